@@ -1,0 +1,139 @@
+//! The strongly connected components of the predicate graph, in the order of evaluation.
+
+use std::collections::BTreeSet;
+
+use petgraph::algo::{kosaraju_scc, toposort};
+use petgraph::graphmap::DiGraphMap;
+use petgraph::visit::Dfs;
+
+use super::ir::{Goal, PredicateId, Reading, Role, Rule, Rules};
+use crate::base::{Map, Set, Signature};
+
+/// Predicates that are evaluated together, and their rules.
+#[derive(Clone, Debug)]
+pub struct Component {
+    /// Without a positive loop, each comes after those that it uses positively.
+    pub predicates: Vec<PredicateId>,
+    pub rules: Vec<Rule>,
+    pub has_positive_loop: bool,
+    pub has_inner_negation: bool,
+    positions: Map<PredicateId, usize>,
+}
+
+impl Component {
+    fn new(mut predicates: Vec<PredicateId>, rules: Vec<Rule>) -> Self {
+        predicates.sort_unstable();
+        let mut positive = DiGraphMap::<PredicateId, ()>::new();
+        predicates.iter().for_each(|predicate| _ = positive.add_node(*predicate));
+        let mut has_inner_negation = false;
+        for rule in &rules {
+            for goal in rule.goals().filter(|goal| predicates.binary_search(&goal.pattern.predicate).is_ok()) {
+                has_inner_negation |= goal.negated;
+                if !goal.negated {
+                    positive.add_edge(goal.pattern.predicate, rule.head.predicate, ());
+                }
+            }
+        }
+        let order = toposort(&positive, None).ok();
+        let has_positive_loop = order.is_none();
+        let predicates = order.unwrap_or(predicates);
+        let positions = predicates.iter().enumerate().map(|(position, predicate)| (*predicate, position)).collect();
+        Self { predicates, rules, has_positive_loop, has_inner_negation, positions }
+    }
+
+    /// Where `predicate` is among this component's, if it is.
+    pub fn position(&self, predicate: PredicateId) -> Option<usize> {
+        self.positions.get(&predicate).copied()
+    }
+
+    pub fn is_inner(&self, goal: &Goal) -> bool {
+        self.positions.contains_key(&goal.pattern.predicate)
+    }
+
+    /// The earlier predicates that this reads, perhaps with repeats.
+    pub fn inputs(&self, rules: &Rules) -> Vec<PredicateId> {
+        let goals = self.rules.iter().flat_map(Rule::goals).filter(|goal| !self.is_inner(goal));
+        let elements = self.predicates.iter().filter_map(|predicate| elements_of(rules, *predicate));
+        goals.map(|goal| goal.pattern.predicate).chain(elements).collect()
+    }
+
+    /// The predicates' names, for messages.
+    pub fn label(&self, rules: &Rules) -> String {
+        abridged(self.predicates.iter().map(|id| &rules.predicates[*id].signature))
+    }
+}
+
+/// The first few of `signatures`, in order.
+pub fn abridged<'a>(signatures: impl Iterator<Item = &'a Signature>) -> String {
+    let signatures: BTreeSet<&Signature> = signatures.collect();
+    let names: Vec<String> = signatures.iter().take(6).map(ToString::to_string).collect();
+    let more = signatures.len() - names.len();
+    names.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
+}
+
+fn elements_of(rules: &Rules, predicate: PredicateId) -> Option<PredicateId> {
+    match &rules.predicates[predicate].role {
+        Role::Aggregate(aggregate) => Some(aggregate.elements),
+        _ => None,
+    }
+}
+
+/// Edges lead from a predicate to those that it is computed from.
+fn graph(rules: &Rules) -> DiGraphMap<PredicateId, ()> {
+    let mut graph = DiGraphMap::new();
+    for predicate in 0..rules.predicates.len() {
+        graph.add_node(predicate);
+        graph.extend(elements_of(rules, predicate).map(|elements| (predicate, elements)));
+    }
+    graph.extend(rules.rules.iter().flat_map(|rule| rule.goals().map(|goal| (rule.head.predicate, goal.pattern.predicate))));
+    graph
+}
+
+/// `roots` and everything that they depend on.
+pub fn relevant(rules: &Rules, roots: impl IntoIterator<Item = PredicateId>) -> Set<PredicateId> {
+    let graph = graph(rules);
+    let mut search = Dfs::empty(&graph);
+    search.stack.extend(roots);
+    std::iter::from_fn(|| search.next(&graph)).collect()
+}
+
+/// The components that `roots` depend on, other than those of plain facts.
+pub fn components(rules: &Rules, roots: impl IntoIterator<Item = PredicateId>) -> Vec<Component> {
+    let relevant = relevant(rules, roots);
+    let mut by_head: Vec<Vec<Rule>> = vec![Vec::new(); rules.predicates.len()];
+    rules.rules.iter().for_each(|rule| by_head[rule.head.predicate].push(rule.clone()));
+    let mut components = Vec::new();
+    for predicates in kosaraju_scc(&graph(rules)).into_iter().filter(|members| relevant.contains(&members[0])) {
+        let own: Vec<Rule> = predicates.iter().flat_map(|predicate| std::mem::take(&mut by_head[*predicate])).collect();
+        if !own.is_empty() || elements_of(rules, predicates[0]).is_some() {
+            components.push(Component::new(predicates, own));
+        }
+    }
+    components
+}
+
+/// Merges `components` as far as aggregates and two-valued tests allow: without them, into one.
+pub fn merge_into_strata(rules: &Rules, components: Vec<Component>) -> Vec<Component> {
+    let mut level_of: Map<PredicateId, usize> = Map::default();
+    let mut strata: Vec<(Vec<Component>, Vec<PredicateId>, Vec<Rule>)> = Vec::new();
+    for component in components {
+        let after = |predicate: PredicateId, gap: bool| level_of.get(&predicate).map_or(0, |level| level + usize::from(gap));
+        let elements = elements_of(rules, component.predicates[0]);
+        let goals = component.rules.iter().flat_map(Rule::goals);
+        let levels = goals.map(|goal| after(goal.pattern.predicate, goal.reading != Reading::Plain));
+        let level = levels.chain(elements.map(|elements| after(elements, true))).max().unwrap_or(0);
+        level_of.extend(component.predicates.iter().map(|predicate| (*predicate, level)));
+        strata.resize_with(strata.len().max(level + 1), Default::default);
+        let (aggregates, predicates, own) = &mut strata[level];
+        if elements.is_some() {
+            aggregates.push(component);
+        } else {
+            predicates.extend(component.predicates);
+            own.extend(component.rules);
+        }
+    }
+    let merged = strata.into_iter().flat_map(|(aggregates, predicates, own)| {
+        aggregates.into_iter().chain((!own.is_empty()).then(|| Component::new(predicates, own)))
+    });
+    merged.collect()
+}

@@ -1,0 +1,16 @@
+//! Statements to safe, flat rules, and those to components in the order of evaluation.
+
+mod aggregate;
+mod check;
+pub mod components;
+pub mod constant;
+mod dependencies;
+pub mod ir;
+pub mod link;
+mod lower;
+mod safety;
+pub mod suggest;
+
+pub use check::{Checked, Declaration, GroundFact, check};
+pub use components::Component;
+pub use link::{Linked, Selection};

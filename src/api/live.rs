@@ -1,0 +1,248 @@
+//! A model that follows changes to its facts.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, Sender};
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use super::Session;
+use super::model::position;
+use super::session::Purpose;
+use crate::analysis::ir::PredicateId;
+use crate::analysis::link::Wanted;
+use crate::analysis::suggest::nearest;
+use crate::analysis::{Checked, Selection};
+use crate::base::{Atom, Diagnostic, Result, Signature, Truth};
+use crate::engine::Worker;
+use crate::engine::live::{Edit, LiveDataflow, TRANSITIONS};
+use crate::input::Facts;
+use crate::output::{Sorted, Style, print};
+use crate::plan::Strategy;
+use crate::rows::{Cell, Run, width_of};
+
+/// A shown atom whose value a commit changed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Change {
+    /// The atom.
+    pub atom: Atom,
+    /// Its value before the commit.
+    pub from: Truth,
+    /// Its value after it.
+    pub to: Truth,
+}
+
+/// A model that is kept current, at a cost that follows each change.
+///
+/// ```
+/// use tertium::{Atom, Facts, Options, Program, Truth};
+///
+/// let program = Program::parse("move(1,2). move(2,1). win(X) :- move(X,Y), not win(Y).")?;
+/// let mut live = program.watch(&Facts::new(), &Options::default())?;
+/// assert_eq!(live.value(&Atom::new("win", [2]))?, Truth::Undefined);
+///
+/// live.remove(&Atom::new("move", [1, 2]))?;
+/// let changes = live.commit()?;
+/// assert_eq!(changes[1].atom.to_string(), "win(2)");
+/// assert_eq!((changes[1].from, changes[1].to), (Truth::Undefined, Truth::True));
+/// # Ok::<(), tertium::Error>(())
+/// ```
+pub struct Live {
+    pub(crate) session: Session,
+    wanted: Wanted,
+    inputs: BTreeMap<(Signature, Truth), PredicateId>,
+    shown: Vec<Signature>,
+    pending: Vec<Edit>,
+    /// For each shown predicate and each transition, the atoms that made it in the last commit.
+    changes: Vec<Vec<Run>>,
+    commands: Sender<Command>,
+    replies: Mutex<Receiver<Reply>>,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Command {
+    Commit(Vec<Edit>),
+    Value(usize, Vec<Cell>),
+    Stop,
+}
+
+enum Reply {
+    Changes(Result<Vec<Vec<Run>>>),
+    Value(Truth),
+    Stopped,
+}
+
+/// Worker 0 takes the commands, and every process's first worker replies.
+fn serve(worker: &mut Worker, mut dataflow: LiveDataflow, commands: &Mutex<Receiver<Command>>, replies: &Sender<Reply>) {
+    let mut command = Command::Commit(Vec::new());
+    loop {
+        let reply = match command {
+            Command::Commit(edits) => Reply::Changes(dataflow.commit(worker, edits).map(|()| worker.gather(dataflow.take_changes()))),
+            Command::Value(shown, row) => Reply::Value(dataflow.value(worker, shown, &row)),
+            Command::Stop => Reply::Stopped,
+        };
+        let is_last = matches!(reply, Reply::Stopped);
+        if worker.local_index() == 0 {
+            drop(replies.send(reply));
+        }
+        if is_last {
+            return;
+        }
+        let next = (worker.index() == 0).then(|| worker.job.control().receive(&commands.lock()));
+        command = worker.broadcast(next);
+    }
+}
+
+impl Live {
+    pub(crate) fn start(session: Session, program: &Checked, facts: &Facts, selection: &Selection) -> Result<Self> {
+        let mut prepared = session.guard(|| session.prepare(program, facts, selection, Purpose::Live))?;
+        let (shown, ids): (Vec<Signature>, Vec<PredicateId>) = prepared.linked.shown.clone().into_iter().unzip();
+        let ((commands, orders), (answers, replies)) = (mpsc::channel(), mpsc::channel());
+        let (schedule, orders, is_nested) = (Arc::clone(&prepared.schedule), Mutex::new(orders), session.options.strategy != Strategy::Auto);
+        session.control().set_activity(format!("maintaining {}", crate::analysis::components::abridged(shown.iter())));
+        session.spawn(&mut prepared, move |worker, bags| {
+            LiveDataflow::start(worker, &schedule, bags, &ids, is_nested).map(|dataflow| serve(worker, dataflow, &orders, &answers))
+        });
+        let (wanted, inputs, replies) = (selection.wanted(program), prepared.linked.inputs, Mutex::new(replies));
+        let mut live = Self { session, wanted, inputs, shown, pending: Vec::new(), changes: Vec::new(), commands, replies };
+        live.await_commit()?.map(|()| live)
+    }
+
+    /// The shown predicates, in order.
+    pub fn predicates(&self) -> impl Iterator<Item = &Signature> + Clone {
+        self.shown.iter()
+    }
+
+    /// Adds `atom` to the facts at the next commit. Facts are a set, so adding one twice changes nothing.
+    pub fn insert(&mut self, atom: &Atom) -> Result<()> {
+        self.edit(atom, &[Truth::True], true)
+    }
+
+    /// Takes `atom` out of the true and the undefined facts at the next commit. Rules may still derive it.
+    pub fn remove(&mut self, atom: &Atom) -> Result<()> {
+        self.edit(atom, &[Truth::True, Truth::Undefined], false)
+    }
+
+    fn edit(&mut self, atom: &Atom, truths: &[Truth], is_present: bool) -> Result<()> {
+        let signature = atom.signature();
+        if !self.wanted.is_known(&signature) || self.wanted.is_open(&signature.name) && !self.shown.contains(&signature) {
+            let hint = nearest(&signature.name, Some(signature.arity), &self.wanted.known).unwrap_or_else(|| "only the program's predicates take facts".to_owned());
+            return Err(Diagnostic::error(format!("the program has no predicate `{signature}`")).hint(hint).into());
+        }
+        let row = self.row(atom)?;
+        // A predicate that nothing shown depends on has no input, and its facts change nothing.
+        let inputs = truths.iter().filter_map(|truth| self.inputs.get(&(signature.clone(), *truth)));
+        self.pending.extend(inputs.map(|predicate| Edit { predicate: *predicate, row: row.clone(), is_present }));
+        Ok(())
+    }
+
+    fn row(&self, atom: &Atom) -> Result<Vec<Cell>> {
+        if atom.is_valid() { self.session.guard(|| Ok(self.session.decoder.dictionary.row(atom))) } else { Err(atom.invalid()) }
+    }
+
+    /// Forgets the insertions and removals since the last commit.
+    pub fn discard(&mut self) {
+        self.pending.clear();
+    }
+
+    /// Applies the insertions and removals so far, in order, and returns what they changed.
+    ///
+    /// After an error of the kind [`Input`](crate::ErrorKind::Input) about an aggregate, the facts and the
+    /// model are as they were before. After any other, this model is of no more use.
+    pub fn commit(&mut self) -> Result<Vec<Change>> {
+        self.apply()??;
+        self.changes()
+    }
+
+    /// The inner error rejects only this commit.
+    pub(crate) fn apply(&mut self) -> Result<Result<()>> {
+        let edits = std::mem::take(&mut self.pending);
+        self.send(Command::Commit(edits));
+        self.await_commit()
+    }
+
+    fn send(&self, command: Command) {
+        // If the workers have gone, waiting for their reply says why.
+        drop(self.commands.send(command));
+    }
+
+    fn reply(&self) -> Result<Reply> {
+        self.session.guard(|| Ok(self.session.control().receive(&self.replies.lock())))
+    }
+
+    fn await_commit(&mut self) -> Result<Result<()>> {
+        let Reply::Changes(changes) = self.reply()? else { unreachable!("each command has its own kind of reply") };
+        self.check_warnings()?;
+        Ok(changes.map(|changes| self.changes = changes))
+    }
+
+    fn check_warnings(&self) -> Result<()> {
+        self.session.guard(|| self.session.check_warnings())
+    }
+
+    /// On a process other than the first, takes part until that one stops.
+    pub(crate) fn follow(&self) -> Result<()> {
+        while let Reply::Changes(_) = self.reply()? {
+            self.check_warnings()?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn stop(&self) -> Result<()> {
+        self.send(Command::Stop);
+        self.reply().map(drop)
+    }
+
+    fn sorted_changes(&self) -> impl Iterator<Item = (&Signature, Result<Sorted>)> {
+        let changed = self.shown.iter().zip(self.changes.chunks(TRANSITIONS.len())).filter(|(_, groups)| groups.iter().flatten().any(|run| !run.is_empty()));
+        changed.map(|(predicate, groups)| {
+            let groups: Vec<&[Run]> = groups.iter().map(Vec::as_slice).collect();
+            (predicate, Sorted::new(&groups, width_of(predicate.arity), &self.session.decoder))
+        })
+    }
+
+    /// What the last commit changed, in order. Before the first, that is the whole model, as changes from false.
+    pub fn changes(&self) -> Result<Vec<Change>> {
+        self.session.guard(|| {
+            let mut changes = Vec::new();
+            for (predicate, sorted) in self.sorted_changes() {
+                sorted?.for_each(predicate.arity, |values, group| {
+                    let (from, to) = TRANSITIONS[group];
+                    changes.push(Change { atom: Atom::new(&predicate.name, values.iter().cloned()), from, to });
+                });
+            }
+            Ok(changes)
+        })
+    }
+
+    /// The inner error is that of `out`.
+    pub(crate) fn print_changes(&self, style: Style, out: &mut dyn Write) -> Result<io::Result<()>> {
+        for (predicate, sorted) in self.sorted_changes() {
+            let printed = print(predicate, &sorted?, &TRANSITIONS.map(|(from, to)| (Some(from), to)), style, &self.session.decoder, out)?;
+            if printed.is_err() {
+                return Ok(printed);
+            }
+        }
+        Ok(Ok(()))
+    }
+
+    /// The value of a shown atom, as of the last commit.
+    pub fn value(&mut self, atom: &Atom) -> Result<Truth> {
+        self.send(Command::Value(position(&atom.signature(), self.predicates())?, self.row(atom)?));
+        let Reply::Value(truth) = self.reply()? else { unreachable!("each command has its own kind of reply") };
+        Ok(truth)
+    }
+
+    /// The warnings and notes so far.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        self.session.warnings()
+    }
+}
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        self.send(Command::Stop);
+    }
+}

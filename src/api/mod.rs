@@ -1,0 +1,13 @@
+//! The library's public types, and the session that drives the stages for them.
+
+mod live;
+mod model;
+mod options;
+mod program;
+mod session;
+
+pub use live::{Change, Live};
+pub use model::Model;
+pub use options::Options;
+pub use program::Program;
+pub(crate) use session::{Purpose, Session};

@@ -1,0 +1,95 @@
+//! A checked program, and what can be asked of it.
+
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use super::{Live, Model, Options, Session};
+use crate::analysis::constant::{Constants, evaluate};
+use crate::analysis::{Checked, check};
+use crate::base::{Atom, Diagnostic, Error, Result, Source, Value};
+use crate::explain::{Cutoff, Explanation};
+use crate::input::Facts;
+use crate::syntax::{parse_atom, read_source};
+
+/// Rules that have been parsed and found safe. One program can serve many runs.
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub(crate) checked: Arc<Checked>,
+}
+
+impl Program {
+    /// Parses `text`. The paths of `#include` and `#input` are relative to the working directory.
+    ///
+    /// ```
+    /// let error = tertium::Program::parse("win(X) :- not win(Y).").unwrap_err();
+    /// assert!(error.to_string().contains("the variable `X` is not bound"));
+    /// ```
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::parse_with(text, &[])
+    }
+
+    /// Parses `text`, with `constants` in place of its `#const`s of the same names.
+    pub fn parse_with(text: &str, constants: &[(&str, Value)]) -> Result<Self> {
+        Self::of_sources(vec![Source::new("<program>", text)], constants, Vec::new())
+    }
+
+    /// Reads the files at `paths` as one program, with `constants` as for [`Program::parse_with`].
+    pub fn read(paths: &[impl AsRef<Path>], constants: &[(&str, Value)]) -> Result<Self> {
+        let mut notes = Vec::new();
+        let sources = paths.iter().map(|path| read_source(path.as_ref(), &mut notes)).collect::<std::result::Result<_, _>>()?;
+        Self::of_sources(sources, constants, notes)
+    }
+
+    pub(crate) fn of_sources(sources: Vec<Arc<Source>>, constants: &[(&str, Value)], notes: Vec<Diagnostic>) -> Result<Self> {
+        let given = Atom::new("#const", constants.iter().map(|(_, value)| value.as_ref().to_value()));
+        if !given.is_valid() {
+            return Err(given.invalid());
+        }
+        let constants: Constants = constants.iter().map(|(name, _)| (*name).to_owned()).zip(given.arguments).collect();
+        Ok(Self { checked: Arc::new(check(sources, &constants, notes)?) })
+    }
+
+    /// Computes the well-founded model of the shown predicates.
+    pub fn solve(&self, facts: &Facts, options: &Options) -> Result<Model> {
+        let session = Session::start(options, &Arc::default(), None)?;
+        session.guard(|| session.solve(&self.checked, facts, &options.selection(), true))
+    }
+
+    /// Computes the model, and keeps it current as facts are added and removed.
+    pub fn watch(&self, facts: &Facts, options: &Options) -> Result<Live> {
+        Live::start(Session::start(options, &Arc::default(), None)?, &self.checked, facts, &options.selection())
+    }
+
+    /// Explains why `atom` is true, undefined or false.
+    ///
+    /// ```
+    /// use tertium::{Cutoff, Facts, Options, Program};
+    ///
+    /// let program = Program::parse("p :- not q.  q :- not p.")?;
+    /// let why = program.explain(&"p".parse()?, &Facts::new(), &Options::default(), Cutoff::default())?;
+    /// assert!(why.to_string().contains("loop through negation: p -> not q -> not p"));
+    /// # Ok::<(), tertium::Error>(())
+    /// ```
+    pub fn explain(&self, atom: &Atom, facts: &Facts, options: &Options, cutoff: Cutoff) -> Result<Explanation> {
+        let session = Session::start(options, &Arc::default(), None)?;
+        session.guard(|| session.explain(&self.checked, facts, atom, cutoff))
+    }
+}
+
+impl Atom {
+    /// Reads `source` as one ground atom, whose names may be among `constants`.
+    pub(crate) fn read(source: &Source, constants: &Constants) -> Result<Self> {
+        let atom = parse_atom(source)?;
+        let arguments = atom.arguments.iter().map(|term| evaluate(term, constants, source));
+        Ok(Self { arguments: arguments.collect::<std::result::Result<_, _>>()?, predicate: atom.name })
+    }
+}
+
+impl FromStr for Atom {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::read(&Source::new("<atom>", text), &Constants::default())
+    }
+}

@@ -1,0 +1,180 @@
+//! Numbers: their spelling, order and checked arithmetic.
+
+use std::cmp::Ordering;
+use std::fmt;
+
+/// A number. A whole number that fits 64 bits is always an `Integer`, so `2.0` is `2`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Number {
+    Integer(i64),
+    Decimal(f64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum BinaryOp {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Modulo,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum UnaryOp {
+    Negate,
+    Abs,
+}
+
+/// Why an expression has no value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    Overflow,
+    DivisionByZero,
+    Text,
+}
+
+const TWO_TO_THE_63: f64 = 9_223_372_036_854_775_808.0;
+
+impl Number {
+    /// `None` for infinities and NaN, which are not values.
+    pub fn from_f64(decimal: f64) -> Option<Self> {
+        if !decimal.is_finite() {
+            None
+        } else if decimal.fract() == 0.0 && (-TWO_TO_THE_63..TWO_TO_THE_63).contains(&decimal) {
+            Some(Self::Integer(decimal as i64))
+        } else {
+            Some(Self::Decimal(decimal))
+        }
+    }
+
+    /// Reads a field that is spelled as JSON spells a number, and fits.
+    pub fn parse(field: &str) -> Option<Self> {
+        fn digits(bytes: &[u8]) -> Option<&[u8]> {
+            let count = bytes.iter().take_while(|byte| byte.is_ascii_digit()).count();
+            (count > 0).then(|| &bytes[count..])
+        }
+        let unsigned = field.strip_prefix('-').unwrap_or(field).as_bytes();
+        let mut rest = digits(unsigned)?;
+        if unsigned[0] == b'0' && unsigned.len() - rest.len() > 1 {
+            return None;
+        }
+        if rest.is_empty() {
+            return field.parse().ok().map(Self::Integer);
+        }
+        if let [b'.', fraction @ ..] = rest {
+            rest = digits(fraction)?;
+        }
+        if let [b'e' | b'E', b'+' | b'-', exponent @ ..] | [b'e' | b'E', exponent @ ..] = rest {
+            rest = digits(exponent)?;
+        }
+        if rest.is_empty() { Self::from_f64(field.parse().ok()?) } else { None }
+    }
+
+    pub fn to_f64(self) -> f64 {
+        match self {
+            Self::Integer(integer) => integer as f64,
+            Self::Decimal(decimal) => decimal,
+        }
+    }
+
+    /// The exact order, also where an integer has no equal among the doubles.
+    pub fn compare(self, other: Self) -> Ordering {
+        match (self, other) {
+            (Self::Integer(left), Self::Integer(right)) => left.cmp(&right),
+            (Self::Decimal(left), Self::Decimal(right)) => left.total_cmp(&right),
+            // A `Decimal` has a fraction or lies beyond the integers, so the two are never equal.
+            (Self::Integer(left), Self::Decimal(right)) if i128::from(left) <= right.floor() as i128 => Ordering::Less,
+            (Self::Integer(_), Self::Decimal(_)) => Ordering::Greater,
+            (Self::Decimal(_), Self::Integer(_)) => other.compare(self).reverse(),
+        }
+    }
+}
+
+impl BinaryOp {
+    #[inline]
+    pub fn apply(self, left: Number, right: Number) -> Result<Number, Fault> {
+        if matches!(self, Self::Divide | Self::Modulo) && right == Number::Integer(0) {
+            return Err(Fault::DivisionByZero);
+        }
+        let result = match (left, right) {
+            (Number::Integer(left), Number::Integer(right)) => self.on_integers(left, right).map(Number::Integer),
+            _ => Number::from_f64(self.on_decimals(left.to_f64(), right.to_f64())),
+        };
+        result.ok_or(Fault::Overflow)
+    }
+
+    fn on_integers(self, left: i64, right: i64) -> Option<i64> {
+        match self {
+            Self::Add => left.checked_add(right),
+            Self::Subtract => left.checked_sub(right),
+            Self::Multiply => left.checked_mul(right),
+            Self::Divide => left.checked_div(right),
+            // As in Prolog, the result has the sign of the divisor.
+            Self::Modulo => match left.wrapping_rem(right) {
+                rest if rest != 0 && (rest < 0) != (right < 0) => Some(rest + right),
+                rest => Some(rest),
+            },
+        }
+    }
+
+    fn on_decimals(self, left: f64, right: f64) -> f64 {
+        match self {
+            Self::Add => left + right,
+            Self::Subtract => left - right,
+            Self::Multiply => left * right,
+            Self::Divide => left / right,
+            Self::Modulo => match left % right {
+                rest if rest != 0.0 && (rest < 0.0) != (right < 0.0) => rest + right,
+                rest => rest,
+            },
+        }
+    }
+
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Add => "+",
+            Self::Subtract => "-",
+            Self::Multiply => "*",
+            Self::Divide => "/",
+            Self::Modulo => "mod",
+        }
+    }
+}
+
+impl UnaryOp {
+    pub fn apply(self, operand: Number) -> Result<Number, Fault> {
+        let result = match (self, operand) {
+            (Self::Negate, Number::Integer(integer)) => integer.checked_neg().map(Number::Integer),
+            (Self::Abs, Number::Integer(integer)) => integer.checked_abs().map(Number::Integer),
+            (Self::Negate, Number::Decimal(decimal)) => Number::from_f64(-decimal),
+            (Self::Abs, Number::Decimal(decimal)) => Number::from_f64(decimal.abs()),
+        };
+        result.ok_or(Fault::Overflow)
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Overflow => "overflows",
+            Self::DivisionByZero => "divides by zero",
+            Self::Text => "computes on a text",
+        })
+    }
+}
+
+impl fmt::Display for Number {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Integer(integer) => write!(f, "{integer}"),
+            Self::Decimal(decimal) => {
+                // Prolog readers want a point before the exponent.
+                let shortest = format!("{decimal:?}");
+                match shortest.split_once('e') {
+                    Some((digits, exponent)) if !digits.contains('.') => write!(f, "{digits}.0e{exponent}"),
+                    _ => f.write_str(&shortest),
+                }
+            }
+        }
+    }
+}

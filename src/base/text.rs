@@ -1,0 +1,34 @@
+//! Recognising the encoding of a file from its first bytes.
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+
+/// The encoding that `head` gives away, by a byte-order mark or by the zero bytes of UTF-16.
+pub fn marked_encoding(head: &[u8]) -> Option<&'static Encoding> {
+    if let Some((encoding, _)) = Encoding::for_bom(head) {
+        return Some(encoding);
+    }
+    let head = &head[..head.len().min(1024)];
+    let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|byte| **byte == 0).count();
+    let (even, odd, pairs) = (zeros(0), zeros(1), head.len() / 2);
+    if odd * 2 > pairs && even * 8 < odd {
+        Some(UTF_16LE)
+    } else if even * 2 > pairs && odd * 8 < even {
+        Some(UTF_16BE)
+    } else {
+        None
+    }
+}
+
+/// Whether lines end in a carriage return alone, as old Macintosh programs save them.
+pub fn has_bare_returns(head: &[u8]) -> bool {
+    let mut quoted = false;
+    for (at, byte) in head.iter().enumerate() {
+        match byte {
+            b'"' => quoted = !quoted,
+            b'\n' if !quoted => return false,
+            b'\r' if !quoted => return head[at..].iter().find(|next| **next != b'\r') != Some(&b'\n'),
+            _ => {}
+        }
+    }
+    head.contains(&b'\r') && !head.contains(&b'\n')
+}

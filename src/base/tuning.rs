@@ -1,0 +1,61 @@
+//! The engine's thresholds. Tests force them low, so that small programs reach every path.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Error, Result};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Tuning {
+    /// Bytes of a file that a worker parses at a time.
+    pub block_bytes: usize,
+    /// Cells in a page, the unit of spilling.
+    pub page_cells: usize,
+    /// Cells that an operator buffers before it sorts and sends them.
+    pub buffer_cells: usize,
+    /// Bytes of pages to keep in memory, instead of what the memory limit allows.
+    pub page_budget: Option<usize>,
+    /// A round with fewer new rows than this costs more in coordination than in work.
+    pub thin_rows: usize,
+    /// The most rounds between two looks at a fixpoint's sizes.
+    pub epoch_rounds: u32,
+    /// Alternations that may decide little before the residual program is grounded.
+    pub stalled_rounds: usize,
+    /// The most ground instances of a residual program, instead of what memory allows.
+    pub ground_rows: Option<usize>,
+    /// Alternations that may decide little, with a residue too large to ground, before nested scopes take over.
+    pub patience_rounds: usize,
+    /// Seconds of silence after which a peer is taken for lost.
+    pub silence_seconds: u64,
+    /// Makes this worker panic, to test what its siblings and peers then do.
+    pub panic_worker: Option<usize>,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self {
+            block_bytes: 512 << 10,
+            page_cells: 32 << 10,
+            buffer_cells: 512 << 10,
+            page_budget: None,
+            thin_rows: 256,
+            epoch_rounds: 32,
+            stalled_rounds: 3,
+            ground_rows: None,
+            patience_rounds: 32,
+            silence_seconds: 15,
+            panic_worker: None,
+        }
+    }
+}
+
+impl Tuning {
+    /// Reads a JSON object of the thresholds to change.
+    pub fn parse(json: &str) -> Result<Self> {
+        let tuning: Self = serde_json::from_str(json).map_err(|cause| Error::usage(format!("bad tuning: {cause}")))?;
+        if [tuning.block_bytes, tuning.page_cells, tuning.buffer_cells, tuning.epoch_rounds as usize].contains(&0) {
+            return Err(Error::usage("bad tuning: a size is 0"));
+        }
+        Ok(tuning)
+    }
+}

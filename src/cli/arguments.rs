@@ -1,0 +1,173 @@
+//! The flags that several commands share.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use bytesize::ByteSize;
+use clap::Args;
+
+use super::Console;
+use crate::analysis::Selection;
+use crate::api::{Options, Program};
+use crate::base::value::ValueRef;
+use crate::base::{Diagnostic, Result, Source, Value};
+use crate::input::{DecimalMark, Facts, Header, ReadOptions};
+use crate::plan::Strategy;
+use crate::syntax::{parse_atom, read_source, unquote};
+
+/// A program and its facts.
+#[derive(Args, Clone, Debug)]
+pub struct Inputs {
+    /// Files of rules; - is standard input
+    #[arg(required = true, value_name = "PROGRAM")]
+    pub programs: Vec<PathBuf>,
+    /// A directory of facts, each file named after its predicate
+    #[arg(short = 'F', long = "facts", value_name = "DIR")]
+    directories: Vec<PathBuf>,
+    /// A file or folder with the facts of one predicate
+    #[arg(short, long = "input", value_name = "PRED=PATH", value_parser = parse_input)]
+    inputs: Vec<(Option<String>, PathBuf)>,
+    /// Set a constant, in place of its #const
+    #[arg(short, long = "const", value_name = "NAME=VALUE", value_parser = parse_constant)]
+    constants: Vec<(String, Value)>,
+    /// Make every warning an error
+    #[arg(long)]
+    strict: bool,
+    /// Worker threads in each process [default: the cores available]
+    #[arg(short = 'j', long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..), help_heading = "Evaluation")]
+    pub workers: Option<u16>,
+    /// How the model is computed
+    #[arg(long, value_enum, default_value_t, help_heading = "Evaluation")]
+    strategy: Strategy,
+    /// Memory for each process, such as 512MiB or 20G; beyond it rows spill [default: most of what is available]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Evaluation")]
+    memory_limit: Option<usize>,
+    /// Where rows spill to [default: $TMPDIR, or /var/tmp]
+    #[arg(long, value_name = "DIR", help_heading = "Evaluation")]
+    spill_dir: Option<PathBuf>,
+    /// Stop after this long, in seconds or as 90s, 15m or 2h
+    #[arg(long, value_name = "TIME", value_parser = parse_duration, help_heading = "Evaluation")]
+    timeout: Option<Duration>,
+    /// Whether the first row of a table names its columns
+    #[arg(long, value_enum, default_value_t, help_heading = "Reading tables")]
+    header: Header,
+    /// The character between fields, or `tab` or `space` [default: recognised]
+    #[arg(long, value_name = "CHAR", value_parser = parse_separator, help_heading = "Reading tables")]
+    separator: Option<u8>,
+    /// The decimal mark [default: recognised]
+    #[arg(long, value_enum, value_name = "MARK", help_heading = "Reading tables")]
+    decimal: Option<DecimalMark>,
+    /// The encoding of data files, such as utf-8, utf-16le or latin2 [default: recognised]
+    #[arg(long, value_name = "LABEL", help_heading = "Reading tables")]
+    encoding: Option<String>,
+    /// Lines to pass over at the top of each table
+    #[arg(long, value_name = "N", default_value_t = 0, help_heading = "Reading tables")]
+    skip_lines: usize,
+    /// Leave out Parquet and JSON rows that have a null
+    #[arg(long, help_heading = "Reading tables")]
+    skip_nulls: bool,
+}
+
+/// Which predicates are computed.
+#[derive(Args, Clone, Debug)]
+pub struct Shown {
+    /// Show this predicate, as `win` or `win/1`, in place of the program's #show
+    #[arg(long, value_name = "PRED")]
+    show: Vec<String>,
+    /// Show only the atoms that match, such as 'win(X)'; without variables, print one word
+    #[arg(long, value_name = "ATOM")]
+    query: Option<String>,
+}
+
+impl Shown {
+    pub fn selection(&self) -> Result<Selection> {
+        let source = self.query.as_ref().map(|query| Source::new("--query", query));
+        let query = source.map(|source| parse_atom(&source).map(|atom| (atom, source))).transpose()?;
+        Ok(Selection { query, ..Options { show: self.show.clone(), ..Options::default() }.selection() })
+    }
+}
+
+impl Inputs {
+    pub fn sources(&self) -> Result<(Vec<Arc<Source>>, Vec<Diagnostic>)> {
+        let mut notes = Vec::new();
+        let sources = self.programs.iter().map(|path| read_source(path, &mut notes)).collect::<std::result::Result<_, _>>()?;
+        Ok((sources, notes))
+    }
+
+    pub fn check(&self, (sources, notes): (Vec<Arc<Source>>, Vec<Diagnostic>)) -> Result<Program> {
+        let constants: Vec<(&str, Value)> = self.constants.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
+        Program::of_sources(sources, &constants, notes)
+    }
+
+    pub fn facts(&self) -> Facts {
+        let mut facts = Facts::new();
+        (facts.files, facts.directories) = (self.inputs.clone(), self.directories.clone());
+        facts
+    }
+
+    pub fn has_facts(&self) -> bool {
+        !self.inputs.is_empty() || !self.directories.is_empty()
+    }
+
+    pub fn reads_stdin(&self) -> bool {
+        self.programs.iter().chain(self.inputs.iter().map(|(_, path)| path)).any(|path| path.as_os_str() == "-")
+    }
+
+    pub fn options(&self, console: &Console) -> Options {
+        console.is_strict.store(self.strict, Relaxed);
+        let Self { header, separator, decimal, skip_lines, skip_nulls, .. } = *self;
+        Options {
+            workers: self.workers.map(usize::from),
+            strategy: self.strategy,
+            strict: self.strict,
+            memory_limit: self.memory_limit,
+            spill_directory: self.spill_dir.clone(),
+            timeout: self.timeout,
+            reading: ReadOptions { header, separator, decimal, encoding: self.encoding.clone(), skip_lines, skip_nulls },
+            tuning: std::env::var("TERTIUM_TUNING").ok(),
+            ..Options::default()
+        }
+    }
+}
+
+type Parsed<T> = std::result::Result<T, String>;
+
+fn parse_input(text: &str) -> Parsed<(Option<String>, PathBuf)> {
+    match text.split_once('=') {
+        Some((predicate, path)) if !predicate.is_empty() && !path.is_empty() && !predicate.contains('/') => Ok((Some(predicate.to_owned()), path.into())),
+        _ if std::path::Path::new(text).exists() => Ok((None, text.into())),
+        _ => Err("expected a predicate and a path, such as move=moves.csv".to_owned()),
+    }
+}
+
+/// A value in quotes is a text, and so is one that is not spelled as a number.
+fn parse_constant(text: &str) -> Parsed<(String, Value)> {
+    let (name, value) = text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("expected a name and a value, such as n=10")?;
+    let value = match value.starts_with(['"', '\'']).then(|| unquote(value)) {
+        Some(Ok((text, length))) if length == value.len() => Value::Text(text),
+        Some(_) => return Err("the quotes do not match".to_owned()),
+        None => ValueRef::of_field(value).to_value(),
+    };
+    Ok((name.trim().to_owned(), value))
+}
+
+fn parse_size(text: &str) -> Parsed<usize> {
+    let size = text.parse::<ByteSize>().ok().and_then(|size| usize::try_from(size.as_u64()).ok());
+    size.filter(|size| *size >= 1 << 10).ok_or_else(|| "expected a size with its unit, such as 512MiB or 20G".to_owned())
+}
+
+pub fn parse_duration(text: &str) -> Parsed<Duration> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.or_else(|| humantime::parse_duration(text).ok()).ok_or_else(|| "expected seconds, or a time such as 90s, 15m or 2h".to_owned())
+}
+
+fn parse_separator(text: &str) -> Parsed<u8> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
+        [separator] if !separator.is_ascii_alphanumeric() && !b"\"\n\r-".contains(separator) => Ok(*separator),
+        _ => Err("expected one punctuation character, `tab` or `space`".to_owned()),
+    }
+}

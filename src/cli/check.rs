@@ -1,0 +1,36 @@
+//! `tertium check`.
+
+use clap::Args;
+
+use super::Console;
+use super::arguments::{Inputs, Shown};
+use super::console::print;
+use crate::api::{Purpose, Session};
+use crate::base::Result;
+
+/// Report what is wrong with a program, and with its facts if they are given
+#[derive(Args)]
+#[command(after_help = "Examples:\n  tertium check game.lp\n  tertium check game.lp -F facts --plan")]
+pub struct Check {
+    /// Print each component's form, and the order of each rule's joins
+    #[arg(long)]
+    plan: bool,
+    #[command(flatten)]
+    shown: Shown,
+    #[command(flatten)]
+    inputs: Inputs,
+}
+
+impl Check {
+    pub fn execute(self, console: &Console) -> Result<()> {
+        let (program, selection) = (self.inputs.check(self.inputs.sources()?)?, self.shown.selection()?);
+        let session = Session::start(&self.inputs.options(console), &console.control, None)?;
+        let purpose = if self.inputs.has_facts() || !program.checked.facts.is_empty() { Purpose::Batch } else { Purpose::WithoutFacts };
+        session.guard(|| {
+            let prepared = session.prepare(&program.checked, &self.inputs.facts(), &selection, purpose)?;
+            let plan = if self.plan { session.describe(prepared) } else { String::new() };
+            console.end_progress();
+            print(&plan)
+        })
+    }
+}

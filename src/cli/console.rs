@@ -1,0 +1,128 @@
+//! The main thread: diagnostics, progress, Ctrl-C and the way out.
+//!
+//! The command itself runs on another thread. Whatever that is blocked on, the main thread can
+//! still report the first failure, clean up and exit.
+
+use std::io::{self, IsTerminal, Write};
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanCount, ProgressBar, ProgressStyle};
+use parking_lot::Mutex;
+
+use crate::base::control::POLL;
+use crate::base::{Control, Diagnostic, Error, ErrorKind, Result, Severity};
+
+/// Runs shorter than this show no progress.
+const PATIENCE: Duration = Duration::from_millis(700);
+
+/// Is told of the failure, if there is one.
+type Cleanup = Box<dyn FnOnce(Option<&Error>) + Send>;
+
+#[derive(Default)]
+pub struct Console {
+    pub control: Arc<Control>,
+    cleanups: Mutex<Vec<Cleanup>>,
+    /// Warnings are held back, since they are about to be errors.
+    pub is_strict: AtomicBool,
+    /// Another process shows the warnings and the progress.
+    pub is_quiet: AtomicBool,
+    /// Another process shows even the errors.
+    pub is_silent: AtomicBool,
+    /// The progress line, and how many warnings have been shown.
+    screen: Mutex<(Option<ProgressBar>, usize)>,
+    is_progress_over: AtomicBool,
+}
+
+impl Console {
+    pub fn supervise(command: impl FnOnce(&Console) -> Result<u8> + Send + 'static) -> ExitCode {
+        if std::env::var_os("TERTIUM_BACKTRACE").is_none() {
+            // A panic is caught, and reported as the run's failure.
+            std::panic::set_hook(Box::new(|_| {}));
+        }
+        let (console, start, (sender, outcome)) = (Arc::new(Self::default()), Instant::now(), mpsc::channel());
+        let control = Arc::clone(&console.control);
+        // Without the handler a signal still ends the process, only less tidily.
+        drop(ctrlc::set_handler(move || control.fail(Error::failed("interrupted"))));
+        let shared = Arc::clone(&console);
+        console.control.spawn("command", move || sender.send(shared.control.guard(|| command(&shared))).or(Ok(())));
+        let result = loop {
+            match (outcome.recv_timeout(POLL), console.control.failure()) {
+                (Ok(result), _) => break result,
+                (_, Some(failure)) => break Err(failure.clone()),
+                _ => console.refresh(start),
+            }
+        };
+        console.end_progress();
+        let cleanups = std::mem::take(&mut *console.cleanups.lock());
+        cleanups.into_iter().rev().for_each(|cleanup| cleanup(result.as_ref().err()));
+        ExitCode::from(result.unwrap_or_else(|error| {
+            error.diagnostics().iter().for_each(|diagnostic| console.show(diagnostic));
+            match error.kind() {
+                ErrorKind::Input => 1,
+                ErrorKind::Usage => 2,
+                ErrorKind::Failed => 3,
+            }
+        }))
+    }
+
+    /// Has `cleanup` run before the process exits, the latest first.
+    pub fn at_exit(&self, cleanup: impl FnOnce(Option<&Error>) + Send + 'static) {
+        self.cleanups.lock().push(Box::new(cleanup));
+    }
+
+    pub fn show(&self, diagnostic: &Diagnostic) {
+        if !self.is_silent.load(Relaxed) {
+            let has_colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+            // There is nowhere left to report a failure to write here.
+            drop(io::stderr().write_all(format!("{}\n", diagnostic.render(has_colour)).as_bytes()));
+        }
+    }
+
+    /// Shows the warnings that have not been shown yet.
+    pub fn show_warnings(&self) {
+        let (bar, shown) = &mut *self.screen.lock();
+        for (_, warning) in self.control.warnings(*shown) {
+            *shown += 1;
+            if !self.is_quiet.load(Relaxed) && (warning.severity() == Severity::Note || !self.is_strict.load(Relaxed)) {
+                bar.as_ref().map_or_else(|| self.show(&warning), |bar| bar.suspend(|| self.show(&warning)));
+            }
+        }
+    }
+
+    /// Clears the progress line for good, before results go to the same terminal.
+    pub fn end_progress(&self) {
+        self.is_progress_over.store(true, Relaxed);
+        self.screen.lock().0.take().inspect(|bar| bar.finish_and_clear());
+        self.show_warnings();
+    }
+
+    fn refresh(&self, start: Instant) {
+        self.show_warnings();
+        let (mut screen, activity) = (self.screen.lock(), self.control.activity());
+        let is_unwanted = self.is_quiet.load(Relaxed) || self.is_progress_over.load(Relaxed) || activity.is_empty();
+        if is_unwanted || start.elapsed() < PATIENCE || !io::stderr().is_terminal() {
+            return;
+        }
+        let style = || ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}").expect("the template is valid");
+        let bar = screen.0.get_or_insert_with(|| ProgressBar::new_spinner().with_style(style()).with_elapsed(start.elapsed()));
+        let round = Some(self.control.round.load(Relaxed)).filter(|round| *round > 0).map(|round| format!(", round {round}"));
+        bar.set_message(format!("{} facts; {activity}{}", HumanCount(self.control.facts_loaded.load(Relaxed)), round.unwrap_or_default()));
+        bar.tick();
+    }
+}
+
+/// The outcome of writing to standard output. False if its reader has gone, which is no failure.
+pub fn written(result: io::Result<()>) -> Result<bool> {
+    match result {
+        Ok(()) => Ok(true),
+        Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(false),
+        Err(cause) => Err(Error::failed(format!("cannot write to standard output: {cause}"))),
+    }
+}
+
+pub fn print(text: &str) -> Result<()> {
+    written(io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush())).map(drop)
+}

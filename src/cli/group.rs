@@ -1,0 +1,204 @@
+//! Starting a session: alone, as one process of a cluster, or as the first of a local group.
+
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpListener;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::Console;
+use super::arguments::{Inputs, parse_duration};
+use crate::api::{Options, Program, Session};
+use crate::base::{Error, Result, Source};
+use crate::cluster::{Hosts, Membership, new_secret};
+
+/// Set for a process that another one started. Its [`Briefing`] comes on standard input.
+pub const BRIEFED: &str = "TERTIUM_BRIEFED";
+/// The value of [`BRIEFED`] for a member of a local group, which first prints its address.
+const LOCAL: &str = "local";
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Cluster")]
+pub struct Cluster {
+    /// Run as N processes on this machine
+    #[arg(long, value_name = "N", conflicts_with = "hosts", value_parser = clap::value_parser!(u16).range(1..=256))]
+    processes: Option<u16>,
+    /// A file with one host:port for each process of a cluster
+    #[arg(long, value_name = "FILE", requires = "process")]
+    hosts: Option<PathBuf>,
+    /// Which of the hosts this process is, from 0
+    #[arg(long, value_name = "I", requires = "hosts")]
+    process: Option<usize>,
+    /// A file with the secret that all processes share [default: $TERTIUM_SECRET]
+    #[arg(long, value_name = "FILE")]
+    secret_file: Option<PathBuf>,
+    /// How long to wait for the other processes
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = parse_duration)]
+    connect_timeout: Duration,
+    /// Read all the files on each process's own disk, and take their union
+    #[arg(long)]
+    local_inputs: bool,
+}
+
+/// What a started process is told. It goes through a pipe, so the secret is on no command line.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Briefing {
+    pub hosts: Hosts,
+    pub process: usize,
+    pub secret: String,
+    /// The program's files and texts, where the process cannot read them itself.
+    pub sources: Option<Vec<(String, String)>>,
+}
+
+pub fn read_line<T: serde::de::DeserializeOwned>() -> Result<T> {
+    let mut line = String::new();
+    let read = std::io::stdin().read_line(&mut line).map_err(|cause| cause.to_string());
+    read.and_then(|_| serde_json::from_str(&line).map_err(|cause| cause.to_string())).map_err(|cause| Error::failed(format!("no briefing came: {cause}")))
+}
+
+pub fn send_line(child: &mut Child, message: &impl Serialize) -> std::io::Result<()> {
+    let line = serde_json::to_string(message)? + "\n";
+    child.stdin.as_mut().map_or(Ok(()), |stdin| stdin.write_all(line.as_bytes()))
+}
+
+/// Waits up to `grace` for `children` to end, and kills those that do not.
+pub fn reap(children: &mut [Child], grace: Duration) {
+    let start = Instant::now();
+    while children.iter_mut().any(|child| matches!(child.try_wait(), Ok(None))) && start.elapsed() < grace {
+        std::thread::sleep(Duration::from_micros(250));
+    }
+    for child in children {
+        // Both fail only for a child that has ended already.
+        drop(child.kill().and_then(|()| child.wait()));
+    }
+}
+
+pub fn own_path() -> Result<PathBuf> {
+    std::env::current_exe().map_err(|cause| Error::failed(format!("cannot find this program's own file: {cause}")))
+}
+
+fn listen() -> Result<(TcpListener, String)> {
+    let bound = TcpListener::bind("127.0.0.1:0").and_then(|listener| Ok((listener.local_addr()?.to_string(), listener)));
+    bound.map(|(address, listener)| (listener, address)).map_err(|cause| Error::failed(format!("cannot listen on loopback: {cause}")))
+}
+
+impl Cluster {
+    pub fn is_given(&self) -> bool {
+        self.processes.is_some() || self.hosts.is_some() || self.secret_file.is_some()
+    }
+
+    /// Reads the program and starts this process's session. `terms` are what else the processes must agree on.
+    pub fn start(&self, inputs: &Inputs, console: &Console, terms: Vec<(&str, String)>) -> Result<(Program, Session, Option<Children>)> {
+        let (mut options, role) = (inputs.options(console), std::env::var(BRIEFED).ok());
+        let mut listener = None;
+        if role.as_deref() == Some(LOCAL) {
+            console.is_silent.store(true, Relaxed);
+            let (own, address) = listen()?;
+            super::console::print(&format!("{address}\n"))?;
+            listener = Some(own);
+        }
+        let briefing: Option<Briefing> = role.as_ref().map(|_| read_line()).transpose()?;
+        let sources = match briefing.as_ref().and_then(|briefing| briefing.sources.clone()) {
+            Some(sources) => (sources.into_iter().map(|(name, text)| Source::new(name, text)).collect(), Vec::new()),
+            None => inputs.sources()?,
+        };
+        let texts = self.processes.map(|_| sources.0.iter().map(|source| (source.name.clone(), source.text.clone())).collect());
+        let program = inputs.check(sources)?;
+
+        let (timeout, is_local_group, mut children) = (self.connect_timeout, self.processes.is_some(), None);
+        let place = match (briefing, &self.hosts, self.processes) {
+            (Some(Briefing { hosts, process, secret, .. }), ..) => Some((hosts, process, Some(secret))),
+            (_, Some(hosts), _) => Some((Hosts::read(hosts)?, self.process.unwrap_or_default(), self.secret()?)),
+            (_, _, Some(processes @ 2..)) => {
+                let (own, address) = listen()?;
+                let (started, briefing) = Children::start(processes.into(), address, texts, console)?;
+                (listener, children) = (Some(own), Some(started));
+                Some((briefing.hosts, 0, Some(briefing.secret)))
+            }
+            _ => None,
+        };
+        let Some((hosts, process, secret)) = place else { return Session::start(&options, &console.control, None).map(|session| (program, session, None)) };
+        if process >= hosts.len() {
+            return Err(Error::usage(format!("--process {process} is beyond the hosts file, whose processes are 0 to {}", hosts.len() - 1)));
+        }
+        console.is_quiet.store(process > 0, Relaxed);
+        if is_local_group && inputs.workers.is_none() {
+            options.workers = Some(std::thread::available_parallelism().map_or(1, |cores| (cores.get() / hosts.len()).max(1)));
+        }
+        let terms = self.terms(&program, &options, terms);
+        let mut session = Session::start(&options, &console.control, Some((Membership { hosts, process, secret, listener, timeout, is_local_group }, terms)))?;
+        session.local_inputs = self.local_inputs && !is_local_group;
+        let peers = Arc::clone(&session.peers);
+        console.at_exit(move |failure| failure.into_iter().for_each(|failure| peers.announce_failure(failure)));
+        Ok((program, session, children))
+    }
+
+    fn secret(&self) -> Result<Option<String>> {
+        let read = |path: &PathBuf| std::fs::read_to_string(path).map_err(|cause| Error::usage(format!("cannot read {}: {cause}", path.display())));
+        let secret = self.secret_file.as_ref().map(read).transpose()?.or_else(|| std::env::var("TERTIUM_SECRET").ok());
+        Ok(secret.map(|secret| secret.trim().to_owned()).filter(|secret| !secret.is_empty()))
+    }
+
+    fn terms(&self, program: &Program, options: &Options, more: Vec<(&str, String)>) -> Vec<(String, String)> {
+        let digest = program.checked.sources.iter().fold(Sha256::new(), |digest, source| digest.chain_update(&source.text).chain_update([0]));
+        let constants: std::collections::BTreeMap<_, _> = program.checked.constants.iter().map(|(name, value)| (name, value.to_string())).collect();
+        let shared = [
+            ("program", format!("digest {:.16x}", digest.finalize())),
+            ("constants (-c)", format!("{constants:?}")),
+            ("option --strategy", format!("{:?}", options.strategy).to_lowercase()),
+            ("option --strict", options.strict.to_string()),
+            ("option --local-inputs", self.local_inputs.to_string()),
+            ("options for reading tables", format!("{:?}", options.reading)),
+            ("tuning", options.tuning.clone().unwrap_or_default()),
+        ];
+        shared.into_iter().chain(more).map(|(name, value)| (name.to_owned(), value)).collect()
+    }
+}
+
+/// The other processes of a local group.
+pub struct Children(Arc<Mutex<Vec<Child>>>);
+
+impl Children {
+    fn start(processes: usize, own_address: String, sources: Option<Vec<(String, String)>>, console: &Console) -> Result<(Self, Briefing)> {
+        let children = Arc::new(Mutex::new(Vec::new()));
+        let shared = Arc::clone(&children);
+        console.at_exit(move |_| reap(&mut shared.lock(), Duration::from_secs(2)));
+        let unstarted = |cause: std::io::Error| Error::failed(format!("cannot start a process: {cause}"));
+        let mut outputs = Vec::new();
+        for _ in 1..processes {
+            let mut command = Command::new(own_path()?);
+            command.args(std::env::args_os().skip(1)).env(BRIEFED, LOCAL).stdin(Stdio::piped()).stdout(Stdio::piped());
+            let mut child = command.spawn().map_err(unstarted)?;
+            outputs.extend(child.stdout.take());
+            children.lock().push(child);
+        }
+        let mut addresses = vec![own_address];
+        for output in outputs {
+            addresses.push(BufReader::new(output).lines().next().unwrap_or(Err(std::io::ErrorKind::UnexpectedEof.into())).map_err(unstarted)?);
+        }
+        let mut briefing = Briefing { hosts: Hosts(addresses), process: 0, secret: new_secret()?, sources };
+        for child in children.lock().iter_mut() {
+            briefing.process += 1;
+            send_line(child, &briefing).map_err(unstarted)?;
+        }
+        Ok((Self(children), briefing))
+    }
+
+    /// Waits for them to publish their parts and end.
+    pub fn wait(self) -> Result<()> {
+        for (position, child) in self.0.lock().iter_mut().enumerate() {
+            reap(std::slice::from_mut(child), Duration::from_secs(30));
+            if let Some(status) = child.wait().ok().filter(|status| !status.success()) {
+                return Err(Error::failed(format!("process {} failed after the run: {status}", position + 1)));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,144 @@
+//! `tertium run`.
+
+use std::fmt::Write as _;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use clap::Args;
+
+use super::Console;
+use super::arguments::{Inputs, Shown};
+use super::console::{print, written};
+use super::group::{Children, Cluster};
+use crate::analysis::Selection;
+use crate::api::{Model, Session};
+use crate::base::{Error, Result, Truth};
+use crate::output::{Format, Staging, Style, write_directory};
+use crate::rows::peak_memory;
+
+/// Compute the well-founded model
+#[derive(Args)]
+#[command(after_help = "Examples:\n  tertium run game.lp -F facts\n  tertium run game.lp -i move=moves.csv --query 'win(X)'\n  tertium run game.lp -F facts -D results --processes 4")]
+pub struct Run {
+    #[command(flatten)]
+    shown: Shown,
+    /// Print only the numbers of true and undefined atoms
+    #[arg(long)]
+    count: bool,
+    /// Write each predicate's true and undefined atoms to files here, and print the counts
+    #[arg(short = 'D', long = "output", value_name = "DIR")]
+    output: Option<PathBuf>,
+    /// The format of the output [default: csv with -D, and else lp]
+    #[arg(long, value_enum, value_name = "F")]
+    format: Option<Format>,
+    /// Write CSV in which spreadsheets take no text for a formula
+    #[arg(long)]
+    spreadsheet: bool,
+    /// Write times, memory and sizes to this file, as JSON
+    #[arg(long, value_name = "FILE")]
+    stats: Option<PathBuf>,
+    #[command(flatten)]
+    pub inputs: Inputs,
+    #[command(flatten)]
+    pub cluster: Cluster,
+}
+
+impl Run {
+    pub fn execute(self, console: &Console) -> Result<()> {
+        let (style, selection) = (self.style()?, self.shown.selection()?);
+        let output = format!("{:?}", (self.count, self.output.is_some(), style.format, style.spreadsheet));
+        let terms = vec![("command", "run".to_owned()), ("options --show and --query", format!("{:?}", self.shown)), ("options --count, -D, --format and --spreadsheet", output)];
+        let (program, session, children) = self.cluster.start(&self.inputs, console, terms)?;
+        session.guard(|| {
+            // What cannot be written is better found before the work than after it.
+            let staging = self.output.as_deref().map(|directory| stage(directory, console)).transpose()?;
+            let stats = self.stats.as_deref().filter(|_| session.peers.process == 0);
+            stats.map(check_writable).transpose()?;
+            let prints_atoms = !self.count && staging.is_none() && !is_ground(&selection);
+            let model = session.solve(&program.checked, &self.inputs.facts(), &selection, prints_atoms)?;
+
+            let (start, counts) = (Instant::now(), total_counts(&model, &session));
+            console.control.set_activity("writing the model".to_owned());
+            let staged = staging.as_ref().map(|staging| write_directory(&model.shown, style, &model.decoder, staging, &session.peers)).transpose()?;
+            session.check_warnings()?;
+            console.end_progress();
+            if prints_atoms && session.peers.process == 0 {
+                let mut out = io::BufWriter::new(io::stdout());
+                written(model.print(style, &mut out)?.and_then(|()| out.flush()))?;
+            }
+            let report = report(&model, &session, start.elapsed());
+            stats.map(|path| std::fs::write(path, report).map_err(|cause| Error::unwritable(path, cause))).transpose()?;
+            match staging.zip(staged) {
+                Some((staging, (files, is_result))) => staging.publish(files, is_result, &session.peers)?,
+                None => session.peers.finish(),
+            }
+            children.map_or(Ok(()), Children::wait)?;
+            if prints_atoms || session.peers.process > 0 { Ok(()) } else { print(&self.summary(&model, &counts, &selection)) }
+        })
+    }
+
+    fn style(&self) -> Result<Style> {
+        let format = self.format.unwrap_or(if self.output.is_some() || self.spreadsheet { Format::Csv } else { Format::Lp });
+        match format {
+            Format::Parquet if self.output.is_none() => Err(Error::usage("--format parquet needs a directory to write to: add -D DIR")),
+            Format::Lp | Format::Jsonl | Format::Parquet if self.spreadsheet => Err(Error::usage("--spreadsheet applies only to csv and tsv")),
+            _ => Ok(Style { format, spreadsheet: self.spreadsheet }),
+        }
+    }
+
+    /// The counts, or the one word that answers a ground query.
+    fn summary(&self, model: &Model, counts: &[(usize, usize)], selection: &Selection) -> String {
+        let mut text = String::new();
+        for (predicate, (known, open)) in model.predicates().zip(counts) {
+            let _ = match (is_ground(selection) && !self.count && self.output.is_none(), known, open) {
+                (false, ..) => writeln!(text, "{predicate}: {known} true, {open} undefined"),
+                (true, 0, 0) => writeln!(text, "{}", Truth::False),
+                (true, 0, _) => writeln!(text, "{}", Truth::Undefined),
+                (true, ..) => writeln!(text, "{}", Truth::True),
+            };
+        }
+        text
+    }
+}
+
+fn is_ground(selection: &Selection) -> bool {
+    selection.names.is_empty() && selection.query.as_ref().is_some_and(|(atom, _)| atom.is_ground())
+}
+
+fn stage(directory: &Path, console: &Console) -> Result<Staging> {
+    let staging = Staging::new(directory)?;
+    let path = staging.path();
+    // A thread that is still writing may add a file while the first attempt runs.
+    console.at_exit(move |_| drop(std::fs::remove_dir_all(&path).or_else(|_| std::fs::remove_dir_all(&path))));
+    Ok(staging)
+}
+
+fn check_writable(path: &Path) -> Result<()> {
+    let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    rustix::fs::access(if path.exists() { path } else { directory }, rustix::fs::Access::WRITE_OK).map_err(|cause| Error::unwritable(path, cause))
+}
+
+/// Each shown predicate's true and undefined atoms, on all processes.
+fn total_counts(model: &Model, session: &Session) -> Vec<(usize, usize)> {
+    let own: Vec<(usize, usize)> = model.shown.iter().map(|(_, extension)| crate::engine::batch::sizes(extension)).collect();
+    let add = |total: Vec<(usize, usize)>, more: Vec<(usize, usize)>| total.iter().zip(more).map(|(total, more)| (total.0 + more.0, total.1 + more.1)).collect();
+    session.peers.all_gather(own).into_iter().reduce(add).unwrap_or_default()
+}
+
+fn report(model: &Model, session: &Session, writing: Duration) -> String {
+    let (store, control) = (&model.decoder.store, session.control());
+    let facts = control.facts_loaded.load(std::sync::atomic::Ordering::Relaxed);
+    let processes = session.peers.all_gather((peak_memory(), store.spilled_bytes(), control.traffic.bytes_sent(), facts));
+    let process = |(peak, spilled, sent, facts): &(usize, u64, u64, u64)| {
+        serde_json::json!({ "peak_memory_bytes": peak, "spilled_bytes": spilled, "sent_bytes": sent, "facts": facts })
+    };
+    let report = serde_json::json!({
+        "seconds": { "loading": model.loading.as_secs_f64(), "reasoning": model.reasoning.as_secs_f64(), "writing": writing.as_secs_f64() },
+        "peak_memory_bytes": processes.iter().map(|process| process.0).max(),
+        "workers": model.decoder.threads,
+        "processes": processes.iter().map(process).collect::<Vec<_>>(),
+        "components": model.components,
+    });
+    format!("{report:#}\n")
+}

@@ -1,0 +1,78 @@
+//! The hosts file, and the secret.
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::{Diagnostic, Error, ErrorKind, Result};
+use crate::syntax::read_source;
+
+/// `host:port` for each process, in order.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Hosts(pub Vec<String>);
+
+impl Hosts {
+    pub fn read(path: &Path) -> Result<Self> {
+        let bad = |problem: Diagnostic| Error::new(ErrorKind::Usage, vec![problem]);
+        let source = read_source(path, &mut Vec::new()).map_err(bad)?;
+        let mut addresses: Vec<String> = Vec::new();
+        for (number, line) in source.text.lines().enumerate() {
+            let address = line.split('#').next().unwrap_or_default().trim();
+            let is_host = |host: &str| !host.is_empty() && !host.starts_with('-') && !host.contains(char::is_whitespace);
+            let problem = match address.rsplit_once(':') {
+                _ if address.is_empty() => continue,
+                _ if addresses.iter().any(|other| other == address) => "this address is listed twice",
+                Some((host, port)) if is_host(host) && port.parse::<u16>().is_ok_and(|port| port > 0) => {
+                    addresses.push(address.to_owned());
+                    continue;
+                }
+                _ => "expected `host:port`",
+            };
+            let problem = Diagnostic::error(problem).hint("list one process on each line, such as `node1:2101`");
+            return Err(bad(problem.showing(&source.name, number + 1, line, 0..line.len())));
+        }
+        if addresses.is_empty() {
+            return Err(Error::usage(format!("{} lists no host", source.name)));
+        }
+        Ok(Self(addresses))
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The host of `process`, without its port.
+    pub fn host(&self, process: usize) -> &str {
+        self.0[process].rsplit_once(':').map_or("", |(host, _)| host.trim_matches(['[', ']']))
+    }
+
+    /// The processes on the host of `process`, which share its memory.
+    pub fn sharing_host(&self, process: usize) -> usize {
+        (0..self.len()).filter(|other| self.host(*other) == self.host(process)).count()
+    }
+
+    /// `process` as messages name it.
+    pub fn name(&self, process: usize) -> String {
+        format!("process {process} ({})", self.0[process])
+    }
+
+    pub fn resolve(&self, process: usize) -> std::io::Result<Vec<SocketAddr>> {
+        Ok(self.0[process].to_socket_addrs()?.collect())
+    }
+
+    pub fn are_all_loopback(&self) -> bool {
+        (0..self.len()).all(|process| self.resolve(process).is_ok_and(|found| found.iter().all(|address| address.ip().is_loopback())))
+    }
+}
+
+pub(super) fn random_bytes() -> std::io::Result<[u8; 32]> {
+    let mut bytes = [0; 32];
+    getrandom::fill(&mut bytes).map_err(|cause| std::io::Error::other(cause.to_string()))?;
+    Ok(bytes)
+}
+
+pub fn new_secret() -> Result<String> {
+    let bytes = random_bytes().map_err(|cause| Error::failed(format!("cannot make a secret: {cause}")))?;
+    Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())
+}

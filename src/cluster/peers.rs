@@ -1,0 +1,249 @@
+//! The control links: agreement between processes, dictionary requests, liveness and failure.
+
+use std::io::{self, BufReader, BufWriter, Write};
+use std::net::TcpStream;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use super::Hosts;
+use crate::base::{Control, Diagnostic, Error, ErrorKind, Map};
+use crate::rows::dictionary::RemoteShards;
+use crate::rows::{Cell, Dictionary, Entries, Store};
+
+const HEARTBEAT: Duration = Duration::from_millis(250);
+
+#[derive(Serialize, Deserialize)]
+enum Frame {
+    /// With the bytes that have been written to the data link.
+    Heartbeat(u64),
+    Gathered(ByteBuf),
+    Intern(u64, Entries),
+    Resolve(u64, Vec<Cell>),
+    Answer(u64, Vec<Cell>, Entries),
+    /// An error, and the process that met it unless the error names a peer itself.
+    Failed(Option<usize>, Error),
+    /// The sender has succeeded, and its links may close.
+    Finished,
+}
+
+pub(super) struct Link {
+    outbox: Sender<Frame>,
+    gathered: Mutex<Receiver<ByteBuf>>,
+    has_finished: AtomicBool,
+    /// Set once a last frame has been written.
+    is_flushed: AtomicBool,
+    pub data_written: AtomicU64,
+    pub data_read: AtomicU64,
+    /// Counts up while the data link is held back on purpose.
+    pub data_pauses: AtomicU64,
+}
+
+type Answer = (Vec<Cell>, Entries);
+
+/// The processes of a run. A run on one process has no links, and agrees with itself.
+pub struct Peers {
+    pub process: usize,
+    pub control: Arc<Control>,
+    hosts: Hosts,
+    is_local_group: bool,
+    links: Vec<Option<Link>>,
+    requests: Mutex<(u64, Map<u64, Sender<Answer>>)>,
+    /// The failure to pass on, if it did not start here.
+    relayed: Mutex<Option<(Option<usize>, Error)>>,
+}
+
+impl Peers {
+    pub fn alone(control: &Arc<Control>) -> Arc<Self> {
+        Arc::new(Self::new(Hosts::default(), 0, false, vec![None], control))
+    }
+
+    fn new(hosts: Hosts, process: usize, is_local_group: bool, links: Vec<Option<Link>>, control: &Arc<Control>) -> Self {
+        let (requests, relayed) = Default::default();
+        Self { process, control: Arc::clone(control), hosts, is_local_group, links, requests, relayed }
+    }
+
+    pub(super) fn start(
+        hosts: Hosts,
+        process: usize,
+        is_local_group: bool,
+        streams: Vec<Option<TcpStream>>,
+        store: &Arc<Store>,
+        dictionary: &Arc<Dictionary>,
+    ) -> io::Result<Arc<Self>> {
+        let (mut links, mut ends) = (Vec::new(), Vec::new());
+        for (peer, stream) in streams.into_iter().enumerate() {
+            links.push(stream.map(|stream| {
+                let ((outbox, frames), (gather, gathered)) = (mpsc::channel(), mpsc::channel());
+                ends.push((peer, stream, frames, gather));
+                let (has_finished, is_flushed, data_written, data_read, data_pauses) = Default::default();
+                Link { outbox, gathered: Mutex::new(gathered), has_finished, is_flushed, data_written, data_read, data_pauses }
+            }));
+        }
+        let peers = Arc::new(Self::new(hosts, process, is_local_group, links, &store.control));
+        dictionary.connect(Box::new(Arc::clone(&peers)));
+        let silence = Duration::from_secs(store.tuning.silence_seconds.max(1));
+        for (peer, stream, frames, gather) in ends {
+            stream.set_read_timeout(Some(silence))?;
+            let (writer, reader, outgoing, dictionary) = (Arc::clone(&peers), Arc::clone(&peers), stream.try_clone()?, Arc::clone(dictionary));
+            store.control.spawn("control-out", move || {
+                // The reader reports a broken link, after it has read what the peer said last.
+                drop(writer.write_frames(peer, outgoing, &frames));
+                writer.link(peer).is_flushed.store(true, Relaxed);
+                Ok(())
+            });
+            store.control.spawn("control-in", move || {
+                reader.lose(peer, &reader.read_frames(peer, stream, &gather, &dictionary, silence));
+                Ok(())
+            });
+        }
+        Ok(peers)
+    }
+
+    pub fn count(&self) -> usize {
+        self.links.len()
+    }
+
+    pub fn name(&self, process: usize) -> String {
+        self.hosts.name(process)
+    }
+
+    pub(super) fn link(&self, peer: usize) -> &Link {
+        self.links[peer].as_ref().expect("a process has a link to each of its peers")
+    }
+
+    fn send(&self, peer: usize, frame: Frame) {
+        // If the writer has stopped, the reader is reporting why.
+        drop(self.link(peer).outbox.send(frame));
+    }
+
+    fn others(&self) -> impl Iterator<Item = usize> {
+        (0..self.count()).filter(|peer| *peer != self.process)
+    }
+
+    fn write_frames(&self, peer: usize, stream: TcpStream, frames: &Receiver<Frame>) -> bincode::Result<()> {
+        let (mut stream, mut last_beat) = (BufWriter::new(stream), Instant::now());
+        loop {
+            let frame = frames.recv_timeout(HEARTBEAT).ok();
+            if last_beat.elapsed() >= HEARTBEAT {
+                bincode::serialize_into(&mut stream, &Frame::Heartbeat(self.link(peer).data_written.load(Relaxed)))?;
+                last_beat = Instant::now();
+            }
+            frame.iter().try_for_each(|frame| bincode::serialize_into(&mut stream, frame))?;
+            stream.flush()?;
+            if matches!(frame, Some(Frame::Failed(..) | Frame::Finished)) {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Serves the link until it ends, and returns why it did.
+    fn read_frames(&self, peer: usize, stream: TcpStream, gather: &Sender<ByteBuf>, dictionary: &Dictionary, silence: Duration) -> io::Error {
+        let (link, mut stream) = (self.link(peer), BufReader::new(stream));
+        let (mut data_state, mut data_moved) = (0, Instant::now());
+        loop {
+            match bincode::deserialize_from(&mut stream).map_err(|error| *error) {
+                Ok(Frame::Heartbeat(written)) => {
+                    let read = link.data_read.load(Relaxed);
+                    let state = read + link.data_pauses.load(Relaxed);
+                    if read >= written || std::mem::replace(&mut data_state, state) != state {
+                        data_moved = Instant::now();
+                    } else if data_moved.elapsed() > silence {
+                        return io::Error::other(format!("its data link has been silent for {} s", silence.as_secs()));
+                    }
+                }
+                Ok(Frame::Gathered(bytes)) => drop(gather.send(bytes)),
+                Ok(Frame::Intern(id, entries)) => self.send(peer, Frame::Answer(id, dictionary.intern(&entries), Entries::default())),
+                Ok(Frame::Resolve(id, cells)) => self.send(peer, Frame::Answer(id, Vec::new(), dictionary.resolve(&cells))),
+                Ok(Frame::Answer(id, cells, entries)) => drop(self.requests.lock().1.remove(&id).map(|asker| asker.send((cells, entries)))),
+                Ok(Frame::Failed(origin, error)) => self.relay(origin, error),
+                Ok(Frame::Finished) => link.has_finished.store(true, Relaxed),
+                Err(bincode::ErrorKind::Io(cause)) if matches!(cause.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut) => {
+                    return io::Error::other(format!("it has been silent for {} s", silence.as_secs()));
+                }
+                Err(bincode::ErrorKind::Io(cause)) => return cause,
+                Err(other) => return io::Error::other(other.to_string()),
+            }
+        }
+    }
+
+    pub(super) fn lose(&self, peer: usize, cause: &io::Error) {
+        use io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
+        if !self.link(peer).has_finished.load(Relaxed) {
+            let is_closed = matches!(cause.kind(), UnexpectedEof | ConnectionReset | BrokenPipe);
+            let cause = if is_closed { "its connection closed".to_owned() } else { cause.to_string() };
+            self.relay(None, Error::failed(format!("lost {}: {cause}", self.name(peer))));
+        }
+    }
+
+    fn relay(&self, origin: Option<usize>, error: Error) {
+        let mut relayed = self.relayed.lock();
+        if self.control.failure().is_none() {
+            self.control.fail(match origin {
+                // To its user a local group is one program, which shows bad input as it always does.
+                Some(origin) if !(self.is_local_group && error.kind() == ErrorKind::Input) => {
+                    Error::new(error.kind(), vec![Diagnostic::error(format!("{} failed: {}", self.name(origin), error.summary()))])
+                }
+                _ => error.clone(),
+            });
+            *relayed = Some((origin, error));
+        }
+    }
+
+    /// Tells the peers why this process stops. Passing on a peer's failure keeps them from blaming this one.
+    pub fn announce_failure(&self, error: &Error) {
+        let (origin, error) = self.relayed.lock().clone().unwrap_or_else(|| (Some(self.process), error.clone()));
+        self.say_last(|| Frame::Failed(origin, error.clone()));
+    }
+
+    /// Waits until every process has succeeded, after which links may close.
+    pub fn finish(&self) {
+        self.all_gather(());
+        self.control.settle();
+        self.say_last(|| Frame::Finished);
+    }
+
+    fn say_last(&self, frame: impl Fn() -> Frame) {
+        self.others().for_each(|peer| self.send(peer, frame()));
+        let start = Instant::now();
+        while self.others().any(|peer| !self.link(peer).is_flushed.load(Relaxed)) && start.elapsed() < Duration::from_secs(2) {
+            std::thread::sleep(Duration::from_micros(100));
+        }
+    }
+
+    /// Every process's `value`, in order. One thread of each process calls it, in step with the others.
+    pub fn all_gather<T: Serialize + DeserializeOwned>(&self, value: T) -> Vec<T> {
+        self.others().for_each(|peer| self.send(peer, Frame::Gathered(bincode::serialize(&value).expect("plain data serialises").into())));
+        let receive = |peer: usize| self.control.receive(&self.link(peer).gathered.lock());
+        let mut values: Vec<T> = self.others().map(|peer| bincode::deserialize(&receive(peer)).expect("peers are the same build")).collect();
+        values.insert(self.process, value);
+        values
+    }
+
+    fn ask(&self, peer: usize, request: impl FnOnce(u64) -> Frame) -> Answer {
+        let (asker, answers) = mpsc::channel();
+        let mut requests = self.requests.lock();
+        requests.0 += 1;
+        let id = requests.0;
+        requests.1.insert(id, asker);
+        drop(requests);
+        self.send(peer, request(id));
+        self.control.receive(&answers)
+    }
+}
+
+impl RemoteShards for Arc<Peers> {
+    fn intern(&self, process: usize, entries: Entries) -> Vec<Cell> {
+        self.ask(process, |id| Frame::Intern(id, entries)).0
+    }
+
+    fn resolve(&self, process: usize, cells: Vec<Cell>) -> Entries {
+        self.ask(process, |id| Frame::Resolve(id, cells)).1
+    }
+}

@@ -1,0 +1,120 @@
+//! One worker's part in computing a model, component by component.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::aggregate::Aggregator;
+use super::alternate::Alternation;
+use super::differential::{self, Nesting};
+use super::monotone::build_plain_indexes;
+use super::relation::Relation;
+use super::table::Table;
+use super::{Worker, naive};
+use crate::analysis::Component;
+use crate::analysis::ir::{PredicateId, Role, Rules};
+use crate::base::{Map, Result};
+use crate::plan::{Form, Schedule, Statistics, identity};
+use crate::rows::merge::union;
+use crate::rows::{Run, cell};
+
+/// A worker's share of the loaded facts: unsorted rows for each predicate that takes some.
+pub type Bags = BTreeMap<PredicateId, Run>;
+
+/// A predicate's true and its undefined atoms, each as sorted runs that share no row.
+pub type Extension = [Vec<Run>; 2];
+
+/// The numbers of true and of undefined atoms.
+pub fn sizes(extension: &Extension) -> (usize, usize) {
+    extension.each_ref().map(|runs| runs.iter().map(Run::len).sum()).into()
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct ComponentReport {
+    pub predicates: String,
+    pub strategy: &'static str,
+    pub rounds: u64,
+    pub r#true: usize,
+    pub undefined: usize,
+    pub seconds: f64,
+}
+
+/// Every predicate's relation before any rule has been evaluated.
+pub(super) fn initial_relations(worker: &mut Worker, rules: &Rules, bags: Bags) -> Vec<Relation> {
+    let mut relations: Vec<Relation> = rules.predicates.iter().map(|predicate| Relation::certain(Table::empty(predicate.width))).collect();
+    let is_owner = cell::owner(cell::UNIT, worker.job.total_workers()) == worker.index();
+    let unit = Table::of_indexes(1, 1, vec![(identity(1), if is_owner { Run::from_cells(&[cell::UNIT], 1) } else { Run::default() })]);
+    (relations[Rules::TRUE].known, relations[Rules::UNDEFINED].open) = (unit.clone(), unit);
+    let (predicates, bags): (Vec<PredicateId>, _) = bags.into_iter().map(|(id, bag)| (id, (rules.predicates[id].width, bag))).unzip();
+    predicates.into_iter().zip(Table::of_bags(worker, bags)).for_each(|(predicate, table)| relations[predicate].known = table);
+    relations
+}
+
+pub(super) fn statistics(worker: &mut Worker, relations: &[Relation]) -> Map<PredicateId, Statistics> {
+    Table::measure(worker, relations.iter().map(|relation| &relation.known));
+    let measured = relations.iter().enumerate().filter(|(_, relation)| !relation.known.is_empty());
+    measured.map(|(predicate, relation)| (predicate, relation.known.statistics())).collect()
+}
+
+/// The sizes and distinct counts of the facts.
+pub fn measure_facts(worker: &mut Worker, rules: &Rules, bags: Bags) -> Map<PredicateId, Statistics> {
+    let relations = initial_relations(worker, rules, bags);
+    statistics(worker, &relations)
+}
+
+/// Returns this worker's share of each of the `kept` predicates.
+pub fn evaluate(worker: &mut Worker, schedule: &Schedule, bags: Bags, kept: &[PredicateId]) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
+    let Schedule { rules, components } = schedule;
+    let mut relations = initial_relations(worker, rules, bags);
+    let mut last_use: Map<PredicateId, usize> = Map::default();
+    for (number, (component, _)) in components.iter().enumerate() {
+        last_use.extend(component.inputs(rules).into_iter().chain(component.predicates.iter().copied()).map(|used| (used, number)));
+    }
+    last_use.extend(kept.iter().map(|kept| (*kept, usize::MAX)));
+
+    let mut reports = Vec::new();
+    for (number, (component, form)) in components.iter().enumerate() {
+        let (start, predicates) = (Instant::now(), component.label(rules));
+        if worker.local_index() == 0 {
+            worker.job.control().set_activity(format!("computing {predicates} (component {} of {})", number + 1, components.len()));
+            worker.job.control().round.store(0, Relaxed);
+        }
+        let (form, rounds) = evaluate_component(worker, rules, component, *form, &mut relations)?;
+        let own = || component.predicates.iter().map(|predicate| &relations[*predicate]);
+        let (r#true, undefined) = (own().map(|own| own.known.len()).sum(), own().map(|own| own.open.len()).sum());
+        reports.push(ComponentReport { predicates, strategy: form.name(), rounds, r#true, undefined, seconds: start.elapsed().as_secs_f64() });
+        for done in component.inputs(rules).iter().chain(&component.predicates).filter(|used| last_use[used] == number) {
+            relations[*done] = Relation::certain(Table::empty(rules.predicates[*done].width));
+        }
+    }
+    build_plain_indexes(worker, kept.iter().flat_map(|kept| [&relations[*kept].known, &relations[*kept].open]));
+    let extension = |kept: &PredicateId| [relations[*kept].known.plain_runs(), relations[*kept].open.plain_runs()];
+    Ok((kept.iter().map(extension).collect(), reports))
+}
+
+/// Returns the form that finished the component, and its rounds.
+fn evaluate_component(worker: &mut Worker, rules: &Arc<Rules>, component: &Component, form: Form, relations: &mut [Relation]) -> Result<(Form, u64)> {
+    let first = &rules.predicates[component.predicates[0]];
+    Ok(match (&first.role, form) {
+        (Role::Aggregate(definition), _) => {
+            let elements = &relations[definition.elements].known;
+            build_plain_indexes(worker, [elements]);
+            let values = Aggregator::new(&worker.job, rules, definition).reduce_all(union(elements.plain_runs()))?;
+            let rows = worker.sum(vec![values.len()])[0];
+            relations[component.predicates[0]].known = Table::of_indexes(first.width, rows, vec![(identity(first.width), values)]);
+            (form, 1)
+        }
+        (_, Form::Naive) => (form, naive::evaluate(worker, component, relations)),
+        (_, Form::Nested) => (form, differential::evaluate(worker, rules, component, relations, Nesting::Full)),
+        _ => {
+            let mut alternation = Alternation { component, relations, rounds: 0 };
+            match alternation.run(worker, form) {
+                Some(form) => (form, alternation.rounds),
+                None => (Form::Nested, differential::evaluate(worker, rules, component, relations, Nesting::Needed)),
+            }
+        }
+    })
+}

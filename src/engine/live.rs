@@ -1,0 +1,206 @@
+//! One worker's part in keeping a model current: the whole program as one differential dataflow.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use differential_dataflow::trace::TraceReader;
+use serde::{Deserialize, Serialize};
+use timely::dataflow::ProbeHandle;
+use timely::dataflow::operators::Probe;
+use timely::progress::frontier::AntichainRef;
+
+use super::Worker;
+use super::aggregate::Aggregator;
+use super::batch::{Bags, initial_relations, statistics};
+use super::differential::{Collections, Input, Nesting, Output, Shape, define, insert_table};
+use super::flow::Parcel;
+use super::monotone::build_plain_indexes;
+use super::traces::updates::{self, TAIL};
+use super::traces::{SharedTrace, reduce_groups, runs_of};
+use crate::analysis::ir::{PredicateId, Reading, Role, Rules};
+use crate::base::{Error, Map, Result, Truth};
+use crate::plan::{Schedule, identity, plan_ahead};
+use crate::rows::cursor::subtract;
+use crate::rows::merge::union;
+use crate::rows::{Cell, Cursor, Run, RunBuilder, cell};
+
+/// Makes a fact present or absent.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Edit {
+    pub predicate: PredicateId,
+    pub row: Vec<Cell>,
+    pub is_present: bool,
+}
+
+/// The values before and after, for each of the runs that a commit returns for a predicate.
+pub const TRANSITIONS: [(Truth, Truth); 6] = [
+    (Truth::False, Truth::True),
+    (Truth::Undefined, Truth::True),
+    (Truth::False, Truth::Undefined),
+    (Truth::True, Truth::False),
+    (Truth::True, Truth::Undefined),
+    (Truth::Undefined, Truth::False),
+];
+
+/// This worker's share of a predicate's facts, which are a set.
+struct FactSet {
+    input: Input,
+    loaded: Cursor,
+    /// The facts whose presence is the opposite of what `loaded` says.
+    flipped: crate::base::Set<Vec<Cell>>,
+}
+
+impl FactSet {
+    /// Returns whether that changes anything.
+    fn set(&mut self, row: &[Cell], is_present: bool) -> bool {
+        if self.loaded.contains(row) == is_present { self.flipped.remove(row) } else { self.flipped.insert(row.to_vec()) }
+    }
+}
+
+/// The K and U of a shown predicate. Without undefined atoms there is only K.
+struct Shown(Vec<(Output, SharedTrace<u32>)>);
+
+pub struct LiveDataflow {
+    facts: BTreeMap<PredicateId, FactSet>,
+    shown: Vec<Shown>,
+    probe: ProbeHandle<u32>,
+    /// An aggregate's complaint about the commit in progress.
+    problem: Rc<RefCell<Option<Error>>>,
+    time: u32,
+}
+
+impl LiveDataflow {
+    /// Builds the dataflow and computes the first model, whose atoms are the first changes.
+    pub fn start(worker: &mut Worker, schedule: &Schedule, bags: Bags, shown: &[PredicateId], nesting: bool) -> Result<Self> {
+        let nesting = if nesting { Nesting::Full } else { Nesting::Needed };
+        let Schedule { rules, components } = schedule;
+        let given: Vec<PredicateId> = bags.keys().copied().chain([Rules::TRUE, Rules::UNDEFINED]).collect();
+        let relations = initial_relations(worker, rules, bags);
+        let tables: Vec<_> = given.iter().map(|predicate| relations[*predicate].read(Reading::Possible)).collect();
+        build_plain_indexes(worker, &tables);
+        let mut known = statistics(worker, &relations);
+        let mut shape = Shape::new(Arc::clone(&worker.job), rules);
+        shape.three_valued.insert(Rules::UNDEFINED);
+        components.iter().filter(|(component, _)| !component.rules.is_empty()).for_each(|(component, _)| shape.admit(component, nesting));
+
+        let (probe, problem) = (ProbeHandle::new(), Rc::new(RefCell::new(None)));
+        let mut inputs: Vec<Input> = given.iter().map(|_| Input::new()).collect();
+        let shown = worker.dataflow(|scope| {
+            let mut collections = Collections::new(scope, &shape);
+            for (predicate, input) in given.iter().zip(&mut inputs) {
+                collections.insert((*predicate, Reading::Possible), input.to_stream(scope).probe_with(&probe));
+            }
+            for (component, _) in components {
+                let plans = plan_ahead(rules, component, &mut known, &shape.job.constants);
+                match rules.predicates[component.predicates[0]].role {
+                    Role::Aggregate(_) => define_aggregate(&mut collections, rules, component.predicates[0], &problem, &probe),
+                    _ => define(&mut collections, component, &plans, nesting),
+                }
+            }
+            shown.iter().map(|predicate| Shown::new(&mut collections, *predicate, &probe)).collect()
+        });
+        let mut facts = BTreeMap::new();
+        for ((predicate, mut input), table) in given.into_iter().zip(inputs).zip(&tables) {
+            insert_table(worker, &mut input, table);
+            let loaded = Cursor::new(union(table.plain_runs()));
+            facts.insert(predicate, FactSet { input, loaded, flipped: Default::default() });
+        }
+        let mut live = Self { facts, shown, probe, problem, time: 0 };
+        live.finish_commit(worker).map(|()| live)
+    }
+
+    /// Applies `edits` in order, as one transaction. If an aggregate then has no value, they are undone.
+    pub fn commit(&mut self, worker: &mut Worker, edits: Vec<Edit>) -> Result<()> {
+        let own = edits.into_iter().filter(|edit| cell::owner(edit.row[0], worker.job.total_workers()) == worker.index());
+        let last: BTreeMap<_, _> = own.map(|edit| ((edit.predicate, edit.row), edit.is_present)).collect();
+        let effective = self.apply(last.into_iter().map(|((predicate, row), is_present)| Edit { predicate, row, is_present }));
+        self.finish_commit(worker).inspect_err(|_| {
+            self.apply(effective.into_iter().map(|edit| Edit { is_present: !edit.is_present, ..edit }));
+            self.finish_commit(worker).expect("the facts before the commit had a model");
+        })
+    }
+
+    /// Sends those of the sorted `edits` that change something, and returns them.
+    fn apply(&mut self, edits: impl Iterator<Item = Edit>) -> Vec<Edit> {
+        let (mut effective, mut updates) = (Vec::new(), Map::default());
+        for edit in edits.filter(|edit| self.facts.get_mut(&edit.predicate).is_some_and(|facts| facts.set(&edit.row, edit.is_present))) {
+            let builder = updates.entry(edit.predicate).or_insert_with(|| RunBuilder::new(edit.row.len() + TAIL));
+            updates::push(builder, &edit.row, [self.time, 0, 0], if edit.is_present { 1 } else { -1 });
+            effective.push(edit);
+        }
+        for (predicate, builder) in updates {
+            self.facts.entry(predicate).and_modify(|facts| facts.input.send_batch(&mut Parcel::local(builder.finish())));
+        }
+        effective
+    }
+
+    fn finish_commit(&mut self, worker: &mut Worker) -> Result<()> {
+        let next = self.time.checked_add(1);
+        self.time = next.unwrap_or_else(|| worker.job.control().abort(Error::failed("there were more than 2^32 commits")));
+        self.facts.values_mut().for_each(|facts| facts.input.advance_to(self.time));
+        worker.step_while(|| self.probe.less_than(&self.time));
+        for (_, trace) in self.shown.iter_mut().flat_map(|shown| &mut shown.0) {
+            trace.set_logical_compaction(AntichainRef::new(&[self.time]));
+        }
+        worker.all_gather(self.problem.take()).into_iter().flatten().next().map_or(Ok(()), Err)
+    }
+
+    /// For each shown predicate, the atoms that made each of the [`TRANSITIONS`] since the last call.
+    pub fn take_changes(&mut self) -> Vec<Run> {
+        let of_predicate = |Shown(sides): &Shown| {
+            let [now_known, once_known] = sides[0].0.take();
+            let [now_possible, once_possible] = sides.get(1).map_or([now_known.clone(), once_known.clone()], |(output, _)| output.take());
+            let less = |run: &Run, other: &Run| subtract(run.clone(), [other.clone()]);
+            let (settled, doubted) = (less(&now_known, &now_possible), less(&once_known, &once_possible));
+            [less(&now_known, &settled), settled, less(&now_possible, &now_known), less(&once_known, &doubted), doubted, less(&once_possible, &once_known)]
+        };
+        self.shown.iter().flat_map(of_predicate).collect()
+    }
+
+    /// The value of an atom of shown predicate number `shown`.
+    pub fn value(&mut self, worker: &mut Worker, shown: usize, row: &[Cell]) -> Truth {
+        let holds = |(_, trace): &(Output, SharedTrace<u32>)| {
+            let mut count = 0;
+            for run in runs_of(trace) {
+                Cursor::new(run).visit(row, |rows| count += rows.chunks_exact(row.len() + TAIL).map(|row| updates::tail(row).1).sum::<i64>());
+            }
+            count > 0
+        };
+        let own = self.shown[shown].0.iter().position(holds).map_or(Truth::False, |side| [Truth::True, Truth::Undefined][side]);
+        worker.all_gather(own).into_iter().max().unwrap_or(own)
+    }
+}
+
+impl Shown {
+    fn new(collections: &mut Collections<'_, '_, u32>, predicate: PredicateId, probe: &ProbeHandle<u32>) -> Self {
+        let sides = 1 + usize::from(collections.shape.three_valued.contains(&predicate));
+        let side = |reading: Reading| {
+            let name = (predicate, reading);
+            let mut arranged = collections.arrangement(name, &identity(collections.width(name)));
+            arranged.trace.set_physical_compaction(AntichainRef::new(&[]));
+            (Output::new(super::differential::batches(&arranged), probe), arranged.trace)
+        };
+        Self([Reading::True, Reading::Possible].into_iter().take(sides).map(side).collect())
+    }
+}
+
+fn define_aggregate(
+    collections: &mut Collections<'_, '_, u32>,
+    rules: &Arc<Rules>,
+    predicate: PredicateId,
+    problem: &Rc<RefCell<Option<Error>>>,
+    probe: &ProbeHandle<u32>,
+) {
+    let Role::Aggregate(definition) = &rules.predicates[predicate].role else { return };
+    let (key, width) = (definition.group_width, rules.predicates[definition.elements].width);
+    let (mut aggregator, problem) = (Aggregator::new(&collections.shape.job, rules, definition), Rc::clone(problem));
+    let elements = collections.arrangement((definition.elements, Reading::True), &identity(width));
+    let values = reduce_groups(elements, key, [width, key + 2], move |group| {
+        let value = aggregator.reduce(group).map_err(|error| problem.replace(Some(error))).ok()?;
+        Some([&group[..key], &value].concat())
+    });
+    values.stream.clone().probe_with(probe);
+    collections.insert_arranged((predicate, Reading::True), values);
+}

@@ -1,0 +1,248 @@
+//! Thin rounds, on one worker.
+//!
+//! A round of the dataflow costs tens of microseconds even when it carries one row, and a path of
+//! a million edges has a million of them. Here worker 0 runs the same plans a row at a time
+//! against everyone's indexes, until the fixpoint is reached or the rounds turn thick again.
+
+use std::collections::VecDeque;
+use std::rc::Rc;
+
+use super::fixpoint::{Progress, Target, excluded, probed_indexes};
+use super::{Clause, build_indexes, build_plain_indexes};
+use crate::base::Map;
+use crate::engine::Worker;
+use crate::engine::flow::{Job, Transform};
+use crate::engine::table::{Part, Table};
+use crate::plan::{Order, Plan, Probe, identity};
+use crate::rows::merge::union;
+use crate::rows::{Cell, Cursor, HashedRows, Run, cell};
+
+/// How many times `thin_rows` make a round thick. The gap keeps the two modes from taking turns.
+const THICK: usize = 64;
+/// Bytes that a cell of a found row takes, with its share of the hash tables.
+const BYTES_PER_CELL: usize = 32;
+
+/// Continues the fixpoint from the rows that the deltas of `variants` read.
+pub fn finish(worker: &mut Worker, variants: Vec<Clause<'_>>, targets: &[Target], found: &[Table]) -> (Vec<Progress>, u64) {
+    let (plans, excluded) = (Clause::plan_all(worker, &variants), excluded(targets, found));
+    let mut wanted = probed_indexes(&variants, &plans, &excluded);
+    wanted.extend(variants.iter().zip(&plans).map(|(variant, plan)| (&variant.goals[plan.source].source.table, plan.order.clone())));
+    build_indexes(worker, wanted.iter().cloned());
+    let shelf = Shelf::gather(worker, &wanted);
+
+    let (mut bags, mut rounds) = (vec![Run::default(); 2 * targets.len()], 0);
+    if worker.index() == 0 {
+        let mut evaluator = Evaluator::new(&worker.job, &shelf, &variants, &plans, &excluded);
+        rounds = evaluator.run(&worker.job);
+        bags = evaluator.goals.into_iter().flat_map(Goal::into_bags).collect();
+    }
+    let widths = excluded.iter().flat_map(|table| [table.width; 2]);
+    let tables = Table::of_bags(worker, widths.zip(bags).collect());
+    build_plain_indexes(worker, &tables);
+    let progress = tables.chunks_exact(2).map(|pair| Progress { found: pair[0].clone(), unseen: pair[1].clone() });
+    (progress.collect(), worker.broadcast(Some(rounds)))
+}
+
+/// On worker 0, every worker's share of some indexes.
+struct Shelf(Map<(*const Part, Order), Vec<Run>>);
+
+impl Shelf {
+    fn gather(worker: &mut Worker, wanted: &[(&Table, Order)]) -> Self {
+        let (mut seen, mut keys, mut runs) = (crate::base::Set::default(), Vec::new(), Vec::new());
+        for (table, order) in wanted {
+            for (part, run) in table.parts.iter().map(Rc::as_ptr).zip(table.runs(order)) {
+                if seen.insert((part, order)) {
+                    keys.push((part, order.clone()));
+                    runs.push(run);
+                }
+            }
+        }
+        Self(keys.into_iter().zip(worker.gather(runs)).collect())
+    }
+
+    fn shares<'a>(&'a self, table: &'a Table, order: &'a Order) -> impl Iterator<Item = &'a Vec<Run>> {
+        table.parts.iter().map(|part| &self.0[&(Rc::as_ptr(part), order.clone())])
+    }
+
+    fn reader(&self, table: &Table, order: &Order, workers: usize) -> Reader {
+        let of_worker = |worker: usize| {
+            let runs = self.shares(table, order).map(|shares| shares[worker].clone());
+            runs.filter(|run| !run.is_empty()).map(Cursor::new).collect()
+        };
+        Reader((0..workers).map(of_worker).collect())
+    }
+}
+
+/// Cursors on an index, by the worker that owns the rows.
+struct Reader(Vec<Vec<Cursor>>);
+
+impl Reader {
+    fn visit(&mut self, key: &[Cell], mut visit: impl FnMut(&[Cell])) {
+        let workers = self.0.len();
+        let owners = key.first().map_or(0..workers, |first| cell::owner(*first, workers)..cell::owner(*first, workers) + 1);
+        self.0[owners].iter_mut().flatten().for_each(|cursor| cursor.visit(key, &mut visit));
+    }
+
+    fn contains(&mut self, key: &[Cell]) -> bool {
+        let mut found = false;
+        self.visit(key, |_| found = true);
+        found
+    }
+}
+
+/// A target of the fixpoint.
+struct Goal {
+    width: usize,
+    excluded: Reader,
+    /// The rows found here: first as a set, then in each order and key length that is probed.
+    found: Vec<(Order, usize, HashedRows)>,
+    unseen: Vec<Cell>,
+    /// The pipelines that start from its rows.
+    followers: Vec<usize>,
+}
+
+impl Goal {
+    fn index(&mut self, order: &Order, key: usize) -> usize {
+        self.found.iter().position(|(other, length, _)| other == order && *length == key).unwrap_or_else(|| {
+            self.found.push((order.clone(), key, HashedRows::new(self.width, key)));
+            self.found.len() - 1
+        })
+    }
+
+    fn add(&mut self, row: &[Cell], scratch: &mut Vec<Cell>) {
+        if !self.excluded.contains(row) && self.found[0].2.insert(row).1 {
+            self.unseen.extend(row.iter().copied());
+            for (order, _, rows) in &mut self.found[1..] {
+                scratch.clear();
+                scratch.extend(order.iter().map(|column| row[*column]));
+                rows.insert(scratch);
+            }
+        }
+    }
+
+    fn into_bags(self) -> [Run; 2] {
+        [Run::from_cells(self.found[0].2.cells(), self.width), Run::from_cells(&self.unseen, self.width)]
+    }
+}
+
+struct Stage {
+    transform: Transform,
+    input_width: usize,
+    /// The probe, its finished rows, and the goal and index of those found here.
+    lookup: Option<(Probe, Reader, Option<(usize, usize)>)>,
+}
+
+impl Stage {
+    /// False if the output grew past `limit` cells.
+    fn apply(&mut self, rows: &[Cell], goals: &[Goal], limit: usize, out: &mut Vec<Cell>) -> bool {
+        let Some((probe, reader, growing)) = &mut self.lookup else {
+            self.transform.scan(rows, out);
+            self.transform.flush(out);
+            return true;
+        };
+        for row in rows.chunks_exact(self.input_width) {
+            let (key, width) = (&row[..probe.key], probe.order.len());
+            if !probe.negated {
+                reader.visit(key, |matches| {
+                    if out.len() <= limit {
+                        self.transform.join(row, if probe.first_only { &matches[..width] } else { matches }, width, out);
+                    }
+                });
+            } else if !reader.contains(key) {
+                self.transform.scan(row, out);
+            }
+            if let Some((goal, index)) = *growing {
+                let found = &goals[goal].found[index].2;
+                let wanted = if probe.first_only { 1 } else { usize::MAX };
+                found.find(key).take(wanted).for_each(|number| self.transform.join(row, found.row(number), width, out));
+            }
+            if out.len() > limit {
+                return false;
+            }
+        }
+        self.transform.flush(out);
+        true
+    }
+}
+
+struct Evaluator {
+    goals: Vec<Goal>,
+    /// Each variant's target and stages.
+    pipelines: Vec<(usize, Vec<Stage>)>,
+}
+
+impl Evaluator {
+    fn new(job: &Job, shelf: &Shelf, variants: &[Clause<'_>], plans: &[Plan], excluded: &[Table]) -> Self {
+        let workers = job.total_workers();
+        let goal = |table: &Table| {
+            let (width, plain) = (table.width, identity(table.width));
+            let excluded = shelf.reader(table, &plain, workers);
+            Goal { width, excluded, found: vec![(plain, width, HashedRows::new(width, width))], unseen: Vec::new(), followers: Vec::new() }
+        };
+        let mut goals: Vec<Goal> = excluded.iter().map(goal).collect();
+        let mut pipelines = Vec::new();
+        for (variant, plan) in variants.iter().zip(plans) {
+            let delta = &variant.goals[plan.source].source;
+            let followed = &mut goals[delta.growing.expect("a variant starts from a growing goal")];
+            if followed.followers.is_empty() {
+                let unseen = union(shelf.shares(&delta.table, &plan.order).flatten().cloned());
+                unseen.for_each_row(|row| followed.unseen.extend_from_slice(row));
+            }
+            followed.followers.push(pipelines.len());
+            let mut stages = Vec::new();
+            for step in &plan.steps {
+                let lookup = step.probe.clone().map(|probe| {
+                    let source = &variant.goals[probe.input].source;
+                    let growing = source.growing.map(|target| (target, goals[target].index(&probe.order, probe.key)));
+                    let reader = shelf.reader(&source.table, &probe.order, workers);
+                    (probe, reader, growing)
+                });
+                stages.push(Stage { transform: Transform::new(job, step, false), input_width: step.input_width, lookup });
+            }
+            pipelines.push((variant.target, stages));
+        }
+        Self { goals, pipelines }
+    }
+
+    /// Returns the number of rounds.
+    fn run(&mut self, job: &Job) -> u64 {
+        let Self { goals, pipelines } = self;
+        let mut agenda: VecDeque<usize> = (0..goals.len()).filter(|goal| !goals[*goal].unseen.is_empty()).collect();
+        let room = (job.store.reservable() / 4).clamp(1 << 16, 1 << 30);
+        let (mut memory, mut cells, mut rounds) = (job.store.reserve(0), 0, 0);
+        let (mut delta, mut rows, mut out, mut scratch) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        while let Some(number) = agenda.pop_front() {
+            let limit = THICK * job.tuning().thin_rows * goals[number].width;
+            if goals[number].unseen.len() > limit || cells * BYTES_PER_CELL > room {
+                break;
+            }
+            rounds += 1;
+            if rounds % 1024 == 0 {
+                job.control().check();
+                memory.resize(cells * BYTES_PER_CELL);
+            }
+            delta.clear();
+            std::mem::swap(&mut delta, &mut goals[number].unseen);
+            for follower in 0..goals[number].followers.len() {
+                let (target, stages) = &mut pipelines[goals[number].followers[follower]];
+                rows.clone_from(&delta);
+                for stage in stages {
+                    out.clear();
+                    if !stage.apply(&rows, goals, 4 * limit, &mut out) {
+                        goals[number].unseen.extend_from_slice(&delta);
+                        return rounds;
+                    }
+                    std::mem::swap(&mut rows, &mut out);
+                }
+                let goal = &mut goals[*target];
+                let before = goal.unseen.len();
+                rows.chunks_exact(goal.width).for_each(|row| goal.add(row, &mut scratch));
+                cells += (goal.unseen.len() - before) * goal.found.len();
+                if before == 0 && !goal.unseen.is_empty() {
+                    agenda.push_back(*target);
+                }
+            }
+        }
+        rounds
+    }
+}

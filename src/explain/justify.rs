@@ -1,0 +1,79 @@
+//! Choosing reasons that are not circular.
+//!
+//! Within a component, a true atom may have a true instance that rests on the atom itself, and a
+//! false one a literal that fails only because the atom is false. So where there is a choice, the
+//! candidate reasons become a ground program, and the order in which the solver decides its atoms
+//! ranks them. An atom is then explained only by atoms of lower rank, or by its own unfounded set.
+
+use std::ops::ControlFlow;
+
+use super::database::{AtomId, Visited};
+use super::instances::{Instance, Searcher};
+use crate::base::Truth;
+use crate::engine::GroundProgram;
+
+#[derive(Default)]
+pub struct Ranks {
+    /// By atom. 0 for one that has no rank yet.
+    ranks: Vec<u64>,
+    solved: u64,
+}
+
+/// The recursive goals of `instance` that could explain an atom with the value `truth`, in the
+/// order written. For a false atom there are none if another literal fails outright.
+pub fn candidates<'i>(searcher: &Searcher<'_>, instance: &'i Instance, truth: Truth) -> Vec<(usize, bool)> {
+    let rule = &searcher.rules.rules[instance.rule];
+    if (0..rule.body.len()).any(|literal| searcher.fails_outright(instance, literal)) {
+        return Vec::new();
+    }
+    let goals = rule.body.iter().enumerate().filter_map(|(literal, whole)| Some((literal, whole.goal()?)));
+    let wanted = goals.filter(|(literal, goal)| searcher.is_recursive(rule, goal) && (truth == Truth::True || instance.statuses[*literal].fails()));
+    wanted.map(|(literal, goal)| (literal, goal.negated)).collect()
+}
+
+impl Ranks {
+    pub fn get(&self, atom: AtomId) -> Option<u64> {
+        self.ranks.get(atom).copied().filter(|rank| *rank > 0)
+    }
+
+    /// Ranks the true or false `atom`, and what it rests on.
+    pub fn rank(&mut self, searcher: &mut Searcher<'_>, atom: AtomId) {
+        // The first candidates usually do, and lead to far fewer atoms than all of them.
+        for takes_all in [false, true] {
+            if self.get(atom).is_none() {
+                self.solve(searcher, atom, takes_all);
+            }
+        }
+    }
+
+    fn solve(&mut self, searcher: &mut Searcher<'_>, root: AtomId, takes_all: bool) {
+        let (mut visited, mut program, mut literals) = (Visited::default(), GroundProgram::new(0), Vec::new());
+        let mut next = visited.number(root);
+        while let Some(atom) = visited.atoms.get(next).copied() {
+            let truth = searcher.atoms.truth(atom);
+            searcher.visit(atom, &mut |searcher, instance| {
+                let candidates = candidates(searcher, instance, truth);
+                literals.clear();
+                literals.extend(candidates.into_iter().filter_map(|(literal, negated)| Some((searcher.atom_of(instance, literal)?, negated))));
+                // An atom that has a rank has an explanation that is closed, and needs no more.
+                let is_ranked = |(atom, _): &(AtomId, bool)| self.get(*atom).is_some();
+                if truth == Truth::False && (literals.is_empty() || literals.iter().any(is_ranked)) {
+                    return ControlFlow::Continue(());
+                }
+                literals.retain(|literal| !is_ranked(literal));
+                literals.truncate(if takes_all || truth == Truth::True { usize::MAX } else { 1 });
+                program.add(next as u32, literals.iter().map(|(atom, negated)| (visited.number(*atom) as u32, *negated)), false);
+                if truth == Truth::True && (literals.is_empty() || !takes_all) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
+            next += 1;
+        }
+        program.atoms = visited.atoms.len();
+        let solution = program.solve(searcher.job.control());
+        self.solved += 1;
+        // With candidates missing an atom can come out wrong, but never right for a wrong reason.
+        for (number, atom) in visited.atoms.into_iter().enumerate().filter(|(number, atom)| solution.truths[*number] == searcher.atoms.truth(*atom)) {
+            self.ranks.resize(self.ranks.len().max(atom + 1), 0);
+            self.ranks[atom] = self.solved << 32 | u64::from(solution.ranks[number]);
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Where a loading thread puts its rows.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::analysis::GroundFact;
+use crate::analysis::constant::{count, instance};
+use crate::analysis::link::Wanted;
+use crate::base::{Control, Signature, Truth};
+use crate::rows::{Dictionary, Run, Staged, width_of};
+
+/// A predicate, and whether its facts are true or undefined.
+pub type Kind = (Signature, Truth);
+
+/// Cells that are staged before they are sealed into pages.
+pub const STAGED_CELLS: usize = 1 << 16;
+
+pub struct Sink<'a> {
+    pub wanted: &'a Wanted,
+    pub control: &'a Control,
+    dictionary: &'a Dictionary,
+    /// The task whose rows are being added, so that they can be taken back.
+    pub task: usize,
+    pub runs: BTreeMap<(usize, Kind), Vec<Run>>,
+    /// Every kind that a task has had facts or a table for, relevant or not.
+    pub supplied: BTreeSet<(usize, Kind)>,
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(wanted: &'a Wanted, control: &'a Control, dictionary: &'a Dictionary) -> Self {
+        Self { wanted, control, dictionary, task: 0, runs: BTreeMap::new(), supplied: BTreeSet::new() }
+    }
+
+    /// Records that `signature` has a source, though perhaps an empty one.
+    pub fn supply(&mut self, signature: &Signature) {
+        self.supplied.insert((self.task, (signature.clone(), Truth::True)));
+    }
+
+    pub fn add(&mut self, kind: &Kind, staged: Staged) {
+        if staged.cells.is_empty() {
+            return;
+        }
+        self.supplied.insert((self.task, kind.clone()));
+        if self.wanted.is_relevant(&kind.0) {
+            let run = Run::from_cells(&staged.into_cells(self.dictionary), width_of(kind.0.arity));
+            self.control.facts_loaded.fetch_add(run.len() as u64, Relaxed);
+            self.runs.entry((self.task, kind.clone())).or_default().push(run);
+        }
+    }
+
+    /// Seals `staged` if it has grown large.
+    pub fn relieve(&mut self, kind: &Kind, staged: &mut Staged) {
+        if staged.cells.len() >= STAGED_CELLS {
+            self.add(kind, std::mem::take(staged));
+        }
+    }
+
+    /// Adds share number `share` of `shares` of the written `facts`.
+    pub fn add_written<'f>(&mut self, facts: impl IntoIterator<Item = &'f GroundFact>, share: usize, shares: usize) {
+        let mut staged: BTreeMap<(&Signature, Truth), (Kind, Staged)> = BTreeMap::new();
+        for (number, fact) in facts.into_iter().enumerate() {
+            let (kind, staged) = staged.entry((&fact.signature, fact.truth)).or_insert_with(|| ((fact.signature.clone(), fact.truth), Staged::default()));
+            let count = if self.wanted.is_relevant(&kind.0) { count(&fact.arguments) } else { 1.min(count(&fact.arguments)) };
+            let bound = |share: usize| (count * share as u128 / shares as u128) as u64;
+            let own = (share + number) % shares;
+            for index in bound(own)..bound(own + 1) {
+                staged.push_row(instance(&fact.arguments, index));
+                self.relieve(kind, staged);
+            }
+        }
+        staged.into_values().for_each(|(kind, staged)| self.add(&kind, staged));
+    }
+}

@@ -1,0 +1,12 @@
+//! Delimited tables as people save them.
+//!
+//! The first lines settle the dialect, once. The rest is parsed in blocks under that dialect, so
+//! a messy file costs no more than a clean one.
+
+mod decimal;
+mod dialect;
+pub mod header;
+mod parser;
+mod record;
+
+pub use dialect::open;

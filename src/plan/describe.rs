@@ -1,0 +1,78 @@
+//! The plan as text, for `check --plan`.
+
+use std::fmt::Write;
+
+use super::{Action, Plan, Schedule, Statistics, plan_ahead};
+use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
+use crate::base::Map;
+use crate::base::value::spell_atom;
+use crate::rows::Cell;
+
+/// `known` has the statistics of the facts.
+pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, constants: &[Cell]) -> String {
+    let (rules, mut text) = (&schedule.rules, String::new());
+    for (number, (component, form)) in schedule.components.iter().enumerate() {
+        let _ = writeln!(text, "component {} ({}): {}", number + 1, component.label(rules), form.name());
+        let plans = plan_ahead(rules, component, &mut known, constants);
+        for (rule, plan) in component.rules.iter().zip(&plans) {
+            text += &Speller { rules, rule, known: &known }.plan(plan);
+        }
+    }
+    text
+}
+
+struct Speller<'a> {
+    rules: &'a Rules,
+    rule: &'a Rule,
+    known: &'a Map<PredicateId, Statistics>,
+}
+
+impl Speller<'_> {
+    fn term(&self, term: Term) -> String {
+        match (term, self.rule.origin.as_ref()) {
+            (Term::Constant(constant), _) => self.rules.constants[constant].to_string(),
+            (Term::Variable(variable), Some(origin)) if origin.variable_name(variable) != "_" => origin.variable_name(variable).to_owned(),
+            (Term::Variable(variable), _) => format!("_{variable}"),
+        }
+    }
+
+    /// A predicate that was made up has its number after the name of the one that it serves.
+    fn atom(&self, predicate: PredicateId, arguments: &[Term]) -> String {
+        let arguments: Vec<String> = arguments.iter().map(|term| self.term(*term)).collect();
+        match self.rules.predicates[predicate].role {
+            Role::Named | Role::Exists { .. } => self.rules.spell(predicate, &arguments),
+            _ if predicate <= Rules::UNDEFINED => self.rules.spell(predicate, &arguments),
+            _ => spell_atom(&format!("{}_{predicate}", self.rules.predicates[predicate].signature.name), arguments),
+        }
+    }
+
+    fn goal(&self, goal: &Goal) -> String {
+        let rows = self.known.get(&goal.pattern.predicate).map_or(0.0, |statistics| statistics.rows);
+        format!("{}{} [~{rows:.0} rows]", goal.reading.prefix(), self.atom(goal.pattern.predicate, &goal.pattern.arguments))
+    }
+
+    fn plan(&self, plan: &Plan) -> String {
+        let goals: Vec<&Goal> = self.rule.goals().collect();
+        let place = self.rule.origin.as_ref().map(|origin| format!("  % {}:{}", origin.source.name, origin.source.line_of(origin.span)));
+        let mut text = format!("  {}{}\n", self.atom(self.rule.head.predicate, &self.rule.head.arguments), place.unwrap_or_default());
+        let _ = writeln!(text, "    scan {}", self.goal(goals[plan.source]));
+        for step in &plan.steps {
+            if let Some(probe) = &step.probe {
+                let goal = goals[probe.input];
+                let key: Vec<String> = probe.order[..probe.key].iter().map(|column| self.term(goal.pattern.arguments[*column])).collect();
+                let _ = match (probe.negated, probe.key) {
+                    (false, 0) => writeln!(text, "    cross product with {}", self.goal(goal)),
+                    (false, _) => writeln!(text, "    join {} on {}", self.goal(goal), key.join(",")),
+                    (true, _) => writeln!(text, "    antijoin {} on {}", self.goal(goal), key.join(",")),
+                };
+            }
+            for action in &step.actions {
+                let _ = match action {
+                    Action::Filter { op, .. } => writeln!(text, "    filter by {}", op.symbol()),
+                    Action::Assign { .. } => writeln!(text, "    compute"),
+                };
+            }
+        }
+        text
+    }
+}

@@ -1,0 +1,45 @@
+//! Planning a component before anything about its own predicates can be measured.
+
+use super::{Input, Plan, Query, Statistics, identity, plan};
+use crate::analysis::Component;
+use crate::analysis::ir::{PredicateId, Role, Rule, Rules};
+use crate::base::Map;
+use crate::rows::Cell;
+
+/// A plan for each rule of `component`. Its predicates' estimates are added to `known`.
+pub fn plan_ahead(rules: &Rules, component: &Component, known: &mut Map<PredicateId, Statistics>, constants: &[Cell]) -> Vec<Plan> {
+    // A recursive predicate is taken to be as large as the largest input.
+    let inputs = component.inputs(rules);
+    let largest = inputs.iter().filter_map(|input| known.get(input)).map(|statistics| statistics.rows).fold(1.0, f64::max);
+    let guess = |predicate: PredicateId| Statistics::assumed(largest, rules.predicates[predicate].width);
+    let plan_rule = |rule: &Rule| {
+        let inputs = rule.goals().map(|goal| {
+            let (predicate, width) = (goal.pattern.predicate, goal.pattern.arguments.len());
+            let is_inner = component.is_inner(goal);
+            let statistics = if is_inner { Some(guess(predicate)) } else { known.get(&predicate).cloned() };
+            Input {
+                arguments: &goal.pattern.arguments,
+                negated: goal.negated,
+                statistics: statistics.unwrap_or_else(|| Statistics::assumed(1.0, width)),
+                indexes: Vec::from_iter(is_inner.then(|| identity(width))),
+                scan_order: identity(width),
+            }
+        });
+        let (head, comparisons, origin) = (&rule.head.arguments, rule.comparisons().collect(), rule.origin.clone());
+        plan(&Query { head, inputs: inputs.collect(), comparisons, delta: None, origin }, constants)
+    };
+    let plans: Vec<Plan> = component.rules.iter().map(plan_rule).collect();
+    for predicate in &component.predicates {
+        if matches!(rules.predicates[*predicate].role, Role::Aggregate(_)) {
+            known.insert(*predicate, guess(*predicate));
+        }
+    }
+    for (rule, Plan { statistics: added, .. }) in component.rules.iter().zip(&plans) {
+        let sum = known.get(&rule.head.predicate).map_or(added.clone(), |before| {
+            let distinct = before.distinct.iter().zip(&added.distinct).map(|(before, added)| before.max(*added));
+            Statistics::uniform(before.rows + added.rows, distinct.collect())
+        });
+        known.insert(rule.head.predicate, sum);
+    }
+    plans
+}

@@ -1,0 +1,85 @@
+//! Which components are evaluated, in what order and in what form.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::simplify::{ensure_start, extract_views, substitute_equalities};
+use crate::analysis::components::{components, merge_into_strata};
+use crate::analysis::ir::{Role, Rules};
+use crate::analysis::{Component, Linked};
+
+/// How a model is computed. Every strategy gives the same model.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// The cheapest correct form for each component
+    #[default]
+    Auto,
+    /// The general form everywhere: nested scopes that alternate on differences
+    Nested,
+    /// The baseline: the whole program, each K and U from nothing
+    Naive,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    Aggregate,
+    /// No recursion.
+    SinglePass,
+    /// Positive recursion only.
+    Fixpoint,
+    /// Recursion through negation, in rounds that follow the undecided atoms.
+    Alternating,
+    /// An alternation that ended by propagation over its ground residual program.
+    Residual,
+    Nested,
+    Naive,
+}
+
+impl Form {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Aggregate => "aggregate",
+            Self::SinglePass => "single pass",
+            Self::Fixpoint => "fixpoint",
+            Self::Alternating => "alternating",
+            Self::Residual => "alternating, then residual",
+            Self::Nested => "nested",
+            Self::Naive => "naive",
+        }
+    }
+}
+
+/// A program ready to evaluate.
+pub struct Schedule {
+    /// The linked program's predicates and constants, and those of the views.
+    pub rules: Arc<Rules>,
+    pub components: Vec<(Component, Form)>,
+}
+
+impl Schedule {
+    pub fn new(linked: &Linked, strategy: Strategy) -> Self {
+        let (mut rules, roots) = (linked.rules.clone(), linked.shown.values().copied());
+        for rule in &mut rules.rules {
+            substitute_equalities(rule);
+            ensure_start(rule);
+        }
+        let components = if strategy == Strategy::Naive {
+            merge_into_strata(&rules, components(&rules, roots))
+        } else {
+            extract_views(&mut rules, roots.clone());
+            components(&rules, roots)
+        };
+        let form = |component: &Component| match strategy {
+            _ if matches!(rules.predicates[component.predicates[0]].role, Role::Aggregate(_)) => Form::Aggregate,
+            Strategy::Naive => Form::Naive,
+            Strategy::Nested => Form::Nested,
+            Strategy::Auto if component.has_inner_negation => Form::Alternating,
+            Strategy::Auto if component.has_positive_loop => Form::Fixpoint,
+            Strategy::Auto => Form::SinglePass,
+        };
+        let components = components.into_iter().map(|component| (form(&component), component));
+        Self { components: components.map(|(form, component)| (component, form)).collect(), rules: Arc::new(rules) }
+    }
+}

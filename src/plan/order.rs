@@ -1,0 +1,188 @@
+//! The order of a rule's joins, filters and computations.
+//!
+//! From each possible start, the join with the smallest estimated result is taken next, and the
+//! cheapest of those sequences wins. How the body was written only breaks ties.
+
+use super::{Input, Query, Statistics};
+use crate::analysis::ir::{Comparison, Expression, Term, Variable, variables_of};
+use crate::base::Map;
+
+/// Longer bodies try only this many of their smallest relations as the start.
+const MAX_STARTS: usize = 8;
+/// The share of rows that a comparison other than `!=` is taken to pass.
+const SELECTIVITY: f64 = 0.5;
+
+#[derive(Clone, Copy)]
+pub enum Operation<'a> {
+    /// A scan if it comes first, and else a join or an antijoin.
+    Read(usize),
+    Filter(&'a Comparison),
+    Assign(Variable, &'a Expression),
+}
+
+pub struct Sequence<'a> {
+    pub operations: Vec<Operation<'a>>,
+    pub statistics: Statistics,
+}
+
+pub fn choose<'a>(query: &Query<'a>) -> Sequence<'a> {
+    let mut starts: Vec<usize> = (0..query.inputs.len()).filter(|input| !query.inputs[*input].negated).collect();
+    starts.retain(|start| query.delta.is_none_or(|delta| delta == *start));
+    starts.sort_by(|left, right| query.inputs[*left].statistics.rows.total_cmp(&query.inputs[*right].statistics.rows));
+    let candidates = starts.into_iter().take(MAX_STARTS).map(|start| Search::new(query).run(start));
+    let best = candidates.min_by(|left, right| left.cost.total_cmp(&right.cost)).expect("a rule has a positive goal");
+    let distinct = query.head.iter().map(|term| term.variable().map_or(1.0, |variable| best.bound[&variable].distinct));
+    let rows = best.rows.min(distinct.clone().product());
+    Sequence { statistics: Statistics::uniform(rows, distinct.collect()), operations: best.operations }
+}
+
+#[derive(Clone, Copy)]
+struct Binding {
+    distinct: f64,
+    /// How much more crowded the variable's values are than if they were uniform.
+    skew: f64,
+}
+
+struct Search<'a, 'q> {
+    query: &'q Query<'a>,
+    inputs: Vec<usize>,
+    comparisons: Vec<&'a Comparison>,
+    bound: Map<Variable, Binding>,
+    rows: f64,
+    cost: f64,
+    operations: Vec<Operation<'a>>,
+}
+
+impl<'a, 'q> Search<'a, 'q> {
+    fn new(query: &'q Query<'a>) -> Self {
+        let (inputs, comparisons) = ((0..query.inputs.len()).collect(), query.comparisons.clone());
+        Self { query, inputs, comparisons, bound: Map::default(), rows: 1.0, cost: 0.0, operations: Vec::new() }
+    }
+
+    fn run(mut self, start: usize) -> Self {
+        self.read(start);
+        // Cheap tests come before arithmetic, so that a guard such as `Y != 0` or `number(X)` can
+        // spare a rule its warning.
+        while !self.inputs.is_empty() || !self.comparisons.is_empty() {
+            let progressed = self.filter(|search, test| !test.has_arithmetic() && !search.is_guarded(test))
+                || self.read_best(|search, input| variables_of(input.arguments).all(|variable| search.is_bound(variable)))
+                || self.filter(|_, _| true)
+                || self.assign(Self::restricts)
+                || self.read_best(|search, input| !input.negated && variables_of(input.arguments).any(|variable| search.is_bound(variable)))
+                || self.read_best(|_, input| !input.negated)
+                || self.assign(|_, _| true);
+            assert!(progressed, "a safe rule binds all its variables");
+        }
+        self
+    }
+
+    fn is_bound(&self, variable: Variable) -> bool {
+        self.bound.contains_key(&variable)
+    }
+
+    fn unread(&self) -> impl Iterator<Item = &Input<'a>> {
+        self.inputs.iter().map(|input| &self.query.inputs[*input])
+    }
+
+    /// Whether `test` orders a value that an unread, fully bound goal could still rule out.
+    fn is_guarded(&self, test: &Comparison) -> bool {
+        let tested = test.variables();
+        test.op.is_ordering()
+            && self.unread().map(|input| variables_of(input.arguments)).any(|mut variables| {
+                variables.clone().all(|variable| self.is_bound(variable)) && variables.any(|variable| tested.contains(&variable))
+            })
+    }
+
+    /// Whether binding `variable` could narrow a join or allow a comparison.
+    fn restricts(&self, variable: Variable) -> bool {
+        self.unread().any(|input| !input.negated && input.arguments.contains(&Term::Variable(variable)))
+            || self.comparisons.iter().filter(|test| test.variables().contains(&variable)).count() > 1
+    }
+
+    fn filter(&mut self, is_wanted: impl Fn(&Self, &Comparison) -> bool) -> bool {
+        let is_ready = |test: &&Comparison| test.variables().iter().all(|variable| self.is_bound(*variable)) && is_wanted(self, test);
+        let Some(position) = self.comparisons.iter().position(is_ready) else { return false };
+        let test = self.comparisons.remove(position);
+        if test.op != crate::syntax::ast::Comparator::NotEqual {
+            self.rows *= SELECTIVITY;
+        }
+        self.operations.push(Operation::Filter(test));
+        true
+    }
+
+    fn assign(&mut self, is_wanted: impl Fn(&Self, Variable) -> bool) -> bool {
+        let assignments = self.comparisons.iter().map(|test| test.assignment(|variable| self.is_bound(variable)));
+        let mut assignments = assignments.enumerate().filter_map(|(position, assignment)| Some((position, assignment?)));
+        let Some((position, (variable, value))) = assignments.find(|(_, (variable, _))| is_wanted(self, *variable)) else {
+            return false;
+        };
+        let distinct: f64 = value.variables().iter().map(|operand| self.bound[operand].distinct).product();
+        self.bound.insert(variable, Binding { distinct: distinct.min(self.rows).max(1.0), skew: 1.0 });
+        self.comparisons.remove(position);
+        self.operations.push(Operation::Assign(variable, value));
+        true
+    }
+
+    fn read_best(&mut self, is_wanted: impl Fn(&Self, &Input<'a>) -> bool) -> bool {
+        let wanted = self.inputs.iter().filter(|input| is_wanted(self, &self.query.inputs[**input]));
+        let scored = wanted.map(|input| (self.matches(&self.query.inputs[*input]), *input));
+        let Some((_, best)) = scored.min_by(|left, right| left.0.total_cmp(&right.0)) else { return false };
+        self.read(best);
+        true
+    }
+
+    /// The rows that come out of reading `input`, for each that goes in.
+    fn matches(&self, input: &Input<'_>) -> f64 {
+        if input.negated {
+            return 1.0;
+        }
+        let Statistics { rows, distinct, crowding } = &input.statistics;
+        let (mut keys, mut present) = (1.0, 1.0);
+        for (column, term) in input.arguments.iter().enumerate() {
+            match term.variable().map(|variable| self.bound.get(&variable)) {
+                Some(None) => {}
+                None => keys *= distinct[column],
+                Some(Some(binding)) => {
+                    // At worst the hot keys of both sides are the same ones.
+                    let skew = crowding[column] * distinct[column] / rows;
+                    keys *= (distinct[column] / (skew * binding.skew).sqrt()).max(1.0);
+                    present *= (distinct[column] / binding.distinct).min(1.0);
+                }
+            }
+        }
+        let matches = rows / keys.min(*rows) * present;
+        if variables_of(input.arguments).all(|variable| self.is_bound(variable)) { matches.min(1.0) } else { matches }
+    }
+
+    fn read(&mut self, number: usize) {
+        let input = &self.query.inputs[number];
+        let statistics = &input.statistics;
+        let is_key = |column: &usize| input.arguments[*column].variable().is_none_or(|variable| self.is_bound(variable));
+        let key = (0..input.arguments.len()).filter(is_key).count();
+        let has_index = input.indexes.iter().any(|order| order[..key].iter().all(is_key));
+        let rows = self.rows * self.matches(input);
+        self.cost += self.rows + rows + if has_index { 0.0 } else { statistics.rows };
+        self.inputs.retain(|other| *other != number);
+        self.operations.push(Operation::Read(number));
+        for (column, term) in input.arguments.iter().enumerate().filter(|_| !input.negated) {
+            if let Some(variable) = term.variable() {
+                let distinct = statistics.distinct[column];
+                let skew = statistics.crowding[column] * distinct / statistics.rows;
+                let binding = self.bound.entry(variable).or_insert(Binding { distinct, skew });
+                *binding = Binding { distinct: binding.distinct.min(distinct), skew: binding.skew.max(skew) };
+            }
+        }
+        self.bound.values_mut().for_each(|binding| binding.distinct = binding.distinct.min(rows).max(1.0));
+        self.rows = rows.min(self.distinct_live_rows());
+    }
+
+    /// A bound on the rows that are left once dead variables are projected away.
+    fn distinct_live_rows(&self) -> f64 {
+        let mut live: Vec<Variable> = variables_of(self.query.head).collect();
+        live.extend(self.unread().flat_map(|input| variables_of(input.arguments)));
+        live.extend(self.comparisons.iter().flat_map(|test| test.variables()));
+        live.sort_unstable();
+        live.dedup();
+        live.iter().filter_map(|variable| self.bound.get(variable)).map(|binding| binding.distinct).product()
+    }
+}

@@ -1,0 +1,97 @@
+//! Sizes and distinct counts, which decide the order of joins.
+
+use serde::{Deserialize, Serialize};
+
+use crate::rows::{Cell, Run};
+
+#[derive(Clone, Debug)]
+pub struct Statistics {
+    pub rows: f64,
+    pub distinct: Vec<f64>,
+    /// For each column, how many rows share the value of a row drawn at random. Hot keys raise it.
+    pub crowding: Vec<f64>,
+}
+
+impl Statistics {
+    /// For when only the size is known.
+    pub fn assumed(rows: f64, width: usize) -> Self {
+        Self::uniform(rows, vec![rows; width])
+    }
+
+    pub fn uniform(rows: f64, distinct: Vec<f64>) -> Self {
+        let rows = rows.max(1.0);
+        let distinct: Vec<f64> = distinct.into_iter().map(|distinct| distinct.clamp(1.0, rows)).collect();
+        Self { rows, crowding: distinct.iter().map(|distinct| rows / distinct).collect(), distinct }
+    }
+
+    pub fn measured(rows: usize, sketches: &[Sketch]) -> Self {
+        let mut statistics = Self::uniform(rows as f64, sketches.iter().map(Sketch::distinct).collect());
+        for (crowding, sketch) in statistics.crowding.iter_mut().zip(sketches) {
+            *crowding = crowding.max(sketch.crowding());
+        }
+        statistics
+    }
+}
+
+const BUCKETS: usize = 256;
+
+/// A summary of one column that merges across workers: a HyperLogLog, and a count sketch of the
+/// second moment, over the same buckets.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Sketch {
+    ranks: Vec<u8>,
+    signed_counts: Vec<i64>,
+    rows: u64,
+}
+
+impl Default for Sketch {
+    fn default() -> Self {
+        Self { ranks: vec![0; BUCKETS], signed_counts: vec![0; BUCKETS], rows: 0 }
+    }
+}
+
+impl Sketch {
+    /// Sketches of the columns of `run`, which has them in `order`.
+    pub fn of_columns(run: &Run, order: &[usize]) -> Vec<Self> {
+        let mut sketches = vec![Self::default(); order.len()];
+        for page in run.pages() {
+            let cells = page.load();
+            for (position, column) in order.iter().enumerate() {
+                sketches[*column].add(cells[position..].iter().step_by(order.len()).copied());
+            }
+        }
+        sketches
+    }
+
+    fn add(&mut self, cells: impl ExactSizeIterator<Item = Cell>) {
+        self.rows += cells.len() as u64;
+        let (ranks, counts) = (&mut self.ranks[..BUCKETS], &mut self.signed_counts[..BUCKETS]);
+        for cell in cells {
+            let hash = u64::from(cell).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+            let hash = (hash ^ hash >> 31).wrapping_mul(0x94d0_49bb_1331_11eb);
+            let bucket = (hash >> 56) as usize;
+            ranks[bucket] = ranks[bucket].max((hash << 9).leading_zeros() as u8 + 1);
+            counts[bucket] += (hash >> 54 & 2) as i64 - 1;
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.ranks.iter_mut().zip(&other.ranks).for_each(|(rank, other)| *rank = (*rank).max(*other));
+        self.signed_counts.iter_mut().zip(&other.signed_counts).for_each(|(count, other)| *count += other);
+        self.rows += other.rows;
+    }
+
+    fn distinct(&self) -> f64 {
+        let buckets = BUCKETS as f64;
+        let harmonic: f64 = self.ranks.iter().map(|rank| 0.5f64.powi(i32::from(*rank))).sum();
+        let estimate = 0.7183 * buckets * buckets / harmonic;
+        let empty = self.ranks.iter().filter(|rank| **rank == 0).count() as f64;
+        let estimate = if estimate < 2.5 * buckets && empty > 0.0 { buckets * (buckets / empty).ln() } else { estimate };
+        // Every worker must reach the same plan, whatever its `ln` rounds to.
+        estimate.round()
+    }
+
+    fn crowding(&self) -> f64 {
+        self.signed_counts.iter().map(|count| *count as f64 * *count as f64).sum::<f64>() / self.rows.max(1) as f64
+    }
+}

@@ -1,0 +1,54 @@
+//! A value in 32 bits: a small integer itself, or the number of a dictionary entry.
+//!
+//! Equal values have equal cells, so joins never look further. Inline integers keep their order;
+//! dictionary numbers do not.
+
+use crate::base::Number;
+use crate::base::value::ValueRef;
+
+pub type Cell = u32;
+
+const BIAS: i64 = 1 << 27;
+
+/// Cells below this are the integers from -2^27 up to 2^31 - 1.
+pub const FIRST_ENTRY: Cell = (1 << 31) + BIAS as Cell;
+
+/// Fills the one column of a predicate without arguments.
+pub const UNIT: Cell = BIAS as Cell;
+
+#[inline(always)]
+pub fn from_integer(integer: i64) -> Option<Cell> {
+    let biased = integer.wrapping_add(BIAS) as u64;
+    (biased < u64::from(FIRST_ENTRY)).then_some(biased as Cell)
+}
+
+/// The cell of `value`, if it needs no dictionary entry.
+#[inline(always)]
+pub fn inline(value: ValueRef<'_>) -> Option<Cell> {
+    match value {
+        ValueRef::Number(Number::Integer(integer)) => from_integer(integer),
+        _ => None,
+    }
+}
+
+#[inline(always)]
+pub fn to_integer(cell: Cell) -> Option<i64> {
+    is_inline(cell).then(|| i64::from(cell) - BIAS)
+}
+
+#[inline(always)]
+pub fn is_inline(cell: Cell) -> bool {
+    cell < FIRST_ENTRY
+}
+
+/// The cell of a count or position that is known to be small.
+pub fn of_index(index: usize) -> Cell {
+    UNIT + index as Cell
+}
+
+/// The worker, of `workers`, that holds the rows that start with `cell`.
+#[inline(always)]
+pub fn owner(cell: Cell, workers: usize) -> usize {
+    let hash = u64::from(cell).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+    ((hash * workers as u64) >> 32) as usize
+}

@@ -1,0 +1,47 @@
+//! Compression of spilled pages: each cell's difference from the one above it, bit-packed.
+
+use bitpacking::{BitPacker, BitPacker4x};
+
+use super::Cell;
+
+const BLOCK: usize = BitPacker4x::BLOCK_LEN;
+
+pub fn compress(cells: &[Cell], width: usize) -> Vec<u8> {
+    let packer = BitPacker4x::new();
+    let mut bytes = Vec::with_capacity(cells.len());
+    let mut above = vec![0; width];
+    let mut packed = [0; BLOCK * size_of::<Cell>()];
+    for rows in cells.chunks(BLOCK * width) {
+        for (column, above) in above.iter_mut().enumerate() {
+            let mut block = [0; BLOCK];
+            for (zigzag, row) in block.iter_mut().zip(rows.chunks_exact(width)) {
+                let difference = row[column].wrapping_sub(*above) as i32;
+                *zigzag = ((difference << 1) ^ (difference >> 31)) as u32;
+                *above = row[column];
+            }
+            let bits = packer.num_bits(&block);
+            let length = packer.compress(&block, &mut packed, bits);
+            bytes.push(bits);
+            bytes.extend_from_slice(&packed[..length]);
+        }
+    }
+    bytes
+}
+
+pub fn decompress(mut bytes: &[u8], width: usize, rows: usize) -> Vec<Cell> {
+    let packer = BitPacker4x::new();
+    let mut cells = vec![0; rows * width];
+    let mut above: Vec<Cell> = vec![0; width];
+    let mut block = [0; BLOCK];
+    for rows in cells.chunks_mut(BLOCK * width) {
+        for (column, above) in above.iter_mut().enumerate() {
+            let length = packer.decompress(&bytes[1..], &mut block, bytes[0]);
+            bytes = &bytes[1 + length..];
+            for (zigzag, row) in block.iter().zip(rows.chunks_exact_mut(width)) {
+                *above = above.wrapping_add((zigzag >> 1) ^ (zigzag & 1).wrapping_neg());
+                row[column] = *above;
+            }
+        }
+    }
+    cells
+}

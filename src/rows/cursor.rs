@@ -1,0 +1,251 @@
+//! Searching a sorted run, and joining sorted rows with it.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use super::{Cell, Run, RunBuilder, compare, fixed, with_width};
+
+/// The offset of the first row from `start` on that is not `is_before`, in steps that double.
+#[inline(always)]
+pub fn gallop(cells: &[Cell], start: usize, width: usize, is_before: impl Fn(&[Cell]) -> bool) -> usize {
+    if start >= cells.len() || !is_before(&cells[start..]) {
+        return start;
+    }
+    let (mut at, mut step) = (start, width);
+    while at + step < cells.len() && is_before(&cells[at + step..]) {
+        at += step;
+        step *= 2;
+    }
+    while step > width {
+        step /= 2;
+        if at + step < cells.len() && is_before(&cells[at + step..]) {
+            at += step;
+        }
+    }
+    at + width
+}
+
+/// A position in a sorted run. Keys are prefixes of rows. Pages that it skips are never read.
+pub struct Cursor {
+    run: Run,
+    width: usize,
+    page: usize,
+    /// The cells of `page`, once needed.
+    cells: Option<Arc<Vec<Cell>>>,
+    at: usize,
+}
+
+impl Cursor {
+    pub fn new(run: Run) -> Self {
+        Self { width: run.width(), run, page: 0, cells: None, at: 0 }
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Moves on to the first page that reaches `key`. False if there is none.
+    fn seek_page(&mut self, key: &[Cell]) -> bool {
+        let pages = &self.run.pages()[self.page..];
+        let is_before = |page: &super::Page| &page.last()[..key.len()] < key;
+        if pages.first().is_some_and(is_before) {
+            (self.page, self.cells, self.at) = (self.page + pages.partition_point(is_before), None, 0);
+        }
+        let Some(page) = self.run.pages().get(self.page) else { return false };
+        self.cells.get_or_insert_with(|| page.load());
+        true
+    }
+
+    fn loaded(&self) -> &[Cell] {
+        self.cells.as_deref().map_or(&[], Vec::as_slice)
+    }
+
+    /// Visits the rows with `key` on later pages, while `visit` wants more.
+    fn visit_overflow(&self, key: &[Cell], mut visit: impl FnMut(&[Cell]) -> bool) {
+        for page in self.run.pages()[self.page + 1..].iter().take_while(|page| page.first().starts_with(key)) {
+            let cells = page.load();
+            if !visit(&cells[..gallop(&cells, 0, self.width, |row| row.starts_with(key))]) {
+                return;
+            }
+        }
+    }
+
+    /// Visits the rows with `key`, in slices. Keys must come in ascending order.
+    pub fn visit_next(&mut self, key: &[Cell], mut visit: impl FnMut(&[Cell])) {
+        if !self.seek_page(key) {
+            return;
+        }
+        let length = key.len();
+        self.at = with_width!(length, N => gallop(self.loaded(), self.at, self.width, |row| compare::<N>(row, key, length).is_lt()));
+        let cells = self.loaded();
+        let end = with_width!(length, N => gallop(cells, self.at, self.width, |row| compare::<N>(row, key, length).is_eq()));
+        if end > self.at {
+            visit(&cells[self.at..end]);
+        }
+        if end == cells.len() {
+            self.visit_overflow(key, |rows| {
+                visit(rows);
+                true
+            });
+        }
+    }
+
+    /// Visits the rows with `key`, wherever they are. Keys near the last one are found fastest.
+    pub fn visit(&mut self, key: &[Cell], visit: impl FnMut(&[Cell])) {
+        let (length, pages) = (key.len(), self.run.pages());
+        if self.page > 0 && &pages[self.page - 1].last()[..length] >= key {
+            (self.page, self.cells, self.at) = (0, None, 0);
+        }
+        let mut step = self.width;
+        while self.at > 0 && &self.loaded()[self.at - self.width..][..length] >= key {
+            self.at = self.at.saturating_sub(step);
+            step *= 4;
+        }
+        self.visit_next(key, visit);
+    }
+
+    pub fn contains(&mut self, key: &[Cell]) -> bool {
+        let mut found = false;
+        self.visit(key, |_| found = true);
+        found
+    }
+
+    /// Calls `sink` with each row of the sorted `left` and the rows here that share its key.
+    ///
+    /// Returns how many cells of `left` were done: all, unless `sink` asked for a pause.
+    pub fn join(&mut self, left: &[Cell], shape: JoinShape, sink: impl FnMut(&[Cell], &[Cell]) -> bool) -> usize {
+        match shape.key {
+            1 => self.join_keyed::<1>(left, shape, sink),
+            2 => self.join_keyed::<2>(left, shape, sink),
+            _ => self.join_keyed::<0>(left, shape, sink),
+        }
+    }
+
+    fn join_keyed<const K: usize>(
+        &mut self,
+        left: &[Cell],
+        shape: JoinShape,
+        mut sink: impl FnMut(&[Cell], &[Cell]) -> bool,
+    ) -> usize {
+        let (key, left_width, width) = (fixed::<K>(shape.key), shape.left_width, self.width);
+        let mut l = 0;
+        while l < left.len() && self.seek_page(&left[l..l + key]) {
+            let (right, mut r, mut goes_on) = (self.loaded(), self.at, true);
+            while goes_on && l < left.len() && r < right.len() {
+                let (left_row, right_row) = (&left[l..], &right[r..]);
+                match compare::<K>(left_row, right_row, key) {
+                    Ordering::Less => {
+                        l = gallop(left, l + left_width, left_width, |row| compare::<K>(row, right_row, key).is_lt());
+                    }
+                    Ordering::Greater => {
+                        r = gallop(right, r + width, width, |row| compare::<K>(row, left_row, key).is_lt());
+                    }
+                    Ordering::Equal => {
+                        let has_key = |row: &[Cell]| compare::<K>(row, right_row, key).is_eq();
+                        let end = if shape.first_only { r + width } else { gallop(right, r + width, width, has_key) };
+                        while goes_on && l < left.len() && has_key(&left[l..]) {
+                            let left_row = &left[l..l + left_width];
+                            goes_on = sink(left_row, &right[r..end]);
+                            if end == right.len() && !shape.first_only {
+                                self.visit_overflow(&left_row[..key], |rows| {
+                                    goes_on &= sink(left_row, rows);
+                                    true
+                                });
+                            }
+                            l += left_width;
+                        }
+                        // The next slice of `left` may start with the same key.
+                        if goes_on && l < left.len() {
+                            r = end;
+                        }
+                    }
+                }
+            }
+            self.at = r;
+            if !goes_on {
+                return l;
+            }
+        }
+        left.len()
+    }
+
+    /// Appends to `out` the rows of the sorted `left` whose first `key` cells start no row here.
+    pub fn antijoin(&mut self, left: &[Cell], left_width: usize, key: usize, out: &mut Vec<Cell>) {
+        match (left_width, key) {
+            (1, 1) => self.antijoin_keyed::<1, 1>(left, left_width, key, out),
+            (2, 1) => self.antijoin_keyed::<2, 1>(left, left_width, key, out),
+            (2, 2) => self.antijoin_keyed::<2, 2>(left, left_width, key, out),
+            (3, 2) => self.antijoin_keyed::<3, 2>(left, left_width, key, out),
+            (3, 3) => self.antijoin_keyed::<3, 3>(left, left_width, key, out),
+            _ => self.antijoin_keyed::<0, 0>(left, left_width, key, out),
+        }
+    }
+
+    fn antijoin_keyed<const N: usize, const K: usize>(
+        &mut self,
+        left: &[Cell],
+        left_width: usize,
+        key: usize,
+        out: &mut Vec<Cell>,
+    ) {
+        let (left_width, key, width) = (fixed::<N>(left_width), fixed::<K>(key), self.width);
+        let mut l = 0;
+        while l < left.len() && self.seek_page(&left[l..l + key]) {
+            let (right, mut r) = (self.loaded(), self.at);
+            let last = &right[right.len() - width..];
+            let end = gallop(left, l, left_width, |row| compare::<K>(row, last, key).is_le());
+            let is_sparse = (right.len() - r) / width > 8 * ((end - l) / left_width);
+            let mut written = out.len();
+            out.resize(written + end - l, 0);
+            // No row before `end` is beyond `last`, so `r` stays on the page.
+            while l < end {
+                let row = &left[l..l + left_width];
+                if is_sparse {
+                    r = gallop(right, r, width, |other| compare::<K>(other, row, key).is_lt());
+                }
+                let order = compare::<K>(row, &right[r..], key);
+                out[written..written + left_width].copy_from_slice(row);
+                written += left_width * usize::from(order.is_lt());
+                l += left_width * usize::from(order.is_le());
+                r += width * usize::from(order.is_gt());
+            }
+            out.truncate(written);
+            self.at = r;
+        }
+        out.extend_from_slice(&left[l..]);
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct JoinShape {
+    pub left_width: usize,
+    pub key: usize,
+    /// One match is as good as many.
+    pub first_only: bool,
+}
+
+/// The rows of `left` that match nothing under any of `cursors`.
+pub fn unmatched(left: Arc<Vec<Cell>>, left_width: usize, key: usize, cursors: &mut [Cursor]) -> Arc<Vec<Cell>> {
+    cursors.iter_mut().fold(left, |rows, cursor| {
+        let mut kept = Vec::with_capacity(rows.len());
+        cursor.antijoin(&rows, left_width, key, &mut kept);
+        Arc::new(kept)
+    })
+}
+
+/// The rows of `run` that are in none of `others`.
+pub fn subtract(run: Run, others: impl IntoIterator<Item = Run>) -> Run {
+    let mut cursors: Vec<Cursor> = others.into_iter().filter(|other| !other.is_empty()).map(Cursor::new).collect();
+    if run.is_empty() || cursors.is_empty() {
+        return run;
+    }
+    let width = run.width();
+    let mut rest = RunBuilder::new(width);
+    for page in run.into_pages() {
+        match unmatched(page.load(), width, width, &mut cursors) {
+            kept if kept.len() == page.rows() * width => rest.push_page(page),
+            kept => rest.extend(&kept),
+        }
+    }
+    rest.finish()
+}

@@ -1,0 +1,112 @@
+//! The limits of a run on memory and time, and the thread that enforces them.
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use bytesize::ByteSize;
+
+use super::Store;
+use crate::base::Error;
+
+const MIB: usize = 1 << 20;
+/// Code, stacks and the allocator need this much whatever the data.
+const SMALLEST_ENFORCED: usize = 40 * MIB;
+
+#[derive(Clone)]
+pub struct Limits {
+    pub memory: usize,
+    pub timeout: Option<Duration>,
+    pub interrupt: Option<Arc<AtomicBool>>,
+    /// Resident bytes that belong to the host program, not to the run.
+    pub baseline: usize,
+}
+
+impl Limits {
+    /// Resident bytes now, beyond what a bare `tertium` process starts with.
+    pub fn host_memory() -> usize {
+        resident_memory().saturating_sub(16 * MIB)
+    }
+
+    /// Cells that each of `workers` may buffer for sorting. Sorting needs about four times that.
+    pub fn buffer_cells(&self, workers: usize) -> usize {
+        (self.memory / workers / 256).max(16 << 10)
+    }
+
+    /// Bytes for pages, after the workers' buffers and the allocator's slack.
+    pub fn page_budget(&self) -> usize {
+        let slack = self.memory / 8 + (self.memory / 4).min(256 * MIB) + 12 * MIB;
+        self.memory.saturating_sub(slack)
+    }
+
+    /// Watches the run until it fails or `finished` is set.
+    pub fn watch(self, store: &Arc<Store>, finished: Arc<AtomicBool>) {
+        let (store, start) = (Arc::clone(store), Instant::now());
+        let pause = Duration::from_millis(if self.memory < 2048 * MIB { 3 } else { 20 });
+        Arc::clone(&store.control).spawn("limits", move || {
+            let mut highest = self.memory.max(SMALLEST_ENFORCED) / 100 * 96;
+            while !finished.load(Relaxed) && store.control.failure().is_none() {
+                if self.interrupt.as_ref().is_some_and(|interrupt| interrupt.load(Relaxed)) {
+                    store.control.fail(Error::failed("interrupted"));
+                }
+                if let Some(timeout) = self.timeout.filter(|timeout| start.elapsed() > *timeout) {
+                    let (timeout, activity) = (humantime::format_duration(timeout), store.control.activity());
+                    store.control.fail(Error::failed(format!("the timeout of {timeout} passed while {activity}")));
+                }
+                let used = resident_memory().saturating_sub(self.baseline);
+                if used > self.memory.max(SMALLEST_ENFORCED) / 100 * 115 {
+                    store.control.fail(self.exhausted(&store));
+                } else if used > highest {
+                    // Something that is not accounted for has grown. Freed memory is reused before
+                    // the process grows again, so only a new high takes more from the pages.
+                    let unused = store.reservable().saturating_sub(store.resident());
+                    let cut = unused + 2 * (used - highest);
+                    store.budget.store(store.budget.load(Relaxed).saturating_sub(cut), Relaxed);
+                    store.make_room();
+                    highest = used;
+                }
+                thread::sleep(pause);
+            }
+            Ok(())
+        });
+    }
+
+    fn exhausted(&self, store: &Store) -> Error {
+        let (limit, activity) = (ByteSize(self.memory as u64), store.control.activity());
+        Error::failed(format!(
+            "the memory limit of {limit} was reached while {activity}: what grew cannot spill, \
+             such as distinct texts and large numbers; raise --memory-limit or add processes"
+        ))
+    }
+}
+
+/// A size that `/proc` reports in kibibytes.
+fn reported_size(file: &str, label: &str) -> Option<usize> {
+    let report = fs::read_to_string(file).ok()?;
+    let line = report.lines().find_map(|line| line.strip_prefix(label))?;
+    Some(line.split_whitespace().next()?.parse::<usize>().ok()? << 10)
+}
+
+/// 0 where the system does not say.
+fn resident_memory() -> usize {
+    reported_size("/proc/self/status", "VmRSS:").unwrap_or(0)
+}
+
+pub fn peak_memory() -> usize {
+    reported_size("/proc/self/status", "VmHWM:").unwrap_or(0)
+}
+
+/// What the machine and this process's control groups leave for a run.
+pub fn available_memory() -> usize {
+    let machine = reported_size("/proc/meminfo", "MemAvailable:").unwrap_or(8192 * MIB);
+    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let limits = groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(":/")).flat_map(|(kind, group)| {
+        let file = if kind.is_empty() { "memory.max" } else { "memory.limit_in_bytes" };
+        let root = Path::new("/sys/fs/cgroup").join(kind);
+        Path::new(group).ancestors().map(move |group| root.join(group).join(file))
+    });
+    limits.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).fold(machine, usize::min)
+}

@@ -1,0 +1,163 @@
+//! Merging sorted runs.
+
+use std::iter::Peekable;
+use std::sync::Arc;
+use std::vec::IntoIter;
+
+use super::cursor::gallop;
+use super::sort::Duplicates;
+use super::{Cell, Page, Run, RunBuilder, compare, fixed, with_width};
+
+/// Collects sorted runs into one, merging those of like size as they come.
+pub struct Sorter {
+    /// Each is more than twice as long as the next.
+    runs: Vec<Run>,
+    duplicates: Duplicates,
+}
+
+impl Sorter {
+    pub fn new(duplicates: Duplicates) -> Self {
+        Self { runs: Vec::new(), duplicates }
+    }
+
+    pub fn len(&self) -> usize {
+        self.runs.iter().map(Run::len).sum()
+    }
+
+    pub fn push(&mut self, mut run: Run) {
+        if !run.is_empty() {
+            while let Some(last) = self.runs.pop_if(|last| last.len() <= 2 * run.len()) {
+                run = merge(last, run, self.duplicates);
+            }
+            self.runs.push(run);
+        }
+    }
+
+    /// Takes all the rows so far.
+    pub fn take(&mut self) -> Run {
+        self.runs.drain(..).rev().fold(Run::default(), |merged, run| merge(run, merged, self.duplicates))
+    }
+}
+
+/// The set union of sorted runs.
+pub fn union(runs: impl IntoIterator<Item = Run>) -> Run {
+    let mut sorter = Sorter::new(Duplicates::Remove);
+    runs.into_iter().for_each(|run| sorter.push(run));
+    sorter.take()
+}
+
+/// Merges two runs, freeing their pages as it goes. Pages that interleave with nothing are not read.
+pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
+    if left.is_empty() || right.is_empty() {
+        return if left.is_empty() { right } else { left };
+    }
+    let width = left.width();
+    let (mut left, mut right) = (Side::new(left), Side::new(right));
+    let mut merged = RunBuilder::new(width);
+    let mut buffer = Vec::new();
+    while let (Some(left_row), Some(right_row)) = (left.head(), right.head()) {
+        let left_leads = left_row[..width] < right_row[..width];
+        let (leader, other) = if left_leads { (&mut left, &mut right) } else { (&mut right, &mut left) };
+        if leader.tail(width) < other.head().map(|row| &row[..width]) {
+            leader.move_page(&mut merged);
+            continue;
+        }
+        left.load();
+        right.load();
+        let (left_rows, right_rows) = (&left.cells[left.at..], &right.cells[right.at..]);
+        buffer.resize(buffer.len().max(left_rows.len() + right_rows.len()), 0);
+        let (from_left, from_right, written) =
+            with_width!(width, N => merge_slices::<N>(left_rows, right_rows, width, duplicates, &mut buffer));
+        merged.extend(&buffer[..written]);
+        left.at += from_left;
+        right.at += from_right;
+    }
+    for mut side in [left, right] {
+        while side.head().is_some() {
+            side.move_page(&mut merged);
+        }
+    }
+    merged.finish()
+}
+
+struct Side {
+    pages: Peekable<IntoIter<Page>>,
+    cells: Arc<Vec<Cell>>,
+    at: usize,
+}
+
+impl Side {
+    fn new(run: Run) -> Self {
+        Self { pages: run.into_pages().into_iter().peekable(), cells: Arc::default(), at: 0 }
+    }
+
+    fn is_loaded(&self) -> bool {
+        self.at < self.cells.len()
+    }
+
+    /// Cells that start with the next row.
+    fn head(&mut self) -> Option<&[Cell]> {
+        if self.is_loaded() { Some(&self.cells[self.at..]) } else { self.pages.peek().map(Page::first) }
+    }
+
+    /// The last row of the page that has the next row.
+    fn tail(&mut self, width: usize) -> Option<&[Cell]> {
+        if self.is_loaded() { Some(&self.cells[self.cells.len() - width..]) } else { self.pages.peek().map(Page::last) }
+    }
+
+    fn load(&mut self) {
+        if !self.is_loaded()
+            && let Some(page) = self.pages.next()
+        {
+            (self.cells, self.at) = (page.load(), 0);
+        }
+    }
+
+    fn move_page(&mut self, merged: &mut RunBuilder) {
+        if self.is_loaded() {
+            merged.extend(&self.cells[self.at..]);
+            self.at = self.cells.len();
+        } else if let Some(page) = self.pages.next() {
+            merged.push_page(page);
+        }
+    }
+}
+
+/// Merges until either slice ends. Returns the cells taken from each, and those written.
+fn merge_slices<const N: usize>(
+    left: &[Cell],
+    right: &[Cell],
+    width: usize,
+    duplicates: Duplicates,
+    out: &mut [Cell],
+) -> (usize, usize, usize) {
+    /// Rows merged one by one between looks for a long stretch from one side.
+    const BURST: usize = 32;
+    let width = fixed::<N>(width);
+    let removes = duplicates == Duplicates::Remove;
+    let (mut l, mut r, mut written) = (0, 0, 0);
+    loop {
+        let before = (l, r);
+        for _ in 0..BURST {
+            if l == left.len() || r == right.len() {
+                return (l, r, written);
+            }
+            let (left_row, right_row) = (&left[l..l + width], &right[r..r + width]);
+            let order = compare::<N>(left_row, right_row, width);
+            let least = std::hint::select_unpredictable(order.is_le(), left_row, right_row);
+            out[written..written + width].copy_from_slice(least);
+            written += width;
+            l += width * usize::from(order.is_le());
+            r += width * usize::from(order.is_gt() | (order.is_eq() & removes));
+        }
+        let (from, at, bound) = match (l == before.0, r == before.1) {
+            (true, _) => (right, &mut r, &left[l..]),
+            (_, true) => (left, &mut l, &right[r..]),
+            _ => continue,
+        };
+        let end = gallop(from, *at, width, |row| compare::<N>(row, bound, width).is_lt());
+        out[written..written + end - *at].copy_from_slice(&from[*at..end]);
+        written += end - *at;
+        *at = end;
+    }
+}

@@ -1,0 +1,77 @@
+//! Values as 32-bit cells, and relations as flat, sorted, spillable runs of rows.
+//!
+//! A row's width is known only at run time. The hot loops are compiled once for each small width
+//! and once for any width, through [`with_width`].
+
+pub mod cell;
+mod codec;
+pub mod cursor;
+pub mod dictionary;
+mod hashed;
+mod limits;
+pub mod merge;
+pub mod run;
+pub mod sort;
+mod spill;
+mod staged;
+mod store;
+
+use std::cmp::Ordering;
+
+pub use cell::Cell;
+pub use cursor::Cursor;
+pub use dictionary::{Dictionary, Entries, ValueCache};
+pub use hashed::HashedRows;
+pub use limits::{Limits, available_memory, peak_memory};
+pub use merge::Sorter;
+pub use run::{Run, RunBuilder};
+pub use staged::Staged;
+pub use store::{Page, Store};
+
+/// Evaluates `$body` with the constant `$n` set to `$width` if that is small, and else to 0.
+macro_rules! with_width {
+    ($width:expr, $n:ident => $body:expr) => {
+        match $width {
+            1 => {
+                const $n: usize = 1;
+                $body
+            }
+            2 => {
+                const $n: usize = 2;
+                $body
+            }
+            3 => {
+                const $n: usize = 3;
+                $body
+            }
+            _ => {
+                const $n: usize = 0;
+                $body
+            }
+        }
+    };
+}
+pub(crate) use with_width;
+
+/// `width`, as a constant where [`with_width`] supplied one.
+#[inline(always)]
+pub fn fixed<const N: usize>(width: usize) -> usize {
+    if N == 0 { width } else { N }
+}
+
+/// Compares the first `length` cells of two rows.
+#[inline(always)]
+pub fn compare<const N: usize>(left: &[Cell], right: &[Cell], length: usize) -> Ordering {
+    let pair = |row: &[Cell]| u64::from(row[0]) << 32 | u64::from(row[1]);
+    match N {
+        1 => left[0].cmp(&right[0]),
+        2 => pair(left).cmp(&pair(right)),
+        3 => (pair(left), left[2]).cmp(&(pair(right), right[2])),
+        _ => left[..length].cmp(&right[..length]),
+    }
+}
+
+/// The width of a predicate's rows. One without arguments stores [`cell::UNIT`].
+pub fn width_of(arity: usize) -> usize {
+    arity.max(1)
+}

@@ -1,0 +1,201 @@
+//! Sorting a buffer of rows.
+//!
+//! Columns rarely use all their 32 bits, so each row is packed into one integer of just the bits
+//! that vary. Few bits are sorted in a bitmap, more by radix, and only the widest by comparison.
+
+use std::ops::{BitOr, Shl, Shr};
+
+use super::{Cell, compare, fixed, with_width};
+
+/// What becomes of equal rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Duplicates {
+    Remove,
+    Keep,
+}
+
+pub fn sort(cells: &mut Vec<Cell>, width: usize, duplicates: Duplicates) {
+    with_width!(width, N => sort_rows::<N>(cells, fixed::<N>(width), duplicates));
+}
+
+#[inline(always)]
+fn sort_rows<const N: usize>(cells: &mut Vec<Cell>, width: usize, duplicates: Duplicates) {
+    if !cells.chunks_exact(width).is_sorted_by(|left, right| compare::<N>(left, right, width).is_le()) {
+        let packing = Packing::of::<N>(cells, width);
+        let rows = cells.len() / width;
+        match packing.bits {
+            0..=30 if duplicates == Duplicates::Remove && 1 << packing.bits <= rows * 128 => {
+                return sort_in_bitmap::<N>(cells, &packing);
+            }
+            0..=32 => sort_packed::<N, u32>(cells, &packing),
+            33..=64 => sort_packed::<N, u64>(cells, &packing),
+            65..=128 => sort_packed::<0, u128>(cells, &packing),
+            _ => {
+                let mut rows: Vec<&[Cell]> = cells.chunks_exact(width).collect();
+                rows.sort_unstable();
+                *cells = rows.concat();
+            }
+        }
+    }
+    if duplicates == Duplicates::Remove && !cells.is_empty() {
+        let mut last = 0;
+        for at in (width..cells.len()).step_by(width) {
+            last += width * usize::from(compare::<N>(&cells[last..], &cells[at..], width).is_ne());
+            for column in 0..width {
+                cells[last + column] = cells[at + column];
+            }
+        }
+        cells.truncate(last + width);
+    }
+}
+
+trait Key: Copy + Ord + Default + From<u32> + BitOr<Output = Self> + Shl<u32, Output = Self> + Shr<u32, Output = Self> {
+    fn low(self) -> u32;
+}
+
+macro_rules! key {
+    ($($key:ty),*) => {$(
+        impl Key for $key {
+            #[inline(always)]
+            fn low(self) -> u32 {
+                self as u32
+            }
+        }
+    )*};
+}
+
+key!(u32, u64, u128);
+
+#[derive(Clone, Copy)]
+struct Field {
+    least: Cell,
+    mask: Cell,
+    shift: u32,
+}
+
+struct Packing {
+    fields: Vec<Field>,
+    bits: u32,
+}
+
+impl Packing {
+    fn of<const N: usize>(cells: &[Cell], width: usize) -> Self {
+        let width = fixed::<N>(width);
+        let (mut fields, mut bits) = (Vec::new(), 0);
+        for column in (0..width).rev() {
+            let values = cells.chunks_exact(width).map(|row| row[column]);
+            let (least, most) = values.fold((Cell::MAX, 0), |(least, most), cell| (least.min(cell), most.max(cell)));
+            let used = Cell::BITS - (most - least).leading_zeros();
+            fields.push(Field { least, mask: ((1u64 << used) - 1) as Cell, shift: if used == 0 { 0 } else { bits } });
+            bits += used;
+        }
+        fields.reverse();
+        Self { fields, bits }
+    }
+
+    #[inline(always)]
+    fn fields<const N: usize>(&self) -> &[Field] {
+        &self.fields[..fixed::<N>(self.fields.len())]
+    }
+}
+
+#[inline(always)]
+fn pack<K: Key>(row: &[Cell], fields: &[Field]) -> K {
+    fields.iter().zip(row).fold(K::default(), |key, (field, cell)| key | K::from(cell - field.least) << field.shift)
+}
+
+#[inline(always)]
+fn unpack<K: Key>(key: K, fields: &[Field], row: &mut [Cell]) {
+    for (field, cell) in fields.iter().zip(row) {
+        *cell = ((key >> field.shift).low() & field.mask) + field.least;
+    }
+}
+
+fn sort_in_bitmap<const N: usize>(cells: &mut Vec<Cell>, packing: &Packing) {
+    let fields = packing.fields::<N>();
+    let mut bitmap = vec![0u64; (1usize << packing.bits).div_ceil(64)];
+    for row in cells.chunks_exact(fields.len()) {
+        let key: u32 = pack(row, fields);
+        bitmap[key as usize / 64] |= 1 << (key % 64);
+    }
+    let mut end = 0;
+    for (index, mut word) in bitmap.into_iter().enumerate() {
+        while word != 0 {
+            unpack(index as u32 * 64 + word.trailing_zeros(), fields, &mut cells[end..end + fields.len()]);
+            end += fields.len();
+            word &= word - 1;
+        }
+    }
+    cells.truncate(end);
+}
+
+fn sort_packed<const N: usize, K: Key>(cells: &mut [Cell], packing: &Packing) {
+    let fields = packing.fields::<N>();
+    let mut keys: Vec<K> = cells.chunks_exact(fields.len()).map(|row| pack(row, fields)).collect();
+    let mut scratch = vec![K::default(); keys.len()];
+    radix_sort(&mut keys, &mut scratch, packing.bits);
+    for (key, row) in keys.into_iter().zip(cells.chunks_exact_mut(fields.len())) {
+        unpack(key, fields, row);
+    }
+}
+
+/// Sorts keys that differ only in their low `bits`: by the top two digits, and then each tie.
+fn radix_sort<K: Key>(keys: &mut [K], scratch: &mut [K], bits: u32) {
+    if keys.len() < 512 {
+        return keys.sort_unstable();
+    }
+    let digit = (keys.len().ilog2() / 2 + 2).min(11).min(bits.div_ceil(2));
+    let rest = bits.saturating_sub(2 * digit);
+    distribute(keys, scratch, rest, digit);
+    distribute(scratch, keys, rest + digit, digit);
+    if rest > 0 {
+        for tie in keys.chunk_by_mut(|left, right| *left >> rest == *right >> rest) {
+            if tie.len() > 1 {
+                radix_sort(tie, &mut scratch[..tie.len()], rest);
+            }
+        }
+    }
+}
+
+fn distribute<K: Key>(from: &[K], to: &mut [K], shift: u32, digit: u32) {
+    const BUCKETS: usize = 1 << 11;
+    let mask = (1 << digit) - 1;
+    let bucket = |key: K| ((key >> shift).low() & mask) as usize % BUCKETS;
+    let mut starts = [0u32; BUCKETS];
+    for key in from {
+        starts[bucket(*key)] += 1;
+    }
+    let mut total = 0;
+    for start in &mut starts[..=mask as usize] {
+        total += std::mem::replace(start, total);
+    }
+    for key in from {
+        let start = &mut starts[bucket(*key)];
+        to[*start as usize] = *key;
+        *start += 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_packing_agrees_with_a_comparison_sort() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..400 {
+            let width = random.usize(1..=6);
+            let masks: Vec<Cell> = (0..width).map(|_| ((1u64 << random.u32(0..=32)) - 1) as Cell).collect();
+            let count = [0, 1, 7, 600, 9000][random.usize(..5)];
+            let mut rows: Vec<Vec<Cell>> =
+                (0..count).map(|_| masks.iter().map(|mask| !(random.u32(..) & mask)).collect()).collect();
+            let (mut kept, mut removed) = (rows.concat(), rows.concat());
+            sort(&mut kept, width, Duplicates::Keep);
+            sort(&mut removed, width, Duplicates::Remove);
+            rows.sort();
+            assert_eq!(kept, rows.concat());
+            rows.dedup();
+            assert_eq!(removed, rows.concat());
+        }
+    }
+}

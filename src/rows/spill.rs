@@ -1,0 +1,70 @@
+//! Files that hold spilled pages.
+//!
+//! They have no names, so the system removes them however the process ends. Pages are appended to
+//! a segment, which is closed, and its space returned, when the last of them is dropped.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+const MIN_SEGMENT_BYTES: u64 = 32 << 20;
+/// Segments grow with the data, so that about this many are open.
+const OPEN_SEGMENTS: u64 = 64;
+
+pub struct SpillFiles {
+    pub directory: PathBuf,
+    tail: Mutex<Tail>,
+}
+
+#[derive(Default)]
+struct Tail {
+    segment: Option<Arc<File>>,
+    offset: u64,
+    written: u64,
+}
+
+pub struct Spilled {
+    segment: Arc<File>,
+    offset: u64,
+    length: usize,
+}
+
+impl SpillFiles {
+    pub fn new(directory: PathBuf) -> Self {
+        Self { directory, tail: Mutex::default() }
+    }
+
+    pub fn written(&self) -> u64 {
+        self.tail.lock().written
+    }
+
+    pub fn write(&self, bytes: &[u8]) -> io::Result<Spilled> {
+        let mut tail = self.tail.lock();
+        let segment = match &tail.segment {
+            Some(segment) if tail.offset < MIN_SEGMENT_BYTES.max(tail.written / OPEN_SEGMENTS) => Arc::clone(segment),
+            _ => {
+                std::fs::create_dir_all(&self.directory)?;
+                tail.offset = 0;
+                Arc::clone(tail.segment.insert(Arc::new(tempfile::tempfile_in(&self.directory)?)))
+            }
+        };
+        let offset = tail.offset;
+        tail.offset += bytes.len() as u64;
+        tail.written += bytes.len() as u64;
+        drop(tail);
+        segment.write_all_at(bytes, offset)?;
+        Ok(Spilled { segment, offset, length: bytes.len() })
+    }
+}
+
+impl Spilled {
+    pub fn read(&self) -> io::Result<Vec<u8>> {
+        let mut bytes = vec![0; self.length];
+        self.segment.read_exact_at(&mut bytes, self.offset)?;
+        Ok(bytes)
+    }
+}

@@ -1,0 +1,236 @@
+//! Pages of rows, and the budget that decides which of them stay in memory.
+//!
+//! Every row that outlives an operator's buffer lives in a page: loaded facts, arrangements,
+//! messages and sorted output. So one rule bounds them all: while the resident pages exceed the
+//! budget, the oldest goes to disk. A spilled page is decoded for each reader and stays spilled.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+use std::thread;
+
+use parking_lot::Mutex;
+
+use super::spill::{SpillFiles, Spilled};
+use super::{Cell, codec};
+use crate::base::{Control, Error, Result, Tuning};
+
+thread_local! {
+    /// Timely's decoder and differential's merger make pages, and take no context of ours.
+    static CURRENT: RefCell<Option<Arc<Store>>> = const { RefCell::new(None) };
+}
+
+pub struct Store {
+    pub control: Arc<Control>,
+    pub tuning: Tuning,
+    /// Bytes that pages and reservations may hold together.
+    pub(super) budget: AtomicUsize,
+    resident: AtomicUsize,
+    reserved: AtomicUsize,
+    /// The pages worth spilling, oldest first. Dropped ones are swept when the queue is full.
+    queue: Mutex<VecDeque<Weak<PageInner>>>,
+    files: SpillFiles,
+}
+
+/// Memory that cannot spill, and that pages must make room for.
+pub struct Reservation {
+    store: Arc<Store>,
+    bytes: usize,
+}
+
+/// Some rows, immutable and shared. The first and last are always at hand.
+#[derive(Clone)]
+pub struct Page(Arc<PageInner>);
+
+struct PageInner {
+    rows: usize,
+    ends: Box<[Cell]>,
+    body: Mutex<Body>,
+    store: Arc<Store>,
+}
+
+enum Body {
+    Resident(Arc<Vec<Cell>>),
+    Spilled(Spilled),
+}
+
+impl Store {
+    pub fn new(control: Arc<Control>, tuning: Tuning, budget: usize, spill_directory: PathBuf) -> Arc<Self> {
+        Arc::new(Self {
+            control,
+            budget: AtomicUsize::new(budget),
+            tuning,
+            resident: AtomicUsize::new(0),
+            reserved: AtomicUsize::new(0),
+            queue: Mutex::default(),
+            files: SpillFiles::new(spill_directory),
+        })
+    }
+
+    /// Runs `work` with this store receiving the pages that the thread makes.
+    pub fn enter<T>(self: &Arc<Self>, work: impl FnOnce() -> T) -> T {
+        struct Restore(Option<Arc<Store>>);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                CURRENT.set(self.0.take());
+            }
+        }
+        let _restore = Restore(CURRENT.replace(Some(Arc::clone(self))));
+        work()
+    }
+
+    /// Runs `work` on `threads` threads at once, and returns their results in order.
+    pub fn in_parallel<T: Send>(
+        self: &Arc<Self>,
+        threads: usize,
+        work: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let guarded = &|index: usize| self.enter(|| self.control.guard(|| work(index)));
+        thread::scope(|scope| {
+            let others: Vec<_> = (1..threads).map(|index| scope.spawn(move || guarded(index))).collect();
+            let first = guarded(0);
+            let others = others.into_iter().map(|other| other.join().expect("panics are caught by the guard"));
+            std::iter::once(first).chain(others).collect()
+        })
+    }
+
+    pub fn with_current<T>(read: impl FnOnce(&Arc<Store>) -> T) -> T {
+        CURRENT.with_borrow(|store| read(store.as_ref().expect("threads that make pages enter a store")))
+    }
+
+    pub fn reserve(self: &Arc<Self>, bytes: usize) -> Reservation {
+        let mut reservation = Reservation { store: Arc::clone(self), bytes: 0 };
+        reservation.resize(bytes);
+        reservation
+    }
+
+    /// Bytes that could still be reserved, if every page were spilled.
+    pub fn reservable(&self) -> usize {
+        self.budget.load(Relaxed).saturating_sub(self.reserved.load(Relaxed))
+    }
+
+    pub(super) fn resident(&self) -> usize {
+        self.resident.load(Relaxed)
+    }
+
+    pub fn spilled_bytes(&self) -> u64 {
+        self.files.written()
+    }
+
+    /// Spills pages until the rest fit the budget.
+    pub(super) fn make_room(&self) {
+        while self.resident() > self.tuning.page_budget.unwrap_or_else(|| self.reservable()) && !thread::panicking() {
+            let Some(oldest) = self.queue.lock().pop_front() else { return };
+            if let Some(page) = oldest.upgrade() {
+                self.spill(&page);
+            }
+        }
+    }
+
+    fn spill(&self, page: &PageInner) {
+        let mut body = page.body.lock();
+        if let Body::Resident(cells) = &*body {
+            let spilled = self.files.write(&codec::compress(cells, page.ends.len() / 2));
+            let spilled = spilled.unwrap_or_else(|cause| self.disk_failed(&cause));
+            self.resident.fetch_sub(heap_bytes(cells), Relaxed);
+            *body = Body::Spilled(spilled);
+        }
+    }
+
+    fn disk_failed(&self, cause: &std::io::Error) -> ! {
+        let (directory, activity) = (self.files.directory.display(), self.control.activity());
+        self.control.abort(Error::failed(format!("cannot spill to {directory} while {activity}: {cause}")))
+    }
+}
+
+fn heap_bytes(cells: &Vec<Cell>) -> usize {
+    cells.capacity() * size_of::<Cell>()
+}
+
+impl Reservation {
+    pub fn resize(&mut self, bytes: usize) {
+        if bytes > self.bytes {
+            self.store.reserved.fetch_add(bytes - self.bytes, Relaxed);
+            self.bytes = bytes;
+            self.store.make_room();
+        } else {
+            self.store.reserved.fetch_sub(self.bytes - bytes, Relaxed);
+            self.bytes = bytes;
+        }
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.resize(0);
+    }
+}
+
+impl Page {
+    /// Seals one or more rows into the current thread's store.
+    pub fn new(mut cells: Vec<Cell>, width: usize) -> Self {
+        if cells.capacity() > cells.len() + cells.len() / 8 + 16 {
+            // Allocators tend to shrink in place and keep the rest.
+            cells = cells.as_slice().to_vec();
+        }
+        Store::with_current(|store| {
+            store.control.check();
+            let is_worth_spilling = cells.len() >= store.tuning.page_cells / 64;
+            store.resident.fetch_add(heap_bytes(&cells), Relaxed);
+            let page = Arc::new(PageInner {
+                rows: cells.len() / width,
+                ends: [&cells[..width], &cells[cells.len() - width..]].concat().into(),
+                body: Mutex::new(Body::Resident(Arc::new(cells))),
+                store: Arc::clone(store),
+            });
+            if is_worth_spilling {
+                let mut queue = store.queue.lock();
+                if queue.len() == queue.capacity() {
+                    queue.retain(|page| page.strong_count() > 0);
+                    let live = queue.len();
+                    queue.reserve(live);
+                }
+                queue.push_back(Arc::downgrade(&page));
+                drop(queue);
+                store.make_room();
+            }
+            Self(page)
+        })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.0.rows
+    }
+
+    pub fn width(&self) -> usize {
+        self.0.ends.len() / 2
+    }
+
+    pub fn first(&self) -> &[Cell] {
+        &self.0.ends[..self.width()]
+    }
+
+    pub fn last(&self) -> &[Cell] {
+        &self.0.ends[self.width()..]
+    }
+
+    pub fn load(&self) -> Arc<Vec<Cell>> {
+        match &*self.0.body.lock() {
+            Body::Resident(cells) => Arc::clone(cells),
+            Body::Spilled(spilled) => {
+                let bytes = spilled.read().unwrap_or_else(|cause| self.0.store.disk_failed(&cause));
+                Arc::new(codec::decompress(&bytes, self.width(), self.rows()))
+            }
+        }
+    }
+}
+
+impl Drop for PageInner {
+    fn drop(&mut self) {
+        if let Body::Resident(cells) = self.body.get_mut() {
+            self.store.resident.fetch_sub(heap_bytes(cells), Relaxed);
+        }
+    }
+}

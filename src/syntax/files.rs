@@ -1,0 +1,86 @@
+//! Program files: their encodings, and the files that they include.
+
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use encoding_rs::{UTF_8, WINDOWS_1252};
+
+use super::ast::{Statement, StatementKind};
+use super::parse;
+use crate::base::text::{has_bare_returns, marked_encoding};
+use crate::base::{Diagnostic, Set, Source};
+
+const MAX_PROGRAM_BYTES: u64 = 256 << 20;
+const MAX_INCLUDE_DEPTH: usize = 64;
+
+/// Reads and decodes a program file. The path `-` is standard input.
+pub fn read_source(path: &Path, notes: &mut Vec<Diagnostic>) -> Result<Arc<Source>, Diagnostic> {
+    let is_stdin = path == Path::new("-");
+    let name = if is_stdin { "<stdin>".to_owned() } else { path.display().to_string() };
+    let unreadable = |cause: &dyn std::fmt::Display| Diagnostic::error(format!("cannot read {name}: {cause}"));
+    let file: Box<dyn Read> =
+        if is_stdin { Box::new(io::stdin()) } else { Box::new(File::open(path).map_err(|cause| unreadable(&cause))?) };
+    let mut bytes = Vec::new();
+    file.take(MAX_PROGRAM_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| unreadable(&cause))?;
+    if bytes.len() as u64 > MAX_PROGRAM_BYTES {
+        return Err(unreadable(&"it is larger than the limit of 256 MiB").hint("files of facts given with -F have no limit"));
+    }
+    let encoding = marked_encoding(&bytes).unwrap_or_else(|| {
+        if str::from_utf8(&bytes).is_ok() {
+            return UTF_8;
+        }
+        notes.push(Diagnostic::note(format!("{name} is not UTF-8, and was read as Windows-1252")));
+        WINDOWS_1252
+    });
+    let (text, is_damaged) = encoding.decode_with_bom_removal(&bytes);
+    if is_damaged {
+        return Err(unreadable(&format!("it is not valid {}", encoding.name())));
+    }
+    if encoding == WINDOWS_1252 && bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
+        return Err(unreadable(&"it mixes UTF-8 with another encoding").hint("save it as UTF-8"));
+    }
+    let text = if has_bare_returns(text.as_bytes()) { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into_owned() };
+    Ok(Source::new(name, text))
+}
+
+/// Parses `sources` and, once each, the files that they include. Those are appended to `sources`.
+pub fn read_program(sources: &mut Vec<Arc<Source>>, diagnostics: &mut Vec<Diagnostic>) -> Vec<Statement> {
+    let given = std::mem::take(sources);
+    let seen = given.iter().filter_map(|source| fs::canonicalize(&source.name).ok()).collect();
+    let mut reader = Reader { seen, sources, diagnostics, statements: Vec::new() };
+    given.into_iter().for_each(|source| reader.read(source, 0));
+    reader.statements
+}
+
+struct Reader<'a> {
+    seen: Set<PathBuf>,
+    sources: &'a mut Vec<Arc<Source>>,
+    diagnostics: &'a mut Vec<Diagnostic>,
+    statements: Vec<Statement>,
+}
+
+impl Reader<'_> {
+    fn read(&mut self, source: Arc<Source>, depth: usize) {
+        self.sources.push(Arc::clone(&source));
+        for statement in parse(&source, self.diagnostics) {
+            let StatementKind::Include(name) = &statement.kind else {
+                self.statements.push(statement);
+                continue;
+            };
+            let path = Path::new(&source.name).parent().unwrap_or(Path::new("")).join(name);
+            if fs::canonicalize(&path).is_ok_and(|path| !self.seen.insert(path)) {
+                continue;
+            }
+            let included = match depth {
+                MAX_INCLUDE_DEPTH => Err(Diagnostic::error(format!("includes nest deeper than the limit of {depth}"))),
+                _ => read_source(&path, self.diagnostics),
+            };
+            match included {
+                Ok(included) => self.read(included, depth + 1),
+                Err(problem) => self.diagnostics.push(source.place(statement.span, problem)),
+            }
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! All integration tests, as one program so that it is linked once.
+
+mod support;
+
+mod cluster;
+mod command_line;
+mod explanations;
+mod files;
+mod language;
+mod library;
+mod limits;
+mod manual;
+mod properties;
+mod random_programs;
+mod scale;
+mod watching;

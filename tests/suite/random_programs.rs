@@ -1,0 +1,74 @@
+//! Every strategy and every path of the engine against the oracle.
+
+use std::collections::BTreeSet;
+
+use tertium::{Facts, Strategy};
+
+use crate::support::generator::generate;
+use crate::support::oracle::well_founded_model;
+use crate::support::process::Scratch;
+use crate::support::{TUNINGS, options, seeds, solve_with};
+
+fn agrees(strategy: Strategy, count: u64, tunings: &[usize]) {
+    for seed in seeds(count) {
+        let program = generate(seed, true).program;
+        let (text, expected) = (program.to_string(), well_founded_model(&program).printed());
+        for (number, tuning) in tunings.iter().enumerate() {
+            let ((name, tuning), workers) = (TUNINGS[*tuning], 1 + (seed as usize / 2 + number) % 3);
+            let context = format!("seed {seed}, {strategy:?}, {workers} workers, {name}:\n{text}\n");
+            let printed = solve_with(&text, &Facts::new(), &options(workers, strategy, tuning));
+            assert_eq!(printed.unwrap_or_else(|error| panic!("{context}{error}")), expected, "{context}");
+        }
+    }
+}
+
+#[test]
+fn auto_agrees_with_the_oracle() {
+    agrees(Strategy::Auto, 300, &[0, 1, 2, 3, 4, 5]);
+}
+
+#[test]
+fn nested_agrees_with_the_oracle() {
+    agrees(Strategy::Nested, 200, &[0, 1, 5]);
+}
+
+#[test]
+fn naive_agrees_with_the_oracle() {
+    agrees(Strategy::Naive, 200, &[0, 1, 5]);
+}
+
+#[test]
+fn three_processes_agree_with_the_oracle() {
+    let runs = (0..TUNINGS.len()).map(|tuning| ("auto", tuning)).chain([("nested", 0), ("nested", 5), ("naive", 0), ("naive", 5)]);
+    for (number, (strategy, tuning)) in (0..).zip(runs) {
+        let scratch = Scratch::new();
+        for seed in seeds(16).map(|seed| 1000 * number + seed) {
+            let program = generate(seed, true).program;
+            scratch.write(&format!("{seed}/program.lp"), program.to_string());
+            scratch.write(&format!("{seed}/expected.lp"), well_founded_model(&program).printed());
+        }
+        let (tuning, workers) = (TUNINGS[tuning].1, 1 + number % 2);
+        let report = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium test . --processes 3 -j {workers} --strategy {strategy}")).clean();
+        assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(16).count())), "{report}");
+    }
+}
+
+/// Agreement means little if the programs are trivial, or never reach a path.
+#[test]
+fn the_random_programs_reach_every_form() {
+    let (scratch, mut forms, mut undefined, mut spilled) = (Scratch::new(), BTreeSet::new(), 0, 0);
+    for seed in 0..60 {
+        let program = generate(seed, true).program;
+        let model = well_founded_model(&program);
+        undefined += usize::from(model.possible.len() > model.known.len() + program.undefined_facts.len());
+        scratch.write("p.lp", program.to_string());
+        for (_, tuning) in [TUNINGS[4], TUNINGS[5]] {
+            scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium run p.lp --count -j1 --stats stats.json")).says(0, &[]);
+            let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+            forms.extend(stats["components"].as_array().unwrap().iter().map(|component| component["strategy"].as_str().unwrap().to_owned()));
+            spilled += stats["processes"][0]["spilled_bytes"].as_u64().unwrap();
+        }
+    }
+    assert_eq!(Vec::from_iter(forms), ["aggregate", "alternating", "alternating, then residual", "fixpoint", "nested", "single pass"]);
+    assert!(undefined >= 20 && spilled > 0, "{undefined} programs with undefined atoms, {spilled} bytes spilled");
+}

@@ -1,0 +1,45 @@
+//! What the tests share. `rules`, `oracle` and `generator` use nothing of the crate under test.
+
+pub mod generator;
+pub mod oracle;
+pub mod process;
+pub mod rules;
+
+use tertium::{Facts, Options, Program, Strategy};
+
+/// Thresholds that send small programs down each path of the engine.
+pub const TUNINGS: [(&str, &str); 6] = [
+    ("default", "{}"),
+    (
+        "dataflow rounds only, in tiny pages",
+        r#"{"thin_rows":0,"stalled_rounds":999,"patience_rounds":999,"page_cells":6,"buffer_cells":10,"epoch_rounds":3}"#,
+    ),
+    ("sequential rounds, handed back often", r#"{"thin_rows":2,"epoch_rounds":1,"stalled_rounds":1,"page_cells":16}"#),
+    ("sequential rounds and early grounding", r#"{"thin_rows":1000,"epoch_rounds":1}"#),
+    ("grounding refused, so nested scopes", r#"{"ground_rows":0,"patience_rounds":0}"#),
+    ("everything spilled", r#"{"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16}"#),
+];
+
+pub fn options(workers: usize, strategy: Strategy, tuning: &str) -> Options {
+    let mut options = Options::default();
+    (options.workers, options.strategy, options.tuning) = (Some(workers), strategy, Some(tuning.to_owned()));
+    options.timeout = Some(std::time::Duration::from_secs(300));
+    options
+}
+
+/// The printed model.
+pub fn solve_with(text: &str, facts: &Facts, options: &Options) -> tertium::Result<String> {
+    let mut printed = Vec::new();
+    Program::parse(text)?.solve(facts, options)?.write(&mut printed)?;
+    Ok(String::from_utf8(printed).unwrap())
+}
+
+pub fn solve(text: &str) -> String {
+    solve_with(text, &Facts::new(), &options(2, Strategy::Auto, "{}")).unwrap_or_else(|error| panic!("{error}"))
+}
+
+/// `usual` seeds, or those that `TERTIUM_SEEDS=FROM..TO` names.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    let chosen = std::env::var("TERTIUM_SEEDS").ok();
+    chosen.map_or(0..usual, |range| range.split_once("..").map(|(from, to)| from.parse().unwrap()..to.parse().unwrap()).unwrap())
+}
