@@ -40,10 +40,6 @@ impl Cursor {
         Self { width: run.width(), run, page: 0, cells: None, at: 0 }
     }
 
-    pub fn width(&self) -> usize {
-        self.width
-    }
-
     /// Moves on to the first page that reaches `key`. False if there is none.
     fn seek_page(&mut self, key: &[Cell]) -> bool {
         let pages = &self.run.pages()[self.page..];

@@ -62,7 +62,6 @@ pub fn insert_table(worker: &mut Worker, input: &mut Input, table: &Table) {
         for (number, updates) in inserted(&run).enumerate() {
             input.send_batch(&mut Parcel::local(updates));
             if number % 4 == 3 {
-                input.flush();
                 worker.step();
             }
         }

@@ -97,16 +97,27 @@ impl ContainerBytes for Parcel {
     }
 }
 
+/// A container that goes, whole, to one worker.
+pub trait Addressed: Default {
+    fn target(&self) -> usize;
+}
+
+impl Addressed for Parcel {
+    fn target(&self) -> usize {
+        self.target
+    }
+}
+
+/// Unlike timely's own exchange, it holds nothing back.
 pub struct ToTargets;
 
-impl Distributor<Parcel> for ToTargets {
-    fn partition<T: Clone, P: Push<Message<T, Parcel>>>(&mut self, parcel: &mut Parcel, stamp: &Stamp<T>, pushers: &mut [P]) {
-        let mut parcel = std::mem::take(parcel);
-        let pusher = &mut pushers[parcel.target];
-        Message::push_at(&mut parcel, stamp.clone(), pusher);
+impl<C: Addressed> Distributor<C> for ToTargets {
+    fn partition<T: Clone, P: Push<Message<T, C>>>(&mut self, container: &mut C, stamp: &Stamp<T>, pushers: &mut [P]) {
+        let pusher = &mut pushers[container.target()];
+        Message::push_at(&mut std::mem::take(container), stamp.clone(), pusher);
     }
 
-    fn flush<T: Clone, P: Push<Message<T, Parcel>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
+    fn flush<T: Clone, P: Push<Message<T, C>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
 }
 
 /// The pact that takes each parcel to its target.

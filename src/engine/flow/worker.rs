@@ -13,10 +13,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use timely::communication::{Allocator, AllocatorBuilder, initialize_from};
 use timely::container::CapacityContainerBuilder;
-use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::{InputHandle, Scope};
 
+use super::parcel::Addressed;
 use super::{Parcel, to_targets};
 use crate::base::control::POLL;
 use crate::base::{Control, Error, Result, Tuning};
@@ -50,6 +50,12 @@ impl Job {
 /// A target, a source and a message.
 type Letter = (usize, usize, serde_bytes::ByteBuf);
 type Inbox<T> = Rc<RefCell<Vec<VecDeque<T>>>>;
+
+impl Addressed for Vec<Letter> {
+    fn target(&self) -> usize {
+        self[0].0
+    }
+}
 
 pub struct Worker {
     pub job: Arc<Job>,
@@ -98,8 +104,8 @@ impl Worker {
         let parcels_in: Inbox<Run> = Rc::new(RefCell::new(vec![VecDeque::new(); timely.peers()]));
         timely.dataflow(|scope: Scope<'_, u32>| {
             let inbox = Rc::clone(&letters_in);
-            letters.to_stream(scope).sink(Exchange::new(|letter: &Letter| letter.0 as u64), "Letters", move |(input, _)| {
-                input.for_each(|_, letters| {
+            letters.to_stream(scope).sink(to_targets(), "Letters", move |(input, _)| {
+                input.for_each(|_, letters: &mut Vec<Letter>| {
                     letters.drain(..).for_each(|(_, source, bytes)| inbox.borrow_mut()[source].push_back(bytes.into_vec()));
                 });
             });
@@ -159,8 +165,7 @@ impl Worker {
             return vec![value];
         }
         let bytes = serde_bytes::ByteBuf::from(bincode::serialize(&value).expect("plain data serialises"));
-        self.letters.send_batch(&mut (0..workers).map(|target| (target, index, bytes.clone())).collect());
-        self.letters.flush();
+        (0..workers).for_each(|target| self.letters.send_batch(&mut vec![(target, index, bytes.clone())]));
         let inbox = Rc::clone(&self.letters_in);
         (0..workers).map(|source| bincode::deserialize(&self.receive(&inbox, source)).expect("peers are the same build")).collect()
     }
@@ -185,7 +190,6 @@ impl Worker {
             let lists = vec![Vec::new(); runs.len()];
             for page in runs.into_iter().flat_map(Run::into_pages) {
                 self.parcels.send_batch(&mut Parcel { target: 0, source, run: Run::from_pages(vec![page]) });
-                self.parcels.flush();
                 while self.job.control().traffic.should_hold_rows() {
                     self.step_or_park(Duration::from_micros(200));
                 }
