@@ -5,7 +5,7 @@ use crate::base::Signature;
 /// A hint that names the nearest of `known` to `name` with `arity`, and says how it differs.
 pub fn nearest<'a>(name: &str, arity: Option<usize>, known: impl IntoIterator<Item = &'a Signature>) -> Option<String> {
     let lower = name.to_lowercase();
-    let tolerance = (name.chars().count() / 3).clamp(1, 4);
+    let tolerance = (name.chars().count() / 3).min(4);
     let candidates = known.into_iter().filter(|other| other.name != name || Some(other.arity) != arity);
     let candidates = candidates.filter(|other| other.name.len().abs_diff(name.len()) <= tolerance && name.len() < 200);
     let scored = candidates.map(|other| {

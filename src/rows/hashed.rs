@@ -37,11 +37,6 @@ impl HashedRows {
         Self { width, key, cells: Vec::new(), latest: HashTable::new(), earlier: Vec::new() }
     }
 
-    /// A set with room for `rows`.
-    pub fn with_capacity(width: usize, rows: usize) -> Self {
-        Self { cells: Vec::with_capacity(rows * width), latest: HashTable::with_capacity(rows), ..Self::new(width, width) }
-    }
-
     pub fn len(&self) -> usize {
         self.cells.len() / self.width
     }

@@ -144,8 +144,9 @@ fn merge_slices<const N: usize>(
             }
             let (left_row, right_row) = (&left[l..l + width], &right[r..r + width]);
             let order = compare::<N>(left_row, right_row, width);
-            let least = std::hint::select_unpredictable(order.is_le(), left_row, right_row);
-            out[written..written + width].copy_from_slice(least);
+            for ((cell, left), right) in out[written..written + width].iter_mut().zip(left_row).zip(right_row) {
+                *cell = std::hint::select_unpredictable(order.is_le(), *left, *right);
+            }
             written += width;
             l += width * usize::from(order.is_le());
             r += width * usize::from(order.is_gt() | (order.is_eq() & removes));

@@ -3,9 +3,12 @@
 //! A path of n moves needs n/2 alternations that each decide two atoms. Once rounds stall, all
 //! workers ground the instances that are still undecided, and worker 0 propagates through them.
 
+mod numbered;
 mod solver;
 
 pub use solver::{GroundProgram, Solution};
+
+use numbered::NumberedRows;
 
 use super::Worker;
 use super::alternate::Alternation;
@@ -15,7 +18,8 @@ use super::table::Table;
 use crate::analysis::Component;
 use crate::analysis::ir::{Goal, Rule};
 use crate::base::Truth;
-use crate::rows::{Cell, HashedRows, Run, RunBuilder};
+use crate::rows::merge::union;
+use crate::rows::{Cell, Run, RunBuilder};
 
 /// What the solver and its tables take for each atom, and for each atom in an instance.
 const BYTES_PER_ATOM: usize = 64;
@@ -41,15 +45,15 @@ pub fn finish(worker: &mut Worker, alternation: &mut Alternation<'_>) -> bool {
     }
 
     let open = alternation.own().map(|relation| &relation.open);
-    let runs = open.chain(&instances).map(|table| Run::concat(table.plain_runs())).collect();
+    let runs = open.chain(&instances).map(|table| union(table.plain_runs())).collect();
     drop(instances);
-    let mut open: Vec<Run> = worker.gather(runs).into_iter().map(Run::concat).collect();
-    let instances = open.split_off(component.predicates.len());
+    let mut open = worker.gather(runs);
+    let instances = open.split_off(component.predicates.len()).into_iter().map(Run::concat).collect();
     let widths: Vec<usize> = alternation.own().map(|relation| relation.open.width).collect();
     let mut decided = vec![Run::default(); 2 * widths.len()];
     if worker.index() == 0 {
         let _memory = worker.job.store.reserve(atoms * BYTES_PER_ATOM + count * occurrences * BYTES_PER_OCCURRENCE);
-        let numbering = Numbering::new(open, &widths);
+        let numbering = Numbering::new(open.into_iter().map(union).collect(), &widths);
         let solution = numbering.program(component, instances).solve(worker.job.control());
         decided = numbering.split(&solution, &widths);
     }
@@ -88,23 +92,22 @@ fn grounding<'a>(alternation: &Alternation<'a>) -> Fixpoint<'a> {
 }
 
 /// Numbers for the open atoms: for each predicate, its first number and its rows.
-struct Numbering(Vec<(usize, HashedRows)>);
+struct Numbering(Vec<(usize, NumberedRows)>);
 
 impl Numbering {
     fn new(open: Vec<Run>, widths: &[usize]) -> Self {
         let mut next = 0;
         let numbered = open.into_iter().zip(widths).map(|(run, width)| {
-            let mut rows = HashedRows::with_capacity(*width, run.len());
-            run.for_each_row(|row| _ = rows.insert(row));
-            next += rows.len();
-            (next - rows.len(), rows)
+            next += run.len();
+            (next - run.len(), NumberedRows::new(&run, *width))
         });
         Self(numbered.collect())
     }
 
+    #[inline]
     fn number(&self, position: usize, row: &[Cell]) -> Option<u32> {
         let (first, rows) = &self.0[position];
-        rows.find(row).next().map(|number| (first + number) as u32)
+        rows.number(row).map(|number| (first + number) as u32)
     }
 
     fn program(&self, component: &Component, instances: Vec<Run>) -> GroundProgram {
@@ -129,9 +132,9 @@ impl Numbering {
 
     /// For each predicate, its true and its undefined rows.
     fn split(&self, solution: &Solution, widths: &[usize]) -> Vec<Run> {
-        let of_predicate = |((first, rows), width): (&(usize, HashedRows), &usize)| {
+        let of_predicate = |((first, rows), width): (&(usize, NumberedRows), &usize)| {
             let mut builders = [(); 2].map(|()| RunBuilder::new(*width));
-            for (row, truth) in rows.cells().chunks_exact(*width).zip(&solution.truths[*first..]).filter(|(_, truth)| **truth != Truth::False) {
+            for (row, truth) in rows.cells.chunks_exact(*width).zip(&solution.truths[*first..]).filter(|(_, truth)| **truth != Truth::False) {
                 builders[usize::from(*truth == Truth::Undefined)].push::<0>(row);
             }
             builders.map(RunBuilder::finish)

@@ -1,0 +1,79 @@
+"""Tertium beside each peer that is on PATH."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import generate
+from measure import STOPPED, Sample, median, run_once, table
+from peers import PEERS, Peer
+from rules import Restatement, UnsupportedError
+from workload import Bench, Workload, agrees, of_case
+
+# A peer that takes longer than this runs only once.
+SLOW_SECONDS = 4
+
+WORKLOADS: dict[str, Callable[[Bench], Workload]] = {
+    "tree": lambda bench: generate.tree(bench, bench.scaled(10_000_000)),
+    "cycle": lambda bench: generate.cycle(bench, bench.scaled(10_000_000)),
+    "random": lambda bench: generate.random_game(bench, bench.scaled(1_000_000)),
+    "closure-with-negation": lambda bench: generate.closure_with_negation(bench, bench.scaled(1_000_000), 5),
+    "path": lambda bench: generate.path(bench, bench.scaled(1_000_000)),
+    "trust": lambda bench: generate.trust(bench, bench.scaled(1_000_000)),
+    "closure": lambda bench: generate.closure(bench, bench.scaled(15_000)),
+}
+
+# Other ways to run Tertium that a workload is also timed with.
+VARIANTS = {"path": ["-j1", "--processes=2"], "trust": ["--strategy=naive"], "tree": ["-j1"]}
+
+
+def time_peer(bench: Bench, peer: Peer, source: Restatement) -> Sample:
+    command = peer.prepare(source)
+    samples = [run_once(command, source.directory, bench.limit)]
+    while len(samples) < min(bench.repeats, 3) and samples[0].seconds < SLOW_SECONDS and not samples[0].failure:
+        samples.append(run_once(command, source.directory, bench.limit))
+    return median(samples)
+
+
+def peer_cells(peer: Peer, sample: Sample, workload: Workload, own: Sample) -> list[str]:
+    ratio = f"{sample.seconds / own.seconds:.1f}"
+    if sample.failure == STOPPED:
+        return [f"over {sample.seconds:.0f} s", "", f"over {ratio}"]
+    found = {name: counts for name, counts in peer.answer(sample.output).items() if name in workload.expected}
+    if sample.failure or not found:
+        return [f"failed after {sample.time()}", sample.memory(), ""]
+    return [sample.time(), sample.memory(), ratio if agrees(found, workload.expected) else "**wrong answer**"]
+
+
+def rows(bench: Bench, key: str, workload: Workload, peers: Sequence[Peer]) -> Iterator[list[str]]:
+    variant = VARIANTS.get(key)
+    own, *varied = bench.compare((workload, []), *([(workload, variant)] if variant else []))
+    yield [workload.name, "**Tertium**", own.time(), own.memory(), ""]
+    for sample in varied:
+        label = f"Tertium, `{' '.join(variant or [])}`"
+        yield ["", label, sample.time(), sample.memory(), f"{sample.seconds / own.seconds:.1f}"]
+    source = None
+    for peer in peers:
+        try:
+            source = source or Restatement(bench, workload)
+            yield ["", peer.name, *peer_cells(peer, time_peer(bench, peer, source), workload, own)]
+        except UnsupportedError as reason:
+            SKIPPED.add(f"{peer.name}, where it has {reason}" if source else f"all peers on {workload.name}: {reason}")
+
+
+SKIPPED: set[str] = set()
+
+
+def report(bench: Bench, names: Sequence[str], cases: Sequence[Path], chosen: Sequence[str]) -> None:
+    peers = [PEERS[key] for key in chosen if PEERS[key].is_installed()]
+    SKIPPED.update(f"{PEERS[key].name}, which is not on PATH" for key in chosen if PEERS[key] not in peers)
+
+    def all_rows() -> Iterator[list[str]]:
+        for name in names:
+            with bench.room() as room:
+                yield from rows(room, name, WORKLOADS[name](room), peers)
+        for case in cases:
+            with bench.room() as room:
+                yield from rows(room, "", of_case(case), peers)
+
+    table("Beside the peers", ["workload", "engine", "time", "peak memory", "times Tertium's"], all_rows())
+    print("".join(f"\nSkipped: {reason}." for reason in sorted(SKIPPED)))

@@ -1,0 +1,3 @@
+win(1) :- undefined.
+win(2) :- undefined.
+win(3).
