@@ -89,7 +89,7 @@ def prepare_xsb(source: Restatement) -> Command:
                 shared = set().union(*(other.variables for other in others))
                 columns |= {at + 1 for at, term in enumerate(goal.terms) if term in shared}
         indexes += f"index({name}/{source.arities[name]}, {sorted(columns)}), "
-    helpers = ":- import call_tv/2 from tables.\nanswer(Goal, Truth) :- call_tv(Goal, Truth).\n"
+    helpers = "answer(Goal, Truth) :- call_tv(Goal, Truth).\n"
     main = f"main :- {indexes}load_dync('facts.P'), report.\n"
     (source.directory / "program.P").write_text(helpers + prolog_program(source) + main)
     return ["xsb", "--nobanner", "--quietload", "--noprompt", "--nofeedback", "-e", "[program], main, halt."]

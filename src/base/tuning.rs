@@ -35,8 +35,8 @@ impl Default for Tuning {
     fn default() -> Self {
         Self {
             block_bytes: 512 << 10,
-            page_cells: 32 << 10,
-            buffer_cells: 512 << 10,
+            page_cells: 16 << 10,
+            buffer_cells: 256 << 10,
             page_budget: None,
             thin_rows: 256,
             epoch_rounds: 32,

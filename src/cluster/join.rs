@@ -68,7 +68,7 @@ pub fn join(
     let peers = Peers::start(hosts, process, is_local_group, control_links, store, dictionary).map_err(broken)?;
     let data_links = data_links.into_iter().enumerate().map(|(peer, stream)| Some(DataLink { stream: stream?, peer, peers: Arc::clone(&peers) }));
     let mut hooks = Hooks::default();
-    hooks.refill.limit = Some(2);
+    hooks.refill.limit = Some(1);
     let local = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
     let (builders, guard) = initialize_networking_from_sockets(local, data_links.collect(), process, workers, hooks).map_err(broken)?;
     // The control links say when the run is over. Joining timely's threads could only hang.

@@ -58,7 +58,7 @@ impl<'a> Loader<'a> {
         }
 
         let sinks: Vec<Mutex<Sink<'_>>> = (0..self.threads).map(|_| Mutex::new(Sink::new(self.wanted, control, self.dictionary))).collect();
-        self.store.in_parallel(self.threads, |thread| self.read_memory(facts, thread, &mut sinks[thread].lock()))?;
+        self.store.on_new_threads(self.threads, |thread| self.read_memory(facts, thread, &mut sinks[thread].lock()))?;
         // Blank nodes are told apart by their file's number, which must then differ between processes.
         let first = if self.local_inputs { self.peers.all_gather(files.len())[..self.peers.process].iter().sum() } else { 0 };
         let tasks = files.iter().zip(first..).filter_map(|(file, number)| Some(Task::new(file, number, self.share(file, number, is_shared)?, settings)));
@@ -139,8 +139,8 @@ impl<'a> Loader<'a> {
     fn read_files(&self, tasks: &[Task<'_>], sinks: &[Mutex<Sink<'_>>]) -> Result<Vec<usize>> {
         let (next, first_failed) = (AtomicUsize::new(0), AtomicUsize::new(usize::MAX));
         let errors: Mutex<BTreeMap<usize, Error>> = Mutex::default();
-        let threads = if tasks.is_empty() { 1 } else { self.threads };
-        self.store.in_parallel(threads, |thread| {
+        let threads = if tasks.is_empty() { 0 } else { self.threads };
+        self.store.on_new_threads(threads, |thread| {
             let (mut sink, mut buffer) = (sinks[thread].lock(), Vec::new());
             // Each thread opens files of its own while there are any, and then helps with the rest.
             let unopened = std::iter::from_fn(|| Some(next.fetch_add(1, Relaxed)).filter(|position| *position < tasks.len()));

@@ -14,9 +14,9 @@ use super::{Decoder, Format, Style};
 use crate::base::value::ValueRef;
 use crate::base::{Number, Signature};
 use crate::input::NULLARY_COLUMN;
-use crate::rows::{Cell, Page, ValueCache};
+use crate::rows::{Buffer, Page, ValueCache};
 
-const PAGES_PER_ROW_GROUP: usize = 16;
+const PAGES_PER_ROW_GROUP: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum ColumnType {
@@ -73,7 +73,7 @@ pub fn write(file: File, signature: &Signature, pages: &[&Page], decoder: &Decod
     let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
     let mut writer = SerializedFileWriter::new(file, Arc::new(parse_message_type(&format!("message facts {{ {columns} }}"))?), Arc::new(properties))?;
     for pages in pages.chunks(PAGES_PER_ROW_GROUP) {
-        let (mut group, loaded): (_, Vec<Arc<Vec<Cell>>>) = (writer.next_row_group()?, pages.iter().map(|page| page.load()).collect());
+        let (mut group, loaded): (_, Vec<Arc<Buffer>>) = (writer.next_row_group()?, pages.iter().map(|page| page.load()).collect());
         for (column, kind) in types.iter().enumerate() {
             let Some(mut output) = group.next_column()? else { break };
             for cells in loaded.iter().map(|cells| cells[column..].iter().step_by(width).copied()) {

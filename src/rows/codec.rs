@@ -2,7 +2,7 @@
 
 use bitpacking::{BitPacker, BitPacker4x};
 
-use super::Cell;
+use super::{Buffer, Cell};
 
 const BLOCK: usize = BitPacker4x::BLOCK_LEN;
 
@@ -28,12 +28,13 @@ pub fn compress(cells: &[Cell], width: usize) -> Vec<u8> {
     bytes
 }
 
-pub fn decompress(mut bytes: &[u8], width: usize, rows: usize) -> Vec<Cell> {
+pub fn decompress(mut bytes: &[u8], width: usize, rows: usize) -> Buffer {
     let packer = BitPacker4x::new();
-    let mut cells = vec![0; rows * width];
+    let mut cells = Buffer::for_cells(rows * width);
+    cells.0.resize(rows * width, 0);
     let mut above: Vec<Cell> = vec![0; width];
     let mut block = [0; BLOCK];
-    for rows in cells.chunks_mut(BLOCK * width) {
+    for rows in cells.0.chunks_mut(BLOCK * width) {
         for (column, above) in above.iter_mut().enumerate() {
             let length = packer.decompress(&bytes[1..], &mut block, bytes[0]);
             bytes = &bytes[1 + length..];

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::{Cell, Run, RunBuilder, compare, fixed, with_width};
+use super::{Buffer, Cell, Run, RunBuilder, compare, fixed, precedes, with_width};
 
 /// The offset of the first row from `start` on that is not `is_before`, in steps that double.
 #[inline(always)]
@@ -31,7 +31,7 @@ pub struct Cursor {
     width: usize,
     page: usize,
     /// The cells of `page`, once needed.
-    cells: Option<Arc<Vec<Cell>>>,
+    cells: Option<Arc<Buffer>>,
     at: usize,
 }
 
@@ -53,7 +53,7 @@ impl Cursor {
     }
 
     fn loaded(&self) -> &[Cell] {
-        self.cells.as_deref().map_or(&[], Vec::as_slice)
+        self.cells.as_deref().map_or(&[], |cells| cells)
     }
 
     /// Visits the rows with `key` on later pages, while `visit` wants more.
@@ -191,6 +191,9 @@ impl Cursor {
             let last = &right[right.len() - width..];
             let end = gallop(left, l, left_width, |row| compare::<K>(row, last, key).is_le());
             let is_sparse = (right.len() - r) / width > 8 * ((end - l) / left_width);
+            let skipped = gallop(left, l, left_width, |row| precedes::<K>(row, &right[r..], key, false));
+            out.extend_from_slice(&left[l..skipped]);
+            l = skipped;
             let mut written = out.len();
             out.resize(written + end - l, 0);
             // No row before `end` is beyond `last`, so `r` stays on the page.
@@ -199,11 +202,11 @@ impl Cursor {
                 if is_sparse {
                     r = gallop(right, r, width, |other| compare::<K>(other, row, key).is_lt());
                 }
-                let order = compare::<K>(row, &right[r..], key);
+                let is_done = precedes::<K>(row, &right[r..], key, true);
                 out[written..written + left_width].copy_from_slice(row);
-                written += left_width * usize::from(order.is_lt());
-                l += left_width * usize::from(order.is_le());
-                r += width * usize::from(order.is_gt());
+                written += left_width * usize::from(precedes::<K>(row, &right[r..], key, false));
+                l += left_width * usize::from(is_done);
+                r += width * usize::from(!is_done);
             }
             out.truncate(written);
             self.at = r;
@@ -221,10 +224,10 @@ pub struct JoinShape {
 }
 
 /// The rows of `left` that match nothing under any of `cursors`.
-pub fn unmatched(left: Arc<Vec<Cell>>, left_width: usize, key: usize, cursors: &mut [Cursor]) -> Arc<Vec<Cell>> {
+pub fn unmatched(left: Arc<Buffer>, left_width: usize, key: usize, cursors: &mut [Cursor]) -> Arc<Buffer> {
     cursors.iter_mut().fold(left, |rows, cursor| {
-        let mut kept = Vec::with_capacity(rows.len());
-        cursor.antijoin(&rows, left_width, key, &mut kept);
+        let mut kept = Buffer::for_cells(rows.len());
+        cursor.antijoin(&rows, left_width, key, &mut kept.0);
         Arc::new(kept)
     })
 }

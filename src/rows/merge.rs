@@ -6,7 +6,7 @@ use std::vec::IntoIter;
 
 use super::cursor::gallop;
 use super::sort::Duplicates;
-use super::{Cell, Page, Run, RunBuilder, compare, fixed, with_width};
+use super::{Buffer, Cell, Page, Run, RunBuilder, fixed, precedes, with_width};
 
 /// Collects sorted runs into one, merging those of like size as they come.
 pub struct Sorter {
@@ -82,7 +82,7 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
 
 struct Side {
     pages: Peekable<IntoIter<Page>>,
-    cells: Arc<Vec<Cell>>,
+    cells: Arc<Buffer>,
     at: usize,
 }
 
@@ -132,31 +132,37 @@ fn merge_slices<const N: usize>(
     out: &mut [Cell],
 ) -> (usize, usize, usize) {
     /// Rows merged one by one between looks for a long stretch from one side.
-    const BURST: usize = 32;
+    const BURST: usize = 64;
     let width = fixed::<N>(width);
     let removes = duplicates == Duplicates::Remove;
     let (mut l, mut r, mut written) = (0, 0, 0);
     loop {
         let before = (l, r);
-        for _ in 0..BURST {
-            if l == left.len() || r == right.len() {
-                return (l, r, written);
+        // Neither side can end within this many steps, so the loop tests nothing else.
+        let steps = BURST.min((left.len() - l) / width).min((right.len() - r) / width);
+        if steps == 0 {
+            return (l, r, written);
+        }
+        for merged in out[written..written + steps * width].chunks_exact_mut(width) {
+            let (left_row, right_row) = (&left[l..][..width], &right[r..][..width]);
+            let takes_left = precedes::<N>(left_row, right_row, width, true);
+            let takes_right = precedes::<N>(right_row, left_row, width, removes);
+            for ((cell, left), right) in merged.iter_mut().zip(left_row).zip(right_row) {
+                *cell = std::hint::select_unpredictable(takes_left, *left, *right);
             }
-            let (left_row, right_row) = (&left[l..l + width], &right[r..r + width]);
-            let order = compare::<N>(left_row, right_row, width);
-            for ((cell, left), right) in out[written..written + width].iter_mut().zip(left_row).zip(right_row) {
-                *cell = std::hint::select_unpredictable(order.is_le(), *left, *right);
-            }
-            written += width;
-            l += width * usize::from(order.is_le());
-            r += width * usize::from(order.is_gt() | (order.is_eq() & removes));
+            l += width * usize::from(takes_left);
+            r += width * usize::from(takes_right);
+        }
+        written += steps * width;
+        if l == left.len() || r == right.len() {
+            return (l, r, written);
         }
         let (from, at, bound) = match (l == before.0, r == before.1) {
             (true, _) => (right, &mut r, &left[l..]),
             (_, true) => (left, &mut l, &right[r..]),
             _ => continue,
         };
-        let end = gallop(from, *at, width, |row| compare::<N>(row, bound, width).is_lt());
+        let end = gallop(from, *at, width, |row| precedes::<N>(row, bound, width, false));
         out[written..written + end - *at].copy_from_slice(&from[*at..end]);
         written += end - *at;
         *at = end;

@@ -3,6 +3,7 @@
 //! A row's width is known only at run time. The hot loops are compiled once for each small width
 //! and once for any width, through [`with_width`].
 
+mod buffer;
 pub mod cell;
 mod codec;
 pub mod cursor;
@@ -18,6 +19,7 @@ mod store;
 
 use std::cmp::Ordering;
 
+pub use buffer::Buffer;
 pub use cell::Cell;
 pub use cursor::Cursor;
 pub use dictionary::{Dictionary, Entries, ValueCache};
@@ -44,6 +46,10 @@ macro_rules! with_width {
                 const $n: usize = 3;
                 $body
             }
+            4 => {
+                const $n: usize = 4;
+                $body
+            }
             _ => {
                 const $n: usize = 0;
                 $body
@@ -59,16 +65,26 @@ pub fn fixed<const N: usize>(width: usize) -> usize {
     if N == 0 { width } else { N }
 }
 
+/// The first `N` cells of `row` as one number, which compares without a branch.
+#[inline(always)]
+fn packed<const N: usize>(row: &[Cell]) -> u128 {
+    row[..N].iter().fold(0, |packed, cell| packed << 32 | u128::from(*cell))
+}
+
 /// Compares the first `length` cells of two rows.
 #[inline(always)]
 pub fn compare<const N: usize>(left: &[Cell], right: &[Cell], length: usize) -> Ordering {
-    let pair = |row: &[Cell]| u64::from(row[0]) << 32 | u64::from(row[1]);
-    match N {
-        1 => left[0].cmp(&right[0]),
-        2 => pair(left).cmp(&pair(right)),
-        3 => (pair(left), left[2]).cmp(&(pair(right), right[2])),
-        _ => left[..length].cmp(&right[..length]),
+    if N == 0 { left[..length].cmp(&right[..length]) } else { packed::<N>(left).cmp(&packed::<N>(right)) }
+}
+
+/// Whether `left` comes before `right` or, with `or_equals`, equals it.
+#[inline(always)]
+pub fn precedes<const N: usize>(left: &[Cell], right: &[Cell], length: usize, or_equals: bool) -> bool {
+    if N == 0 {
+        return compare::<0>(left, right, length).is_lt() || or_equals && left[..length] == right[..length];
     }
+    let (left, right) = (packed::<N>(left), packed::<N>(right));
+    (left < right) | (or_equals & (left == right))
 }
 
 /// The width of a predicate's rows. One without arguments stores [`cell::UNIT`].

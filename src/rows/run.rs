@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Cell, Page, Store, fixed};
+use super::{Buffer, Cell, Page, Store, fixed};
 
 /// Rows of one width, sorted unless their holder says otherwise. Cloning shares them.
 #[derive(Clone, Default)]
@@ -58,43 +58,43 @@ impl Run {
 
 pub struct RunBuilder {
     width: usize,
+    page_cells: usize,
     /// Cells in a full page: a whole number of rows.
     capacity: usize,
-    open: Vec<Cell>,
+    /// The length at which `open` is full. It starts low, so that a few rows take little memory.
+    limit: usize,
+    open: Buffer,
     pages: Vec<Page>,
 }
 
 impl RunBuilder {
+    const FIRST_ROWS: usize = 128;
+
     pub fn new(width: usize) -> Self {
-        let capacity = (Store::with_current(|store| store.tuning.page_cells) / width).max(1) * width;
-        Self { width, capacity, open: Vec::new(), pages: Vec::new() }
+        let page_cells = Store::with_current(|store| store.tuning.page_cells);
+        let capacity = (page_cells / width).max(1) * width;
+        Self { width, page_cells, capacity, limit: capacity.min(Self::FIRST_ROWS * width), open: Buffer::default(), pages: Vec::new() }
     }
 
     #[inline(always)]
     pub fn push<const N: usize>(&mut self, row: &[Cell]) {
-        self.open.extend_from_slice(&row[..fixed::<N>(self.width)]);
-        if self.open.len() == self.capacity {
-            self.seal_full();
-        }
+        self.open.0.extend_from_slice(&row[..fixed::<N>(self.width)]);
+        self.check_limit();
     }
 
     /// Appends the row that is `front` and then `back`.
     #[inline]
     pub fn push_parts<const N: usize>(&mut self, front: &[Cell], back: &[Cell; N]) {
-        self.open.extend(front.iter().copied());
-        self.open.extend_from_slice(back);
-        if self.open.len() == self.capacity {
-            self.seal_full();
-        }
+        self.open.0.extend(front.iter().copied());
+        self.open.0.extend_from_slice(back);
+        self.check_limit();
     }
 
     pub fn extend(&mut self, mut cells: &[Cell]) {
         while !cells.is_empty() {
-            let (taken, rest) = cells.split_at(cells.len().min(self.capacity - self.open.len()));
-            self.open.extend_from_slice(taken);
-            if self.open.len() == self.capacity {
-                self.seal_full();
-            }
+            let (taken, rest) = cells.split_at(cells.len().min(self.limit - self.open.len()));
+            self.open.0.extend_from_slice(taken);
+            self.check_limit();
             cells = rest;
         }
     }
@@ -105,14 +105,26 @@ impl RunBuilder {
             self.extend(&page.load());
         } else {
             self.seal();
+            self.limit = self.capacity.min(Self::FIRST_ROWS * self.width);
             self.pages.push(page);
         }
     }
 
+    #[inline(always)]
+    fn check_limit(&mut self) {
+        if self.open.len() == self.limit {
+            self.renew();
+        }
+    }
+
     #[inline(never)]
-    fn seal_full(&mut self) {
-        self.seal();
-        self.open.reserve_exact(self.capacity);
+    fn renew(&mut self) {
+        if std::mem::replace(&mut self.limit, self.capacity) == self.capacity {
+            self.seal();
+        }
+        let mut whole = Buffer::for_page(self.page_cells);
+        whole.0.extend_from_slice(&self.open);
+        self.open = whole;
     }
 
     fn seal(&mut self) {

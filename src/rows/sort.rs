@@ -3,6 +3,7 @@
 //! Columns rarely use all their 32 bits, so each row is packed into one integer of just the bits
 //! that vary. Few bits are sorted in a bitmap, more by radix, and only the widest by comparison.
 
+use std::cell::RefCell;
 use std::ops::{BitOr, Shl, Shr};
 
 use super::{Cell, compare, fixed, with_width};
@@ -12,6 +13,26 @@ use super::{Cell, compare, fixed, with_width};
 pub enum Duplicates {
     Remove,
     Keep,
+}
+
+thread_local! {
+    /// Room for keys and bitmaps, kept so that each sort does not fault in fresh memory.
+    static SCRATCH: RefCell<Vec<u128>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Lends `count` keys, whose values are left over from earlier sorts.
+fn with_scratch<K: Key>(count: usize, work: impl FnOnce(&mut [K])) {
+    const MAX_KEPT_WORDS: usize = 1 << 20;
+    SCRATCH.with_borrow_mut(|scratch| {
+        let words = (count * size_of::<K>()).div_ceil(size_of::<u128>());
+        if scratch.len() < words {
+            *scratch = vec![0; words.next_power_of_two()];
+        }
+        work(&mut bytemuck::cast_slice_mut(scratch)[..count]);
+        if scratch.len() > MAX_KEPT_WORDS {
+            *scratch = Vec::new();
+        }
+    });
 }
 
 pub fn sort(cells: &mut Vec<Cell>, width: usize, duplicates: Duplicates) {
@@ -24,8 +45,8 @@ fn sort_rows<const N: usize>(cells: &mut Vec<Cell>, width: usize, duplicates: Du
         let packing = Packing::of::<N>(cells, width);
         let rows = cells.len() / width;
         match packing.bits {
-            0..=30 if duplicates == Duplicates::Remove && 1 << packing.bits <= rows * 128 => {
-                return sort_in_bitmap::<N>(cells, &packing);
+            0..=30 if duplicates == Duplicates::Remove && 1 << packing.bits <= rows * 256 => {
+                return with_scratch((1usize << packing.bits).div_ceil(64), |bitmap| sort_in_bitmap::<N>(cells, &packing, bitmap));
             }
             0..=32 => sort_packed::<N, u32>(cells, &packing),
             33..=64 => sort_packed::<N, u64>(cells, &packing),
@@ -38,9 +59,11 @@ fn sort_rows<const N: usize>(cells: &mut Vec<Cell>, width: usize, duplicates: Du
         }
     }
     if duplicates == Duplicates::Remove && !cells.is_empty() {
-        let mut last = 0;
-        for at in (width..cells.len()).step_by(width) {
-            last += width * usize::from(compare::<N>(&cells[last..], &cells[at..], width).is_ne());
+        let pairs = cells.chunks_exact(width).zip(cells[width..].chunks_exact(width));
+        let mut last = width * pairs.take_while(|(left, right)| compare::<N>(left, right, width).is_ne()).count();
+        for at in (last + width..cells.len()).step_by(width) {
+            // The row before `at` is still in its place, and reading it there waits for no store.
+            last += width * usize::from(compare::<N>(&cells[at - width..], &cells[at..], width).is_ne());
             for column in 0..width {
                 cells[last + column] = cells[at + column];
             }
@@ -49,7 +72,7 @@ fn sort_rows<const N: usize>(cells: &mut Vec<Cell>, width: usize, duplicates: Du
     }
 }
 
-trait Key: Copy + Ord + Default + From<u32> + BitOr<Output = Self> + Shl<u32, Output = Self> + Shr<u32, Output = Self> {
+trait Key: bytemuck::Pod + Ord + Default + From<u32> + BitOr<Output = Self> + Shl<u32, Output = Self> + Shr<u32, Output = Self> {
     fn low(self) -> u32;
 }
 
@@ -111,15 +134,15 @@ fn unpack<K: Key>(key: K, fields: &[Field], row: &mut [Cell]) {
     }
 }
 
-fn sort_in_bitmap<const N: usize>(cells: &mut Vec<Cell>, packing: &Packing) {
+fn sort_in_bitmap<const N: usize>(cells: &mut Vec<Cell>, packing: &Packing, bitmap: &mut [u64]) {
     let fields = packing.fields::<N>();
-    let mut bitmap = vec![0u64; (1usize << packing.bits).div_ceil(64)];
+    bitmap.fill(0);
     for row in cells.chunks_exact(fields.len()) {
         let key: u32 = pack(row, fields);
         bitmap[key as usize / 64] |= 1 << (key % 64);
     }
     let mut end = 0;
-    for (index, mut word) in bitmap.into_iter().enumerate() {
+    for (index, mut word) in bitmap.iter().copied().enumerate() {
         while word != 0 {
             unpack(index as u32 * 64 + word.trailing_zeros(), fields, &mut cells[end..end + fields.len()]);
             end += fields.len();
@@ -131,12 +154,13 @@ fn sort_in_bitmap<const N: usize>(cells: &mut Vec<Cell>, packing: &Packing) {
 
 fn sort_packed<const N: usize, K: Key>(cells: &mut [Cell], packing: &Packing) {
     let fields = packing.fields::<N>();
-    let mut keys: Vec<K> = cells.chunks_exact(fields.len()).map(|row| pack(row, fields)).collect();
-    let mut scratch = vec![K::default(); keys.len()];
-    radix_sort(&mut keys, &mut scratch, packing.bits);
-    for (key, row) in keys.into_iter().zip(cells.chunks_exact_mut(fields.len())) {
-        unpack(key, fields, row);
-    }
+    let rows = cells.len() / fields.len();
+    with_scratch::<K>(2 * rows, |scratch| {
+        let (fields, (keys, scratch)) = (packing.fields::<N>(), scratch.split_at_mut(rows));
+        keys.iter_mut().zip(cells.chunks_exact(fields.len())).for_each(|(key, row)| *key = pack(row, fields));
+        radix_sort(keys, scratch, packing.bits);
+        keys.iter().zip(cells.chunks_exact_mut(fields.len())).for_each(|(key, row)| unpack(*key, fields, row));
+    });
 }
 
 /// Sorts keys that differ only in their low `bits`: by the top two digits, and then each tie.

@@ -14,7 +14,7 @@ use std::thread;
 use parking_lot::Mutex;
 
 use super::spill::{SpillFiles, Spilled};
-use super::{Cell, codec};
+use super::{Buffer, Cell, codec};
 use crate::base::{Control, Error, Result, Tuning};
 
 thread_local! {
@@ -52,7 +52,7 @@ struct PageInner {
 }
 
 enum Body {
-    Resident(Arc<Vec<Cell>>),
+    Resident(Arc<Buffer>),
     Spilled(Spilled),
 }
 
@@ -87,12 +87,16 @@ impl Store {
         threads: usize,
         work: impl Fn(usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
+        if threads == 1 { Ok(vec![self.enter(|| work(0))?]) } else { self.on_new_threads(threads, work) }
+    }
+
+    /// Like [`Store::in_parallel`], for work whose pages other threads will free. The allocator
+    /// lets them reuse that memory only once the thread that took it has ended.
+    pub fn on_new_threads<T: Send>(self: &Arc<Self>, threads: usize, work: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
         let guarded = &|index: usize| self.enter(|| self.control.guard(|| work(index)));
         thread::scope(|scope| {
-            let others: Vec<_> = (1..threads).map(|index| scope.spawn(move || guarded(index))).collect();
-            let first = guarded(0);
-            let others = others.into_iter().map(|other| other.join().expect("panics are caught by the guard"));
-            std::iter::once(first).chain(others).collect()
+            let threads: Vec<_> = (0..threads).map(|index| scope.spawn(move || guarded(index))).collect();
+            threads.into_iter().map(|thread| thread.join().expect("panics are caught by the guard")).collect()
         })
     }
 
@@ -145,8 +149,8 @@ impl Store {
     }
 }
 
-fn heap_bytes(cells: &Vec<Cell>) -> usize {
-    cells.capacity() * size_of::<Cell>()
+fn heap_bytes(cells: &Buffer) -> usize {
+    cells.0.capacity() * size_of::<Cell>()
 }
 
 impl Reservation {
@@ -170,10 +174,10 @@ impl Drop for Reservation {
 
 impl Page {
     /// Seals one or more rows into the current thread's store.
-    pub fn new(mut cells: Vec<Cell>, width: usize) -> Self {
-        if cells.capacity() > cells.len() + cells.len() / 8 + 16 {
+    pub fn new(mut cells: Buffer, width: usize) -> Self {
+        if cells.0.capacity() > cells.len() + cells.len() / 7 + 16 {
             // Allocators tend to shrink in place and keep the rest.
-            cells = cells.as_slice().to_vec();
+            cells = Buffer(cells.to_vec());
         }
         Store::with_current(|store| {
             store.control.check();
@@ -216,7 +220,7 @@ impl Page {
         &self.0.ends[self.width()..]
     }
 
-    pub fn load(&self) -> Arc<Vec<Cell>> {
+    pub fn load(&self) -> Arc<Buffer> {
         match &*self.0.body.lock() {
             Body::Resident(cells) => Arc::clone(cells),
             Body::Spilled(spilled) => {

@@ -1,0 +1,83 @@
+//! The regression cases in every mode, and what they cannot express.
+
+use tertium::{Facts, Program, Severity, Strategy};
+
+use crate::support::process::Scratch;
+use crate::support::{TUNINGS, options, solve};
+
+fn cases_pass(tuning: &str, flags: &str) {
+    let root = env!("CARGO_MANIFEST_DIR");
+    let report = Scratch::new().run(&format!("TERTIUM_TUNING='{tuning}' tertium test '{root}/datasets' '{root}/programs' {flags}")).clean();
+    assert!(report.ends_with(" passed, 0 failed\n"), "{report}");
+}
+
+#[test]
+fn the_cases_pass_on_one_and_three_workers() {
+    cases_pass("{}", "-j1");
+    cases_pass("{}", "-j3");
+}
+
+#[test]
+fn the_cases_pass_under_every_strategy() {
+    cases_pass("{}", "-j2 --strategy nested");
+    cases_pass("{}", "-j2 --strategy naive");
+}
+
+#[test]
+fn the_cases_pass_with_files_cut_into_tiny_blocks() {
+    cases_pass(TUNINGS[5].1, "-j3");
+}
+
+#[test]
+fn the_cases_pass_on_three_processes() {
+    cases_pass("{}", "--processes 3");
+    cases_pass(TUNINGS[5].1, "--processes 3");
+}
+
+fn warnings(text: &str) -> Vec<String> {
+    let model = Program::parse(text).unwrap().solve(&Facts::new(), &options(3, Strategy::Auto, "{}")).unwrap();
+    let warnings = model.warnings().iter().filter(|warning| warning.severity() == Severity::Warning);
+    warnings.map(|warning| warning.message().split(':').next().unwrap().to_owned()).collect()
+}
+
+#[test]
+fn a_rule_gets_one_warning_however_many_instances_fail() {
+    assert_eq!(warnings("n(1..5000). p(Y) :- n(X), Y = 9223372036854775807 + X."), ["an instance of this rule overflows"]);
+    assert_eq!(warnings("n(1..5000). p(X) :- n(X), X < a."), ["this rule orders a number against a text"]);
+    assert_eq!(warnings("n(a). n(1). p(S) :- S = #sum{ X : n(X) }."), ["an instance of this rule computes on a text"]);
+}
+
+#[test]
+fn a_guard_spares_a_rule_its_warning_wherever_it_is_written() {
+    let facts = "n(0). n(2). n(a). number(0). number(2). zero(0).";
+    for rule in ["p(Y) :- Y = 4 / X, n(X), X != 0, X != a.", "p(Y) :- n(X), Y = 4 / X, not zero(X), number(X).", "p(X) :- n(X), X > 1, number(X)."] {
+        assert_eq!(warnings(&format!("{facts} {rule}")), [""; 0], "{rule}");
+    }
+}
+
+#[test]
+fn nothing_wraps_at_the_ends_of_the_integers() {
+    let least = "m(-9223372036854775808).";
+    assert_eq!(solve(&format!("{least} p(Y) :- m(X), Y = -X. p(Y) :- m(X), Y = abs(X). p(Y) :- m(X), Y = X / -1. p(Y) :- m(X), Y = X - 1.")), "");
+    assert_eq!(solve(&format!("{least} p(Y) :- m(X), Y = X mod -1.")), "p(0).\n");
+    assert_eq!(solve("p(Y) :- Y = 1e308 * 10."), "");
+}
+
+#[test]
+fn counting_crosses_the_edges_of_the_inline_integers() {
+    let up = "n(2147483646). n(X + 1) :- n(X), X < 2147483649.";
+    assert_eq!(solve(up), "n(2147483646).\nn(2147483647).\nn(2147483648).\nn(2147483649).\n");
+    assert_eq!(solve("n(-134217728). n(X - 1) :- n(X), X > -134217729."), "n(-134217729).\nn(-134217728).\n");
+}
+
+#[test]
+fn keywords_are_ordinary_values() {
+    let facts = "p(abs).\np(is).\np(mod).\np(not).\np(true).\np(undefined).\n";
+    assert_eq!(solve(&format!("{facts}#show p/1.")), facts);
+}
+
+#[test]
+fn a_named_wildcard_is_one_only_if_it_stands_once() {
+    assert_eq!(solve("n(1). n(2). e(1,5). p(X) :- n(X), not e(X,_Any)."), "p(2).\n");
+    assert_eq!(solve("e(1,1). e(1,2). f(2). p(X) :- e(X,_Y), not f(_Y), not e(2,_)."), "p(1).\n");
+}

@@ -3,24 +3,25 @@
 
 use std::io::{self, Write};
 
-use crate::rows::Cell;
+use crate::rows::{Buffer, Cell};
 
 pub fn length(cells: usize) -> usize {
     size_of::<Vec<Cell>>() + cells * size_of::<Cell>()
 }
 
-#[expect(clippy::ptr_arg, reason = "abomonation encodes the vector's header too")]
-pub fn encode(cells: &Vec<Cell>, writer: &mut impl Write) -> io::Result<()> {
+pub fn encode(cells: &Buffer, writer: &mut impl Write) -> io::Result<()> {
     // SAFETY: a vector of integers has no padding, so no uninitialised byte is read.
-    unsafe { abomonation::encode(cells, writer) }
+    unsafe { abomonation::encode(&cells.0, writer) }
 }
 
-pub fn decode(bytes: &[u8]) -> Vec<Cell> {
+pub fn decode(bytes: &[u8]) -> Buffer {
     // Received bytes are immutable and may be unaligned, and decoding patches them in place.
     let mut aligned: Vec<u64> = bytemuck::pod_collect_to_vec(bytes);
     let writable = &mut bytemuck::cast_slice_mut(&mut aligned)[..bytes.len()];
     // SAFETY: the bytes come from `encode` in an authenticated peer of the same build, and are
     // aligned for the vector's header and its cells. The decoded vector is only read.
     let (cells, _) = unsafe { abomonation::decode::<Vec<Cell>>(writable) }.expect("a parcel is whole");
-    cells.to_vec()
+    let mut page = Buffer::for_cells(cells.len());
+    page.0.extend_from_slice(cells);
+    page
 }

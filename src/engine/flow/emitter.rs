@@ -6,6 +6,16 @@ use crate::plan::Route;
 use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Run, RunBuilder, cell, fixed, with_width};
 
+/// Cells that an emitter holds before it borrows its thread's large buffer.
+const FIRST_CELLS: usize = 4 << 10;
+
+const SPLIT_ROWS: usize = 1024;
+
+thread_local! {
+    /// Every operator flushes before it yields, so one large buffer serves them all.
+    static SPARE: std::cell::Cell<Vec<Cell>> = const { std::cell::Cell::new(Vec::new()) };
+}
+
 pub struct Emitter {
     pub cells: Vec<Cell>,
     pub parcels: Vec<Parcel>,
@@ -14,30 +24,47 @@ pub struct Emitter {
     timed: bool,
     route: Route,
     capacity: usize,
+    /// The length at which the buffer is next looked at.
+    limit: usize,
     workers: usize,
 }
 
 impl Emitter {
     pub fn new(job: &Job, width: usize, timed: bool, route: Route) -> Self {
         let (cells, parcels) = Default::default();
-        Self { cells, parcels, width, timed, route, capacity: job.buffer_cells, workers: job.total_workers() }
+        Self { cells, parcels, width, timed, route, capacity: job.buffer_cells, limit: FIRST_CELLS.min(job.buffer_cells), workers: job.total_workers() }
     }
 
-    /// Ships the buffer if it is full, unless removing duplicates makes plenty of room.
-    #[inline]
+    #[inline(always)]
     pub fn relieve(&mut self) {
-        if self.cells.len() >= self.capacity {
-            self.compact();
-            if self.cells.len() > self.capacity / 3 {
-                self.ship();
-            }
+        if self.cells.len() >= self.limit {
+            self.make_room();
+        }
+    }
+
+    /// Ships a full buffer, unless removing its duplicates makes plenty of room.
+    #[inline(never)]
+    fn make_room(&mut self) {
+        if std::mem::replace(&mut self.limit, self.capacity) < self.capacity {
+            let mut large = SPARE.take();
+            large.reserve(self.capacity + self.capacity / 4);
+            large.append(&mut self.cells);
+            self.cells = large;
+            return;
+        }
+        self.compact();
+        if self.cells.len() > self.capacity / 3 {
+            self.ship();
         }
     }
 
     pub fn flush(&mut self) {
         self.compact();
         self.ship();
-        self.cells = Vec::new();
+        let cells = std::mem::take(&mut self.cells);
+        if std::mem::replace(&mut self.limit, FIRST_CELLS.min(self.capacity)) == self.capacity {
+            SPARE.set(cells);
+        }
     }
 
     #[inline(never)]
@@ -67,8 +94,25 @@ impl Emitter {
 
     fn split<const N: usize>(&self) -> Vec<Run> {
         let mut builders: Vec<RunBuilder> = (0..self.workers).map(|_| RunBuilder::new(self.width)).collect();
-        for row in self.cells.chunks_exact(fixed::<N>(self.width)) {
-            builders[cell::owner(row[0], self.workers)].push::<N>(row);
+        let width = fixed::<N>(self.width);
+        if let [first, second] = &mut builders[..] {
+            // Writing each row to both sides keeps the two ends in registers.
+            let mut sides = vec![0; 2 * SPLIT_ROWS.min(self.cells.len() / width) * width];
+            let half = sides.len() / 2;
+            let (left, right) = sides.split_at_mut(half);
+            for rows in self.cells.chunks(SPLIT_ROWS * width) {
+                let (mut left_end, mut right_end) = (0, 0);
+                for row in rows.chunks_exact(width) {
+                    left[left_end..][..width].copy_from_slice(row);
+                    right[right_end..][..width].copy_from_slice(row);
+                    let step = width * cell::owner(row[0], 2);
+                    (left_end, right_end) = (left_end + width - step, right_end + step);
+                }
+                first.extend(&left[..left_end]);
+                second.extend(&right[..right_end]);
+            }
+        } else {
+            self.cells.chunks_exact(width).for_each(|row| builders[cell::owner(row[0], self.workers)].push::<N>(row));
         }
         builders.into_iter().map(RunBuilder::finish).collect()
     }

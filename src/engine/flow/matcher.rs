@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::vec::IntoIter;
 
 use crate::rows::cursor::{JoinShape, unmatched};
-use crate::rows::{Cell, Cursor, Page, Run};
+use crate::rows::{Buffer, Cell, Cursor, Page, Run};
 
 pub struct Matcher {
     pages: IntoIter<Page>,
     cursors: Vec<Cursor>,
     /// The page in progress, the cursor that it is being joined with, and the cells done.
-    current: Option<(Arc<Vec<Cell>>, usize, usize)>,
+    current: Option<(Arc<Buffer>, usize, usize)>,
 }
 
 impl Matcher {
@@ -47,7 +47,7 @@ impl Matcher {
     }
 
     /// The next page's rows that match nothing on their first `key` cells.
-    pub fn next_unmatched(&mut self, key: usize) -> Option<Arc<Vec<Cell>>> {
+    pub fn next_unmatched(&mut self, key: usize) -> Option<Arc<Buffer>> {
         let page = self.pages.next()?;
         Some(unmatched(page.load(), page.width(), key, &mut self.cursors))
     }

@@ -46,18 +46,20 @@ impl Accountable for Parcel {
 mod codec {
     use std::io::{self, Write};
 
-    use crate::rows::Cell;
+    use crate::rows::{Buffer, Cell};
 
     pub fn length(cells: usize) -> usize {
         cells * size_of::<Cell>()
     }
 
-    pub fn encode(cells: &[Cell], writer: &mut impl Write) -> io::Result<()> {
+    pub fn encode(cells: &Buffer, writer: &mut impl Write) -> io::Result<()> {
         writer.write_all(bytemuck::cast_slice(cells))
     }
 
-    pub fn decode(bytes: &[u8]) -> Vec<Cell> {
-        bytemuck::pod_collect_to_vec(bytes)
+    pub fn decode(bytes: &[u8]) -> Buffer {
+        let mut cells = Buffer::for_cells(bytes.len() / size_of::<Cell>());
+        cells.0.extend(bytes.as_chunks().0.iter().map(|cell| Cell::from_ne_bytes(*cell)));
+        cells
     }
 }
 

@@ -63,7 +63,7 @@ impl<'scope> Stage<'scope> {
         let activator = scope.activator_for(builder.operator_info().address);
         // Merging a whole round first removes the most duplicates and reads the index once. Past
         // the size of the index, that saves less than it costs in memory.
-        let patience = fixed.iter().map(Run::len).sum::<usize>().max(8 * job.buffer_cells / step.input_width);
+        let patience = fixed.iter().map(Run::len).sum::<usize>().max(16 * job.buffer_cells / step.input_width);
         let (job, mut kernel) = (Arc::clone(job), Kernel::new(job, &step, None));
 
         builder.build(move |mut capabilities| {

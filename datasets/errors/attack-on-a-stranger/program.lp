@@ -1,0 +1,3 @@
+in(X) :- arg(X), not out(X).
+out(X) :- att(Y,X), in(Y).
+#show in/1.

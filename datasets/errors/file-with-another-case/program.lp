@@ -1,0 +1,1 @@
+win(X) :- move(X,Y), not win(Y).

@@ -1,0 +1,2 @@
+#input p(nome, age) from "p.csv".
+#show p/2.

@@ -1,0 +1,2 @@
+move(1,2).
+win(X) :- mvoe(X,Y), not win(Y).

@@ -1,0 +1,3 @@
+p(N) :- N = #count{ X : q(X) }.
+q(X) :- r(X).
+r(X) :- p(X).

@@ -1,0 +1,2 @@
+move(1,2).
+move(X,X) :- move(X,_).

@@ -1,0 +1,2 @@
+#input p(name, age: number) from "p.csv".
+#show p/2.

@@ -1,0 +1,3 @@
+in(1).
+in(3) :- undefined.
+in(4).

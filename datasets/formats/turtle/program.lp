@@ -1,0 +1,1 @@
+#show triple/3.

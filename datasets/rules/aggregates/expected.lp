@@ -1,0 +1,16 @@
+busiest(a).
+degree(a,2).
+degree(b,1).
+degree(c,0).
+distinct(2.5).
+least(a,b).
+least(b,c).
+rank(a,0).
+rank(b,1).
+rank(c,2).
+some(a).
+some(b).
+some(c).
+total(a,4).
+total(b,0.5).
+total(c,0).

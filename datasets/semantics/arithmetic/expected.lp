@@ -1,0 +1,9 @@
+r(absolute,6).
+r(decimal,3.75).
+r(in_body,3).
+r(in_head,4).
+r(large,9223372036854775807).
+r(modulo,2).
+r(precedence,11).
+r(truncates,-3).
+r(whole,3).

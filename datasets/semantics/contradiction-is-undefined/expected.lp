@@ -1,0 +1,4 @@
+a :- undefined.
+b :- undefined.
+c :- undefined.
+e.

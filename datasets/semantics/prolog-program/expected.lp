@@ -1,0 +1,4 @@
+far(a,3).
+reach(a,b).
+reach(b,"Exit door").
+win(b).

@@ -1,0 +1,1 @@
+#show edge/2.

@@ -1,0 +1,2 @@
+#input zip(code: text).
+#show zip/1.

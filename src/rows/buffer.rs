@@ -1,0 +1,60 @@
+//! The memory of pages, which each thread reuses.
+//!
+//! An operator frees pages as fast as it fills new ones, but those that it frees often come from
+//! another thread, and the allocator is slow to hand such memory out again. Without this the peak
+//! is half as high again, and fresh memory costs page faults.
+
+use std::cell::RefCell;
+use std::ops::Deref;
+
+use super::Cell;
+
+const MAX_SPARES: usize = 48;
+
+thread_local! {
+    /// The capacity of a page, and empty buffers that have it.
+    static SPARES: RefCell<(usize, Vec<Vec<Cell>>)> = const { RefCell::new((0, Vec::new())) };
+}
+
+#[derive(Default)]
+pub struct Buffer(pub Vec<Cell>);
+
+impl Buffer {
+    /// An empty buffer for a page of `page_cells`.
+    pub fn for_page(page_cells: usize) -> Self {
+        SPARES.with_borrow_mut(|(capacity, spares)| {
+            if std::mem::replace(capacity, page_cells) != page_cells {
+                spares.clear();
+            }
+            Self(spares.pop().unwrap_or_else(|| Vec::with_capacity(page_cells)))
+        })
+    }
+
+    /// An empty buffer for `cells`: a page's, if they nearly fill one.
+    pub fn for_cells(cells: usize) -> Self {
+        let page_cells = SPARES.with_borrow(|(capacity, _)| *capacity);
+        if (page_cells / 8 * 7..=page_cells).contains(&cells) { Self::for_page(page_cells) } else { Self(Vec::with_capacity(cells)) }
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [Cell];
+
+    #[inline(always)]
+    fn deref(&self) -> &[Cell] {
+        &self.0
+    }
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        // The spares may be gone already, if the thread is ending.
+        let _ = SPARES.try_with(|spares| {
+            let (capacity, spares) = &mut *spares.borrow_mut();
+            if self.0.capacity() == *capacity && *capacity > 0 && spares.len() < MAX_SPARES {
+                self.0.clear();
+                spares.push(std::mem::take(&mut self.0));
+            }
+        });
+    }
+}
