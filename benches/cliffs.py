@@ -67,7 +67,9 @@ def growth(bench: Bench) -> Iterator[list[str]]:
 def body_orders(bench: Bench) -> Iterator[list[str]]:
     nodes = bench.scaled(1_000_000)
     base = run_generator(bench, bench.workload("", "", {}), "e.csv", "random", n=2 * nodes, nodes=nodes)
-    write_rows(write_rows(base, "n", ([node] for node in range(1, nodes + 1))), "few", ([node] for node in range(1, 101)))
+    write_rows(
+        write_rows(base, "n", ([node] for node in range(1, nodes + 1))), "few", ([node] for node in range(1, 101))
+    )
     edges = set(generate.read_edges(base, "e.csv"))
     second = {(y, x) for x, y in edges if x <= 100}
     middles = {y for y, _ in second}
@@ -90,7 +92,9 @@ def body_orders(bench: Bench) -> Iterator[list[str]]:
 def awkward(bench: Bench) -> Iterator[Workload]:
     partners = bench.scaled(1_000_000)
     program = "r(Y) :- a(K,X), b(K,Y), X < Y."
-    workload = bench.workload(f"one key with {size(partners)} partners, for each of 200 rows", program, {"r": (partners, 0)})
+    workload = bench.workload(
+        f"one key with {size(partners)} partners, for each of 200 rows", program, {"r": (partners, 0)}
+    )
     write_rows(workload, "a", ((1, -row) for row in range(200)))
     yield write_rows(workload, "b", ((1, row) for row in range(1, partners + 1)))
 
@@ -109,7 +113,9 @@ def awkward(bench: Bench) -> Iterator[Workload]:
     rules = "".join(f"p{rule + 1}(Y) :- p{rule}(X), e(X,Y).\n" for rule in range(2000))
     facts_and_show = "p0(1). e(1,2). e(2,1). #show p2000/1."
     yield bench.workload("2,000 rules, one after the other", rules + facts_and_show, {"p2000": (1, 0)})
-    yield bench.workload("2,000 rules in one recursion", rules + "p0(X) :- p2000(X)." + facts_and_show, {"p2000": (1, 0)})
+    yield bench.workload(
+        "2,000 rules in one recursion", rules + "p0(X) :- p2000(X)." + facts_and_show, {"p2000": (1, 0)}
+    )
     negated = rules.replace(":- p", ":- not p") + "p0(X) :- p2000(X)." + facts_and_show
     yield bench.workload("2,000 rules in one recursion through negation", negated, {"p2000": (1, 1)})
 

@@ -120,7 +120,12 @@ SCORES = [1] * 56 + [2] * 16 + [3] * 7 + [5] * 6 + [10] * 4 + [-1] * 4 + [-10] *
 
 def random_rating(generator: random.Random, ratings: int) -> tuple[int, int, int, int]:
     members = ratings // 6 + 2
-    return generator.randint(1, members), generator.randint(1, members), generator.choice(SCORES), generator.getrandbits(30)
+    return (
+        generator.randint(1, members),
+        generator.randint(1, members),
+        generator.choice(SCORES),
+        generator.getrandbits(30),
+    )
 
 
 def solve_trust(ratings: Sequence[Sequence[int]]) -> Counts:
@@ -147,5 +152,7 @@ def solve_trust(ratings: Sequence[Sequence[int]]) -> Counts:
 def trust(bench: Bench, count: int) -> Workload:
     generator = random.Random(1)
     ratings = [random_rating(generator, count) for _ in range(count)]
-    workload = bench.workload(f"web of trust, {size(count)} random ratings", example("web-of-trust"), solve_trust(ratings))
+    workload = bench.workload(
+        f"web of trust, {size(count)} random ratings", example("web-of-trust"), solve_trust(ratings)
+    )
     return write_rows(workload, "rating", ratings)

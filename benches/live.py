@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import generate
-from measure import median, run_once, table
+from measure import Command, median, run_once, table
 from workload import Bench, Counts, Workload, agrees, parse_counts
 
 Row = tuple[int, ...]
@@ -46,14 +46,16 @@ class Watcher:
         return int(found[1]) * 1024 if found else 0
 
 
-def watch_row(bench: Bench, workload: Workload, predicate: str, invent: Callable[[random.Random], Row], commits: int) -> list[str]:
+def watch_row(
+    bench: Bench, workload: Workload, predicate: str, invent: Callable[[random.Random], Row], commits: int
+) -> list[str]:
     """Each commit removes five random facts and adds five, so the size stays as it is."""
     fresh, file, generator = bench.time(workload), workload.directory / "facts" / f"{predicate}.csv", random.Random(2)
     facts = file.read_text().split()
     present, watcher = set(facts), Watcher(bench, workload)
     if not agrees(watcher.counts, workload.expected):
         raise SystemExit(f"{workload.name}: watch starts from {watcher.counts}")
-    window, times, early_memory = max(commits // 100, 2), list[float](), 0
+    window, times, early_memory = min(commits // 2, 1000), list[float](), 0
     for _ in range(commits):
         lines = ""
         for _ in range(FACTS_PER_COMMIT // 2):
@@ -80,6 +82,7 @@ def watch_row(bench: Bench, workload: Workload, predicate: str, invent: Callable
         f"{early * 1000:.2f} ms",
         f"{statistics.quantiles(times[:window], n=100)[-1] * 1000:.2f} ms",
         f"{fresh.seconds / early:.0f}",
+        f"{commits:,}",
         f"{late / early:.2f}, {late_memory / early_memory:.2f}",
     ]
 
@@ -96,30 +99,41 @@ def watching(bench: Bench) -> None:
             yield watch_row(room, generate.tree(room, 2 * inner), "move", downward_move, commits)
         with bench.room() as room:
             trust = generate.trust(room, ratings)
-            yield watch_row(room, trust, "rating", lambda generator: generate.random_rating(generator, ratings), commits)
+            yield watch_row(
+                room, trust, "rating", lambda generator: generate.random_rating(generator, ratings), commits // 20 + 4
+            )
 
     header = ["workload", "fresh run", "first load", "median commit", "99th percentile", "run against commit"]
-    table("Watching", [*header, "time and memory, last 1% of commits against first"], rows())
+    table("Watching", [*header, "commits", "time and memory, last thousand against first"], rows())
 
 
 def explaining(bench: Bench) -> None:
     def rows() -> Iterator[list[str]]:
         facts = bench.scaled(1_000_000)
-        for make, atom in [
+        cases: list[tuple[Callable[[Bench, int], Workload], str]] = [
             (generate.tree, "win(1)"),
             (generate.random_game, "win(1)"),
             (generate.path, "win(1)"),
             (generate.cycle, "win(1)"),
             (generate.trust, "trusted(2)"),
-        ]:
+        ]
+        for make, atom in cases:
             with bench.room() as room:
                 workload = make(room, facts)
-                command = [room.binary, "why", "-j2", atom, *workload.inputs]
-                pairs = [(room.once(workload), run_once(command, room.scratch, room.limit)) for _ in range(room.repeats)]
+                command: Command = [room.binary, "why", "-j2", atom, *workload.inputs]
+                pairs = [
+                    (room.once(workload), run_once(command, room.scratch, room.limit)) for _ in range(room.repeats)
+                ]
                 run, why = (median(samples) for samples in zip(*pairs, strict=True))
                 query = run_once([room.binary, "run", *workload.inputs, "--query", atom], room.scratch, room.limit)
                 if not why.output.startswith(f"{atom} is {query.output}"):
                     raise SystemExit(f"{workload.name}: {why.failure or why.output[:200]}")
-                yield [workload.name, f"`{atom} is {query.output.strip()}`", run.time(), why.time(), f"{why.seconds / run.seconds:.1f}"]
+                yield [
+                    workload.name,
+                    f"`{atom} is {query.output.strip()}`",
+                    run.time(),
+                    why.time(),
+                    f"{why.seconds / run.seconds:.1f}",
+                ]
 
     table("Explaining", ["workload", "atom", "`run --count`", "`why`", "against the run"], rows())

@@ -15,7 +15,9 @@ MILLION = 1_000_000
 Curves = dict[str, list[tuple[float, float]]]
 
 
-def game(bench: Bench, make: Callable[[Bench, int, str], Workload], processes: list[int], curves: Curves) -> Iterator[list[str]]:
+def game(
+    bench: Bench, make: Callable[[Bench, int, str], Workload], processes: list[int], curves: Curves
+) -> Iterator[list[str]]:
     """The first row is the yardstick for the time per fact."""
     yardstick = 0.0
     for millions in (10, 125, 250, 500, 1000):
@@ -32,14 +34,19 @@ def game(bench: Bench, make: Callable[[Bench, int, str], Workload], processes: l
                     curves[f"default strategy, scale {bench.scale:g}"].append((millions, sample.seconds))
 
 
-def closure(bench: Bench, points: list[tuple[float, int, int]], naive_scale: float, curves: Curves) -> Iterator[list[str]]:
+def closure(
+    bench: Bench, points: list[tuple[float, int, int]], naive_scale: float, curves: Curves
+) -> Iterator[list[str]]:
     """Each point is its place on the axis, its step k and its number of levels."""
     for x, step, levels in points:
         for scale in sorted({1.0, naive_scale}, reverse=True):
             with bench.room() as room:
                 workload = generate.closure_with_negation(room, room.scaled(round(step * scale)), levels)
                 strategies = ["auto", "naive"] if scale == naive_scale else ["auto"]
-                samples = [room.once(workload, f"--strategy={strategy}", f"--spill-dir={room.scratch}") for strategy in strategies]
+                samples = [
+                    room.once(workload, f"--strategy={strategy}", f"--spill-dir={room.scratch}")
+                    for strategy in strategies
+                ]
                 for strategy, sample in zip(strategies, samples, strict=True):
                     name = "default strategy" if strategy == "auto" else strategy
                     curves[f"{name}, scale {bench.scale * scale:g}"].append((x, sample.seconds))
@@ -50,7 +57,9 @@ def closure(bench: Bench, points: list[tuple[float, int, int]], naive_scale: flo
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="*", type=int, choices=[1, 2, 3, 4], default=[1, 2, 3, 4], help="the experiments")
+    parser.add_argument(
+        "--only", nargs="*", type=int, choices=[1, 2, 3, 4], default=[1, 2, 3, 4], help="the experiments"
+    )
     parser.add_argument("--naive-scale", type=float, default=1, help="a further factor for the comparison with naive")
     parser.add_argument("--figures", type=Path, help="a directory to draw the figures in")
     add_common_arguments(parser, limit=3600)
@@ -64,10 +73,34 @@ def main() -> None:
         for number in arguments.only:
             curves: Curves = defaultdict(list)
             file, title, axis, header, rows = [
-                ("cycles", "Win-not-win on cycles", facts_axis, game_header, game(bench, generate.cycle, [1, 2, 4], curves)),
-                ("trees", "Win-not-win on trees", facts_axis, game_header, game(bench, generate.tree, [1, 2, 4], curves)),
-                ("joins", "Closure with negation, n = 125M", "joins in the chain", closure_header, closure(bench, by_joins, arguments.naive_scale, curves)),
-                ("sizes", "Closure with negation, k = n/5", facts_axis, closure_header, closure(bench, by_size, arguments.naive_scale, curves)),
+                (
+                    "cycles",
+                    "Win-not-win on cycles",
+                    facts_axis,
+                    game_header,
+                    game(bench, generate.cycle, [1, 2, 4], curves),
+                ),
+                (
+                    "trees",
+                    "Win-not-win on trees",
+                    facts_axis,
+                    game_header,
+                    game(bench, generate.tree, [1, 2, 4], curves),
+                ),
+                (
+                    "joins",
+                    "Closure with negation, n = 125M",
+                    "joins in the chain",
+                    closure_header,
+                    closure(bench, by_joins, arguments.naive_scale, curves),
+                ),
+                (
+                    "sizes",
+                    "Closure with negation, k = n/5",
+                    facts_axis,
+                    closure_header,
+                    closure(bench, by_size, arguments.naive_scale, curves),
+                ),
             ][number - 1]
             table(title, header, rows)
             if arguments.figures:

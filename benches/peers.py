@@ -66,8 +66,12 @@ def prolog_program(source: Restatement) -> str:
         body = source.ordered(rule, given[0] if given else None)
         text += clause(rule, [literal(goal) for goal in sorted(body, key=lambda goal: goal.negated)])
     goals = [(name, source.arities[name]) for name in source.shown]
-    text += "report :- " + ", ".join(f"report({name}({','.join('_' * arity)}), {name}/{arity})" for name, arity in goals)
-    return text + """.
+    text += "report :- " + ", ".join(
+        f"report({name}({','.join('_' * arity)}), {name}/{arity})" for name, arity in goals
+    )
+    return (
+        text
+        + """.
 report(Goal, Name) :-
     (call(Goal), fail ; true),
     findall(Truth, answer(Goal, Truth), Truths), tally(Truths, 0, 0, True, Undefined),
@@ -76,6 +80,7 @@ tally([], T, U, T, U).
 tally([true|Rest], T, U, Ts, Us) :- !, Next is T + 1, tally(Rest, Next, U, Ts, Us).
 tally([_|Rest], T, U, Ts, Us) :- Next is U + 1, tally(Rest, T, Next, Ts, Us).
 """
+    )
 
 
 def prepare_xsb(source: Restatement) -> Command:
@@ -112,7 +117,7 @@ def require_stratified(source: Restatement) -> None:
 def prepare_souffle(source: Restatement) -> Command:
     require_stratified(source)
     terms = [term for rule in source.rules for literal in (rule.head, *rule.body) for term in literal.terms]
-    if any(term[0].islower() or source.has_texts and term[0] in "-0123456789" for term in terms):
+    if any(term[0].islower() or (source.has_texts and term[0] in "-0123456789") for term in terms):
         raise UnsupportedError("constants of mixed types")
     kind, text = "symbol" if source.has_texts else "number", ""
     for name, arity in source.arities.items():
@@ -129,7 +134,9 @@ def prepare_souffle(source: Restatement) -> Command:
         starts = [goal for goal in atoms if source.is_recursive(rule, goal)]
         orders = [[atoms.index(goal) + 1 for goal in source.ordered(rule, start) if goal.binds] for start in starts]
         if orders and len(atoms) > 1:
-            text += ".plan " + ", ".join(f"{at}:({','.join(map(str, order))})" for at, order in enumerate(orders)) + "\n"
+            text += (
+                ".plan " + ", ".join(f"{at}:({','.join(map(str, order))})" for at, order in enumerate(orders)) + "\n"
+            )
     (source.directory / "program.dl").write_text(text)
     return ["souffle", "-j2", "program.dl"]
 

@@ -48,5 +48,7 @@ def draw(file: Path, title: str, x_title: str, curves: Mapping[str, Curve]) -> N
         parts.append(f'<polyline points="{line}" fill="none" stroke="{colour}" stroke-width="2"/>')
         parts += [f'<circle cx="{across(x):.1f}" cy="{down(y):.1f}" r="3.5" fill="{colour}"/>' for x, y in curve]
         parts.append(label(LEFT + 10, TOP + 18 + 17 * number, f"● {name}", f'fill="{colour}"'))
-    opening = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" width="{WIDTH}" height="{HEIGHT}"'
+    opening = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" width="{WIDTH}" height="{HEIGHT}"'
+    )
     file.write_text("\n".join([f'{opening} font-family="sans-serif" font-size="12">', *parts, "</svg>\n"]))

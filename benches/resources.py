@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import generate
@@ -49,17 +49,26 @@ def processes(bench: Bench) -> None:
 
 def spilling(bench: Bench) -> None:
     def rows() -> Iterator[list[str]]:
-        for make in (
+        makers: list[Callable[[Bench], Workload]] = [
             lambda room: generate.tree(room, room.scaled(100_000_000)),
             lambda room: generate.closure_with_negation(room, room.scaled(1_000_000), 17),
-        ):
+        ]
+        for make in makers:
             with bench.room() as room:
                 workload, stats = make(room), room.scratch / "stats.json"
                 free = room.once(workload)
                 bound = room.once(workload, "--memory-limit=256MiB", f"--spill-dir={room.scratch}", f"--stats={stats}")
                 spilled = json.loads(stats.read_text())["processes"][0]["spilled_bytes"]
                 ratio = f"{bound.seconds / free.seconds:.2f}"
-                yield [workload.name, free.time(), free.memory(), bound.time(), bound.memory(), ratio, f"{spilled / 2**20:,.0f} MiB"]
+                yield [
+                    workload.name,
+                    free.time(),
+                    free.memory(),
+                    bound.time(),
+                    bound.memory(),
+                    ratio,
+                    f"{spilled / 2**20:,.0f} MiB",
+                ]
 
     header = ["workload", "time", "peak", "time under the limit", "peak under the limit", "slowdown", "written to disk"]
     table("Under `--memory-limit 256MiB`", header, rows())
@@ -83,7 +92,10 @@ def dialects(bench: Bench) -> None:
         cases = [
             ("clean, with its dialect given by flags", fixed),
             ("clean, with its dialect recognised", recognised),
-            ("byte-order mark, title, header, semicolons, CRLF", sorted(loading() for _ in range(room.repeats))[room.repeats // 2]),
+            (
+                "byte-order mark, title, header, semicolons, CRLF",
+                sorted(loading() for _ in range(room.repeats))[room.repeats // 2],
+            ),
         ]
         rows = ([name, f"{seconds * 1000:.0f} ms", f"{seconds / fixed:.2f}"] for name, seconds in cases)
         table(f"Loading the moves of {workload.name}", ["file", "loading", "against the first"], rows)

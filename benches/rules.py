@@ -42,7 +42,9 @@ class Rule:
 
 
 TERM = r"-?\w+"
-LITERAL = re.compile(rf"\s*(?:(not )?([a-z]\w*)\(((?:{TERM}, ?)*{TERM})\)|({TERM}) ?(<|<=|>|>=|!=) ?({TERM}))\s*(?:,|:-|$)")
+LITERAL = re.compile(
+    rf"\s*(?:(not )?([a-z]\w*)\(((?:{TERM}, ?)*{TERM})\)|({TERM}) ?(<|<=|>|>=|!=) ?({TERM}))\s*(?:,|:-|$)"
+)
 
 
 def parse(text: str) -> list[Rule]:
@@ -113,7 +115,9 @@ class Restatement:
 
     @cached_property
     def is_stratified(self) -> bool:
-        return not any(literal.negated and self.is_recursive(rule, literal) for rule in self.rules for literal in rule.body)
+        return not any(
+            literal.negated and self.is_recursive(rule, literal) for rule in self.rules for literal in rule.body
+        )
 
     @cached_property
     def model(self) -> str:
@@ -127,7 +131,7 @@ class Restatement:
 
     def ordered(self, rule: Rule, first: Literal | None = None) -> list[Literal]:
         """The body from `first` on: tests as soon as they are bound, and joins by their fan-out in the model."""
-        left, body, bound = list(rule.body), [], set[str]()
+        left, body, bound = list(rule.body), list[Literal](), set[str]()
         while left:
             tests = [literal for literal in left if not literal.binds and literal.variables <= bound]
             atoms = [literal for literal in left if literal.binds]

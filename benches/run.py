@@ -7,6 +7,7 @@ from pathlib import Path
 
 import against_peers
 import cliffs
+import from_python
 import live
 import resources
 from peers import PEERS
@@ -19,6 +20,7 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "dialects": resources.dialects,
     "watch": live.watching,
     "why": live.explaining,
+    "python": from_python.report,
 }
 
 

@@ -94,7 +94,9 @@ class Bench:
         command: Command = [self.binary, "run", *workload.inputs, "--count", *workers, *flags]
         sample = run_once(command, self.scratch, self.limit, environment)
         if sample.failure or not agrees(parse_counts(sample.output), workload.expected):
-            raise SystemExit(f"{workload.name} {flags}: {sample.failure or sample.output}; expected {workload.expected}")
+            raise SystemExit(
+                f"{workload.name} {flags}: {sample.failure or sample.output}; expected {workload.expected}"
+            )
         return sample
 
     def compare(self, *runs: tuple[Workload, Sequence[str | Path]]) -> list[Sample]:
@@ -120,6 +122,7 @@ def open_bench(arguments: argparse.Namespace, repeats: int) -> Iterator[Bench]:
     binary = (arguments.binary or ROOT / "target/release/tertium").resolve()
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    print(f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB; scale {arguments.scale:g}")
+    processor = model[1] if model else platform.machine()
+    print(f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB; scale {arguments.scale:g}")
     with tempfile.TemporaryDirectory(dir=arguments.scratch, prefix="tertium-bench-") as scratch:
         yield Bench(binary, Path(scratch), arguments.scale, repeats, arguments.limit)

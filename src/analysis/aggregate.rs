@@ -7,7 +7,9 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::ir::{Aggregate, Comparison, Expression, Goal, Literal, Pattern, PredicateId, Reading, Role, Rules, Term, Variable};
+use super::ir::{
+    Aggregate, Comparison, Expression, Goal, Literal, Pattern, PredicateId, Reading, Role, Rules, Term, Variable,
+};
 use super::lower::{Scope, UNBOUND_HINT};
 use super::safety::{bound_variables, safe_part};
 use crate::base::{Diagnostic, Set, Value};
@@ -28,14 +30,17 @@ impl Scope<'_, '_> {
         outer: &Set<Variable>,
     ) -> Vec<Vec<Literal>> {
         if let Some(excess) = aggregates.get(MAX_AGGREGATES) {
-            let problem = Diagnostic::error(format!("this rule has more aggregates than the limit of {MAX_AGGREGATES}"));
+            let problem =
+                Diagnostic::error(format!("this rule has more aggregates than the limit of {MAX_AGGREGATES}"));
             self.errors.push(self.origin.source.place(excess.span, problem));
             return Vec::new();
         }
         let mut bodies = vec![body];
         while let Some(first) = aggregates.first() {
             let bound = bound_variables(&bodies[0], Set::default());
-            let is_ready = |aggregate: &&ast::Aggregate| self.globals(aggregate, outer).iter().all(|global| bound.contains(global));
+            let is_ready = |aggregate: &&ast::Aggregate| {
+                self.globals(aggregate, outer).iter().all(|global| bound.contains(global))
+            };
             let Some(ready) = aggregates.iter().position(is_ready) else {
                 let unbound = self.globals(first, outer).into_iter().filter(|global| !bound.contains(global));
                 self.report_unbound(unbound, "it stands inside and outside the braces, so bind it outside them");
@@ -52,7 +57,9 @@ impl Scope<'_, '_> {
     fn globals(&self, aggregate: &ast::Aggregate, outer: &Set<Variable>) -> Vec<Variable> {
         let mut globals = Vec::new();
         for term in aggregate.inner_terms() {
-            term.visit_variables(&mut |name, _| globals.extend(self.variable_named(name).filter(|variable| outer.contains(variable))));
+            term.visit_variables(&mut |name, _| {
+                globals.extend(self.variable_named(name).filter(|variable| outer.contains(variable)))
+            });
         }
         globals.sort_unstable();
         globals.dedup();
@@ -60,15 +67,22 @@ impl Scope<'_, '_> {
     }
 
     /// The literals that replace `aggregate`: for a group with elements, and for one without.
-    fn cases(&mut self, aggregate: &ast::Aggregate, globals: Vec<Variable>, bodies: &[Vec<Literal>]) -> Vec<Vec<Literal>> {
+    fn cases(
+        &mut self,
+        aggregate: &ast::Aggregate,
+        globals: Vec<Variable>,
+        bodies: &[Vec<Literal>],
+    ) -> Vec<Vec<Literal>> {
         let domain = self.domain(&globals, bodies);
         let group = Pattern::new(Rules::TRUE, globals.iter().copied().map(Term::Variable).collect()).arguments;
         let (elements, tuple_width, witnesses) = self.elements(aggregate, &group, &domain);
         let (function, span, origin, head) = (aggregate.function, aggregate.span, Arc::clone(&self.origin), self.head);
-        let definition = Aggregate { function, elements, group_width: group.len(), tuple_width, witnesses, origin, span };
+        let definition =
+            Aggregate { function, elements, group_width: group.len(), tuple_width, witnesses, origin, span };
         let values = self.rules().add_helper(head, group.len() + 2, Role::Aggregate(Arc::new(definition)));
 
-        let guards: Vec<(Comparator, Expression)> = aggregate.guards.iter().map(|(op, term)| (*op, self.expression(term))).collect();
+        let guards: Vec<(Comparator, Expression)> =
+            aggregate.guards.iter().map(|(op, term)| (*op, self.expression(term))).collect();
         let guarded = |first: Literal, value: Term| {
             let guard = |(op, right): &(Comparator, Expression)| {
                 let (left, right) = (Expression::Leaf(value), right.clone());
@@ -77,7 +91,8 @@ impl Scope<'_, '_> {
             std::iter::once(first).chain(guards.iter().map(guard)).collect()
         };
         let value = Term::Variable(self.fresh_variable());
-        let mut cases = vec![guarded(Pattern::new(values, [&group[..], &[Rules::UNIT, value]].concat()).positive(), value)];
+        let mut cases =
+            vec![guarded(Pattern::new(values, [&group[..], &[Rules::UNIT, value]].concat()).positive(), value)];
 
         let any_value: Vec<Option<Term>> = group.iter().copied().map(Some).chain([None, None]).collect();
         let is_empty = self.none_matches(values, &any_value, Reading::Plain);
@@ -88,7 +103,12 @@ impl Scope<'_, '_> {
         } else if guards.iter().all(|(op, _)| op.holds(infinite)) {
             // A bound still has to have a value.
             let exists = |(_, bound): &(Comparator, Expression)| {
-                Literal::Comparison(Comparison { op: Comparator::Equal, left: bound.clone(), right: bound.clone(), binds: false })
+                Literal::Comparison(Comparison {
+                    op: Comparator::Equal,
+                    left: bound.clone(),
+                    right: bound.clone(),
+                    binds: false,
+                })
             };
             let computed = guards.iter().filter(|(_, bound)| bound.leaf().is_none());
             cases.push(std::iter::once(is_empty).chain(computed.map(exists)).collect());
@@ -100,10 +120,12 @@ impl Scope<'_, '_> {
     fn domain(&mut self, globals: &[Variable], bodies: &[Vec<Literal>]) -> Literal {
         let mut head = None;
         for body in bodies {
-            let is_earlier = |literal: &&Literal| literal.goal().is_none_or(|goal| !self.is_recursive(goal.pattern.predicate));
+            let is_earlier =
+                |literal: &&Literal| literal.goal().is_none_or(|goal| !self.is_recursive(goal.pattern.predicate));
             let (body, bound) = safe_part(body.iter().filter(is_earlier).cloned().collect());
             let pattern: &Pattern = head.get_or_insert_with(|| {
-                let known: Vec<Term> = globals.iter().filter(|global| bound.contains(global)).copied().map(Term::Variable).collect();
+                let known: Vec<Term> =
+                    globals.iter().filter(|global| bound.contains(global)).copied().map(Term::Variable).collect();
                 let served = self.head;
                 Pattern::new(self.rules().add_helper(served, known.len(), Role::Helper), known)
             });
@@ -122,7 +144,12 @@ impl Scope<'_, '_> {
     }
 
     /// The predicate of an aggregate's elements, the width of its tuples, and its witnesses.
-    fn elements(&mut self, aggregate: &ast::Aggregate, group: &[Term], domain: &Literal) -> (PredicateId, usize, Vec<PredicateId>) {
+    fn elements(
+        &mut self,
+        aggregate: &ast::Aggregate,
+        group: &[Term],
+        domain: &Literal,
+    ) -> (PredicateId, usize, Vec<PredicateId>) {
         let mut lowered = Vec::new();
         for element in &aggregate.elements {
             let mut body = self.body(&element.body);
@@ -150,7 +177,11 @@ impl Scope<'_, '_> {
             for goal in body.iter().filter_map(Literal::goal).filter(|goal| goal.reading == Reading::Plain) {
                 witnesses.push(goal.pattern.predicate);
                 let mut possible = two_valued(&body, Reading::Possible, Reading::True);
-                possible.push(Literal::Goal(Goal { pattern: goal.pattern.clone(), negated: false, reading: Reading::Undefined }));
+                possible.push(Literal::Goal(Goal {
+                    pattern: goal.pattern.clone(),
+                    negated: false,
+                    reading: Reading::Undefined,
+                }));
                 add(witnesses.len(), &goal.pattern.arguments, possible);
             }
         }

@@ -48,7 +48,12 @@ pub struct Declaration {
 
 impl GroundFact {
     /// The fact that `head :- body.` states, if it is `p(1).` or `p(1) :- undefined.`
-    pub fn of(head: &Atom, body: &[Literal], constants: &Constants, source: &Source) -> Option<std::result::Result<Self, Diagnostic>> {
+    pub fn of(
+        head: &Atom,
+        body: &[Literal],
+        constants: &Constants,
+        source: &Source,
+    ) -> Option<std::result::Result<Self, Diagnostic>> {
         let truth = match body {
             [] => Truth::True,
             [Literal::Constant(Truth::Undefined)] => Truth::Undefined,
@@ -60,7 +65,11 @@ impl GroundFact {
 }
 
 /// Parses and checks `sources`. `overrides` take the place of the `#const`s of the same names.
-pub fn check(mut sources: Vec<Arc<Source>>, overrides: &Constants, mut diagnostics: Vec<Diagnostic>) -> Result<Checked> {
+pub fn check(
+    mut sources: Vec<Arc<Source>>,
+    overrides: &Constants,
+    mut diagnostics: Vec<Diagnostic>,
+) -> Result<Checked> {
     let statements = read_program(&mut sources, &mut diagnostics);
     let (mut errors, warnings) = diagnostics.into_iter().partition(|found| found.severity == Severity::Error);
     let constants = define_constants(&statements, overrides, &mut errors);

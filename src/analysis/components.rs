@@ -85,7 +85,9 @@ fn graph(rules: &Rules) -> DiGraphMap<PredicateId, ()> {
         graph.add_node(predicate);
         graph.extend(elements_of(rules, predicate).map(|elements| (predicate, elements)));
     }
-    graph.extend(rules.rules.iter().flat_map(|rule| rule.goals().map(|goal| (rule.head.predicate, goal.pattern.predicate))));
+    graph.extend(
+        rules.rules.iter().flat_map(|rule| rule.goals().map(|goal| (rule.head.predicate, goal.pattern.predicate))),
+    );
     graph
 }
 
@@ -117,7 +119,8 @@ pub fn merge_into_strata(rules: &Rules, components: Vec<Component>) -> Vec<Compo
     let mut level_of: Map<PredicateId, usize> = Map::default();
     let mut strata: Vec<(Vec<Component>, Vec<PredicateId>, Vec<Rule>)> = Vec::new();
     for component in components {
-        let after = |predicate: PredicateId, gap: bool| level_of.get(&predicate).map_or(0, |level| level + usize::from(gap));
+        let after =
+            |predicate: PredicateId, gap: bool| level_of.get(&predicate).map_or(0, |level| level + usize::from(gap));
         let elements = elements_of(rules, component.predicates[0]);
         let goals = component.rules.iter().flat_map(Rule::goals);
         let levels = goals.map(|goal| after(goal.pattern.predicate, goal.reading != Reading::Plain));

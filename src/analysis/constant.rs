@@ -29,7 +29,8 @@ pub fn evaluate(term: &Term, constants: &Constants, source: &Source) -> Result<V
         ValueRef::Number(number) => Ok(number),
         ValueRef::Text(_) => Err(faulty(Fault::Text).hint("put a text with `-` or `/` in quotes")),
     };
-    let value = |result: Result<Number, Fault>| result.map(|number| ValueRef::Number(number).to_value()).map_err(faulty);
+    let value =
+        |result: Result<Number, Fault>| result.map(|number| ValueRef::Number(number).to_value()).map_err(faulty);
     match &term.kind {
         TermKind::Value(value) => Ok(value.clone()),
         TermKind::Name(name) => Ok(name_value(name, constants)),

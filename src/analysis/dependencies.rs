@@ -27,7 +27,8 @@ impl Dependencies {
             }
         }
         let components = kosaraju_scc(&graph).into_iter().enumerate();
-        let component_of = components.flat_map(|(number, members)| members.into_iter().map(move |member| (member, number)));
+        let component_of =
+            components.flat_map(|(number, members)| members.into_iter().map(move |member| (member, number)));
         Self { component_of: component_of.collect(), graph }
     }
 
@@ -36,17 +37,26 @@ impl Dependencies {
     }
 
     /// An error for each aggregate or two-valued test in `body` that depends on `head`.
-    pub fn check_strata(&self, statement: &Statement, head: PredicateId, body: &[Literal], rules: &Rules) -> Vec<Diagnostic> {
+    pub fn check_strata(
+        &self,
+        statement: &Statement,
+        head: PredicateId,
+        body: &[Literal],
+        rules: &Rules,
+    ) -> Vec<Diagnostic> {
         let mut errors = Vec::new();
         for literal in body {
-            let construct = if matches!(literal, Literal::Aggregate(_)) { "an aggregate" } else { "`#true` or `#undefined`" };
+            let construct =
+                if matches!(literal, Literal::Aggregate(_)) { "an aggregate" } else { "`#true` or `#undefined`" };
             let early = literal.atoms().into_iter().filter(|(_, must_be_earlier)| *must_be_earlier);
             let mut early = early.map(|(atom, _)| (atom, rules.named[&atom.signature()]));
             if let Some((atom, predicate)) = early.find(|(_, predicate)| self.are_recursive(head, *predicate)) {
                 let cycle = std::iter::once(head).chain(self.path(predicate, head));
                 let cycle: Vec<String> = cycle.map(|member| rules.predicates[member].signature.to_string()).collect();
                 let problem = Diagnostic::error(format!("recursion through {construct}: {}", cycle.join(" -> ")));
-                errors.push(statement.source.place(atom.span, problem.hint("this atom must not depend on the rule's head")));
+                errors.push(
+                    statement.source.place(atom.span, problem.hint("this atom must not depend on the rule's head")),
+                );
             }
         }
         errors

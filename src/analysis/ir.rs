@@ -98,7 +98,11 @@ pub enum Role {
     /// The loaded facts of a predicate that also has rules, or its undefined facts.
     Facts,
     /// `p(X,_)` under negation: the marked arguments of the atoms `of` a predicate.
-    Exists { of: PredicateId, kept: Vec<bool>, reading: Reading },
+    Exists {
+        of: PredicateId,
+        kept: Vec<bool>,
+        reading: Reading,
+    },
     /// An aggregate's values, computed from its elements.
     Aggregate(Arc<Aggregate>),
     /// Any other intermediate result.
@@ -262,7 +266,9 @@ impl<Leaf: Copy> Expression<Leaf> {
         match self {
             Self::Leaf(leaf) => Expression::Leaf(change(*leaf)),
             Self::Unary(op, operand) => Expression::Unary(*op, Box::new(operand.map(change))),
-            Self::Binary(op, left, right) => Expression::Binary(*op, Box::new(left.map(change)), Box::new(right.map(change))),
+            Self::Binary(op, left, right) => {
+                Expression::Binary(*op, Box::new(left.map(change)), Box::new(right.map(change)))
+            }
         }
     }
 

@@ -61,7 +61,11 @@ pub struct Linked {
 
 impl Selection {
     /// The selected signatures, given those that exist.
-    fn resolve<'a>(&self, program: &Checked, existing: impl Iterator<Item = &'a Signature> + Clone) -> BTreeSet<Signature> {
+    fn resolve<'a>(
+        &self,
+        program: &Checked,
+        existing: impl Iterator<Item = &'a Signature> + Clone,
+    ) -> BTreeSet<Signature> {
         if self.names.is_empty() && self.query.is_none() {
             return program.shown.clone();
         }
@@ -73,10 +77,13 @@ impl Selection {
 
     pub fn wanted(&self, program: &Checked) -> Wanted {
         let exact = self.names.iter().filter_map(|(name, arity)| Some(Signature::new(name, (*arity)?)));
-        let mut known: BTreeSet<Signature> = program.rules.named.keys().chain(&program.shown).cloned().chain(exact).collect();
+        let mut known: BTreeSet<Signature> =
+            program.rules.named.keys().chain(&program.shown).cloned().chain(exact).collect();
         let shown = self.resolve(program, known.iter());
-        let ids = relevant(&program.rules, shown.iter().filter_map(|signature| program.rules.named.get(signature).copied()));
-        let needed = program.rules.named.iter().filter(|(_, id)| ids.contains(id)).map(|(signature, _)| signature.clone());
+        let ids =
+            relevant(&program.rules, shown.iter().filter_map(|signature| program.rules.named.get(signature).copied()));
+        let needed =
+            program.rules.named.iter().filter(|(_, id)| ids.contains(id)).map(|(signature, _)| signature.clone());
         let is_open = |name: &String| !known.iter().any(|other| other.name == *name);
         let open_names = self.names.iter().map(|(name, _)| name.clone()).filter(is_open).collect();
         known.extend(shown.iter().cloned());
@@ -87,14 +94,29 @@ impl Selection {
 impl Linked {
     /// `supplied` says which predicates have true or undefined facts, or a file that could hold them.
     /// In a `live` run every predicate can be given true facts later.
-    pub fn new(program: &Checked, selection: &Selection, supplied: &BTreeSet<(Signature, Truth)>, live: bool) -> Result<Self> {
+    pub fn new(
+        program: &Checked,
+        selection: &Selection,
+        supplied: &BTreeSet<(Signature, Truth)>,
+        live: bool,
+    ) -> Result<Self> {
         let mut rules = program.rules.clone();
-        let existing: BTreeSet<&Signature> =
-            program.rules.named.keys().chain(&program.shown).chain(supplied.iter().map(|(signature, _)| signature)).collect();
-        refuse(selection.names.iter().filter_map(|(name, arity)| unknown_selection(name, *arity, &existing)).collect())?;
+        let existing: BTreeSet<&Signature> = program
+            .rules
+            .named
+            .keys()
+            .chain(&program.shown)
+            .chain(supplied.iter().map(|(signature, _)| signature))
+            .collect();
+        refuse(
+            selection.names.iter().filter_map(|(name, arity)| unknown_selection(name, *arity, &existing)).collect(),
+        )?;
         let selected = selection.resolve(program, existing.iter().copied());
-        let mut shown: BTreeMap<Signature, PredicateId> =
-            selected.into_iter().map(|signature| (rules.predicate(&signature), signature)).map(|(id, signature)| (signature, id)).collect();
+        let mut shown: BTreeMap<Signature, PredicateId> = selected
+            .into_iter()
+            .map(|signature| (rules.predicate(&signature), signature))
+            .map(|(id, signature)| (signature, id))
+            .collect();
         if let Some((atom, source)) = &selection.query {
             shown.insert(atom.signature(), add_query(&mut rules, program, atom, source)?);
         }
@@ -112,7 +134,9 @@ impl Linked {
                 inputs.insert((signature, Truth::True), id);
                 continue;
             }
-            for truth in [Truth::True, Truth::Undefined].into_iter().filter(|truth| has(*truth) || live && *truth == Truth::True) {
+            for truth in
+                [Truth::True, Truth::Undefined].into_iter().filter(|truth| has(*truth) || live && *truth == Truth::True)
+            {
                 let facts = rules.add_helper(id, width, Role::Facts);
                 let mut body = vec![Pattern::most_general(facts, width).positive()];
                 body.extend((truth == Truth::Undefined).then(|| Pattern::new(Rules::UNDEFINED, Vec::new()).positive()));
@@ -129,7 +153,8 @@ fn unknown_selection(name: &str, arity: Option<usize>, existing: &BTreeSet<&Sign
         return None;
     }
     let spelled = arity.map_or_else(|| name.to_owned(), |arity| format!("{name}/{arity}"));
-    let hint = nearest(name, arity, existing.iter().copied()).unwrap_or_else(|| "name one as `win` or `win/1`".to_owned());
+    let hint =
+        nearest(name, arity, existing.iter().copied()).unwrap_or_else(|| "name one as `win` or `win/1`".to_owned());
     Some(Diagnostic::error(format!("cannot show `{spelled}`: there is no such predicate")).hint(hint))
 }
 
@@ -154,13 +179,22 @@ fn add_query(rules: &mut Rules, program: &Checked, atom: &ast::Atom, source: &So
 
 /// A warning for each predicate that is used, but has no rule, fact or file. Unless `all`, only
 /// for those that are nearly the name of one that has.
-pub fn undefined_predicates(program: &Checked, selection: &Selection, supplied: &BTreeSet<(Signature, Truth)>, all: bool) -> Vec<Diagnostic> {
-    let defined: Set<&Signature> = program.defined.iter().chain(supplied.iter().map(|(signature, _)| signature)).collect();
+pub fn undefined_predicates(
+    program: &Checked,
+    selection: &Selection,
+    supplied: &BTreeSet<(Signature, Truth)>,
+    all: bool,
+) -> Vec<Diagnostic> {
+    let defined: Set<&Signature> =
+        program.defined.iter().chain(supplied.iter().map(|(signature, _)| signature)).collect();
     let query = selection.query.as_ref().map(|(atom, source)| (atom.signature(), Arc::clone(source), atom.span));
     let undefined = program.uses.iter().chain(&query).filter(|(signature, ..)| !defined.contains(signature));
     let warning = |(signature, source, span): &(Signature, Arc<Source>, _)| {
-        let hint = nearest(&signature.name, Some(signature.arity), defined.iter().copied()).filter(|_| all || signature.name.len() > 2);
-        let hint = hint.or(all.then(|| "give its facts with -F or -i, or declare it empty with a rule whose body is `fail`".to_owned()))?;
+        let hint = nearest(&signature.name, Some(signature.arity), defined.iter().copied())
+            .filter(|_| all || signature.name.len() > 2);
+        let hint = hint.or(all.then(|| {
+            "give its facts with -F or -i, or declare it empty with a rule whose body is `fail`".to_owned()
+        }))?;
         Some(source.place(*span, Diagnostic::warning(format!("`{signature}` has no rule, fact or file")).hint(hint)))
     };
     undefined.take(50).filter_map(warning).collect()

@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use super::constant::{Constants, misplaced_interval, name_value};
 use super::dependencies::Dependencies;
-use super::ir::{Comparison, Expression, Goal, Literal, Origin, Pattern, PredicateId, Reading, Role, Rule, Rules, Term, Variable, variables_of};
+use super::ir::{
+    Comparison, Expression, Goal, Literal, Origin, Pattern, PredicateId, Reading, Role, Rule, Rules, Term, Variable,
+    variables_of,
+};
 use super::safety::bound_variables;
 use crate::base::{Diagnostic, Map, Set, Span, Truth};
 use crate::syntax::ast::{self, Statement, TermKind};
@@ -34,14 +37,22 @@ pub struct Scope<'a, 'b> {
 
 impl Lowerer<'_> {
     /// Adds the rule, or says what is wrong with it.
-    pub fn lower(&mut self, number: usize, statement: &Statement, head: &ast::Atom, body: &[ast::Literal]) -> Vec<Diagnostic> {
+    pub fn lower(
+        &mut self,
+        number: usize,
+        statement: &Statement,
+        head: &ast::Atom,
+        body: &[ast::Literal],
+    ) -> Vec<Diagnostic> {
         let predicate = self.rules.predicate(&head.signature());
         if body.iter().any(|literal| matches!(literal, ast::Literal::Constant(Truth::False))) {
             return Vec::new();
         }
         let errors = self.dependencies.check_strata(statement, predicate, body, &self.rules);
-        let aggregates: Vec<&ast::Aggregate> =
-            body.iter().filter_map(|literal| if let ast::Literal::Aggregate(inner) = literal { Some(inner) } else { None }).collect();
+        let aggregates: Vec<&ast::Aggregate> = body
+            .iter()
+            .filter_map(|literal| if let ast::Literal::Aggregate(inner) = literal { Some(inner) } else { None })
+            .collect();
 
         let (mut numbers, mut names, mut occurrences) = (Map::default(), Vec::new(), Vec::new());
         let mut count = |name, span: Span| {
@@ -62,12 +73,23 @@ impl Lowerer<'_> {
         }
 
         let next_variable = names.len();
-        let origin = Arc::new(Origin { number, source: Arc::clone(&statement.source), span: statement.span, variables: names });
+        let origin =
+            Arc::new(Origin { number, source: Arc::clone(&statement.source), span: statement.span, variables: names });
         let (anonymous, reported) = Default::default();
-        let mut scope =
-            Scope { lowerer: self, origin, head: predicate, errors, numbers, occurrences, anonymous, next_variable, reported };
+        let mut scope = Scope {
+            lowerer: self,
+            origin,
+            head: predicate,
+            errors,
+            numbers,
+            occurrences,
+            anonymous,
+            next_variable,
+            reported,
+        };
         let mut literals = scope.body(body);
-        let head = Pattern::new(predicate, head.arguments.iter().map(|term| scope.argument(term, &mut literals)).collect());
+        let head =
+            Pattern::new(predicate, head.arguments.iter().map(|term| scope.argument(term, &mut literals)).collect());
         for body in scope.expand_aggregates(literals, aggregates, &outer) {
             scope.add_rule(head.clone(), body, UNBOUND_HINT);
         }
@@ -75,7 +97,8 @@ impl Lowerer<'_> {
     }
 }
 
-pub const UNBOUND_HINT: &str = "bind it in a positive atom of the body, or with `=`; under `not`, `_` means \"there is none\"";
+pub const UNBOUND_HINT: &str =
+    "bind it in a positive atom of the body, or with `=`; under `not`, `_` means \"there is none\"";
 
 impl Scope<'_, '_> {
     pub fn rules(&mut self) -> &mut Rules {
@@ -123,9 +146,11 @@ impl Scope<'_, '_> {
                     Literal::Comparison(Comparison { op: *op, left, right, binds: *binds })
                 }
                 ast::Literal::Constant(Truth::Undefined) => Pattern::new(Rules::UNDEFINED, Vec::new()).positive(),
-                ast::Literal::Constant(Truth::False) => {
-                    Literal::Goal(Goal { pattern: Pattern::new(Rules::TRUE, Vec::new()), negated: true, reading: Reading::Plain })
-                }
+                ast::Literal::Constant(Truth::False) => Literal::Goal(Goal {
+                    pattern: Pattern::new(Rules::TRUE, Vec::new()),
+                    negated: true,
+                    reading: Reading::Plain,
+                }),
                 ast::Literal::Constant(Truth::True) | ast::Literal::Aggregate(_) => continue,
             };
             literals.push(lowered);
@@ -140,16 +165,24 @@ impl Scope<'_, '_> {
             Some(Truth::Undefined) => Reading::Undefined,
             Some(_) => Reading::True,
         };
-        let arguments = atom.arguments.iter().map(|term| (!(negated && self.is_wildcard(term))).then(|| self.argument(term, equations)));
+        let arguments = atom
+            .arguments
+            .iter()
+            .map(|term| (!(negated && self.is_wildcard(term))).then(|| self.argument(term, equations)));
         let arguments: Vec<Option<Term>> = arguments.collect();
         if arguments.contains(&None) {
             return self.none_matches(predicate, &arguments, reading);
         }
-        Literal::Goal(Goal { pattern: Pattern::new(predicate, arguments.into_iter().flatten().collect()), negated, reading })
+        Literal::Goal(Goal {
+            pattern: Pattern::new(predicate, arguments.into_iter().flatten().collect()),
+            negated,
+            reading,
+        })
     }
 
     fn is_wildcard(&self, term: &ast::Term) -> bool {
-        let stands_once = |name: &str| self.variable_named(name).is_none_or(|variable| self.occurrences[variable].1 == 1);
+        let stands_once =
+            |name: &str| self.variable_named(name).is_none_or(|variable| self.occurrences[variable].1 == 1);
         matches!(&term.kind, TermKind::Variable(name) if name.starts_with('_') && stands_once(name))
     }
 
@@ -186,11 +219,13 @@ impl Scope<'_, '_> {
                 let value = name_value(name, self.lowerer.constants);
                 Expression::Leaf(self.rules().constant(value))
             }
-            TermKind::Variable(name) => Expression::Leaf(Term::Variable(self.variable_named(name).unwrap_or_else(|| {
-                let variable = self.fresh_variable();
-                self.anonymous.insert(variable, term.span);
-                variable
-            }))),
+            TermKind::Variable(name) => {
+                Expression::Leaf(Term::Variable(self.variable_named(name).unwrap_or_else(|| {
+                    let variable = self.fresh_variable();
+                    self.anonymous.insert(variable, term.span);
+                    variable
+                })))
+            }
             TermKind::Unary(op, operand) => Expression::Unary(*op, Box::new(self.expression(operand))),
             TermKind::Binary(op, left, right) => {
                 Expression::Binary(*op, Box::new(self.expression(left)), Box::new(self.expression(right)))

@@ -5,9 +5,13 @@ use crate::base::Set;
 
 /// The variables that positive goals bind, and those that equations bind from them.
 pub fn bound_variables(body: &[Literal], mut bound: Set<Variable>) -> Set<Variable> {
-    bound.extend(body.iter().filter(|literal| literal.goal().is_some_and(|goal| !goal.negated)).flat_map(Literal::variables));
-    while let Some((variable, _)) =
-        body.iter().filter_map(Literal::comparison).find_map(|equation| equation.assignment(|other| bound.contains(&other)))
+    bound.extend(
+        body.iter().filter(|literal| literal.goal().is_some_and(|goal| !goal.negated)).flat_map(Literal::variables),
+    );
+    while let Some((variable, _)) = body
+        .iter()
+        .filter_map(Literal::comparison)
+        .find_map(|equation| equation.assignment(|other| bound.contains(&other)))
     {
         bound.insert(variable);
     }

@@ -20,7 +20,6 @@ use crate::engine::Worker;
 use crate::engine::live::{Edit, LiveDataflow, TRANSITIONS};
 use crate::input::Facts;
 use crate::output::{Sorted, Style, print};
-use crate::plan::Strategy;
 use crate::rows::{Cell, Run, width_of};
 
 /// A shown atom whose value a commit changed.
@@ -75,11 +74,18 @@ enum Reply {
 }
 
 /// Worker 0 takes the commands, and every process's first worker replies.
-fn serve(worker: &mut Worker, mut dataflow: LiveDataflow, commands: &Mutex<Receiver<Command>>, replies: &Sender<Reply>) {
+fn serve(
+    worker: &mut Worker,
+    mut dataflow: LiveDataflow,
+    commands: &Mutex<Receiver<Command>>,
+    replies: &Sender<Reply>,
+) {
     let mut command = Command::Commit(Vec::new());
     loop {
         let reply = match command {
-            Command::Commit(edits) => Reply::Changes(dataflow.commit(worker, edits).map(|()| worker.gather(dataflow.take_changes()))),
+            Command::Commit(edits) => {
+                Reply::Changes(dataflow.commit(worker, edits).map(|()| worker.gather(dataflow.take_changes())))
+            }
             Command::Value(shown, row) => Reply::Value(dataflow.value(worker, shown, &row)),
             Command::Stop => Reply::Stopped,
         };
@@ -100,13 +106,16 @@ impl Live {
         let mut prepared = session.guard(|| session.prepare(program, facts, selection, Purpose::Live))?;
         let (shown, ids): (Vec<Signature>, Vec<PredicateId>) = prepared.linked.shown.clone().into_iter().unzip();
         let ((commands, orders), (answers, replies)) = (mpsc::channel(), mpsc::channel());
-        let (schedule, orders, is_nested) = (Arc::clone(&prepared.schedule), Mutex::new(orders), session.options.strategy != Strategy::Auto);
+        let (schedule, orders, strategy) =
+            (Arc::clone(&prepared.schedule), Mutex::new(orders), session.options.strategy);
         session.control().set_activity(format!("maintaining {}", crate::analysis::components::abridged(shown.iter())));
         session.spawn(&mut prepared, move |worker, bags| {
-            LiveDataflow::start(worker, &schedule, bags, &ids, is_nested).map(|dataflow| serve(worker, dataflow, &orders, &answers))
+            LiveDataflow::start(worker, &schedule, bags, &ids, strategy)
+                .map(|dataflow| serve(worker, dataflow, &orders, &answers))
         });
         let (wanted, inputs, replies) = (selection.wanted(program), prepared.linked.inputs, Mutex::new(replies));
-        let mut live = Self { session, wanted, inputs, shown, pending: Vec::new(), changes: Vec::new(), commands, replies };
+        let mut live =
+            Self { session, wanted, inputs, shown, pending: Vec::new(), changes: Vec::new(), commands, replies };
         live.await_commit()?.map(|()| live)
     }
 
@@ -127,8 +136,10 @@ impl Live {
 
     fn edit(&mut self, atom: &Atom, truths: &[Truth], is_present: bool) -> Result<()> {
         let signature = atom.signature();
-        if !self.wanted.is_known(&signature) || self.wanted.is_open(&signature.name) && !self.shown.contains(&signature) {
-            let hint = nearest(&signature.name, Some(signature.arity), &self.wanted.known).unwrap_or_else(|| "only the program's predicates take facts".to_owned());
+        if !self.wanted.is_known(&signature) || self.wanted.is_open(&signature.name) && !self.shown.contains(&signature)
+        {
+            let hint = nearest(&signature.name, Some(signature.arity), &self.wanted.known)
+                .unwrap_or_else(|| "only the program's predicates take facts".to_owned());
             return Err(Diagnostic::error(format!("the program has no predicate `{signature}`")).hint(hint).into());
         }
         let row = self.row(atom)?;
@@ -139,7 +150,11 @@ impl Live {
     }
 
     fn row(&self, atom: &Atom) -> Result<Vec<Cell>> {
-        if atom.is_valid() { self.session.guard(|| Ok(self.session.decoder.dictionary.row(atom))) } else { Err(atom.invalid()) }
+        if atom.is_valid() {
+            self.session.guard(|| Ok(self.session.decoder.dictionary.row(atom)))
+        } else {
+            Err(atom.invalid())
+        }
     }
 
     /// Forgets the insertions and removals since the last commit.
@@ -196,7 +211,11 @@ impl Live {
     }
 
     fn sorted_changes(&self) -> impl Iterator<Item = (&Signature, Result<Sorted>)> {
-        let changed = self.shown.iter().zip(self.changes.chunks(TRANSITIONS.len())).filter(|(_, groups)| groups.iter().flatten().any(|run| !run.is_empty()));
+        let changed = self
+            .shown
+            .iter()
+            .zip(self.changes.chunks(TRANSITIONS.len()))
+            .filter(|(_, groups)| groups.iter().flatten().any(|run| !run.is_empty()));
         changed.map(|(predicate, groups)| {
             let groups: Vec<&[Run]> = groups.iter().map(Vec::as_slice).collect();
             (predicate, Sorted::new(&groups, width_of(predicate.arity), &self.session.decoder))
@@ -220,7 +239,14 @@ impl Live {
     /// The inner error is that of `out`.
     pub(crate) fn print_changes(&self, style: Style, out: &mut dyn Write) -> Result<io::Result<()>> {
         for (predicate, sorted) in self.sorted_changes() {
-            let printed = print(predicate, &sorted?, &TRANSITIONS.map(|(from, to)| (Some(from), to)), style, &self.session.decoder, out)?;
+            let printed = print(
+                predicate,
+                &sorted?,
+                &TRANSITIONS.map(|(from, to)| (Some(from), to)),
+                style,
+                &self.session.decoder,
+                out,
+            )?;
             if printed.is_err() {
                 return Ok(printed);
             }

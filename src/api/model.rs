@@ -27,7 +27,8 @@ const HALVES: [Truth; 2] = [Truth::True, Truth::Undefined];
 /// Where `signature` is among the sorted `shown`.
 pub(super) fn position<'a>(signature: &Signature, shown: impl Iterator<Item = &'a Signature> + Clone) -> Result<usize> {
     shown.clone().position(|other| other == signature).ok_or_else(|| {
-        let hint = nearest(&signature.name, Some(signature.arity), shown).unwrap_or_else(|| "name it with `#show`, or among the predicates to show".to_owned());
+        let hint = nearest(&signature.name, Some(signature.arity), shown)
+            .unwrap_or_else(|| "name it with `#show`, or among the predicates to show".to_owned());
         Diagnostic::error(format!("`{signature}` is not among the shown predicates")).hint(hint).into()
     })
 }
@@ -55,7 +56,11 @@ impl Model {
     /// The value of `atom`.
     pub fn value(&self, atom: &Atom) -> Result<Truth> {
         let extension = self.extension(&atom.signature())?;
-        let cells = atom.arguments.iter().map(|value| self.decoder.dictionary.find(value.as_ref())).chain(atom.arguments.is_empty().then_some(Some(cell::UNIT)));
+        let cells = atom
+            .arguments
+            .iter()
+            .map(|value| self.decoder.dictionary.find(value.as_ref()))
+            .chain(atom.arguments.is_empty().then_some(Some(cell::UNIT)));
         let Some(row) = cells.collect::<Option<Vec<Cell>>>() else { return Ok(Truth::False) };
         self.decoder.guard(|| {
             let half = extension.iter().position(|runs| runs.iter().any(|run| Cursor::new(run.clone()).contains(&row)));
@@ -66,14 +71,19 @@ impl Model {
     /// Visits the arguments and value of each atom of `predicate` that is not false, in order.
     pub fn for_each(&self, predicate: &Signature, mut visit: impl FnMut(&[Value], Truth)) -> Result<()> {
         let extension = self.extension(predicate)?;
-        self.decoder.guard(|| self.sorted(predicate, extension).map(|sorted| sorted.for_each(predicate.arity, |values, half| visit(values, HALVES[half]))))
+        self.decoder.guard(|| {
+            self.sorted(predicate, extension)
+                .map(|sorted| sorted.for_each(predicate.arity, |values, half| visit(values, HALVES[half])))
+        })
     }
 
     /// Every atom that is not false, in order.
     pub fn atoms(&self) -> Result<Vec<(Atom, Truth)>> {
         let mut atoms = Vec::new();
         for predicate in self.predicates() {
-            self.for_each(predicate, |values, truth| atoms.push((Atom::new(&predicate.name, values.iter().cloned()), truth)))?;
+            self.for_each(predicate, |values, truth| {
+                atoms.push((Atom::new(&predicate.name, values.iter().cloned()), truth))
+            })?;
         }
         Ok(atoms)
     }
@@ -91,7 +101,14 @@ impl Model {
     /// The inner error is that of `out`.
     pub(crate) fn print(&self, style: Style, out: &mut dyn Write) -> Result<io::Result<()>> {
         for (predicate, extension) in &self.shown {
-            let printed = print(predicate, &self.sorted(predicate, extension)?, &HALVES.map(|truth| (None, truth)), style, &self.decoder, out)?;
+            let printed = print(
+                predicate,
+                &self.sorted(predicate, extension)?,
+                &HALVES.map(|truth| (None, truth)),
+                style,
+                &self.decoder,
+                out,
+            )?;
             if printed.is_err() {
                 return Ok(printed);
             }

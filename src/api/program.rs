@@ -37,11 +37,16 @@ impl Program {
     /// Reads the files at `paths` as one program, with `constants` as for [`Program::parse_with`].
     pub fn read(paths: &[impl AsRef<Path>], constants: &[(&str, Value)]) -> Result<Self> {
         let mut notes = Vec::new();
-        let sources = paths.iter().map(|path| read_source(path.as_ref(), &mut notes)).collect::<std::result::Result<_, _>>()?;
+        let sources =
+            paths.iter().map(|path| read_source(path.as_ref(), &mut notes)).collect::<std::result::Result<_, _>>()?;
         Self::of_sources(sources, constants, notes)
     }
 
-    pub(crate) fn of_sources(sources: Vec<Arc<Source>>, constants: &[(&str, Value)], notes: Vec<Diagnostic>) -> Result<Self> {
+    pub(crate) fn of_sources(
+        sources: Vec<Arc<Source>>,
+        constants: &[(&str, Value)],
+        notes: Vec<Diagnostic>,
+    ) -> Result<Self> {
         let given = Atom::new("#const", constants.iter().map(|(_, value)| value.as_ref().to_value()));
         if !given.is_valid() {
             return Err(given.invalid());

@@ -49,26 +49,48 @@ pub struct Prepared {
 
 impl Session {
     /// With a `cluster`, waits for the peers and compares its terms with theirs.
-    pub fn start(options: &Options, control: &Arc<Control>, cluster: Option<(Membership, Vec<(String, String)>)>) -> Result<Self> {
-        let workers = options.workers.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS));
+    pub fn start(
+        options: &Options,
+        control: &Arc<Control>,
+        cluster: Option<(Membership, Vec<(String, String)>)>,
+    ) -> Result<Self> {
+        let workers = options
+            .workers
+            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS));
         if !(1..=MAX_WORKERS).contains(&workers) {
             return Err(Error::usage(format!("the number of workers must be from 1 to {MAX_WORKERS}")));
         }
         let tuning = options.tuning.as_deref().map_or(Ok(Tuning::default()), Tuning::parse)?;
-        let (process, processes) = cluster.as_ref().map_or((0, 1), |(membership, _)| (membership.process, membership.hosts.len()));
+        let (process, processes) =
+            cluster.as_ref().map_or((0, 1), |(membership, _)| (membership.process, membership.hosts.len()));
         let neighbours = cluster.as_ref().map_or(1, |(membership, _)| membership.hosts.sharing_host(process));
         let memory = options.memory_limit.unwrap_or_else(|| available_memory() / 100 * 83 / neighbours);
-        let limits = Limits { memory, timeout: options.timeout, interrupt: options.interrupt.clone(), baseline: Limits::host_memory() };
-        let buffer_cells = tuning.buffer_cells.min(limits.buffer_cells(workers));
+        let limits = Limits {
+            memory,
+            timeout: options.timeout,
+            interrupt: options.interrupt.clone(),
+            baseline: Limits::host_memory(),
+        };
+        let buffer_cells = limits.buffer_cells(workers);
         let spill_directory = options.spill_directory.clone().unwrap_or_else(default_spill_directory);
         let store = Store::new(Arc::clone(control), tuning, limits.page_budget(), spill_directory);
         let dictionary = Arc::new(Dictionary::new(&store, process, processes));
         let decoder = Decoder { store: Arc::clone(&store), dictionary: Arc::clone(&dictionary), threads: workers };
         let (builders, finished) = Default::default();
-        let mut session = Self { options: options.clone(), decoder, peers: Peers::alone(control), local_inputs: false, buffer_cells, builders, finished };
+        let mut session = Self {
+            options: options.clone(),
+            decoder,
+            peers: Peers::alone(control),
+            local_inputs: false,
+            buffer_cells,
+            builders,
+            finished,
+        };
         limits.watch(&store, Arc::clone(&session.finished));
         (session.peers, *session.builders.get_mut()) = match cluster {
-            Some((membership, terms)) if processes > 1 => cluster::join(membership, terms, workers, &store, &dictionary)?,
+            Some((membership, terms)) if processes > 1 => {
+                cluster::join(membership, terms, workers, &store, &dictionary)?
+            }
             _ => (Peers::alone(control), local_workers(workers)?),
         };
         Ok(session)
@@ -86,8 +108,15 @@ impl Session {
     /// Shares the warnings so far among the processes. In a strict run they are then errors.
     pub fn check_warnings(&self) -> Result<()> {
         let control = self.control();
-        self.peers.all_gather(control.warnings(0)).into_iter().flatten().for_each(|(topic, warning)| control.add_warning(topic, warning));
-        let warnings = control.warnings(0).into_iter().filter(|(_, warning)| self.options.strict && warning.severity == Severity::Warning);
+        self.peers
+            .all_gather(control.warnings(0))
+            .into_iter()
+            .flatten()
+            .for_each(|(topic, warning)| control.add_warning(topic, warning));
+        let warnings = control
+            .warnings(0)
+            .into_iter()
+            .filter(|(_, warning)| self.options.strict && warning.severity == Severity::Warning);
         refuse(warnings.map(|(_, warning)| warning.into_error()).collect())
     }
 
@@ -96,27 +125,59 @@ impl Session {
     }
 
     /// Loads the facts, and schedules what the selected predicates depend on.
-    pub fn prepare(&self, program: &Checked, facts: &Facts, selection: &Selection, purpose: Purpose) -> Result<Prepared> {
+    pub fn prepare(
+        &self,
+        program: &Checked,
+        facts: &Facts,
+        selection: &Selection,
+        purpose: Purpose,
+    ) -> Result<Prepared> {
         let Decoder { store, dictionary, threads } = &self.decoder;
         program.warnings.iter().for_each(|warning| store.control.warn(warning.clone()));
         let (wanted, options, peers) = (&selection.wanted(program), &self.options.reading, &self.peers);
-        let loaded = Loader { program, wanted, options, local_inputs: self.local_inputs, threads: *threads, peers, store, dictionary }.load(facts)?;
+        let loaded = Loader {
+            program,
+            wanted,
+            options,
+            local_inputs: self.local_inputs,
+            threads: *threads,
+            peers,
+            store,
+            dictionary,
+        }
+        .load(facts)?;
         let linked = Linked::new(program, selection, &loaded.supplied, purpose == Purpose::Live)?;
         // Where facts may still come, only a name that looks like a slip is worth a warning.
-        undefined_predicates(program, selection, &loaded.supplied, purpose == Purpose::Batch).into_iter().for_each(|warning| store.control.warn(warning));
+        undefined_predicates(program, selection, &loaded.supplied, purpose == Purpose::Batch)
+            .into_iter()
+            .for_each(|warning| store.control.warn(warning));
         self.check_warnings()?;
 
         let schedule = Arc::new(Schedule::new(&linked, self.options.strategy));
         let mut constants = Staged::default();
         schedule.rules.constants.iter().for_each(|constant| constants.push(constant.as_ref()));
-        let (store, dictionary, constants) = (Arc::clone(store), Arc::clone(dictionary), constants.into_cells(dictionary));
-        let job = Arc::new(Job { store, dictionary, constants, workers: *threads, processes: peers.count(), buffer_cells: self.buffer_cells });
-        let bags = |mut runs: BTreeMap<_, Run>| Mutex::new(linked.inputs.iter().map(|(kind, id)| (*id, runs.remove(kind).unwrap_or_default())).collect());
+        let (store, dictionary, constants) =
+            (Arc::clone(store), Arc::clone(dictionary), constants.into_cells(dictionary));
+        let job = Arc::new(Job {
+            store,
+            dictionary,
+            constants,
+            workers: *threads,
+            processes: peers.count(),
+            buffer_cells: self.buffer_cells,
+        });
+        let bags = |mut runs: BTreeMap<_, Run>| {
+            Mutex::new(linked.inputs.iter().map(|(kind, id)| (*id, runs.remove(kind).unwrap_or_default())).collect())
+        };
         Ok(Prepared { bags: loaded.bags.into_iter().map(bags).collect(), linked, schedule, job })
     }
 
     /// Starts the workers, each with its share of the facts.
-    pub fn spawn(&self, prepared: &mut Prepared, work: impl Fn(&mut Worker, Bags) -> Result<()> + Send + Sync + 'static) {
+    pub fn spawn(
+        &self,
+        prepared: &mut Prepared,
+        work: impl Fn(&mut Worker, Bags) -> Result<()> + Send + Sync + 'static,
+    ) {
         let bags = std::mem::take(&mut prepared.bags);
         start_workers(&prepared.job, std::mem::take(&mut self.builders.lock()), move |worker| {
             let own = std::mem::take(&mut *bags[worker.local_index()].lock());
@@ -125,27 +186,45 @@ impl Session {
     }
 
     /// Runs the workers to their end, and returns their results in order.
-    fn run<T: Send + 'static>(&self, prepared: &mut Prepared, work: impl Fn(&mut Worker, Bags) -> Result<T> + Send + Sync + 'static) -> Vec<T> {
+    fn run<T: Send + 'static>(
+        &self,
+        prepared: &mut Prepared,
+        work: impl Fn(&mut Worker, Bags) -> Result<T> + Send + Sync + 'static,
+    ) -> Vec<T> {
         let (sender, results) = mpsc::channel();
-        self.spawn(prepared, move |worker, bags| work(worker, bags).map(|result| drop(sender.send((worker.index(), result)))));
+        self.spawn(prepared, move |worker, bags| {
+            work(worker, bags).map(|result| drop(sender.send((worker.index(), result))))
+        });
         let results: BTreeMap<usize, T> = (0..prepared.job.workers).map(|_| self.control().receive(&results)).collect();
         results.into_values().collect()
     }
 
     /// This process's share of the `kept` predicates. With `gathers`, process 0 gets all of them.
-    fn evaluate(&self, prepared: &mut Prepared, kept: Vec<PredicateId>, gathers: bool) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
+    fn evaluate(
+        &self,
+        prepared: &mut Prepared,
+        kept: Vec<PredicateId>,
+        gathers: bool,
+    ) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
         let (schedule, mut whole) = (Arc::clone(&prepared.schedule), vec![Extension::default(); kept.len()]);
         let results = self.run(prepared, move |worker, bags| {
             let (mut extensions, reports) = batch::evaluate(worker, &schedule, bags, &kept)?;
             if gathers && worker.job.processes > 1 {
                 let mut gathered = worker.gather(extensions.iter().flatten().flatten().cloned().collect()).into_iter();
-                extensions.iter_mut().flatten().for_each(|runs| *runs = gathered.by_ref().take(runs.len()).flatten().collect());
+                extensions
+                    .iter_mut()
+                    .flatten()
+                    .for_each(|runs| *runs = gathered.by_ref().take(runs.len()).flatten().collect());
             }
             Ok((extensions, reports))
         });
         let mut reports = Vec::new();
         for (extensions, own) in results.into_iter().rev() {
-            whole.iter_mut().flatten().zip(extensions.into_iter().flatten()).for_each(|(whole, share)| whole.extend(share));
+            whole
+                .iter_mut()
+                .flatten()
+                .zip(extensions.into_iter().flatten())
+                .for_each(|(whole, share)| whole.extend(share));
             reports = own;
         }
         self.check_warnings().map(|()| (whole, reports))
@@ -154,7 +233,8 @@ impl Session {
     pub fn solve(&self, program: &Checked, facts: &Facts, selection: &Selection, gathers: bool) -> Result<Model> {
         let start = Instant::now();
         let mut prepared = self.prepare(program, facts, selection, Purpose::Batch)?;
-        let (loading, (signatures, kept)): (_, (Vec<_>, _)) = (start.elapsed(), prepared.linked.shown.clone().into_iter().unzip());
+        let (loading, (signatures, kept)): (_, (Vec<_>, _)) =
+            (start.elapsed(), prepared.linked.shown.clone().into_iter().unzip());
         let (extensions, components) = self.evaluate(&mut prepared, kept, gathers)?;
         let (shown, reasoning) = (signatures.into_iter().zip(extensions).collect(), start.elapsed() - loading);
         Ok(Model { shown, decoder: self.decoder.clone(), warnings: self.warnings(), components, loading, reasoning })
@@ -177,7 +257,8 @@ impl Session {
     /// The plan of each component, from the sizes of the facts.
     pub fn describe(&self, mut prepared: Prepared) -> String {
         let schedule = Arc::clone(&prepared.schedule);
-        let mut known = self.run(&mut prepared, move |worker, bags| Ok(batch::measure_facts(worker, &schedule.rules, bags)));
+        let mut known =
+            self.run(&mut prepared, move |worker, bags| Ok(batch::measure_facts(worker, &schedule.rules, bags)));
         describe(&prepared.schedule, known.swap_remove(0), &prepared.job.constants)
     }
 }
@@ -187,8 +268,6 @@ pub enum Purpose {
     Batch,
     /// Facts will be added and removed.
     Live,
-    /// A program is checked without its facts.
-    WithoutFacts,
 }
 
 impl Drop for Session {
@@ -198,12 +277,14 @@ impl Drop for Session {
 }
 
 fn local_workers(workers: usize) -> Result<Vec<AllocatorBuilder>> {
-    let config = if workers == 1 { timely::CommunicationConfig::Thread } else { timely::CommunicationConfig::Process(workers) };
+    let config =
+        if workers == 1 { timely::CommunicationConfig::Thread } else { timely::CommunicationConfig::Process(workers) };
     config.try_build().map(|(builders, _)| builders).map_err(Error::failed)
 }
 
 /// `/tmp` is often memory itself, and `/var/tmp` never is.
 fn default_spill_directory() -> std::path::PathBuf {
-    let is_usable = std::env::var_os("TMPDIR").is_none() && rustix::fs::access("/var/tmp", rustix::fs::Access::WRITE_OK).is_ok();
+    let is_usable =
+        std::env::var_os("TMPDIR").is_none() && rustix::fs::access("/var/tmp", rustix::fs::Access::WRITE_OK).is_ok();
     if is_usable { "/var/tmp".into() } else { std::env::temp_dir() }
 }

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Bytes that may wait in each direction.
-const BACKLOG: u64 = 2 << 20;
+const BACKLOG: u64 = 512 << 10;
 
 #[derive(Default)]
 pub struct Traffic {

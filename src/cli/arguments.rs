@@ -92,12 +92,14 @@ impl Shown {
 impl Inputs {
     pub fn sources(&self) -> Result<(Vec<Arc<Source>>, Vec<Diagnostic>)> {
         let mut notes = Vec::new();
-        let sources = self.programs.iter().map(|path| read_source(path, &mut notes)).collect::<std::result::Result<_, _>>()?;
+        let sources =
+            self.programs.iter().map(|path| read_source(path, &mut notes)).collect::<std::result::Result<_, _>>()?;
         Ok((sources, notes))
     }
 
     pub fn check(&self, (sources, notes): (Vec<Arc<Source>>, Vec<Diagnostic>)) -> Result<Program> {
-        let constants: Vec<(&str, Value)> = self.constants.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
+        let constants: Vec<(&str, Value)> =
+            self.constants.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
         Program::of_sources(sources, &constants, notes)
     }
 
@@ -105,10 +107,6 @@ impl Inputs {
         let mut facts = Facts::new();
         (facts.files, facts.directories) = (self.inputs.clone(), self.directories.clone());
         facts
-    }
-
-    pub fn has_facts(&self) -> bool {
-        !self.inputs.is_empty() || !self.directories.is_empty()
     }
 
     pub fn reads_stdin(&self) -> bool {
@@ -125,7 +123,14 @@ impl Inputs {
             memory_limit: self.memory_limit,
             spill_directory: self.spill_dir.clone(),
             timeout: self.timeout,
-            reading: ReadOptions { header, separator, decimal, encoding: self.encoding.clone(), skip_lines, skip_nulls },
+            reading: ReadOptions {
+                header,
+                separator,
+                decimal,
+                encoding: self.encoding.clone(),
+                skip_lines,
+                skip_nulls,
+            },
             tuning: std::env::var("TERTIUM_TUNING").ok(),
             ..Options::default()
         }
@@ -136,7 +141,9 @@ type Parsed<T> = std::result::Result<T, String>;
 
 fn parse_input(text: &str) -> Parsed<(Option<String>, PathBuf)> {
     match text.split_once('=') {
-        Some((predicate, path)) if !predicate.is_empty() && !path.is_empty() && !predicate.contains('/') => Ok((Some(predicate.to_owned()), path.into())),
+        Some((predicate, path)) if !predicate.is_empty() && !path.is_empty() && !predicate.contains('/') => {
+            Ok((Some(predicate.to_owned()), path.into()))
+        }
         _ if std::path::Path::new(text).exists() => Ok((None, text.into())),
         _ => Err("expected a predicate and a path, such as move=moves.csv".to_owned()),
     }
@@ -144,7 +151,8 @@ fn parse_input(text: &str) -> Parsed<(Option<String>, PathBuf)> {
 
 /// A value in quotes is a text, and so is one that is not spelled as a number.
 fn parse_constant(text: &str) -> Parsed<(String, Value)> {
-    let (name, value) = text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("expected a name and a value, such as n=10")?;
+    let (name, value) =
+        text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("expected a name and a value, such as n=10")?;
     let value = match value.starts_with(['"', '\'']).then(|| unquote(value)) {
         Some(Ok((text, length))) if length == value.len() => Value::Text(text),
         Some(_) => return Err("the quotes do not match".to_owned()),
@@ -155,12 +163,15 @@ fn parse_constant(text: &str) -> Parsed<(String, Value)> {
 
 fn parse_size(text: &str) -> Parsed<usize> {
     let size = text.parse::<ByteSize>().ok().and_then(|size| usize::try_from(size.as_u64()).ok());
-    size.filter(|size| *size >= 1 << 10).ok_or_else(|| "expected a size with its unit, such as 512MiB or 20G".to_owned())
+    size.filter(|size| *size >= 1 << 10)
+        .ok_or_else(|| "expected a size with its unit, such as 512MiB or 20G".to_owned())
 }
 
 pub fn parse_duration(text: &str) -> Parsed<Duration> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    seconds.or_else(|| humantime::parse_duration(text).ok()).ok_or_else(|| "expected seconds, or a time such as 90s, 15m or 2h".to_owned())
+    seconds
+        .or_else(|| humantime::parse_duration(text).ok())
+        .ok_or_else(|| "expected seconds, or a time such as 90s, 15m or 2h".to_owned())
 }
 
 fn parse_separator(text: &str) -> Parsed<u8> {

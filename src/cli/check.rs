@@ -25,9 +25,8 @@ impl Check {
     pub fn execute(self, console: &Console) -> Result<()> {
         let (program, selection) = (self.inputs.check(self.inputs.sources()?)?, self.shown.selection()?);
         let session = Session::start(&self.inputs.options(console), &console.control, None)?;
-        let purpose = if self.inputs.has_facts() || !program.checked.facts.is_empty() { Purpose::Batch } else { Purpose::WithoutFacts };
         session.guard(|| {
-            let prepared = session.prepare(&program.checked, &self.inputs.facts(), &selection, purpose)?;
+            let prepared = session.prepare(&program.checked, &self.inputs.facts(), &selection, Purpose::Batch)?;
             let plan = if self.plan { session.describe(prepared) } else { String::new() };
             console.end_progress();
             print(&plan)

@@ -107,9 +107,16 @@ impl Console {
             return;
         }
         let style = || ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}").expect("the template is valid");
-        let bar = screen.0.get_or_insert_with(|| ProgressBar::new_spinner().with_style(style()).with_elapsed(start.elapsed()));
-        let round = Some(self.control.round.load(Relaxed)).filter(|round| *round > 0).map(|round| format!(", round {round}"));
-        bar.set_message(format!("{} facts; {activity}{}", HumanCount(self.control.facts_loaded.load(Relaxed)), round.unwrap_or_default()));
+        let bar = screen
+            .0
+            .get_or_insert_with(|| ProgressBar::new_spinner().with_style(style()).with_elapsed(start.elapsed()));
+        let round =
+            Some(self.control.round.load(Relaxed)).filter(|round| *round > 0).map(|round| format!(", round {round}"));
+        bar.set_message(format!(
+            "{} facts; {activity}{}",
+            HumanCount(self.control.facts_loaded.load(Relaxed)),
+            round.unwrap_or_default()
+        ));
         bar.tick();
     }
 }

@@ -13,7 +13,9 @@ use crate::base::{Error, Result};
 
 /// Generate a graph as CSV
 #[derive(Args)]
-#[command(after_help = "Examples:\n  tertium gen tree --n 1000 -o facts/move.csv\n  tertium gen random --n 1000000 --nodes 500000 -o facts/move.csv.zst --parts 4")]
+#[command(
+    after_help = "Examples:\n  tertium gen tree --n 1000 -o facts/move.csv\n  tertium gen random --n 1000000 --nodes 500000 -o facts/move.csv.zst --parts 4"
+)]
 pub struct Generate {
     /// The graph
     shape: Shape,
@@ -73,13 +75,17 @@ impl Generate {
         for part in 0..parts {
             let path = if self.parts.is_some() { part_path(output, part) } else { output.to_owned() };
             let draft = draft_path(&path, console);
-            self.write_file(bound(part)..bound(part + 1), &path, &draft).map_err(|cause| Error::unwritable(&path, cause))?;
+            self.write_file(bound(part)..bound(part + 1), &path, &draft)
+                .map_err(|cause| Error::unwritable(&path, cause))?;
             files.push((draft, path));
         }
         console.control.settle();
-        files.iter().try_for_each(|(draft, path)| fs::rename(draft, path).map_err(|cause| Error::unwritable(path, cause)))?;
+        files
+            .iter()
+            .try_for_each(|(draft, path)| fs::rename(draft, path).map_err(|cause| Error::unwritable(path, cause)))?;
         // Parts left by an earlier, longer series would be read with these.
-        let stale = (parts..).map(|part| part_path(output, part)).take_while(|path| self.parts.is_some() && path.exists());
+        let stale =
+            (parts..).map(|part| part_path(output, part)).take_while(|path| self.parts.is_some() && path.exists());
         stale.into_iter().try_for_each(|path| fs::remove_file(&path).map_err(|cause| Error::unwritable(&path, cause)))
     }
 
@@ -127,7 +133,9 @@ impl Generate {
 
 fn part_path(output: &Path, part: u64) -> PathBuf {
     match output.file_name().unwrap_or_default().to_string_lossy().split_once('.') {
-        Some((stem, extensions)) if !output.is_dir() => output.with_file_name(format!("{stem}.part-{part:04}.{extensions}")),
+        Some((stem, extensions)) if !output.is_dir() => {
+            output.with_file_name(format!("{stem}.part-{part:04}.{extensions}"))
+        }
         _ => output.join(format!("part-{part:04}.csv")),
     }
 }
@@ -137,7 +145,11 @@ fn draft_path(path: &Path, console: &Console) -> PathBuf {
     if path.exists() && !path.is_file() {
         return path.to_owned();
     }
-    let draft = path.with_file_name(format!(".{}.{}.draft", path.file_name().unwrap_or_default().display(), std::process::id()));
+    let draft = path.with_file_name(format!(
+        ".{}.{}.draft",
+        path.file_name().unwrap_or_default().display(),
+        std::process::id()
+    ));
     let removed = draft.clone();
     console.at_exit(move |_| drop(fs::remove_file(removed)));
     draft

@@ -60,7 +60,8 @@ pub struct Briefing {
 pub fn read_line<T: serde::de::DeserializeOwned>() -> Result<T> {
     let mut line = String::new();
     let read = std::io::stdin().read_line(&mut line).map_err(|cause| cause.to_string());
-    read.and_then(|_| serde_json::from_str(&line).map_err(|cause| cause.to_string())).map_err(|cause| Error::failed(format!("no briefing came: {cause}")))
+    read.and_then(|_| serde_json::from_str(&line).map_err(|cause| cause.to_string()))
+        .map_err(|cause| Error::failed(format!("no briefing came: {cause}")))
 }
 
 pub fn send_line(child: &mut Child, message: &impl Serialize) -> std::io::Result<()> {
@@ -85,8 +86,11 @@ pub fn own_path() -> Result<PathBuf> {
 }
 
 fn listen() -> Result<(TcpListener, String)> {
-    let bound = TcpListener::bind("127.0.0.1:0").and_then(|listener| Ok((listener.local_addr()?.to_string(), listener)));
-    bound.map(|(address, listener)| (listener, address)).map_err(|cause| Error::failed(format!("cannot listen on loopback: {cause}")))
+    let bound =
+        TcpListener::bind("127.0.0.1:0").and_then(|listener| Ok((listener.local_addr()?.to_string(), listener)));
+    bound
+        .map(|(address, listener)| (listener, address))
+        .map_err(|cause| Error::failed(format!("cannot listen on loopback: {cause}")))
 }
 
 impl Cluster {
@@ -95,7 +99,12 @@ impl Cluster {
     }
 
     /// Reads the program and starts this process's session. `terms` are what else the processes must agree on.
-    pub fn start(&self, inputs: &Inputs, console: &Console, terms: Vec<(&str, String)>) -> Result<(Program, Session, Option<Children>)> {
+    pub fn start(
+        &self,
+        inputs: &Inputs,
+        console: &Console,
+        terms: Vec<(&str, String)>,
+    ) -> Result<(Program, Session, Option<Children>)> {
         let (mut options, role) = (inputs.options(console), std::env::var(BRIEFED).ok());
         let mut listener = None;
         if role.as_deref() == Some(LOCAL) {
@@ -109,7 +118,8 @@ impl Cluster {
             Some(sources) => (sources.into_iter().map(|(name, text)| Source::new(name, text)).collect(), Vec::new()),
             None => inputs.sources()?,
         };
-        let texts = self.processes.map(|_| sources.0.iter().map(|source| (source.name.clone(), source.text.clone())).collect());
+        let texts =
+            self.processes.map(|_| sources.0.iter().map(|source| (source.name.clone(), source.text.clone())).collect());
         let program = inputs.check(sources)?;
 
         let (timeout, is_local_group, mut children) = (self.connect_timeout, self.processes.is_some(), None);
@@ -124,16 +134,26 @@ impl Cluster {
             }
             _ => None,
         };
-        let Some((hosts, process, secret)) = place else { return Session::start(&options, &console.control, None).map(|session| (program, session, None)) };
+        let Some((hosts, process, secret)) = place else {
+            return Session::start(&options, &console.control, None).map(|session| (program, session, None));
+        };
         if process >= hosts.len() {
-            return Err(Error::usage(format!("--process {process} is beyond the hosts file, whose processes are 0 to {}", hosts.len() - 1)));
+            return Err(Error::usage(format!(
+                "--process {process} is beyond the hosts file, whose processes are 0 to {}",
+                hosts.len() - 1
+            )));
         }
         console.is_quiet.store(process > 0, Relaxed);
         if is_local_group && inputs.workers.is_none() {
-            options.workers = Some(std::thread::available_parallelism().map_or(1, |cores| (cores.get() / hosts.len()).max(1)));
+            options.workers =
+                Some(std::thread::available_parallelism().map_or(1, |cores| (cores.get() / hosts.len()).max(1)));
         }
         let terms = self.terms(&program, &options, terms);
-        let mut session = Session::start(&options, &console.control, Some((Membership { hosts, process, secret, listener, timeout, is_local_group }, terms)))?;
+        let mut session = Session::start(
+            &options,
+            &console.control,
+            Some((Membership { hosts, process, secret, listener, timeout, is_local_group }, terms)),
+        )?;
         session.local_inputs = self.local_inputs && !is_local_group;
         let peers = Arc::clone(&session.peers);
         console.at_exit(move |failure| failure.into_iter().for_each(|failure| peers.announce_failure(failure)));
@@ -141,14 +161,22 @@ impl Cluster {
     }
 
     fn secret(&self) -> Result<Option<String>> {
-        let read = |path: &PathBuf| std::fs::read_to_string(path).map_err(|cause| Error::usage(format!("cannot read {}: {cause}", path.display())));
+        let read = |path: &PathBuf| {
+            std::fs::read_to_string(path)
+                .map_err(|cause| Error::usage(format!("cannot read {}: {cause}", path.display())))
+        };
         let secret = self.secret_file.as_ref().map(read).transpose()?.or_else(|| std::env::var("TERTIUM_SECRET").ok());
         Ok(secret.map(|secret| secret.trim().to_owned()).filter(|secret| !secret.is_empty()))
     }
 
     fn terms(&self, program: &Program, options: &Options, more: Vec<(&str, String)>) -> Vec<(String, String)> {
-        let digest = program.checked.sources.iter().fold(Sha256::new(), |digest, source| digest.chain_update(&source.text).chain_update([0]));
-        let constants: std::collections::BTreeMap<_, _> = program.checked.constants.iter().map(|(name, value)| (name, value.to_string())).collect();
+        let digest = program
+            .checked
+            .sources
+            .iter()
+            .fold(Sha256::new(), |digest, source| digest.chain_update(&source.text).chain_update([0]));
+        let constants: std::collections::BTreeMap<_, _> =
+            program.checked.constants.iter().map(|(name, value)| (name, value.to_string())).collect();
         let shared = [
             ("program", format!("digest {:.16x}", digest.finalize())),
             ("constants (-c)", format!("{constants:?}")),
@@ -166,7 +194,12 @@ impl Cluster {
 pub struct Children(Arc<Mutex<Vec<Child>>>);
 
 impl Children {
-    fn start(processes: usize, own_address: String, sources: Option<Vec<(String, String)>>, console: &Console) -> Result<(Self, Briefing)> {
+    fn start(
+        processes: usize,
+        own_address: String,
+        sources: Option<Vec<(String, String)>>,
+        console: &Console,
+    ) -> Result<(Self, Briefing)> {
         let children = Arc::new(Mutex::new(Vec::new()));
         let shared = Arc::clone(&children);
         console.at_exit(move |_| reap(&mut shared.lock(), Duration::from_secs(2)));
@@ -181,7 +214,13 @@ impl Children {
         }
         let mut addresses = vec![own_address];
         for output in outputs {
-            addresses.push(BufReader::new(output).lines().next().unwrap_or(Err(std::io::ErrorKind::UnexpectedEof.into())).map_err(unstarted)?);
+            addresses.push(
+                BufReader::new(output)
+                    .lines()
+                    .next()
+                    .unwrap_or(Err(std::io::ErrorKind::UnexpectedEof.into()))
+                    .map_err(unstarted)?,
+            );
         }
         let mut briefing = Briefing { hosts: Hosts(addresses), process: 0, secret: new_secret()?, sources };
         for child in children.lock().iter_mut() {

@@ -26,7 +26,9 @@ const SSH_FAILED: i32 = 255;
 
 /// Start a run on each host through ssh, and wait for all of them
 #[derive(Args)]
-#[command(after_help = "Example:\n  tertium launch --hosts hosts.txt --retries 1 -- run game.lp -F /shared/facts -D /shared/results")]
+#[command(
+    after_help = "Example:\n  tertium launch --hosts hosts.txt --retries 1 -- run game.lp -F /shared/facts -D /shared/results"
+)]
 pub struct Launch {
     /// A file with one host:port for each process
     #[arg(long, value_name = "FILE")]
@@ -54,9 +56,16 @@ struct Ending {
 impl Launch {
     pub fn execute(self, console: &Console) -> Result<u8> {
         let hosts = Hosts::read(&self.hosts)?;
-        match Cli::try_parse_from([OsString::from("tertium")].iter().chain(&self.command)).unwrap_or_else(|error| error.exit()).command {
-            super::Command::Run(run) if run.cluster.is_given() => return Err(Error::usage("launch sets the hosts, the process and the secret itself")),
-            super::Command::Run(run) if run.inputs.reads_stdin() => return Err(Error::usage("the hosts cannot read this standard input: use files")),
+        match Cli::try_parse_from([OsString::from("tertium")].iter().chain(&self.command))
+            .unwrap_or_else(|error| error.exit())
+            .command
+        {
+            super::Command::Run(run) if run.cluster.is_given() => {
+                return Err(Error::usage("launch sets the hosts, the process and the secret itself"));
+            }
+            super::Command::Run(run) if run.inputs.reads_stdin() => {
+                return Err(Error::usage("the hosts cannot read this standard input: use files"));
+            }
             super::Command::Run(_) => {}
             _ => return Err(Error::usage("launch starts `run`, as in `tertium launch --hosts FILE -- run PROGRAM`")),
         }
@@ -75,7 +84,11 @@ impl Launch {
             if code != 3 || !is_node_lost || attempt == self.retries {
                 return Ok(code);
             }
-            console.show(&Diagnostic::note(format!("a node was lost; running the job again (retry {} of {})", attempt + 1, self.retries)));
+            console.show(&Diagnostic::note(format!(
+                "a node was lost; running the job again (retry {} of {})",
+                attempt + 1,
+                self.retries
+            )));
             thread::sleep(Duration::from_secs(1 << attempt.min(4)));
         }
         unreachable!("the retries run out")
@@ -89,7 +102,12 @@ impl Launch {
             let (label, diagnostics) = (hosts.0[process].clone(), child.stderr.take());
             relays.push(thread::spawn(move || diagnostics.is_some_and(|diagnostics| relay(&label, diagnostics))));
             let briefing = Briefing { hosts: hosts.clone(), process, secret: secret.clone(), sources: None };
-            let orders = Orders { arguments: self.command.clone(), directory: directory.clone(), tuning: std::env::var("TERTIUM_TUNING").ok(), briefing };
+            let orders = Orders {
+                arguments: self.command.clone(),
+                directory: directory.clone(),
+                tuning: std::env::var("TERTIUM_TUNING").ok(),
+                briefing,
+            };
             // If ssh has ended already, its exit code says so.
             drop(send_line(&mut child, &orders));
             children.lock().push(child);
@@ -99,7 +117,11 @@ impl Launch {
         while codes.contains(&None) && first_failure.is_none_or(|first: Instant| first.elapsed() < GRACE) {
             console.control.check();
             thread::sleep(Duration::from_millis(5));
-            let status = |child: &mut Child| child.try_wait().map_or(Some(SSH_FAILED), |status| status.map(|status| status.code().unwrap_or(SSH_FAILED)));
+            let status = |child: &mut Child| {
+                child
+                    .try_wait()
+                    .map_or(Some(SSH_FAILED), |status| status.map(|status| status.code().unwrap_or(SSH_FAILED)))
+            };
             codes = children.lock().iter_mut().map(status).collect();
             first_failure = first_failure.or(codes.iter().flatten().any(|code| *code != 0).then(Instant::now));
         }
@@ -108,22 +130,50 @@ impl Launch {
         while relays.iter().any(|relay| !relay.is_finished()) && start.elapsed() < Duration::from_secs(1) {
             thread::sleep(Duration::from_millis(1));
         }
-        let mentions_loss = relays.into_iter().filter(thread::JoinHandle::is_finished).any(|relay| relay.join().unwrap_or(false));
-        for (process, code) in codes.iter().enumerate().filter_map(|(process, code)| Some((process, code.filter(|code| *code > 3)?))) {
-            let problem = Diagnostic::error(format!("{} could not be started or was cut off: ssh exited with {code}", hosts.name(process)));
-            console.show(&if code == SSH_FAILED { problem } else { problem.hint("is tertium at the same path there? See --remote-binary") });
+        let mentions_loss =
+            relays.into_iter().filter(thread::JoinHandle::is_finished).any(|relay| relay.join().unwrap_or(false));
+        for (process, code) in
+            codes.iter().enumerate().filter_map(|(process, code)| Some((process, code.filter(|code| *code > 3)?)))
+        {
+            let problem = Diagnostic::error(format!(
+                "{} could not be started or was cut off: ssh exited with {code}",
+                hosts.name(process)
+            ));
+            console.show(&if code == SSH_FAILED {
+                problem
+            } else {
+                problem.hint("is tertium at the same path there? See --remote-binary")
+            });
         }
-        let code = [1, 2].into_iter().find(|code| codes.contains(&Some(i32::from(*code)))).unwrap_or(if first_failure.is_some() { 3 } else { 0 });
+        let code = [1, 2]
+            .into_iter()
+            .find(|code| codes.contains(&Some(i32::from(*code))))
+            .unwrap_or(if first_failure.is_some() { 3 } else { 0 });
         Ok(Ending { code, is_node_lost: mentions_loss || codes.contains(&Some(SSH_FAILED)) })
     }
 
     fn connect(&self, host: &str, output: &File) -> Result<Child> {
-        let ssh = shlex::split(&self.ssh).filter(|words| !words.is_empty()).ok_or_else(|| Error::usage("--ssh is not a command"))?;
+        let ssh = shlex::split(&self.ssh)
+            .filter(|words| !words.is_empty())
+            .ok_or_else(|| Error::usage("--ssh is not a command"))?;
         let binary = self.remote_binary.clone().map_or_else(own_path, Ok)?;
-        let remote = shlex::try_join([&*binary.to_string_lossy(), "node"]).map_err(|cause| Error::usage(format!("bad --remote-binary: {cause}")))?;
+        let remote = shlex::try_join([&*binary.to_string_lossy(), "node"])
+            .map_err(|cause| Error::usage(format!("bad --remote-binary: {cause}")))?;
         let mut command = Command::new(&ssh[0]);
-        command.args(&ssh[1..]).args(["-o", "BatchMode=yes", "-o", "ConnectTimeout=20", "-o", "ServerAliveInterval=5", "-T", host, &remote]);
-        let spawned = output.try_clone().and_then(|output| command.stdin(Stdio::piped()).stdout(output).stderr(Stdio::piped()).spawn());
+        command.args(&ssh[1..]).args([
+            "-o",
+            "BatchMode=yes",
+            "-o",
+            "ConnectTimeout=20",
+            "-o",
+            "ServerAliveInterval=5",
+            "-T",
+            host,
+            &remote,
+        ]);
+        let spawned = output
+            .try_clone()
+            .and_then(|output| command.stdin(Stdio::piped()).stdout(output).stderr(Stdio::piped()).spawn());
         spawned.map_err(|cause| Error::failed(format!("cannot start {}: {cause}", ssh[0])))
     }
 }
@@ -140,7 +190,10 @@ fn relay(label: &str, diagnostics: impl io::Read) -> bool {
     let mut mentions_loss = false;
     for line in BufReader::new(diagnostics).split(b'\n').map_while(io::Result::ok) {
         let line = String::from_utf8_lossy(&line);
-        mentions_loss |= ["error: lost process", "did not join within", "error: the process was ended", "failed: interrupted"].iter().any(|sign| line.contains(sign));
+        mentions_loss |=
+            ["error: lost process", "did not join within", "error: the process was ended", "failed: interrupted"]
+                .iter()
+                .any(|sign| line.contains(sign));
         drop(io::stderr().write_all(format!("[{label}] {line}\n").as_bytes()));
     }
     mentions_loss

@@ -21,7 +21,11 @@ use console::Console;
 
 /// The well-founded model of Datalog programs with recursion through negation
 #[derive(Parser)]
-#[command(name = "tertium", version, after_help = "Example:\n  tertium run programs/win-not-win/program.lp -F programs/win-not-win/facts")]
+#[command(
+    name = "tertium",
+    version,
+    after_help = "Example:\n  tertium run programs/win-not-win/program.lp -F programs/win-not-win/facts"
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

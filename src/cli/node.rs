@@ -38,7 +38,11 @@ fn terminate(child: &mut Child) {
 pub fn execute(console: &Console) -> Result<u8> {
     let Orders { arguments, directory, tuning, briefing } = read_line()?;
     let mut command = Command::new(own_path()?);
-    command.args(arguments).env(BRIEFED, "launch").envs(tuning.map(|tuning| ("TERTIUM_TUNING", tuning))).stdin(Stdio::piped());
+    command
+        .args(arguments)
+        .env(BRIEFED, "launch")
+        .envs(tuning.map(|tuning| ("TERTIUM_TUNING", tuning)))
+        .stdin(Stdio::piped());
     if directory.is_dir() {
         command.current_dir(directory);
     }

@@ -19,7 +19,9 @@ use crate::rows::peak_memory;
 
 /// Compute the well-founded model
 #[derive(Args)]
-#[command(after_help = "Examples:\n  tertium run game.lp -F facts\n  tertium run game.lp -i move=moves.csv --query 'win(X)'\n  tertium run game.lp -F facts -D results --processes 4")]
+#[command(
+    after_help = "Examples:\n  tertium run game.lp -F facts\n  tertium run game.lp -i move=moves.csv --query 'win(X)'\n  tertium run game.lp -F facts -D results --processes 4"
+)]
 pub struct Run {
     #[command(flatten)]
     shown: Shown,
@@ -48,7 +50,11 @@ impl Run {
     pub fn execute(self, console: &Console) -> Result<()> {
         let (style, selection) = (self.style()?, self.shown.selection()?);
         let output = format!("{:?}", (self.count, self.output.is_some(), style.format, style.spreadsheet));
-        let terms = vec![("command", "run".to_owned()), ("options --show and --query", format!("{:?}", self.shown)), ("options --count, -D, --format and --spreadsheet", output)];
+        let terms = vec![
+            ("command", "run".to_owned()),
+            ("options --show and --query", format!("{:?}", self.shown)),
+            ("options --count, -D, --format and --spreadsheet", output),
+        ];
         let (program, session, children) = self.cluster.start(&self.inputs, console, terms)?;
         session.guard(|| {
             // What cannot be written is better found before the work than after it.
@@ -60,7 +66,10 @@ impl Run {
 
             let (start, counts) = (Instant::now(), total_counts(&model, &session));
             console.control.set_activity("writing the model".to_owned());
-            let staged = staging.as_ref().map(|staging| write_directory(&model.shown, style, &model.decoder, staging, &session.peers)).transpose()?;
+            let staged = staging
+                .as_ref()
+                .map(|staging| write_directory(&model.shown, style, &model.decoder, staging, &session.peers))
+                .transpose()?;
             session.check_warnings()?;
             console.end_progress();
             if prints_atoms && session.peers.process == 0 {
@@ -68,21 +77,32 @@ impl Run {
                 written(model.print(style, &mut out)?.and_then(|()| out.flush()))?;
             }
             let report = report(&model, &session, start.elapsed());
-            stats.map(|path| std::fs::write(path, report).map_err(|cause| Error::unwritable(path, cause))).transpose()?;
+            stats
+                .map(|path| std::fs::write(path, report).map_err(|cause| Error::unwritable(path, cause)))
+                .transpose()?;
             match staging.zip(staged) {
                 Some((staging, (files, is_result))) => staging.publish(files, is_result, &session.peers)?,
                 None => session.peers.finish(),
             }
             children.map_or(Ok(()), Children::wait)?;
-            if prints_atoms || session.peers.process > 0 { Ok(()) } else { print(&self.summary(&model, &counts, &selection)) }
+            if prints_atoms || session.peers.process > 0 {
+                Ok(())
+            } else {
+                print(&self.summary(&model, &counts, &selection))
+            }
         })
     }
 
     fn style(&self) -> Result<Style> {
-        let format = self.format.unwrap_or(if self.output.is_some() || self.spreadsheet { Format::Csv } else { Format::Lp });
+        let format =
+            self.format.unwrap_or(if self.output.is_some() || self.spreadsheet { Format::Csv } else { Format::Lp });
         match format {
-            Format::Parquet if self.output.is_none() => Err(Error::usage("--format parquet needs a directory to write to: add -D DIR")),
-            Format::Lp | Format::Jsonl | Format::Parquet if self.spreadsheet => Err(Error::usage("--spreadsheet applies only to csv and tsv")),
+            Format::Parquet if self.output.is_none() => {
+                Err(Error::usage("--format parquet needs a directory to write to: add -D DIR"))
+            }
+            Format::Lp | Format::Jsonl | Format::Parquet if self.spreadsheet => {
+                Err(Error::usage("--spreadsheet applies only to csv and tsv"))
+            }
             _ => Ok(Style { format, spreadsheet: self.spreadsheet }),
         }
     }
@@ -116,23 +136,26 @@ fn stage(directory: &Path, console: &Console) -> Result<Staging> {
 
 fn check_writable(path: &Path) -> Result<()> {
     let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    rustix::fs::access(if path.exists() { path } else { directory }, rustix::fs::Access::WRITE_OK).map_err(|cause| Error::unwritable(path, cause))
+    rustix::fs::access(if path.exists() { path } else { directory }, rustix::fs::Access::WRITE_OK)
+        .map_err(|cause| Error::unwritable(path, cause))
 }
 
 /// Each shown predicate's true and undefined atoms, on all processes.
 fn total_counts(model: &Model, session: &Session) -> Vec<(usize, usize)> {
-    let own: Vec<(usize, usize)> = model.shown.iter().map(|(_, extension)| crate::engine::batch::sizes(extension)).collect();
-    let add = |total: Vec<(usize, usize)>, more: Vec<(usize, usize)>| total.iter().zip(more).map(|(total, more)| (total.0 + more.0, total.1 + more.1)).collect();
+    let own: Vec<(usize, usize)> =
+        model.shown.iter().map(|(_, extension)| crate::engine::batch::sizes(extension)).collect();
+    let add = |total: Vec<(usize, usize)>, more: Vec<(usize, usize)>| {
+        total.iter().zip(more).map(|(total, more)| (total.0 + more.0, total.1 + more.1)).collect()
+    };
     session.peers.all_gather(own).into_iter().reduce(add).unwrap_or_default()
 }
 
 fn report(model: &Model, session: &Session, writing: Duration) -> String {
     let (store, control) = (&model.decoder.store, session.control());
     let facts = control.facts_loaded.load(std::sync::atomic::Ordering::Relaxed);
-    let processes = session.peers.all_gather((peak_memory(), store.spilled_bytes(), control.traffic.bytes_sent(), facts));
-    let process = |(peak, spilled, sent, facts): &(usize, u64, u64, u64)| {
-        serde_json::json!({ "peak_memory_bytes": peak, "spilled_bytes": spilled, "sent_bytes": sent, "facts": facts })
-    };
+    let processes =
+        session.peers.all_gather((peak_memory(), store.spilled_bytes(), control.traffic.bytes_sent(), facts));
+    let process = |(peak, spilled, sent, facts): &(usize, u64, u64, u64)| serde_json::json!({ "peak_memory_bytes": peak, "spilled_bytes": spilled, "sent_bytes": sent, "facts": facts });
     let report = serde_json::json!({
         "seconds": { "loading": model.loading.as_secs_f64(), "reasoning": model.reasoning.as_secs_f64(), "writing": writing.as_secs_f64() },
         "peak_memory_bytes": processes.iter().map(|process| process.0).max(),

@@ -53,7 +53,8 @@ impl Test {
     pub fn execute(self, console: &Console) -> Result<u8> {
         let mut cases = Vec::new();
         for directory in &self.directories {
-            find_cases(directory, &mut cases, &mut BTreeSet::new()).map_err(|cause| Error::unreadable(directory, cause))?;
+            find_cases(directory, &mut cases, &mut BTreeSet::new())
+                .map_err(|cause| Error::unreadable(directory, cause))?;
         }
         let running: Arc<Mutex<Option<Pid>>> = Arc::default();
         let shared = Arc::clone(&running);
@@ -65,7 +66,11 @@ impl Test {
             console.control.check();
             print(&match &verdict {
                 Ok(()) => format!("ok    {}\n", case.display()),
-                Err(problem) => format!("FAIL  {}\n{}", case.display(), problem.lines().map(|line| format!("      {line}\n")).collect::<String>()),
+                Err(problem) => format!(
+                    "FAIL  {}\n{}",
+                    case.display(),
+                    problem.lines().map(|line| format!("      {line}\n")).collect::<String>()
+                ),
             })?;
             outcomes.push((case, verdict, start.elapsed()));
         }
@@ -74,7 +79,10 @@ impl Test {
             fs::write(path, junit(&outcomes, failed)).map_err(|cause| Error::unwritable(path, cause))?;
         }
         if outcomes.is_empty() {
-            console.show(&Diagnostic::error("no case was found").hint("a case is a folder with program.lp and an expected result"));
+            console.show(
+                &Diagnostic::error("no case was found")
+                    .hint("a case is a folder with program.lp and an expected result"),
+            );
         }
         print(&format!("{} passed, {failed} failed\n", outcomes.len() - failed))?;
         Ok(u8::from(failed > 0 || outcomes.is_empty()))
@@ -87,14 +95,19 @@ impl Test {
             [] if self.update => EXPECTATIONS[0],
             _ => return Err(format!("a case needs exactly one of {}", EXPECTATIONS.join(", "))),
         };
-        let output = self.run(case, name == "expected.counts", running).map_err(|cause| format!("cannot run it: {cause}"))?;
+        let output =
+            self.run(case, name == "expected.counts", running).map_err(|cause| format!("cannot run it: {cause}"))?;
         let (printed, diagnostics) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
         let expected = if found.is_empty() { Ok(None) } else { read(&case.join(name)).map(Some) };
         let expected = expected.map_err(|cause| format!("cannot read {name}: {cause}"))?;
         let wants_error = name == "expected.error";
         let verdict = match &expected {
-            _ if wants_error && output.status.success() && diagnostics.is_empty() => return Err("it ran without any diagnostic".to_owned()),
-            _ if !wants_error && !output.status.success() => return Err(format!("it failed ({}):\n{diagnostics}", output.status)),
+            _ if wants_error && output.status.success() && diagnostics.is_empty() => {
+                return Err("it ran without any diagnostic".to_owned());
+            }
+            _ if !wants_error && !output.status.success() => {
+                return Err(format!("it failed ({}):\n{diagnostics}", output.status));
+            }
             None => Err(String::new()),
             Some(expected) if wants_error => compare_diagnostics(expected, &diagnostics),
             Some(expected) => compare_models(expected, &printed),
@@ -113,10 +126,19 @@ impl Test {
         let mut command = Command::new(own_path().map_err(|error| io::Error::other(error.summary()))?);
         command.current_dir(case).args(["run", "program.lp"]).args(counts.then_some("--count"));
         command.args(case.join("facts").is_dir().then_some(["-F", "facts"]).into_iter().flatten());
-        command.args(self.workers.map(|workers| format!("-j{workers}"))).args(self.processes.map(|processes| format!("--processes={processes}")));
-        command.args(self.strategy.and_then(|strategy| strategy.to_possible_value()).map(|name| format!("--strategy={}", name.get_name())));
+        command
+            .args(self.workers.map(|workers| format!("-j{workers}")))
+            .args(self.processes.map(|processes| format!("--processes={processes}")));
+        command.args(
+            self.strategy
+                .and_then(|strategy| strategy.to_possible_value())
+                .map(|name| format!("--strategy={}", name.get_name())),
+        );
         if case.join("flags").exists() {
-            command.args(shlex::split(&fs::read_to_string(case.join("flags"))?).ok_or_else(|| io::Error::other("the quotes in `flags` do not match"))?);
+            command.args(
+                shlex::split(&fs::read_to_string(case.join("flags"))?)
+                    .ok_or_else(|| io::Error::other("the quotes in `flags` do not match"))?,
+            );
         }
         let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
         *running.lock() = Some(Pid::from_child(&child));
@@ -128,14 +150,16 @@ impl Test {
 
 /// `seen` keeps links from leading round in circles.
 fn find_cases(directory: &Path, cases: &mut Vec<PathBuf>, seen: &mut BTreeSet<PathBuf>) -> io::Result<()> {
-    let entries: BTreeSet<PathBuf> = fs::read_dir(directory)?.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>()?;
+    let entries: BTreeSet<PathBuf> =
+        fs::read_dir(directory)?.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>()?;
     if !seen.insert(fs::canonicalize(directory)?) {
         return Ok(());
     }
     if EXPECTATIONS.iter().chain(&["program.lp"]).any(|name| directory.join(name).is_file()) {
         cases.push(directory.to_owned());
     }
-    let is_searched = |path: &&PathBuf| path.is_dir() && !path.file_name().unwrap_or_default().to_string_lossy().starts_with('.');
+    let is_searched =
+        |path: &&PathBuf| path.is_dir() && !path.file_name().unwrap_or_default().to_string_lossy().starts_with('.');
     entries.iter().filter(is_searched).try_for_each(|inner| find_cases(inner, cases, seen))
 }
 
@@ -145,7 +169,8 @@ fn is_compressed(path: &Path) -> bool {
 
 fn read(path: &Path) -> io::Result<String> {
     let (file, mut text) = (File::open(path)?, String::new());
-    let mut reader: Box<dyn Read> = if is_compressed(path) { Box::new(flate2::read::MultiGzDecoder::new(file)) } else { Box::new(file) };
+    let mut reader: Box<dyn Read> =
+        if is_compressed(path) { Box::new(flate2::read::MultiGzDecoder::new(file)) } else { Box::new(file) };
     reader.read_to_string(&mut text)?;
     Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
@@ -163,7 +188,10 @@ fn significant_lines(text: &str) -> impl Iterator<Item = &str> {
 }
 
 fn compare_diagnostics(expected: &str, diagnostics: &str) -> std::result::Result<(), String> {
-    let missing: String = significant_lines(expected).filter(|line| !diagnostics.contains(line)).map(|line| format!("missing: {line}\n")).collect();
+    let missing: String = significant_lines(expected)
+        .filter(|line| !diagnostics.contains(line))
+        .map(|line| format!("missing: {line}\n"))
+        .collect();
     if missing.is_empty() { Ok(()) } else { Err(format!("{missing}the diagnostics were:\n{diagnostics}")) }
 }
 
@@ -185,10 +213,18 @@ fn junit(outcomes: &[Outcome], failed: usize) -> String {
         let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;");
         text.replace(|character: char| character.is_control() && character != '\n', "?")
     };
-    let mut xml = format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuite name=\"tertium\" tests=\"{}\" failures=\"{failed}\">\n", outcomes.len());
+    let mut xml = format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuite name=\"tertium\" tests=\"{}\" failures=\"{failed}\">\n",
+        outcomes.len()
+    );
     for (case, verdict, time) in outcomes {
-        let failure = verdict.as_ref().err().map(|problem| format!("<failure>{}</failure>", escape(problem))).unwrap_or_default();
-        xml += &format!("  <testcase classname=\"tertium\" name=\"{}\" time=\"{:.3}\">{failure}</testcase>\n", escape(&case.to_string_lossy()), time.as_secs_f64());
+        let failure =
+            verdict.as_ref().err().map(|problem| format!("<failure>{}</failure>", escape(problem))).unwrap_or_default();
+        xml += &format!(
+            "  <testcase classname=\"tertium\" name=\"{}\" time=\"{:.3}\">{failure}</testcase>\n",
+            escape(&case.to_string_lossy()),
+            time.as_secs_f64()
+        );
     }
     xml + "</testsuite>\n"
 }

@@ -14,7 +14,9 @@ use crate::output::{Format, Style};
 
 /// Keep the model current while facts are added and removed on standard input
 #[derive(Args)]
-#[command(after_help = "Each line of input is `+FACT.`, `-FACT.` or `commit.`\n\nExample:\n  printf -- '-move(1,2).\\ncommit.\\n' | tertium watch game.lp -F facts")]
+#[command(
+    after_help = "Each line of input is `+FACT.`, `-FACT.` or `commit.`\n\nExample:\n  printf -- '-move(1,2).\\ncommit.\\n' | tertium watch game.lp -F facts"
+)]
 pub struct Watch {
     #[command(flatten)]
     shown: Shown,
@@ -44,7 +46,9 @@ enum Line {
 impl Watch {
     pub fn execute(self, console: &Console) -> Result<()> {
         if self.inputs.reads_stdin() {
-            return Err(Error::usage("watch reads its changes from standard input, so the program and the facts must be files"));
+            return Err(Error::usage(
+                "watch reads its changes from standard input, so the program and the facts must be files",
+            ));
         }
         let terms = vec![("command", "watch".to_owned()), ("options --show and --query", format!("{:?}", self.shown))];
         let selection = self.shown.selection()?;
@@ -69,7 +73,9 @@ impl Watch {
         for number in 1.. {
             bytes.clear();
             let unreadable = |cause: io::Error| Error::input(format!("cannot read standard input: {cause}"));
-            if !is_heard || (&mut input).take(MAX_FIELD_BYTES as u64).read_until(b'\n', &mut bytes).map_err(unreadable)? == 0 {
+            if !is_heard
+                || (&mut input).take(MAX_FIELD_BYTES as u64).read_until(b'\n', &mut bytes).map_err(unreadable)? == 0
+            {
                 break;
             }
             let line = if bytes.len() == MAX_FIELD_BYTES && !bytes.ends_with(b"\n") {
@@ -89,7 +95,13 @@ impl Watch {
                     live.discard();
                     console.show_warnings();
                     outcome.iter().for_each(|()| commits += 1);
-                    outcome.as_ref().err().into_iter().flatten().flat_map(Error::diagnostics).for_each(|problem| console.show(problem));
+                    outcome
+                        .as_ref()
+                        .err()
+                        .into_iter()
+                        .flatten()
+                        .flat_map(Error::diagnostics)
+                        .for_each(|problem| console.show(problem));
                     is_heard = self.answer(live, outcome.is_ok().then_some(commits), &mut out)?;
                     (is_open, is_spoilt) = (false, false);
                     continue;
@@ -101,14 +113,16 @@ impl Watch {
             is_spoilt = true;
         }
         if is_open && is_heard {
-            console.show(&Diagnostic::warning("the input ended without `commit.`, so its last changes were not applied"));
+            console
+                .show(&Diagnostic::warning("the input ended without `commit.`, so its last changes were not applied"));
         }
         Ok(())
     }
 
     /// Prints a commit's changes and number, or that it was rejected. False if nobody reads them.
     fn answer(&self, live: &Live, commit: Option<u64>, out: &mut dyn Write) -> Result<bool> {
-        let style = Style { format: if self.format == Form::Jsonl { Format::Jsonl } else { Format::Lp }, spreadsheet: false };
+        let style =
+            Style { format: if self.format == Form::Jsonl { Format::Jsonl } else { Format::Lp }, spreadsheet: false };
         let changes = if commit.is_some() { live.print_changes(style, out)? } else { Ok(()) };
         let closing = changes.and_then(|()| match (self.format, commit) {
             (Form::Text, Some(number)) => writeln!(out, "% commit {number}"),
@@ -121,7 +135,8 @@ impl Watch {
 }
 
 fn apply_line(live: &mut Live, bytes: &[u8], number: usize) -> Result<Line> {
-    let text = str::from_utf8(bytes).map_err(|_| Diagnostic::error("this line is not UTF-8").on_line("<stdin>", number))?;
+    let text =
+        str::from_utf8(bytes).map_err(|_| Diagnostic::error("this line is not UTF-8").on_line("<stdin>", number))?;
     let line = text.trim_start_matches('\u{feff}').trim();
     // A space in place of the sign leaves an atom, with its columns where they were.
     let source = Source { name: "<stdin>".to_owned(), text: line.replacen(['+', '-'], " ", 1), first_line: number };
@@ -132,11 +147,16 @@ fn apply_line(live: &mut Live, bytes: &[u8], number: usize) -> Result<Line> {
         _ if line.starts_with(['+', '-']) => {
             let atom = Atom::read(&source, &Map::default())?;
             if !crate::syntax::ends_statement(&source) {
-                return Err(bad(Diagnostic::error("this fact has no full stop").hint("a line that was cut short must not pass for a whole one")));
+                return Err(bad(Diagnostic::error("this fact has no full stop")
+                    .hint("a line that was cut short must not pass for a whole one")));
             }
             let edited = if line.starts_with('+') { live.insert(&atom) } else { live.remove(&atom) };
-            edited.map(|()| Line::Edit).map_err(|error| if error.kind() == ErrorKind::Input { bad(error.diagnostics()[0].clone()) } else { error })
+            edited.map(|()| Line::Edit).map_err(|error| {
+                if error.kind() == ErrorKind::Input { bad(error.diagnostics()[0].clone()) } else { error }
+            })
         }
-        _ => Err(bad(Diagnostic::error("expected `+FACT.`, `-FACT.` or `commit.`").hint("write one of them on each line"))),
+        _ => Err(bad(
+            Diagnostic::error("expected `+FACT.`, `-FACT.` or `commit.`").hint("write one of them on each line")
+        )),
     }
 }

@@ -11,7 +11,9 @@ use crate::explain::Cutoff;
 
 /// Explain why an atom is true, undefined or false
 #[derive(Args)]
-#[command(after_help = "Examples:\n  tertium why 'win(1)' game.lp -F facts\n  tertium why 'win(1)' game.lp -F facts --format dot | dot -Tsvg > why.svg")]
+#[command(
+    after_help = "Examples:\n  tertium why 'win(1)' game.lp -F facts\n  tertium why 'win(1)' game.lp -F facts --format dot | dot -Tsvg > why.svg"
+)]
 pub struct Why {
     /// An atom without variables
     atom: String,

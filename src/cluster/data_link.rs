@@ -14,6 +14,9 @@ use timely::communication::allocator::zero_copy::stream::Stream;
 
 use super::Peers;
 
+/// Small reads keep a process that has fallen behind from taking in rows faster than it sends its own.
+const MAX_READ_BYTES: usize = 128 << 10;
+
 pub struct DataLink {
     pub stream: TcpStream,
     pub peer: usize,
@@ -48,7 +51,8 @@ impl Read for DataLink {
             self.peers.link(self.peer).data_pauses.fetch_add(1, Relaxed);
             thread::sleep(Duration::from_micros(500));
         }
-        let bytes = self.retrying(|stream| stream.read(buffer));
+        let length = buffer.len().min(MAX_READ_BYTES);
+        let bytes = self.retrying(|stream| stream.read(&mut buffer[..length]));
         self.peers.control.traffic.read(bytes);
         self.peers.link(self.peer).data_read.fetch_add(bytes as u64, Relaxed);
         Ok(bytes)

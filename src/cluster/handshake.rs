@@ -93,7 +93,11 @@ impl Credentials {
         }
         stream.write_all(&self.signature("answer", &transcript).finalize().into_bytes())?;
         let peer = u32::from_le_bytes([hello[0], hello[1], hello[2], hello[3]]) as usize;
-        self.exchange_terms(stream, peer, if hello[4] == Purpose::Data as u8 { Purpose::Data } else { Purpose::Control })
+        self.exchange_terms(
+            stream,
+            peer,
+            if hello[4] == Purpose::Data as u8 { Purpose::Data } else { Purpose::Control },
+        )
     }
 
     fn exchange_terms(&self, mut stream: TcpStream, peer: usize, purpose: Purpose) -> io::Result<Connection> {

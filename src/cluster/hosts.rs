@@ -19,7 +19,8 @@ impl Hosts {
         let mut addresses: Vec<String> = Vec::new();
         for (number, line) in source.text.lines().enumerate() {
             let address = line.split('#').next().unwrap_or_default().trim();
-            let is_host = |host: &str| !host.is_empty() && !host.starts_with('-') && !host.contains(char::is_whitespace);
+            let is_host =
+                |host: &str| !host.is_empty() && !host.starts_with('-') && !host.contains(char::is_whitespace);
             let problem = match address.rsplit_once(':') {
                 _ if address.is_empty() => continue,
                 _ if addresses.iter().any(|other| other == address) => "this address is listed twice",
@@ -62,7 +63,9 @@ impl Hosts {
     }
 
     pub fn are_all_loopback(&self) -> bool {
-        (0..self.len()).all(|process| self.resolve(process).is_ok_and(|found| found.iter().all(|address| address.ip().is_loopback())))
+        (0..self.len()).all(|process| {
+            self.resolve(process).is_ok_and(|found| found.iter().all(|address| address.ip().is_loopback()))
+        })
     }
 }
 

@@ -51,26 +51,39 @@ pub fn join(
 ) -> Result<(Arc<Peers>, Vec<AllocatorBuilder>)> {
     let Membership { hosts, process, secret, listener, timeout, is_local_group } = membership;
     if secret.is_none() && !hosts.are_all_loopback() {
-        return Err(Error::usage("hosts other than loopback need a shared secret: set TERTIUM_SECRET, or pass --secret-file"));
+        return Err(Error::usage(
+            "hosts other than loopback need a shared secret: set TERTIUM_SECRET, or pass --secret-file",
+        ));
     }
     let listener = listener.map_or_else(|| TcpListener::bind(&hosts.0[process]), Ok);
     let listener = listener.and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
-    let listener = listener.map_err(|cause| Error::failed(format!("cannot listen on {}: {cause}", hosts.0[process])))?;
-    let fixed = [("build", env!("TERTIUM_BUILD").to_owned()), (PROCESS_COUNT, hosts.len().to_string()), ("number of workers (-j)", workers.to_string())];
+    let listener =
+        listener.map_err(|cause| Error::failed(format!("cannot listen on {}: {cause}", hosts.0[process])))?;
+    let fixed = [
+        ("build", env!("TERTIUM_BUILD").to_owned()),
+        (PROCESS_COUNT, hosts.len().to_string()),
+        ("number of workers (-j)", workers.to_string()),
+    ];
     terms.splice(0..0, fixed.map(|(name, value)| (name.to_owned(), value)));
     let credentials = Arc::new(Credentials { process, secret: secret.unwrap_or_default(), terms });
     store.control.set_activity("waiting for peers".to_owned());
     let mut connections = connect(&hosts, &listener, &credentials, timeout, &store.control)?;
 
-    let mut take = |purpose: Purpose| (0..hosts.len()).map(|peer| connections.remove(&(peer, purpose))).collect::<Vec<Option<TcpStream>>>();
+    let mut take = |purpose: Purpose| {
+        (0..hosts.len()).map(|peer| connections.remove(&(peer, purpose))).collect::<Vec<Option<TcpStream>>>()
+    };
     let (control_links, data_links) = (take(Purpose::Control), take(Purpose::Data));
     let broken = |cause: io::Error| Error::failed(format!("cannot set up the links: {cause}"));
     let peers = Peers::start(hosts, process, is_local_group, control_links, store, dictionary).map_err(broken)?;
-    let data_links = data_links.into_iter().enumerate().map(|(peer, stream)| Some(DataLink { stream: stream?, peer, peers: Arc::clone(&peers) }));
+    let data_links = data_links
+        .into_iter()
+        .enumerate()
+        .map(|(peer, stream)| Some(DataLink { stream: stream?, peer, peers: Arc::clone(&peers) }));
     let mut hooks = Hooks::default();
-    hooks.refill.limit = Some(1);
+    hooks.refill.limit = Some(0);
     let local = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
-    let (builders, guard) = initialize_networking_from_sockets(local, data_links.collect(), process, workers, hooks).map_err(broken)?;
+    let (builders, guard) =
+        initialize_networking_from_sockets(local, data_links.collect(), process, workers, hooks).map_err(broken)?;
     // The control links say when the run is over. Joining timely's threads could only hang.
     std::mem::forget(guard);
     Ok((peers, builders.into_iter().map(AllocatorBuilder::Tcp).collect()))
@@ -94,11 +107,17 @@ fn connect(
         if start.elapsed() > timeout {
             let refusal = was_refused.then(|| "a connection with another secret was refused".to_owned());
             let cause = delays.remove(&missing).or(refusal).unwrap_or_else(|| "it never connected".to_owned());
-            let late = format!("{} did not join within {}: {cause}", hosts.name(missing), humantime::format_duration(timeout));
+            let late =
+                format!("{} did not join within {}: {cause}", hosts.name(missing), humantime::format_duration(timeout));
             return Err(mismatch.unwrap_or_else(|| Error::failed(late)));
         }
         // Each handshake has a thread, so that a silent stranger holds up nobody.
-        for stream in listener.incoming().take(MAX_STRANGERS).map_while(io::Result::ok).filter(|_| Arc::strong_count(credentials) < MAX_STRANGERS + process) {
+        for stream in listener
+            .incoming()
+            .take(MAX_STRANGERS)
+            .map_while(io::Result::ok)
+            .filter(|_| Arc::strong_count(credentials) < MAX_STRANGERS + process)
+        {
             let (credentials, events) = (Arc::clone(credentials), events.clone());
             drop(thread::Builder::new().spawn(move || match credentials.answer(stream) {
                 Ok(connection) => drop(events.send(Event::Connected(connection))),
@@ -132,14 +151,19 @@ fn has_both(connections: &BTreeMap<(usize, Purpose), TcpStream>, peer: usize) ->
 fn difference<'a>(peer: &str, own: &'a Terms, theirs: &Terms) -> Option<(&'a str, Error)> {
     own.iter().find_map(|(name, value)| {
         let other = theirs.iter().find(|(other, _)| other == name).map_or("nothing", |(_, value)| value);
-        (other != value).then(|| (name.as_str(), Error::failed(format!("{peer} differs in its {name}: {other} there, {value} here"))))
+        (other != value).then(|| {
+            (name.as_str(), Error::failed(format!("{peer} differs in its {name}: {other} there, {value} here")))
+        })
     })
 }
 
 /// Ends when both links are up, or when start-up is over.
 fn keep_dialling(hosts: &Hosts, peer: usize, credentials: &Credentials, events: &Sender<Event>) -> Result<()> {
     let dial = |purpose: Purpose| {
-        let attempts = hosts.resolve(peer)?.into_iter().map(|address| TcpStream::connect_timeout(&address, Duration::from_secs(3)));
+        let attempts = hosts
+            .resolve(peer)?
+            .into_iter()
+            .map(|address| TcpStream::connect_timeout(&address, Duration::from_secs(3)));
         let mut stream = Err(io::ErrorKind::AddrNotAvailable.into());
         for attempt in attempts {
             stream = attempt;

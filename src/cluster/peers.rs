@@ -64,7 +64,13 @@ impl Peers {
         Arc::new(Self::new(Hosts::default(), 0, false, vec![None], control))
     }
 
-    fn new(hosts: Hosts, process: usize, is_local_group: bool, links: Vec<Option<Link>>, control: &Arc<Control>) -> Self {
+    fn new(
+        hosts: Hosts,
+        process: usize,
+        is_local_group: bool,
+        links: Vec<Option<Link>>,
+        control: &Arc<Control>,
+    ) -> Self {
         let (requests, relayed) = Default::default();
         Self { process, control: Arc::clone(control), hosts, is_local_group, links, requests, relayed }
     }
@@ -83,7 +89,15 @@ impl Peers {
                 let ((outbox, frames), (gather, gathered)) = (mpsc::channel(), mpsc::channel());
                 ends.push((peer, stream, frames, gather));
                 let (has_finished, is_flushed, data_written, data_read, data_pauses) = Default::default();
-                Link { outbox, gathered: Mutex::new(gathered), has_finished, is_flushed, data_written, data_read, data_pauses }
+                Link {
+                    outbox,
+                    gathered: Mutex::new(gathered),
+                    has_finished,
+                    is_flushed,
+                    data_written,
+                    data_read,
+                    data_pauses,
+                }
             }));
         }
         let peers = Arc::new(Self::new(hosts, process, is_local_group, links, &store.control));
@@ -91,7 +105,8 @@ impl Peers {
         let silence = Duration::from_secs(store.tuning.silence_seconds.max(1));
         for (peer, stream, frames, gather) in ends {
             stream.set_read_timeout(Some(silence))?;
-            let (writer, reader, outgoing, dictionary) = (Arc::clone(&peers), Arc::clone(&peers), stream.try_clone()?, Arc::clone(dictionary));
+            let (writer, reader, outgoing, dictionary) =
+                (Arc::clone(&peers), Arc::clone(&peers), stream.try_clone()?, Arc::clone(dictionary));
             store.control.spawn("control-out", move || {
                 // The reader reports a broken link, after it has read what the peer said last.
                 drop(writer.write_frames(peer, outgoing, &frames));
@@ -144,7 +159,14 @@ impl Peers {
     }
 
     /// Serves the link until it ends, and returns why it did.
-    fn read_frames(&self, peer: usize, stream: TcpStream, gather: &Sender<ByteBuf>, dictionary: &Dictionary, silence: Duration) -> io::Error {
+    fn read_frames(
+        &self,
+        peer: usize,
+        stream: TcpStream,
+        gather: &Sender<ByteBuf>,
+        dictionary: &Dictionary,
+        silence: Duration,
+    ) -> io::Error {
         let (link, mut stream) = (self.link(peer), BufReader::new(stream));
         let (mut data_state, mut data_moved) = (0, Instant::now());
         loop {
@@ -159,12 +181,20 @@ impl Peers {
                     }
                 }
                 Ok(Frame::Gathered(bytes)) => drop(gather.send(bytes)),
-                Ok(Frame::Intern(id, entries)) => self.send(peer, Frame::Answer(id, dictionary.intern(&entries), Entries::default())),
-                Ok(Frame::Resolve(id, cells)) => self.send(peer, Frame::Answer(id, Vec::new(), dictionary.resolve(&cells))),
-                Ok(Frame::Answer(id, cells, entries)) => drop(self.requests.lock().1.remove(&id).map(|asker| asker.send((cells, entries)))),
+                Ok(Frame::Intern(id, entries)) => {
+                    self.send(peer, Frame::Answer(id, dictionary.intern(&entries), Entries::default()))
+                }
+                Ok(Frame::Resolve(id, cells)) => {
+                    self.send(peer, Frame::Answer(id, Vec::new(), dictionary.resolve(&cells)))
+                }
+                Ok(Frame::Answer(id, cells, entries)) => {
+                    drop(self.requests.lock().1.remove(&id).map(|asker| asker.send((cells, entries))))
+                }
                 Ok(Frame::Failed(origin, error)) => self.relay(origin, error),
                 Ok(Frame::Finished) => link.has_finished.store(true, Relaxed),
-                Err(bincode::ErrorKind::Io(cause)) if matches!(cause.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut) => {
+                Err(bincode::ErrorKind::Io(cause))
+                    if matches!(cause.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut) =>
+                {
                     return io::Error::other(format!("it has been silent for {} s", silence.as_secs()));
                 }
                 Err(bincode::ErrorKind::Io(cause)) => return cause,
@@ -187,9 +217,10 @@ impl Peers {
         if self.control.failure().is_none() {
             self.control.fail(match origin {
                 // To its user a local group is one program, which shows bad input as it always does.
-                Some(origin) if !(self.is_local_group && error.kind() == ErrorKind::Input) => {
-                    Error::new(error.kind(), vec![Diagnostic::error(format!("{} failed: {}", self.name(origin), error.summary()))])
-                }
+                Some(origin) if !(self.is_local_group && error.kind() == ErrorKind::Input) => Error::new(
+                    error.kind(),
+                    vec![Diagnostic::error(format!("{} failed: {}", self.name(origin), error.summary()))],
+                ),
                 _ => error.clone(),
             });
             *relayed = Some((origin, error));
@@ -212,16 +243,21 @@ impl Peers {
     fn say_last(&self, frame: impl Fn() -> Frame) {
         self.others().for_each(|peer| self.send(peer, frame()));
         let start = Instant::now();
-        while self.others().any(|peer| !self.link(peer).is_flushed.load(Relaxed)) && start.elapsed() < Duration::from_secs(2) {
+        while self.others().any(|peer| !self.link(peer).is_flushed.load(Relaxed))
+            && start.elapsed() < Duration::from_secs(2)
+        {
             std::thread::sleep(Duration::from_micros(100));
         }
     }
 
     /// Every process's `value`, in order. One thread of each process calls it, in step with the others.
     pub fn all_gather<T: Serialize + DeserializeOwned>(&self, value: T) -> Vec<T> {
-        self.others().for_each(|peer| self.send(peer, Frame::Gathered(bincode::serialize(&value).expect("plain data serialises").into())));
+        self.others().for_each(|peer| {
+            self.send(peer, Frame::Gathered(bincode::serialize(&value).expect("plain data serialises").into()))
+        });
         let receive = |peer: usize| self.control.receive(&self.link(peer).gathered.lock());
-        let mut values: Vec<T> = self.others().map(|peer| bincode::deserialize(&receive(peer)).expect("peers are the same build")).collect();
+        let mut values: Vec<T> =
+            self.others().map(|peer| bincode::deserialize(&receive(peer)).expect("peers are the same build")).collect();
         values.insert(self.process, value);
         values
     }

@@ -54,7 +54,8 @@ impl Aggregator {
 
     fn load_weights(&mut self, rows: &[Cell]) {
         if self.definition.function != Function::Count {
-            self.values.load(&self.dictionary, rows.chunks_exact(self.width).map(|row| row[self.definition.group_width]));
+            self.values
+                .load(&self.dictionary, rows.chunks_exact(self.width).map(|row| row[self.definition.group_width]));
         }
     }
 
@@ -65,7 +66,9 @@ impl Aggregator {
         let witness = group_width + tuple_width + 1;
         // A tuple's first row is its true one, if it has one.
         let mut previous: &[Cell] = &[];
-        let tuples = group.chunks_exact(self.width).filter(move |row| !std::mem::replace(&mut previous, &row[..witness]).iter().eq(&row[..witness]));
+        let tuples = group
+            .chunks_exact(self.width)
+            .filter(move |row| !std::mem::replace(&mut previous, &row[..witness]).iter().eq(&row[..witness]));
         let certain = tuples.clone().filter(|row| row[witness] == cell::of_index(0));
         let weight = |row: &[Cell]| self.values.get(row[group_width]);
 
@@ -87,7 +90,9 @@ impl Aggregator {
         Ok(match value {
             Ok(value) => [cell::of_index(0), self.dictionary.cell(value)],
             Err(fault) => {
-                fault.into_iter().for_each(|(fault, term)| self.warner.warn(Trouble::Arithmetic(fault), || format!("#sum{{ {term}; ... }}")));
+                fault.into_iter().for_each(|(fault, term)| {
+                    self.warner.warn(Trouble::Arithmetic(fault), || format!("#sum{{ {term}; ... }}"))
+                });
                 [cell::of_index(1), cell::UNIT]
             }
         })
@@ -96,7 +101,10 @@ impl Aggregator {
     fn undefined(&self, witness: &[Cell]) -> Diagnostic {
         let predicate = self.definition.witnesses[(witness[0] - cell::of_index(1)) as usize];
         let arguments: Vec<String> = self.dictionary.values(&witness[1..]).iter().map(ToString::to_string).collect();
-        let problem = format!("the value of this aggregate depends on the undefined atom `{}`", self.rules.spell(predicate, &arguments));
+        let problem = format!(
+            "the value of this aggregate depends on the undefined atom `{}`",
+            self.rules.spell(predicate, &arguments)
+        );
         let hint = "write `#true` or `#undefined` before the atom, to say which of its values count";
         self.definition.origin.source.place(self.definition.span, Diagnostic::error(problem).hint(hint))
     }
@@ -118,6 +126,7 @@ fn sum<'a>(terms: impl Iterator<Item = ValueRef<'a>>) -> std::result::Result<Num
     decimals.sort_by(f64::total_cmp);
     let overflow = |term: Number| Some((Fault::Overflow, ValueRef::Number(term)));
     let whole = i64::try_from(integers).map_err(|_| overflow(Number::Integer(largest)))?;
-    let fractional = Number::from_f64(decimals.iter().sum()).and_then(|rest| BinaryOp::Add.apply(Number::Integer(whole), rest).ok());
+    let fractional =
+        Number::from_f64(decimals.iter().sum()).and_then(|rest| BinaryOp::Add.apply(Number::Integer(whole), rest).ok());
     fractional.ok_or_else(|| overflow(Number::Decimal(decimals.last().copied().unwrap_or_default())))
 }

@@ -46,7 +46,8 @@ impl<'a> Alternation<'a> {
         }
 
         let tuning = worker.job.tuning().clone();
-        let (mut seeds, mut stalled, mut too_large) = (negating.iter().map(|rule| self.clause(rule, Side::Known)).collect(), 0, usize::MAX);
+        let (mut seeds, mut stalled, mut too_large) =
+            (negating.iter().map(|rule| self.clause(rule, Side::Known)).collect(), 0, usize::MAX);
         loop {
             let before = self.open_rows();
             self.count_round(worker);
@@ -71,7 +72,12 @@ impl<'a> Alternation<'a> {
                 return None;
             }
 
-            let still_open = self.saturate(worker, Side::Possible, all.iter().flat_map(|rule| self.uncertain_instances(rule)).collect(), &all);
+            let still_open = self.saturate(
+                worker,
+                Side::Possible,
+                all.iter().flat_map(|rule| self.uncertain_instances(rule)).collect(),
+                &all,
+            );
             let mut newly_false = Vec::new();
             self.update(still_open, |relation, open| {
                 newly_false.push(relation.open.without(&open));
@@ -105,7 +111,11 @@ impl<'a> Alternation<'a> {
     }
 
     pub fn update<T>(&mut self, tables: impl IntoIterator<Item = T>, mut apply: impl FnMut(&mut Relation, T)) {
-        self.component.predicates.iter().zip(tables).for_each(|(predicate, table)| apply(&mut self.relations[*predicate], table));
+        self.component
+            .predicates
+            .iter()
+            .zip(tables)
+            .for_each(|(predicate, table)| apply(&mut self.relations[*predicate], table));
     }
 
     fn target(&self, rule: &Rule) -> usize {
@@ -139,7 +149,8 @@ impl<'a> Alternation<'a> {
     fn freed_instances(&self, rule: &'a Rule, newly_false: &[Table]) -> Vec<Clause<'a>> {
         let clause = self.clause(rule, Side::Known);
         let negated = rule.goals().enumerate().filter(|(_, goal)| goal.negated);
-        let inner = negated.filter_map(|(number, goal)| Some((number, self.component.position(goal.pattern.predicate)?)));
+        let inner =
+            negated.filter_map(|(number, goal)| Some((number, self.component.position(goal.pattern.predicate)?)));
         inner.map(|(number, position)| clause.pinned(number, newly_false[position].clone())).collect()
     }
 
@@ -149,7 +160,12 @@ impl<'a> Alternation<'a> {
             return self.nothing();
         }
         let growing = |goal: &Goal| self.component.position(goal.pattern.predicate).filter(|_| !goal.negated);
-        let step = |rule: &&'a Rule| Clause::new(rule, self.target(rule), |goal| Source { table: self.table(goal, side), growing: growing(goal) });
+        let step = |rule: &&'a Rule| {
+            Clause::new(rule, self.target(rule), |goal| Source {
+                table: self.table(goal, side),
+                growing: growing(goal),
+            })
+        };
         let steps = rules.iter().filter(|rule| rule.goals().any(|goal| growing(goal).is_some())).map(step).collect();
         let may_be_bag = !self.component.has_inner_negation;
         let targets = self.own().map(|relation| Target { known: relation.known.clone(), may_be_bag }).collect();

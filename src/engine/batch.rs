@@ -44,12 +44,21 @@ pub struct ComponentReport {
 
 /// Every predicate's relation before any rule has been evaluated.
 pub(super) fn initial_relations(worker: &mut Worker, rules: &Rules, bags: Bags) -> Vec<Relation> {
-    let mut relations: Vec<Relation> = rules.predicates.iter().map(|predicate| Relation::certain(Table::empty(predicate.width))).collect();
+    let mut relations: Vec<Relation> =
+        rules.predicates.iter().map(|predicate| Relation::certain(Table::empty(predicate.width))).collect();
     let is_owner = cell::owner(cell::UNIT, worker.job.total_workers()) == worker.index();
-    let unit = Table::of_indexes(1, 1, vec![(identity(1), if is_owner { Run::from_cells(&[cell::UNIT], 1) } else { Run::default() })]);
+    let unit = Table::of_indexes(
+        1,
+        1,
+        vec![(identity(1), if is_owner { Run::from_cells(&[cell::UNIT], 1) } else { Run::default() })],
+    );
     (relations[Rules::TRUE].known, relations[Rules::UNDEFINED].open) = (unit.clone(), unit);
-    let (predicates, bags): (Vec<PredicateId>, _) = bags.into_iter().map(|(id, bag)| (id, (rules.predicates[id].width, bag))).unzip();
-    predicates.into_iter().zip(Table::of_bags(worker, bags)).for_each(|(predicate, table)| relations[predicate].known = table);
+    let (predicates, bags): (Vec<PredicateId>, _) =
+        bags.into_iter().map(|(id, bag)| (id, (rules.predicates[id].width, bag))).unzip();
+    predicates
+        .into_iter()
+        .zip(Table::of_bags(worker, bags))
+        .for_each(|(predicate, table)| relations[predicate].known = table);
     relations
 }
 
@@ -66,12 +75,19 @@ pub fn measure_facts(worker: &mut Worker, rules: &Rules, bags: Bags) -> Map<Pred
 }
 
 /// Returns this worker's share of each of the `kept` predicates.
-pub fn evaluate(worker: &mut Worker, schedule: &Schedule, bags: Bags, kept: &[PredicateId]) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
+pub fn evaluate(
+    worker: &mut Worker,
+    schedule: &Schedule,
+    bags: Bags,
+    kept: &[PredicateId],
+) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
     let Schedule { rules, components } = schedule;
     let mut relations = initial_relations(worker, rules, bags);
     let mut last_use: Map<PredicateId, usize> = Map::default();
     for (number, (component, _)) in components.iter().enumerate() {
-        last_use.extend(component.inputs(rules).into_iter().chain(component.predicates.iter().copied()).map(|used| (used, number)));
+        last_use.extend(
+            component.inputs(rules).into_iter().chain(component.predicates.iter().copied()).map(|used| (used, number)),
+        );
     }
     last_use.extend(kept.iter().map(|kept| (*kept, usize::MAX)));
 
@@ -79,14 +95,26 @@ pub fn evaluate(worker: &mut Worker, schedule: &Schedule, bags: Bags, kept: &[Pr
     for (number, (component, form)) in components.iter().enumerate() {
         let (start, predicates) = (Instant::now(), component.label(rules));
         if worker.local_index() == 0 {
-            worker.job.control().set_activity(format!("computing {predicates} (component {} of {})", number + 1, components.len()));
+            worker.job.control().set_activity(format!(
+                "computing {predicates} (component {} of {})",
+                number + 1,
+                components.len()
+            ));
             worker.job.control().round.store(0, Relaxed);
         }
         let (form, rounds) = evaluate_component(worker, rules, component, *form, &mut relations)?;
         let own = || component.predicates.iter().map(|predicate| &relations[*predicate]);
         let (r#true, undefined) = (own().map(|own| own.known.len()).sum(), own().map(|own| own.open.len()).sum());
-        reports.push(ComponentReport { predicates, strategy: form.name(), rounds, r#true, undefined, seconds: start.elapsed().as_secs_f64() });
-        for done in component.inputs(rules).iter().chain(&component.predicates).filter(|used| last_use[used] == number) {
+        reports.push(ComponentReport {
+            predicates,
+            strategy: form.name(),
+            rounds,
+            r#true,
+            undefined,
+            seconds: start.elapsed().as_secs_f64(),
+        });
+        for done in component.inputs(rules).iter().chain(&component.predicates).filter(|used| last_use[used] == number)
+        {
             relations[*done] = Relation::certain(Table::empty(rules.predicates[*done].width));
         }
     }
@@ -96,7 +124,13 @@ pub fn evaluate(worker: &mut Worker, schedule: &Schedule, bags: Bags, kept: &[Pr
 }
 
 /// Returns the form that finished the component, and its rounds.
-fn evaluate_component(worker: &mut Worker, rules: &Arc<Rules>, component: &Component, form: Form, relations: &mut [Relation]) -> Result<(Form, u64)> {
+fn evaluate_component(
+    worker: &mut Worker,
+    rules: &Arc<Rules>,
+    component: &Component,
+    form: Form,
+    relations: &mut [Relation],
+) -> Result<(Form, u64)> {
     let first = &rules.predicates[component.predicates[0]];
     Ok(match (&first.role, form) {
         (Role::Aggregate(definition), _) => {
@@ -104,7 +138,8 @@ fn evaluate_component(worker: &mut Worker, rules: &Arc<Rules>, component: &Compo
             build_plain_indexes(worker, [elements]);
             let values = Aggregator::new(&worker.job, rules, definition).reduce_all(union(elements.plain_runs()))?;
             let rows = worker.sum(vec![values.len()])[0];
-            relations[component.predicates[0]].known = Table::of_indexes(first.width, rows, vec![(identity(first.width), values)]);
+            relations[component.predicates[0]].known =
+                Table::of_indexes(first.width, rows, vec![(identity(first.width), values)]);
             (form, 1)
         }
         (_, Form::Naive) => (form, naive::evaluate(worker, component, relations)),

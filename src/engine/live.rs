@@ -21,7 +21,7 @@ use super::traces::updates::{self, TAIL};
 use super::traces::{SharedTrace, reduce_groups, runs_of};
 use crate::analysis::ir::{PredicateId, Reading, Role, Rules};
 use crate::base::{Error, Map, Result, Truth};
-use crate::plan::{Schedule, identity, plan_ahead};
+use crate::plan::{Schedule, Strategy, identity, plan_ahead};
 use crate::rows::cursor::subtract;
 use crate::rows::merge::union;
 use crate::rows::{Cell, Cursor, Run, RunBuilder, cell};
@@ -55,7 +55,11 @@ struct FactSet {
 impl FactSet {
     /// Returns whether that changes anything.
     fn set(&mut self, row: &[Cell], is_present: bool) -> bool {
-        if self.loaded.contains(row) == is_present { self.flipped.remove(row) } else { self.flipped.insert(row.to_vec()) }
+        if self.loaded.contains(row) == is_present {
+            self.flipped.remove(row)
+        } else {
+            self.flipped.insert(row.to_vec())
+        }
     }
 }
 
@@ -73,8 +77,14 @@ pub struct LiveDataflow {
 
 impl LiveDataflow {
     /// Builds the dataflow and computes the first model, whose atoms are the first changes.
-    pub fn start(worker: &mut Worker, schedule: &Schedule, bags: Bags, shown: &[PredicateId], nesting: bool) -> Result<Self> {
-        let nesting = if nesting { Nesting::Full } else { Nesting::Needed };
+    pub fn start(
+        worker: &mut Worker,
+        schedule: &Schedule,
+        bags: Bags,
+        shown: &[PredicateId],
+        strategy: Strategy,
+    ) -> Result<Self> {
+        let nesting = if strategy != Strategy::Auto { Nesting::Full } else { Nesting::Needed };
         let Schedule { rules, components } = schedule;
         let given: Vec<PredicateId> = bags.keys().copied().chain([Rules::TRUE, Rules::UNDEFINED]).collect();
         let relations = initial_relations(worker, rules, bags);
@@ -83,7 +93,10 @@ impl LiveDataflow {
         let mut known = statistics(worker, &relations);
         let mut shape = Shape::new(Arc::clone(&worker.job), rules);
         shape.three_valued.insert(Rules::UNDEFINED);
-        components.iter().filter(|(component, _)| !component.rules.is_empty()).for_each(|(component, _)| shape.admit(component, nesting));
+        components
+            .iter()
+            .filter(|(component, _)| !component.rules.is_empty())
+            .for_each(|(component, _)| shape.admit(component, nesting));
 
         let (probe, problem) = (ProbeHandle::new(), Rc::new(RefCell::new(None)));
         let mut inputs: Vec<Input> = given.iter().map(|_| Input::new()).collect();
@@ -95,7 +108,9 @@ impl LiveDataflow {
             for (component, _) in components {
                 let plans = plan_ahead(rules, component, &mut known, &shape.job.constants);
                 match rules.predicates[component.predicates[0]].role {
-                    Role::Aggregate(_) => define_aggregate(&mut collections, rules, component.predicates[0], &problem, &probe),
+                    Role::Aggregate(_) => {
+                        define_aggregate(&mut collections, rules, component.predicates[0], &problem, &probe)
+                    }
                     _ => define(&mut collections, component, &plans, nesting),
                 }
             }
@@ -113,9 +128,11 @@ impl LiveDataflow {
 
     /// Applies `edits` in order, as one transaction. If an aggregate then has no value, they are undone.
     pub fn commit(&mut self, worker: &mut Worker, edits: Vec<Edit>) -> Result<()> {
-        let own = edits.into_iter().filter(|edit| cell::owner(edit.row[0], worker.job.total_workers()) == worker.index());
+        let own =
+            edits.into_iter().filter(|edit| cell::owner(edit.row[0], worker.job.total_workers()) == worker.index());
         let last: BTreeMap<_, _> = own.map(|edit| ((edit.predicate, edit.row), edit.is_present)).collect();
-        let effective = self.apply(last.into_iter().map(|((predicate, row), is_present)| Edit { predicate, row, is_present }));
+        let effective =
+            self.apply(last.into_iter().map(|((predicate, row), is_present)| Edit { predicate, row, is_present }));
         self.finish_commit(worker).inspect_err(|_| {
             self.apply(effective.into_iter().map(|edit| Edit { is_present: !edit.is_present, ..edit }));
             self.finish_commit(worker).expect("the facts before the commit had a model");
@@ -125,20 +142,25 @@ impl LiveDataflow {
     /// Sends those of the sorted `edits` that change something, and returns them.
     fn apply(&mut self, edits: impl Iterator<Item = Edit>) -> Vec<Edit> {
         let (mut effective, mut updates) = (Vec::new(), Map::default());
-        for edit in edits.filter(|edit| self.facts.get_mut(&edit.predicate).is_some_and(|facts| facts.set(&edit.row, edit.is_present))) {
+        for edit in edits.filter(|edit| {
+            self.facts.get_mut(&edit.predicate).is_some_and(|facts| facts.set(&edit.row, edit.is_present))
+        }) {
             let builder = updates.entry(edit.predicate).or_insert_with(|| RunBuilder::new(edit.row.len() + TAIL));
             updates::push(builder, &edit.row, [self.time, 0, 0], if edit.is_present { 1 } else { -1 });
             effective.push(edit);
         }
         for (predicate, builder) in updates {
-            self.facts.entry(predicate).and_modify(|facts| facts.input.send_batch(&mut Parcel::local(builder.finish())));
+            self.facts
+                .entry(predicate)
+                .and_modify(|facts| facts.input.send_batch(&mut Parcel::local(builder.finish())));
         }
         effective
     }
 
     fn finish_commit(&mut self, worker: &mut Worker) -> Result<()> {
         let next = self.time.checked_add(1);
-        self.time = next.unwrap_or_else(|| worker.job.control().abort(Error::failed("there were more than 2^32 commits")));
+        self.time =
+            next.unwrap_or_else(|| worker.job.control().abort(Error::failed("there were more than 2^32 commits")));
         self.facts.values_mut().for_each(|facts| facts.input.advance_to(self.time));
         worker.step_while(|| self.probe.less_than(&self.time));
         for (_, trace) in self.shown.iter_mut().flat_map(|shown| &mut shown.0) {
@@ -151,10 +173,18 @@ impl LiveDataflow {
     pub fn take_changes(&mut self) -> Vec<Run> {
         let of_predicate = |Shown(sides): &Shown| {
             let [now_known, once_known] = sides[0].0.take();
-            let [now_possible, once_possible] = sides.get(1).map_or([now_known.clone(), once_known.clone()], |(output, _)| output.take());
+            let [now_possible, once_possible] =
+                sides.get(1).map_or([now_known.clone(), once_known.clone()], |(output, _)| output.take());
             let less = |run: &Run, other: &Run| subtract(run.clone(), [other.clone()]);
             let (settled, doubted) = (less(&now_known, &now_possible), less(&once_known, &once_possible));
-            [less(&now_known, &settled), settled, less(&now_possible, &now_known), less(&once_known, &doubted), doubted, less(&once_possible, &once_known)]
+            [
+                less(&now_known, &settled),
+                settled,
+                less(&now_possible, &now_known),
+                less(&once_known, &doubted),
+                doubted,
+                less(&once_possible, &once_known),
+            ]
         };
         self.shown.iter().flat_map(of_predicate).collect()
     }
@@ -164,11 +194,17 @@ impl LiveDataflow {
         let holds = |(_, trace): &(Output, SharedTrace<u32>)| {
             let mut count = 0;
             for run in runs_of(trace) {
-                Cursor::new(run).visit(row, |rows| count += rows.chunks_exact(row.len() + TAIL).map(|row| updates::tail(row).1).sum::<i64>());
+                Cursor::new(run).visit(row, |rows| {
+                    count += rows.chunks_exact(row.len() + TAIL).map(|row| updates::tail(row).1).sum::<i64>()
+                });
             }
             count > 0
         };
-        let own = self.shown[shown].0.iter().position(holds).map_or(Truth::False, |side| [Truth::True, Truth::Undefined][side]);
+        let own = self.shown[shown]
+            .0
+            .iter()
+            .position(holds)
+            .map_or(Truth::False, |side| [Truth::True, Truth::Undefined][side]);
         worker.all_gather(own).into_iter().max().unwrap_or(own)
     }
 }

@@ -31,15 +31,27 @@ pub fn evaluate(worker: &mut Worker, component: &Component, relations: &mut [Rel
 }
 
 /// Negation within the component reads `opposite`. Without that, the rules that have some are left out.
-fn least_fixpoint(worker: &mut Worker, component: &Component, relations: &[Relation], side: Side, opposite: Option<&[Table]>) -> Vec<Table> {
-    let is_usable = |rule: &&Rule| opposite.is_some() || !rule.goals().any(|goal| goal.negated && component.is_inner(goal));
+fn least_fixpoint(
+    worker: &mut Worker,
+    component: &Component,
+    relations: &[Relation],
+    side: Side,
+    opposite: Option<&[Table]>,
+) -> Vec<Table> {
+    let is_usable =
+        |rule: &&Rule| opposite.is_some() || !rule.goals().any(|goal| goal.negated && component.is_inner(goal));
     let source = |goal: &Goal| match (component.position(goal.pattern.predicate), opposite) {
         (Some(position), Some(opposite)) if goal.negated => opposite[position].clone().into(),
         (growing @ Some(_), _) => Source { table: Table::empty(goal.pattern.arguments.len()), growing },
         (None, _) => relations[goal.pattern.predicate].read(side.reading(goal)).into(),
     };
-    let clauses = component.rules.iter().filter(is_usable).filter_map(|rule| Some(Clause::new(rule, component.position(rule.head.predicate)?, source)));
+    let clauses = component
+        .rules
+        .iter()
+        .filter(is_usable)
+        .filter_map(|rule| Some(Clause::new(rule, component.position(rule.head.predicate)?, source)));
     let (steps, seeds) = clauses.partition(|clause| clause.goals.iter().any(|goal| goal.source.growing.is_some()));
-    let target = |predicate: &usize| Target { known: Table::empty(relations[*predicate].known.width), may_be_bag: false };
+    let target =
+        |predicate: &usize| Target { known: Table::empty(relations[*predicate].known.width), may_be_bag: false };
     Fixpoint { targets: component.predicates.iter().map(target).collect(), seeds, steps }.solve(worker).0
 }

@@ -136,7 +136,8 @@ impl Table {
             let runs: Vec<Vec<Run>> = orders.iter().map(|order| pair.runs(order)).collect();
             let sketches = pair.sketches();
             drop(pair);
-            let merged = Self::of_indexes(self.width, rows, orders.into_iter().zip(runs.into_iter().map(union)).collect());
+            let merged =
+                Self::of_indexes(self.width, rows, orders.into_iter().zip(runs.into_iter().map(union)).collect());
             if let Some(sketches) = sketches {
                 merged.parts[0].sketches.get_or_init(|| sketches);
             }
@@ -164,11 +165,15 @@ impl Table {
     pub fn measure<'a>(worker: &mut Worker, tables: impl IntoIterator<Item = &'a Table>) {
         let mut seen = crate::base::Set::default();
         let parts = tables.into_iter().flat_map(|table| table.parts.iter().map(|part| (table.width, part)));
-        let parts: Vec<_> = parts.filter(|(_, part)| part.sketches.get().is_none() && seen.insert(Rc::as_ptr(part))).collect();
+        let parts: Vec<_> =
+            parts.filter(|(_, part)| part.sketches.get().is_none() && seen.insert(Rc::as_ptr(part))).collect();
         if parts.is_empty() {
             return;
         }
-        let local = parts.iter().map(|(width, part)| part.any_rows(*width)).map(|(order, run)| Sketch::of_columns(&run, &order));
+        let local = parts
+            .iter()
+            .map(|(width, part)| part.any_rows(*width))
+            .map(|(order, run)| Sketch::of_columns(&run, &order));
         let mut all = worker.all_gather(local.collect::<Vec<Vec<Sketch>>>());
         let mut merged = all.swap_remove(0);
         for other in &all {

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::database::{AtomId, Visited};
+use super::atoms::{AtomId, Visited};
 use super::instances::{Instance, Searcher, Status};
 use super::justify::{Ranks, candidates};
 use super::open_loop::{Way, find_way};
@@ -47,7 +47,14 @@ struct Builder<'a> {
     unfounded: Map<AtomId, u64>,
 }
 
-pub fn explain(rules: &Rules, job: &Job, model: Map<PredicateId, Extension>, predicate: PredicateId, row: &[Cell], cutoff: Cutoff) -> Explanation {
+pub fn explain(
+    rules: &Rules,
+    job: &Job,
+    model: Map<PredicateId, Extension>,
+    predicate: PredicateId,
+    row: &[Cell],
+    cutoff: Cutoff,
+) -> Explanation {
     let mut searcher = Searcher::new(rules, job, model);
     let root = searcher.atom(predicate, row);
     let (mut speller, truth) = (Speller::new(rules, job), searcher.atoms.truth(root));
@@ -55,11 +62,12 @@ pub fn explain(rules: &Rules, job: &Job, model: Map<PredicateId, Extension>, pre
     let r#loop = (!way.is_empty()).then(|| summary(&way, &searcher, &speller));
     let (depth, limit) = cutoff.depth.map_or((DEFAULT_DEPTH, DEFAULT_ATOMS), |depth| (depth, usize::MAX));
     let way = way.windows(2).take(depth).map(|pair| (pair[0].0, pair[1])).collect();
-    let mut builder = Builder { searcher, ranks: Ranks::default(), siblings: cutoff.siblings.max(1), way, unfounded: Map::default() };
+    let mut builder =
+        Builder { searcher, ranks: Ranks::default(), siblings: cutoff.siblings.max(1), way, unfounded: Map::default() };
 
     let (mut visited, mut nodes, mut places) = (Visited::default(), Vec::new(), vec![(0, None)]);
     visited.number(root);
-    while let Some(atom) = visited.atoms.get(nodes.len()).copied() {
+    while let Some(atom) = visited.keys.get(nodes.len()).copied() {
         let (number, truth) = (nodes.len(), builder.searcher.atoms.truth(atom));
         let (level, home) = places[number];
         let (cause, mut choices) = builder.cause(atom, level < depth && number < limit);
@@ -79,9 +87,17 @@ pub fn explain(rules: &Rules, job: &Job, model: Map<PredicateId, Extension>, pre
             }
             reasons.push(reason);
         }
-        nodes.push(Node { atom: speller.atom(&builder.searcher.atoms, atom), truth, cause, reasons, has_more, unfounded_set: None, home });
+        nodes.push(Node {
+            atom: speller.atom(&builder.searcher.atoms, atom),
+            truth,
+            cause,
+            reasons,
+            has_more,
+            unfounded_set: None,
+            home,
+        });
     }
-    builder.mark_unfounded(&mut nodes, &visited.atoms);
+    builder.mark_unfounded(&mut nodes, &visited.keys);
     Explanation { atom: nodes[0].atom.clone(), truth, r#loop, nodes }
 }
 
@@ -95,8 +111,14 @@ fn summary(way: &Way, searcher: &Searcher<'_>, speller: &Speller<'_>) -> Loop {
         steps.iter().take(SUMMARY_ATOMS).enumerate().map(step).collect()
     };
     // A way that is no loop ends in the built-in atom, which says nothing new.
-    let (before, cycle) = if start + 1 == way.len() { (&way[..start], &way[..0]) } else { (&way[..=start], &way[start..]) };
-    Loop { way: spell(before), way_length: before.len(), cycle: spell(cycle), cycle_length: cycle.len().saturating_sub(1) }
+    let (before, cycle) =
+        if start + 1 == way.len() { (&way[..start], &way[..0]) } else { (&way[..=start], &way[start..]) };
+    Loop {
+        way: spell(before),
+        way_length: before.len(),
+        cycle: spell(cycle),
+        cycle_length: cycle.len().saturating_sub(1),
+    }
 }
 
 impl Builder<'_> {
@@ -110,7 +132,11 @@ impl Builder<'_> {
             Truth::Undefined => Vec::from_iter(self.next_on_way(atom)),
             Truth::False => self.failures(atom),
         };
-        let reads_facts = |(instance, _): &Choice| rules.rules[instance.rule].goals().any(|goal| matches!(rules.predicates[goal.pattern.predicate].role, Role::Facts));
+        let reads_facts = |(instance, _): &Choice| {
+            rules.rules[instance.rule]
+                .goals()
+                .any(|goal| matches!(rules.predicates[goal.pattern.predicate].role, Role::Facts))
+        };
         let choices: Vec<Choice> = choices.into_iter().filter(|choice| !reads_facts(choice)).collect();
         match (choices.is_empty(), is_false) {
             (true, false) => (Cause::Fact, choices),
@@ -121,7 +147,14 @@ impl Builder<'_> {
     }
 
     /// Whether the atom of `literal` was decided before `atom` or, if `or_with`, together with it.
-    fn precedes(searcher: &mut Searcher<'_>, ranks: &Ranks, instance: &Instance, literal: usize, atom: AtomId, or_with: bool) -> bool {
+    fn precedes(
+        searcher: &mut Searcher<'_>,
+        ranks: &Ranks,
+        instance: &Instance,
+        literal: usize,
+        atom: AtomId,
+        or_with: bool,
+    ) -> bool {
         let other = searcher.atom_of(instance, literal).and_then(|other| ranks.get(other));
         other.zip(ranks.get(atom)).is_some_and(|(other, own)| other < own || or_with && other == own)
     }
@@ -146,7 +179,10 @@ impl Builder<'_> {
             first.clear();
             self.searcher.visit(atom, &mut |searcher, instance| {
                 let recursive = candidates(searcher, instance, Truth::True);
-                if recursive.into_iter().all(|(literal, _)| Self::precedes(searcher, &self.ranks, instance, literal, atom, false)) {
+                if recursive
+                    .into_iter()
+                    .all(|(literal, _)| Self::precedes(searcher, &self.ranks, instance, literal, atom, false))
+                {
                     first.push(instance.clone());
                     return ControlFlow::Break(());
                 }
@@ -161,17 +197,23 @@ impl Builder<'_> {
     fn failures(&mut self, atom: AtomId) -> Vec<Choice> {
         // A few more, for those that only say that the atom is no fact.
         let instances = self.instances(atom, self.siblings.saturating_add(3));
-        let needs_rank = |instance: &Instance| matches!(candidates(&self.searcher, instance, Truth::False)[..], [(_, false)] | [_, _, ..]);
+        let needs_rank = |instance: &Instance| {
+            matches!(candidates(&self.searcher, instance, Truth::False)[..], [(_, false)] | [_, _, ..])
+        };
         if instances.iter().any(needs_rank) {
             self.ranks.rank(&mut self.searcher, atom);
         }
         let choose = |instance: Instance| {
             let Self { searcher, ranks, unfounded, .. } = self;
             let recursive = candidates(searcher, &instance, Truth::False);
-            let is_forced = |literal: usize| ranks.get(atom).is_none() && recursive.first().is_some_and(|(only, _)| *only == literal);
+            let is_forced = |literal: usize| {
+                ranks.get(atom).is_none() && recursive.first().is_some_and(|(only, _)| *only == literal)
+            };
             let mut failing = (0..instance.statuses.len()).filter(|literal| instance.statuses[*literal].fails());
             let earlier = failing.clone().find(|literal| {
-                searcher.fails_outright(&instance, *literal) || is_forced(*literal) || Self::precedes(searcher, ranks, &instance, *literal, atom, false)
+                searcher.fails_outright(&instance, *literal)
+                    || is_forced(*literal)
+                    || Self::precedes(searcher, ranks, &instance, *literal, atom, false)
             });
             let literal = earlier.unwrap_or_else(|| {
                 let literal = failing.find(|literal| Self::precedes(searcher, ranks, &instance, *literal, atom, true));
@@ -191,11 +233,14 @@ impl Builder<'_> {
             let body = &searcher.rules.rules[instance.rule].body;
             let is_open = |literal: usize| instance.statuses[literal] == Status::Known(Truth::Undefined);
             let mut leads = |literal: &usize| {
-                is_open(*literal) && body[*literal].goal().is_some_and(|goal| goal.negated == negated) && searcher.atom_of(instance, *literal) == Some(next)
+                is_open(*literal)
+                    && body[*literal].goal().is_some_and(|goal| goal.negated == negated)
+                    && searcher.atom_of(instance, *literal) == Some(next)
             };
             let Some(leading) = (0..body.len()).find(&mut leads) else { return ControlFlow::Continue(()) };
             let is_explained = |literal: usize| literal == leading || !is_open(literal);
-            choice = Some((instance.clone(), (0..body.len()).map(|literal| (literal, is_explained(literal))).collect()));
+            choice =
+                Some((instance.clone(), (0..body.len()).map(|literal| (literal, is_explained(literal))).collect()));
             ControlFlow::Break(())
         });
         choice
@@ -203,7 +248,9 @@ impl Builder<'_> {
 
     fn mark_unfounded(&self, nodes: &mut [Node], atoms: &[AtomId]) {
         let mut sets = Map::default();
-        for (node, rank) in nodes.iter_mut().zip(atoms).filter_map(|(node, atom)| Some((node, self.unfounded.get(atom)?))) {
+        for (node, rank) in
+            nodes.iter_mut().zip(atoms).filter_map(|(node, atom)| Some((node, self.unfounded.get(atom)?)))
+        {
             let next = sets.len();
             (node.cause, node.unfounded_set) = (Cause::Unfounded, Some(*sets.entry(rank).or_insert(next)));
         }

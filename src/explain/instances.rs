@@ -3,9 +3,10 @@
 use std::ops::ControlFlow;
 use std::rc::Rc;
 
-use super::database::{AtomId, Atoms, Database};
+use super::atoms::{AtomId, Atoms};
+use super::database::Database;
 use crate::analysis::components::components;
-use crate::analysis::ir::{Goal, Literal, PredicateId, Reading, Rule, Rules, Term, variables_of};
+use crate::analysis::ir::{Goal, Literal, PredicateId, Rule, Rules, Term, variables_of};
 use crate::base::{Map, Set, Truth};
 use crate::engine::{Actions, Job};
 use crate::plan::{Action, Operand, Order, identity};
@@ -45,6 +46,9 @@ enum Move {
     Expand(usize, Order, usize),
 }
 
+/// A rule's literals in the order of searching, each with its move.
+type Moves = Rc<[(usize, Move)]>;
+
 pub struct Searcher<'a> {
     pub rules: &'a Rules,
     pub job: &'a Job,
@@ -52,20 +56,22 @@ pub struct Searcher<'a> {
     pub atoms: Atoms,
     by_head: Vec<Vec<usize>>,
     component_of: Vec<usize>,
-    /// For each rule, once needed: its literals in the order of searching.
-    moves: Vec<Option<Rc<[(usize, Move)]>>>,
+    /// For each rule, once needed.
+    moves: Vec<Option<Moves>>,
     actions: Vec<Actions>,
     /// Matches in progress, as a stack, and one row of scratch.
     matches: Vec<Cell>,
     row: Vec<Cell>,
-    spare: Instance,
+    /// For each rule, an instance to reuse.
+    spares: Vec<Instance>,
 }
 
 type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Searcher<'a>, &Instance) -> ControlFlow<()>;
 
 impl<'a> Searcher<'a> {
     pub fn new(rules: &'a Rules, job: &'a Job, extensions: Map<PredicateId, crate::engine::batch::Extension>) -> Self {
-        let (mut by_head, mut component_of) = (vec![Vec::new(); rules.predicates.len()], vec![usize::MAX; rules.predicates.len()]);
+        let (mut by_head, mut component_of) =
+            (vec![Vec::new(); rules.predicates.len()], vec![usize::MAX; rules.predicates.len()]);
         // Facts come first, since they are the shortest reason.
         for has_origin in [false, true] {
             let wanted = rules.rules.iter().enumerate().filter(|(_, rule)| rule.origin.is_some() == has_origin);
@@ -74,9 +80,9 @@ impl<'a> Searcher<'a> {
         for (number, component) in components(rules, extensions.keys().copied()).iter().enumerate() {
             component.predicates.iter().for_each(|predicate| component_of[*predicate] = number);
         }
-        let (actions, matches, row, spare) = Default::default();
+        let ((actions, matches, row), spares) = (Default::default(), vec![Instance::default(); rules.rules.len()]);
         let (database, atoms, moves) = (Database::new(extensions), Atoms::new(rules), vec![None; rules.rules.len()]);
-        Self { rules, job, database, atoms, by_head, component_of, moves, actions, matches, row, spare }
+        Self { rules, job, database, atoms, by_head, component_of, moves, actions, matches, row, spares }
     }
 
     pub fn has_rules(&self, predicate: PredicateId) -> bool {
@@ -89,26 +95,24 @@ impl<'a> Searcher<'a> {
     }
 
     pub fn atom(&mut self, predicate: PredicateId, row: &[Cell]) -> AtomId {
-        let index = self.database.index(predicate, &identity(row.len()));
-        let truth = self.database.truth(index, row, Reading::Plain);
-        self.atoms.id(predicate, row, truth)
+        self.atoms.id(&mut self.database, predicate, row)
     }
 
-    /// The atom of literal `literal`, which is a goal with a known value.
+    /// The atom of literal `literal`, if that is a goal with a known value.
     pub fn atom_of(&mut self, instance: &Instance, literal: usize) -> Option<AtomId> {
-        let (goal, Status::Known(truth)) = (self.rules.rules[instance.rule].body[literal].goal()?, instance.statuses[literal]) else { return None };
+        let goal = self.rules.rules[instance.rule].body[literal]
+            .goal()
+            .filter(|_| matches!(instance.statuses[literal], Status::Known(_)))?;
         self.fill_row(goal.pattern.arguments.iter().copied(), instance);
-        Some(match goal.reading {
-            Reading::Plain => self.atoms.id(goal.pattern.predicate, &self.row, if goal.negated { !truth } else { truth }),
-            _ => self.atom(goal.pattern.predicate, &self.row.clone()),
-        })
+        Some(self.atoms.id(&mut self.database, goal.pattern.predicate, &self.row))
     }
 
     /// Whether literal `literal` fails for a reason that cannot rest on the head.
     pub fn fails_outright(&self, instance: &Instance, literal: usize) -> bool {
         let rule = &self.rules.rules[instance.rule];
         let status = instance.statuses[literal];
-        status == Status::Unmatched || status.fails() && rule.body[literal].goal().is_none_or(|goal| !self.is_recursive(rule, goal))
+        status == Status::Unmatched
+            || status.fails() && rule.body[literal].goal().is_none_or(|goal| !self.is_recursive(rule, goal))
     }
 
     fn cell(&self, term: Term, instance: &Instance) -> Cell {
@@ -129,25 +133,39 @@ impl<'a> Searcher<'a> {
     /// else those that have its value.
     pub fn visit(&mut self, atom: AtomId, visit: Visit<'_, 'a>) {
         self.job.control().check();
-        let (predicate, truth, mut instance) = (self.atoms.predicate(atom), self.atoms.truth(atom), std::mem::take(&mut self.spare));
+        let (predicate, truth) = (self.atoms.predicate(atom), self.atoms.truth(atom));
         for position in 0..self.by_head[predicate].len() {
             let number = self.by_head[predicate][position];
             let rule = &self.rules.rules[number];
             let moves = self.moves[number].clone().unwrap_or_else(|| self.plan(number));
-            if instance.rule != number || instance.cells.is_empty() {
-                let variables = rule.body.iter().flat_map(Literal::variables).chain(variables_of(&rule.head.arguments)).max().map_or(1, |last| last + 1);
-                instance = Instance { rule: number, cells: vec![0; variables], is_bound: vec![false; variables], statuses: Vec::new() };
+            let mut instance = std::mem::take(&mut self.spares[number]);
+            if instance.cells.is_empty() {
+                let variables = rule
+                    .body
+                    .iter()
+                    .flat_map(Literal::variables)
+                    .chain(variables_of(&rule.head.arguments))
+                    .max()
+                    .map_or(1, |last| last + 1);
+                instance = Instance {
+                    rule: number,
+                    cells: vec![0; variables],
+                    is_bound: vec![false; variables],
+                    statuses: Vec::new(),
+                };
             }
             instance.is_bound.fill(false);
             instance.statuses.clear();
             instance.statuses.resize(rule.body.len(), Status::Unreached);
             let head = rule.head.arguments.iter().copied().zip(self.atoms.row(atom).iter().copied());
-            if self.unify(head, &mut instance) && self.search(&moves, &mut instance, truth, visit).is_break() {
+            let is_done =
+                self.unify(head, &mut instance) && self.search(&moves, &mut instance, truth, visit).is_break();
+            self.spares[number] = instance;
+            if is_done {
                 break;
             }
         }
         self.matches.clear();
-        self.spare = instance;
     }
 
     fn unify(&self, mut pairs: impl Iterator<Item = (Term, Cell)>, instance: &mut Instance) -> bool {
@@ -160,37 +178,75 @@ impl<'a> Searcher<'a> {
         })
     }
 
-    fn search(&mut self, moves: &[(usize, Move)], instance: &mut Instance, wanted: Truth, visit: Visit<'_, 'a>) -> ControlFlow<()> {
+    fn search(
+        &mut self,
+        moves: &[(usize, Move)],
+        instance: &mut Instance,
+        wanted: Truth,
+        visit: Visit<'_, 'a>,
+    ) -> ControlFlow<()> {
         let Some(((literal, next), rest)) = moves.split_first() else { return visit(self, instance) };
         let goal = self.rules.rules[instance.rule].body[*literal].goal();
         let flow = match (next, goal) {
             (Move::Look(index), Some(goal)) => {
                 self.fill_row(goal.pattern.arguments.iter().copied(), instance);
                 let truth = self.database.truth(*index, &self.row, goal.reading);
-                self.proceed(*literal, Status::Known(if goal.negated { !truth } else { truth }), rest, instance, wanted, visit)
+                self.proceed(
+                    *literal,
+                    Status::Known(if goal.negated { !truth } else { truth }),
+                    rest,
+                    instance,
+                    wanted,
+                    visit,
+                )
             }
             (Move::Expand(index, order, key), Some(goal)) => {
                 let terms = || order.iter().map(|column| goal.pattern.arguments[*column]);
                 self.fill_row(terms().take(*key), instance);
                 let (start, mut has_match) = (self.matches.len(), false);
                 let true_end = self.database.matches(*index, &self.row, goal.reading, &mut self.matches);
-                let unbind = |instance: &mut Instance| terms().skip(*key).filter_map(Term::variable).for_each(|variable| instance.is_bound[variable] = false);
+                let unbind = |instance: &mut Instance| {
+                    terms()
+                        .skip(*key)
+                        .filter_map(Term::variable)
+                        .for_each(|variable| instance.is_bound[variable] = false)
+                };
                 for at in (start..self.matches.len()).step_by(order.len()) {
                     if self.unify(terms().zip(self.matches[at..].iter().copied()), instance) {
                         has_match = true;
-                        self.proceed(*literal, Status::Known(if at < true_end { Truth::True } else { Truth::Undefined }), rest, instance, wanted, visit)?;
+                        self.proceed(
+                            *literal,
+                            Status::Known(if at < true_end { Truth::True } else { Truth::Undefined }),
+                            rest,
+                            instance,
+                            wanted,
+                            visit,
+                        )?;
                     }
                     unbind(instance);
                 }
                 self.matches.truncate(start);
-                if has_match { ControlFlow::Continue(()) } else { self.proceed(*literal, Status::Unmatched, rest, instance, wanted, visit) }
+                if has_match {
+                    ControlFlow::Continue(())
+                } else {
+                    self.proceed(*literal, Status::Unmatched, rest, instance, wanted, visit)
+                }
             }
             (Move::Evaluate(action, assigned), _) => {
                 self.row.clone_from(&instance.cells);
                 self.actions[*action].apply(&mut self.row, instance.cells.len());
                 let (holds, assigned) = (!self.row.is_empty(), assigned.filter(|_| !self.row.is_empty()));
-                assigned.into_iter().for_each(|variable| (instance.cells[variable], instance.is_bound[variable]) = (self.row[variable], true));
-                let flow = self.proceed(*literal, Status::Known(if holds { Truth::True } else { Truth::False }), rest, instance, wanted, visit);
+                assigned.into_iter().for_each(|variable| {
+                    (instance.cells[variable], instance.is_bound[variable]) = (self.row[variable], true)
+                });
+                let flow = self.proceed(
+                    *literal,
+                    Status::Known(if holds { Truth::True } else { Truth::False }),
+                    rest,
+                    instance,
+                    wanted,
+                    visit,
+                );
                 assigned.into_iter().for_each(|variable| instance.is_bound[variable] = false);
                 flow
             }
@@ -200,7 +256,15 @@ impl<'a> Searcher<'a> {
         flow
     }
 
-    fn proceed(&mut self, literal: usize, status: Status, rest: &[(usize, Move)], instance: &mut Instance, wanted: Truth, visit: Visit<'_, 'a>) -> ControlFlow<()> {
+    fn proceed(
+        &mut self,
+        literal: usize,
+        status: Status,
+        rest: &[(usize, Move)],
+        instance: &mut Instance,
+        wanted: Truth,
+        visit: Visit<'_, 'a>,
+    ) -> ControlFlow<()> {
         instance.statuses[literal] = status;
         match status {
             // A recursive literal that fails may do so because of the head, so the search goes on for a better one.
@@ -212,7 +276,7 @@ impl<'a> Searcher<'a> {
 
     /// Takes literals in the order written as soon as they are bound. To bind more, it prefers
     /// goals that share a variable, and goals that are not recursive, which keeps loops visible.
-    fn plan(&mut self, number: usize) -> Rc<[(usize, Move)]> {
+    fn plan(&mut self, number: usize) -> Moves {
         let rule = &self.rules.rules[number];
         let mut bound: Set<usize> = variables_of(&rule.head.arguments).collect();
         let (mut left, mut moves): (Vec<usize>, _) = ((0..rule.body.len()).collect(), Vec::new());
@@ -222,9 +286,17 @@ impl<'a> Searcher<'a> {
                 whole if whole.variables().into_iter().all(is_bound) => Some(0),
                 Literal::Comparison(test) => test.assignment(is_bound).map(|_| 0),
                 Literal::Goal(goal) if goal.negated => None,
-                Literal::Goal(goal) => Some(1 + 2 * u8::from(!variables_of(&goal.pattern.arguments).any(is_bound)) + u8::from(self.is_recursive(rule, goal))),
+                Literal::Goal(goal) => Some(
+                    1 + 2 * u8::from(!variables_of(&goal.pattern.arguments).any(is_bound))
+                        + u8::from(self.is_recursive(rule, goal)),
+                ),
             };
-            let (_, position) = left.iter().enumerate().filter_map(|(position, literal)| Some((priority(literal)?, position))).min().expect("the rule is safe");
+            let (_, position) = left
+                .iter()
+                .enumerate()
+                .filter_map(|(position, literal)| Some((priority(literal)?, position)))
+                .min()
+                .expect("the rule is safe");
             let literal = left.remove(position);
             moves.push((literal, self.choose_move(&rule.body[literal], &bound)));
             bound.extend(rule.body[literal].variables());
@@ -236,7 +308,9 @@ impl<'a> Searcher<'a> {
         let job = self.job;
         match literal {
             Literal::Goal(Goal { pattern, .. }) => {
-                let is_key = |column: &usize| pattern.arguments[*column].variable().is_none_or(|variable| bound.contains(&variable));
+                let is_key = |column: &usize| {
+                    pattern.arguments[*column].variable().is_none_or(|variable| bound.contains(&variable))
+                };
                 let (key, free): (Order, Order) = identity(pattern.arguments.len()).into_iter().partition(is_key);
                 let order = [&key[..], &free].concat();
                 let index = self.database.index(pattern.predicate, &order);
@@ -250,7 +324,11 @@ impl<'a> Searcher<'a> {
                 let assignment = test.assignment(|variable| bound.contains(&variable));
                 let action = match assignment {
                     Some((column, value)) => Action::Assign { column, value: value.map(&mut operand) },
-                    None => Action::Filter { op: test.op, left: test.left.map(&mut operand), right: test.right.map(&mut operand) },
+                    None => Action::Filter {
+                        op: test.op,
+                        left: test.left.map(&mut operand),
+                        right: test.right.map(&mut operand),
+                    },
                 };
                 self.actions.push(Actions::new(job, vec![action], None));
                 Move::Evaluate(self.actions.len() - 1, assignment.map(|(variable, _)| variable))

@@ -7,7 +7,7 @@
 
 use std::ops::ControlFlow;
 
-use super::database::{AtomId, Visited};
+use super::atoms::{AtomId, Visited};
 use super::instances::{Instance, Searcher};
 use crate::base::Truth;
 use crate::engine::GroundProgram;
@@ -21,13 +21,15 @@ pub struct Ranks {
 
 /// The recursive goals of `instance` that could explain an atom with the value `truth`, in the
 /// order written. For a false atom there are none if another literal fails outright.
-pub fn candidates<'i>(searcher: &Searcher<'_>, instance: &'i Instance, truth: Truth) -> Vec<(usize, bool)> {
+pub fn candidates(searcher: &Searcher<'_>, instance: &Instance, truth: Truth) -> Vec<(usize, bool)> {
     let rule = &searcher.rules.rules[instance.rule];
     if (0..rule.body.len()).any(|literal| searcher.fails_outright(instance, literal)) {
         return Vec::new();
     }
     let goals = rule.body.iter().enumerate().filter_map(|(literal, whole)| Some((literal, whole.goal()?)));
-    let wanted = goals.filter(|(literal, goal)| searcher.is_recursive(rule, goal) && (truth == Truth::True || instance.statuses[*literal].fails()));
+    let wanted = goals.filter(|(literal, goal)| {
+        searcher.is_recursive(rule, goal) && (truth == Truth::True || instance.statuses[*literal].fails())
+    });
     wanted.map(|(literal, goal)| (literal, goal.negated)).collect()
 }
 
@@ -49,12 +51,16 @@ impl Ranks {
     fn solve(&mut self, searcher: &mut Searcher<'_>, root: AtomId, takes_all: bool) {
         let (mut visited, mut program, mut literals) = (Visited::default(), GroundProgram::new(0), Vec::new());
         let mut next = visited.number(root);
-        while let Some(atom) = visited.atoms.get(next).copied() {
+        while let Some(atom) = visited.keys.get(next).copied() {
             let truth = searcher.atoms.truth(atom);
             searcher.visit(atom, &mut |searcher, instance| {
                 let candidates = candidates(searcher, instance, truth);
                 literals.clear();
-                literals.extend(candidates.into_iter().filter_map(|(literal, negated)| Some((searcher.atom_of(instance, literal)?, negated))));
+                literals.extend(
+                    candidates
+                        .into_iter()
+                        .filter_map(|(literal, negated)| Some((searcher.atom_of(instance, literal)?, negated))),
+                );
                 // An atom that has a rank has an explanation that is closed, and needs no more.
                 let is_ranked = |(atom, _): &(AtomId, bool)| self.get(*atom).is_some();
                 if truth == Truth::False && (literals.is_empty() || literals.iter().any(is_ranked)) {
@@ -62,16 +68,29 @@ impl Ranks {
                 }
                 literals.retain(|literal| !is_ranked(literal));
                 literals.truncate(if takes_all || truth == Truth::True { usize::MAX } else { 1 });
-                program.add(next as u32, literals.iter().map(|(atom, negated)| (visited.number(*atom) as u32, *negated)), false);
-                if truth == Truth::True && (literals.is_empty() || !takes_all) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+                program.add(
+                    next as u32,
+                    literals.iter().map(|(atom, negated)| (visited.number(*atom) as u32, *negated)),
+                    false,
+                );
+                if truth == Truth::True && (literals.is_empty() || !takes_all) {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
             });
             next += 1;
         }
-        program.atoms = visited.atoms.len();
+        program.atoms = visited.keys.len();
         let solution = program.solve(searcher.job.control());
         self.solved += 1;
         // With candidates missing an atom can come out wrong, but never right for a wrong reason.
-        for (number, atom) in visited.atoms.into_iter().enumerate().filter(|(number, atom)| solution.truths[*number] == searcher.atoms.truth(*atom)) {
+        for (number, atom) in visited
+            .keys
+            .into_iter()
+            .enumerate()
+            .filter(|(number, atom)| solution.truths[*number] == searcher.atoms.truth(*atom))
+        {
             self.ranks.resize(self.ranks.len().max(atom + 1), 0);
             self.ranks[atom] = self.solved << 32 | u64::from(solution.ranks[number]);
         }

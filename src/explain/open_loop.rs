@@ -10,7 +10,7 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, EdgeIndex, NodeIndex};
 use petgraph::visit::EdgeRef;
 
-use super::database::{AtomId, Visited};
+use super::atoms::{AtomId, Visited};
 use super::instances::{Searcher, Status};
 use crate::analysis::ir::Rules;
 use crate::base::{Map, Truth};
@@ -24,7 +24,9 @@ fn successors(searcher: &mut Searcher<'_>, atom: AtomId, mut visit: impl FnMut(A
     searcher.visit(atom, &mut |searcher, instance| {
         for (literal, whole) in searcher.rules.rules[instance.rule].body.iter().enumerate() {
             if let Some(goal) = whole.goal().filter(|_| instance.statuses[literal] == Status::Known(Truth::Undefined)) {
-                searcher.atom_of(instance, literal).map_or(ControlFlow::Continue(()), |next| visit(next, goal.negated))?;
+                searcher
+                    .atom_of(instance, literal)
+                    .map_or(ControlFlow::Continue(()), |next| visit(next, goal.negated))?;
             }
         }
         ControlFlow::Continue(())
@@ -35,19 +37,21 @@ fn is_outright(searcher: &Searcher<'_>, atom: AtomId) -> bool {
     searcher.atoms.predicate(atom) == Rules::UNDEFINED
 }
 
-/// Steps of a greedy walk that are cheap enough to look further for a shorter way.
-const SHORT_WALK: usize = 64;
-/// Edges that such a look may follow.
-const SHORT_SEARCH: usize = 20_000;
+/// Edges that are searched for a shorter way than the one that a greedy walk found.
+const SHORT_SEARCH: usize = 10_000;
 
 pub fn find_way(searcher: &mut Searcher<'_>, root: AtomId) -> Way {
     let walked = walk(searcher, root);
     let budget = match &walked {
-        Some(way) if way.len() <= 3 || way.len() > SHORT_WALK * SHORT_SEARCH => 0,
+        Some(way) if way.len() <= 3 => 0,
         Some(_) => SHORT_SEARCH,
         None => usize::MAX,
     };
-    search(searcher, root, budget).into_iter().chain(walked).min_by_key(Vec::len).expect("an undefined atom leads to a loop through negation")
+    search(searcher, root, budget)
+        .into_iter()
+        .chain(walked)
+        .min_by_key(Vec::len)
+        .expect("an undefined atom leads to a loop through negation")
 }
 
 /// Follows one literal of each atom, a negated one if it can. `None` if that closes a positive loop.
@@ -75,7 +79,7 @@ fn walk(searcher: &mut Searcher<'_>, root: AtomId) -> Option<Way> {
 fn search(searcher: &mut Searcher<'_>, root: AtomId, budget: usize) -> Option<Way> {
     let (mut graph, mut visited) = (DiGraph::<(), bool>::new(), Visited::default());
     let mut next = visited.number(root);
-    while let Some(atom) = visited.atoms.get(next).copied().filter(|_| graph.edge_count() < budget) {
+    while let Some(atom) = visited.keys.get(next).copied().filter(|_| graph.edge_count() < budget) {
         successors(searcher, atom, |target, negated| {
             graph.extend_with_edges([(next as u32, visited.number(target) as u32, negated)]);
             ControlFlow::Continue(())
@@ -87,14 +91,20 @@ fn search(searcher: &mut Searcher<'_>, root: AtomId, budget: usize) -> Option<Wa
         members.into_iter().for_each(|member| component_of[member.index()] = component);
     }
     let is_on_loop = |from: NodeIndex, to: NodeIndex| component_of[from.index()] == component_of[to.index()];
-    let ends = |to: NodeIndex| is_outright(searcher, visited.atoms[to.index()]);
-    let edge = graph.edge_references().find(|edge| *edge.weight() && is_on_loop(edge.source(), edge.target()) || ends(edge.target()))?;
+    let ends = |to: NodeIndex| is_outright(searcher, visited.keys[to.index()]);
+    let edge = graph
+        .edge_references()
+        .find(|edge| *edge.weight() && is_on_loop(edge.source(), edge.target()) || ends(edge.target()))?;
 
     let mut edges = path(&graph, NodeIndex::new(0), |node| node == edge.source());
-    let on_way: crate::base::Set<NodeIndex> = edges.iter().map(|edge| graph.raw_edges()[edge.index()].target()).chain([NodeIndex::new(0)]).collect();
+    let on_way: crate::base::Set<NodeIndex> =
+        edges.iter().map(|edge| graph.raw_edges()[edge.index()].target()).chain([NodeIndex::new(0)]).collect();
     edges.push(edge.id());
     edges.extend(path(&graph, edge.target(), |node| ends(node) && node == edge.target() || on_way.contains(&node)));
-    let steps = edges.into_iter().map(|edge| &graph.raw_edges()[edge.index()]).map(|edge| (visited.atoms[edge.target().index()], edge.weight));
+    let steps = edges
+        .into_iter()
+        .map(|edge| &graph.raw_edges()[edge.index()])
+        .map(|edge| (visited.keys[edge.target().index()], edge.weight));
     Some(std::iter::once((root, false)).chain(steps).collect())
 }
 
@@ -103,7 +113,9 @@ fn path(graph: &DiGraph<(), bool>, start: NodeIndex, is_end: impl Fn(NodeIndex) 
     let (mut arrivals, mut queue) = (Map::<NodeIndex, (NodeIndex, EdgeIndex)>::default(), VecDeque::from([start]));
     while let Some(node) = queue.pop_front() {
         if is_end(node) {
-            let mut edges: Vec<EdgeIndex> = std::iter::successors(arrivals.get(&node), |(from, _)| arrivals.get(from)).map(|(_, edge)| *edge).collect();
+            let mut edges: Vec<EdgeIndex> = std::iter::successors(arrivals.get(&node), |(from, _)| arrivals.get(from))
+                .map(|(_, edge)| *edge)
+                .collect();
             edges.reverse();
             return edges;
         }

@@ -33,7 +33,8 @@ impl Reason {
     }
 
     fn heading(&self, truth: Truth) -> Option<String> {
-        let bindings: Vec<String> = self.bindings.iter().map(|(variable, value)| format!("{variable} = {value}")).collect();
+        let bindings: Vec<String> =
+            self.bindings.iter().map(|(variable, value)| format!("{variable} = {value}")).collect();
         let bindings = if bindings.is_empty() { String::new() } else { format!(" with {}", bindings.join(", ")) };
         let verb = if truth == Truth::False { "not by" } else { "by" };
         Some(format!("{verb} {} ({}){bindings}", self.rule.as_ref()?, self.place()?))
@@ -73,21 +74,43 @@ impl Explanation {
             Truth::Undefined => "#fde9b8",
             Truth::False => "#f6cfcf",
         };
-        let mut dot = String::from("digraph why {\n  node [shape=box, style=\"rounded,filled\", fontname=Helvetica];\n  edge [fontname=Helvetica];\n");
+        let mut dot = String::from(
+            "digraph why {\n  node [shape=box, style=\"rounded,filled\", fontname=Helvetica];\n  edge [fontname=Helvetica];\n",
+        );
         let mut line = |line: String| writeln!(dot, "  {line};").expect("a string takes any text");
         for (number, node) in self.nodes.iter().enumerate() {
-            let remark = if node.remark().is_empty() { String::new() } else { format!("\\n{}", node.remark().split(':').next().unwrap_or_default()) };
-            line(format!("n{number} [label=\"{} is {}{remark}\", fillcolor=\"{}\"]", escape(&node.atom), node.truth, colour(node.truth)));
+            let remark = if node.remark().is_empty() {
+                String::new()
+            } else {
+                format!("\\n{}", node.remark().split(':').next().unwrap_or_default())
+            };
+            line(format!(
+                "n{number} [label=\"{} is {}{remark}\", fillcolor=\"{}\"]",
+                escape(&node.atom),
+                node.truth,
+                colour(node.truth)
+            ));
             for (position, reason) in node.reasons.iter().enumerate() {
                 let rule = format!("r{number}_{position}");
-                line(format!("{rule} [shape=plaintext, style=solid, label=\"{}\"]", escape(&reason.place().unwrap_or_else(|| "matches".to_owned()))));
+                line(format!(
+                    "{rule} [shape=plaintext, style=solid, label=\"{}\"]",
+                    escape(&reason.place().unwrap_or_else(|| "matches".to_owned()))
+                ));
                 line(format!("n{number} -> {rule} [arrowhead=none]"));
                 for (leaf, step) in reason.literals.iter().enumerate() {
                     let target = step.node.map_or_else(|| format!("{rule}_{leaf}"), |node| format!("n{node}"));
                     if step.node.is_none() {
-                        line(format!("{target} [label=\"{} is {}\", fillcolor=\"{}\"]", escape(&step.literal), step.truth, colour(step.truth)));
+                        line(format!(
+                            "{target} [label=\"{} is {}\", fillcolor=\"{}\"]",
+                            escape(&step.literal),
+                            step.truth,
+                            colour(step.truth)
+                        ));
                     }
-                    line(format!("{rule} -> {target}{}", if step.negated && step.node.is_some() { " [style=dashed, label=\" not\"]" } else { "" }));
+                    line(format!(
+                        "{rule} -> {target}{}",
+                        if step.negated && step.node.is_some() { " [style=dashed, label=\" not\"]" } else { "" }
+                    ));
                 }
             }
         }
@@ -103,7 +126,12 @@ impl Explanation {
             false => "see below",
         };
         let negation = if step.negated { format!("{} is {}: ", step.literal, step.truth) } else { String::new() };
-        format!("{negation}{} is {}{}", node.atom, node.truth, if remark.is_empty() { String::new() } else { format!(" ({remark})") })
+        format!(
+            "{negation}{} is {}{}",
+            node.atom,
+            node.truth,
+            if remark.is_empty() { String::new() } else { format!(" ({remark})") }
+        )
     }
 }
 
@@ -122,7 +150,9 @@ impl fmt::Display for Explanation {
                     let reason = &self.nodes[number].reasons[position];
                     let heading = reason.heading(self.nodes[number].truth);
                     let below = level + usize::from(heading.is_some());
-                    stack.extend((0..reason.literals.len()).rev().map(|step| (below, Line::Step(number, position, step))));
+                    stack.extend(
+                        (0..reason.literals.len()).rev().map(|step| (below, Line::Step(number, position, step))),
+                    );
                     heading
                 }
                 Line::Step(number, reason, position) => {
@@ -136,7 +166,9 @@ impl fmt::Display for Explanation {
                 }
             };
             match text {
-                Some(text) if level > MAX_INDENT => writeln!(f, "{:indent$}[{level}] {text}", "", indent = 2 * MAX_INDENT)?,
+                Some(text) if level > MAX_INDENT => {
+                    writeln!(f, "{:indent$}[{level}] {text}", "", indent = 2 * MAX_INDENT)?
+                }
                 Some(text) => writeln!(f, "{:indent$}{text}", "", indent = 2 * level)?,
                 None => {}
             }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::database::{AtomId, Atoms};
+use super::atoms::{AtomId, Atoms};
 use super::instances::{Instance, Status};
 use super::tree::{Reason, Step};
 use crate::analysis::ir::{Aggregate, Goal, Literal, Origin, PredicateId, Reading, Role, Rules, Term};
@@ -28,18 +28,26 @@ impl<'a> Speller<'a> {
     }
 
     fn value(&self, cell: Cell) -> String {
-        cell::to_integer(cell).map_or_else(|| self.job.dictionary.values(&[cell])[0].to_string(), |integer| integer.to_string())
+        cell::to_integer(cell)
+            .map_or_else(|| self.job.dictionary.values(&[cell])[0].to_string(), |integer| integer.to_string())
     }
 
     pub fn atom(&self, atoms: &Atoms, atom: AtomId) -> String {
-        self.rules.spell(atoms.predicate(atom), &atoms.row(atom).iter().map(|cell| self.value(*cell)).collect::<Vec<String>>())
+        self.rules.spell(
+            atoms.predicate(atom),
+            &atoms.row(atom).iter().map(|cell| self.value(*cell)).collect::<Vec<String>>(),
+        )
     }
 
     fn term(&self, term: Term, instance: &Instance) -> String {
         match term {
             Term::Constant(constant) => self.rules.constants[constant].to_string(),
             Term::Variable(variable) if instance.is_bound[variable] => self.value(instance.cells[variable]),
-            Term::Variable(variable) => self.rules.rules[instance.rule].origin.as_ref().map_or("_", |origin| origin.variable_name(variable)).to_owned(),
+            Term::Variable(variable) => self.rules.rules[instance.rule]
+                .origin
+                .as_ref()
+                .map_or("_", |origin| origin.variable_name(variable))
+                .to_owned(),
         }
     }
 
@@ -47,10 +55,19 @@ impl<'a> Speller<'a> {
     pub fn reason(&mut self, instance: &Instance) -> Reason {
         let mut reason = Reason { file: None, line: None, rule: None, bindings: BTreeMap::new(), literals: Vec::new() };
         if let Some(origin) = &self.rules.rules[instance.rule].origin {
-            let (line, text) = self.written.entry(origin.number).or_insert_with(|| (origin.source.line_of(origin.span), excerpt(origin, origin.span)));
-            (reason.file, reason.line, reason.rule) = (Some(origin.source.name.clone()), Some(*line), Some(text.clone()));
-            let named = origin.variables.iter().enumerate().filter(|(variable, name)| *name != "_" && instance.is_bound.get(*variable) == Some(&true));
-            reason.bindings = named.map(|(variable, name)| (name.clone(), self.value(instance.cells[variable]))).collect();
+            let (line, text) = self
+                .written
+                .entry(origin.number)
+                .or_insert_with(|| (origin.source.line_of(origin.span), excerpt(origin, origin.span)));
+            (reason.file, reason.line, reason.rule) =
+                (Some(origin.source.name.clone()), Some(*line), Some(text.clone()));
+            let named = origin
+                .variables
+                .iter()
+                .enumerate()
+                .filter(|(variable, name)| *name != "_" && instance.is_bound.get(*variable) == Some(&true));
+            reason.bindings =
+                named.map(|(variable, name)| (name.clone(), self.value(instance.cells[variable]))).collect();
         }
         reason
     }
@@ -79,15 +96,30 @@ impl<'a> Speller<'a> {
         let (literal, negated) = match &self.rules.rules[instance.rule].body[literal] {
             Literal::Comparison(test) => {
                 let text = test.spell(&term);
-                let is_trivial = truth == Truth::True && !test.has_arithmetic() && text.split_once(" = ").is_some_and(|(left, right)| left == right);
+                let is_trivial = truth == Truth::True
+                    && !test.has_arithmetic()
+                    && text.split_once(" = ").is_some_and(|(left, right)| left == right);
                 (Some(text).filter(|_| !is_trivial)?, false)
             }
             Literal::Goal(Goal { pattern, negated, reading }) => {
                 let columns: Vec<String> = pattern.arguments.iter().copied().map(term).collect();
                 match self.aggregate(pattern.predicate) {
-                    Some(aggregate) if *negated => (format!("{} has no element", excerpt(&aggregate.origin, aggregate.span)), false),
-                    Some(aggregate) => (format!("{} = {}", excerpt(&aggregate.origin, aggregate.span), columns[columns.len() - 1]), false),
-                    None => (format!("{}{}{}", if *negated { "not " } else { "" }, reading.prefix(), self.rules.spell(pattern.predicate, &columns)), *negated),
+                    Some(aggregate) if *negated => {
+                        (format!("{} has no element", excerpt(&aggregate.origin, aggregate.span)), false)
+                    }
+                    Some(aggregate) => (
+                        format!("{} = {}", excerpt(&aggregate.origin, aggregate.span), columns[columns.len() - 1]),
+                        false,
+                    ),
+                    None => (
+                        format!(
+                            "{}{}{}",
+                            if *negated { "not " } else { "" },
+                            reading.prefix(),
+                            self.rules.spell(pattern.predicate, &columns)
+                        ),
+                        *negated,
+                    ),
                 }
             }
         };

@@ -20,7 +20,9 @@ pub trait BlockParser: Send + Sync {
 pub fn last_line_end(bytes: &[u8], range: std::ops::Range<usize>) -> Option<usize> {
     // A return at the very end may be the first half of a line end.
     let before_end = range.start..range.end.min(bytes.len().saturating_sub(1)).max(range.start);
-    memchr::memrchr(b'\n', &bytes[range.clone()]).or_else(|| memchr::memrchr(b'\r', &bytes[before_end])).map(|at| range.start + at + 1)
+    memchr::memrchr(b'\n', &bytes[range.clone()])
+        .or_else(|| memchr::memrchr(b'\r', &bytes[before_end]))
+        .map(|at| range.start + at + 1)
 }
 
 pub struct Block<'a> {
@@ -78,7 +80,24 @@ impl Blocks {
     }
 
     /// Fills `bytes` with about `size` bytes of whole records, and returns the line that they start on.
-    pub fn next(&mut self, file: &str, parser: &dyn BlockParser, size: usize, bytes: &mut Vec<u8>) -> Result<Option<usize>> {
+    pub fn next(
+        &mut self,
+        file: &str,
+        parser: &dyn BlockParser,
+        size: usize,
+        bytes: &mut Vec<u8>,
+    ) -> Result<Option<usize>> {
+        // After an error the stream is in the middle of a record, and no other thread may go on from there.
+        self.fill(file, parser, size, bytes).inspect_err(|_| self.close())
+    }
+
+    fn fill(
+        &mut self,
+        file: &str,
+        parser: &dyn BlockParser,
+        size: usize,
+        bytes: &mut Vec<u8>,
+    ) -> Result<Option<usize>> {
         bytes.clear();
         bytes.append(&mut self.carry);
         while let Some(stream) = &mut self.stream {
@@ -94,7 +113,10 @@ impl Blocks {
                 break;
             } else if bytes.len() > MAX_FIELD_BYTES {
                 let problem = Diagnostic::error("this row or statement is longer than the limit of 16 MiB");
-                return Err(problem.hint("is a quote never closed, or is this not a text file?").on_line(file, self.next_line).into());
+                return Err(problem
+                    .hint("is a quote never closed, or is this not a text file?")
+                    .on_line(file, self.next_line)
+                    .into());
             }
         }
         let first_line = self.next_line;

@@ -32,7 +32,8 @@ pub fn peek(mut stream: Stream, length: usize) -> io::Result<(Vec<u8>, Stream)> 
 
 /// The file's content, and whether it had to be decompressed.
 pub fn decompressed(file: &DataFile) -> io::Result<(Stream, bool)> {
-    let (magic, stream) = peek(if file.is_stdin() { Box::new(io::stdin()) } else { Box::new(File::open(&file.path)?) }, 4)?;
+    let (magic, stream) =
+        peek(if file.is_stdin() { Box::new(io::stdin()) } else { Box::new(File::open(&file.path)?) }, 4)?;
     let extension = file.path.extension().unwrap_or_default().to_ascii_lowercase();
     if magic.is_empty() && (extension == "gz" || extension == "zst") {
         Err(io::Error::other("the compressed file is empty"))
@@ -48,14 +49,25 @@ pub fn decompressed(file: &DataFile) -> io::Result<(Stream, bool)> {
 pub fn open(file: &DataFile, encoding: Option<&'static Encoding>) -> io::Result<Opened> {
     let (stream, is_compressed) = decompressed(file)?;
     let (head, mut stream) = peek(stream, 1024)?;
-    let foreign = [(&b"PK\x03\x04"[..], "a zip archive or a workbook"), (b"\xd0\xcf\x11\xe0", "a workbook"), (b"PAR1\x15", "Parquet"), (b"\xff\xfe\0\0", "UTF-32"), (b"\0\0\xfe\xff", "UTF-32")];
+    let foreign = [
+        (&b"PK\x03\x04"[..], "a zip archive or a workbook"),
+        (b"\xd0\xcf\x11\xe0", "a workbook"),
+        (b"PAR1\x15", "Parquet"),
+        (b"\xff\xfe\0\0", "UTF-32"),
+        (b"\0\0\xfe\xff", "UTF-32"),
+    ];
     if let Some((_, kind)) = foreign.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Err(io::Error::other(format!("it is {kind}; save it as CSV in UTF-8, or give it the right extension")));
     }
     let marked = Encoding::for_bom(&head).map(|(marked, _)| marked);
     match marked.or(encoding).or_else(|| marked_encoding(&head).filter(|_| !file.is_paired)) {
         Some(encoding) if encoding != UTF_8 => {
-            let transcoder = Transcoder { source: BufReader::new(stream), decoder: encoding.new_decoder_with_bom_removal(), text: Cursor::default(), is_done: false };
+            let transcoder = Transcoder {
+                source: BufReader::new(stream),
+                decoder: encoding.new_decoder_with_bom_removal(),
+                text: Cursor::default(),
+                is_done: false,
+            };
             Ok(Opened { stream: Box::new(transcoder), offset: None, is_utf8: true })
         }
         known => {
@@ -80,9 +92,13 @@ impl Read for Transcoder {
             let input = self.source.fill_buf()?;
             self.is_done = input.is_empty();
             let mut text = vec![0; 3 * input.len() + 16];
-            let (result, read, written) = self.decoder.decode_to_utf8_without_replacement(input, &mut text, self.is_done);
+            let (result, read, written) =
+                self.decoder.decode_to_utf8_without_replacement(input, &mut text, self.is_done);
             if let DecoderResult::Malformed(..) = result {
-                return Err(io::Error::other(format!("it is not valid {}; name its encoding with --encoding", self.decoder.encoding().name())));
+                return Err(io::Error::other(format!(
+                    "it is not valid {}; name its encoding with --encoding",
+                    self.decoder.encoding().name()
+                )));
             }
             self.source.consume(read);
             text.truncate(written);

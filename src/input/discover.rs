@@ -77,7 +77,8 @@ impl DataFile {
         let arity = take(&|part| part.parse::<u16>().is_ok()).and_then(|arity| arity.parse().ok());
         let predicate = parts.join(".");
         let stem = predicate.len() + arity.map_or(0, |arity: usize| 1 + arity.to_string().len());
-        let twin = name.split_at_checked(stem).map(|(stem, rest)| path.with_file_name(format!("{stem}.undefined{rest}")));
+        let twin =
+            name.split_at_checked(stem).map(|(stem, rest)| path.with_file_name(format!("{stem}.undefined{rest}")));
         let is_paired = truth == Truth::Undefined || twin.is_some_and(|twin| twin.exists());
         let (path, is_known) = (path.to_owned(), format.is_some());
         let format = format.unwrap_or(Format::Table(b','));
@@ -106,13 +107,17 @@ impl Discovery<'_> {
             files.extend(self.declared(declaration)?);
         }
         // A file that `#input` names is read that way only, even if it lies in a directory of facts.
-        let taken = files.iter().map(|file| file.path.as_path()).chain(self.program.sources.iter().map(|source| Path::new(&source.name)));
+        let taken = files
+            .iter()
+            .map(|file| file.path.as_path())
+            .chain(self.program.sources.iter().map(|source| Path::new(&source.name)));
         let mut taken: Set<PathBuf> = taken.filter_map(|path| fs::canonicalize(path).ok()).collect();
         let declared = files.len();
         for (predicate, path) in &facts.files {
             files.extend(explicit(predicate.as_deref(), path)?);
         }
-        taken.extend(files.iter().filter_map(|file| fs::canonicalize(&file.path).ok().filter(|_| !self.is_named(file))));
+        taken
+            .extend(files.iter().filter_map(|file| fs::canonicalize(&file.path).ok().filter(|_| !self.is_named(file))));
         for directory in &facts.directories {
             for path in entries(directory)? {
                 if fs::canonicalize(&path).is_ok_and(|path| taken.contains(&path)) {
@@ -122,11 +127,16 @@ impl Discovery<'_> {
             }
         }
         for file in files[declared..].iter_mut().filter(|file| file.format.is_tabular()) {
-            let is_for = |declaration: &&Declaration| declaration.input.predicate == file.predicate && declaration.input.from.is_none();
+            let is_for = |declaration: &&Declaration| {
+                declaration.input.predicate == file.predicate && declaration.input.from.is_none()
+            };
             file.declaration = self.program.inputs.iter().find(is_for).cloned();
         }
         files.retain(|file| !file.format.is_tabular() || self.is_used(file));
-        if files.iter().filter(|file| file.is_stdin()).count() + self.program.sources.iter().filter(|source| source.name == "<stdin>").count() > 1 {
+        if files.iter().filter(|file| file.is_stdin()).count()
+            + self.program.sources.iter().filter(|source| source.name == "<stdin>").count()
+            > 1
+        {
             return Err(Error::usage("standard input can be read only once"));
         }
         Ok(files)
@@ -158,7 +168,8 @@ impl Discovery<'_> {
         if pattern != "-" && !paths[0].exists() {
             let escaped = Path::new(&glob::Pattern::escape(&directory.to_string_lossy())).join(pattern);
             let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-            let matches = glob::glob_with(&escaped.to_string_lossy(), options).map_err(|cause| bad(format!("bad pattern: {}", cause.msg)))?;
+            let matches = glob::glob_with(&escaped.to_string_lossy(), options)
+                .map_err(|cause| bad(format!("bad pattern: {}", cause.msg)))?;
             paths = matches.collect::<std::result::Result<_, _>>().map_err(|cause| bad(cause.to_string()))?;
         }
         if paths.is_empty() {
@@ -169,7 +180,8 @@ impl Discovery<'_> {
             files.extend(explicit(Some(&declaration.input.predicate), &path)?);
         }
         for file in &mut files {
-            let is_rdf = matches!(file.format, Format::NTriples | Format::Turtle) && declaration.input.columns.len() == 3;
+            let is_rdf =
+                matches!(file.format, Format::NTriples | Format::Turtle) && declaration.input.columns.len() == 3;
             if !file.format.is_tabular() && !is_rdf {
                 return Err(bad(format!("{} is not a table; give it with -F or -i", file.name())));
             }
@@ -185,7 +197,10 @@ impl Discovery<'_> {
             let name = if has_format { file.predicate.as_str() } else { &name };
             let is_near = nearest(name, None, &self.wanted.known).is_some();
             let files = if self.is_known(name) || is_near { in_folder(name, path)? } else { Vec::new() };
-            return Ok(files.into_iter().map(|inner| DataFile { truth: inner.truth.min(file.truth), ..inner }).collect());
+            return Ok(files
+                .into_iter()
+                .map(|inner| DataFile { truth: inner.truth.min(file.truth), ..inner })
+                .collect());
         }
         if !has_format && self.is_known(&file.predicate) {
             let warning = Diagnostic::warning(format!("{} is not read: its extension names no format", file.name()));
@@ -216,7 +231,10 @@ fn in_folder(predicate: &str, folder: &Path) -> Result<Vec<DataFile>> {
             // Spark and Hadoop leave markers such as `_SUCCESS`.
             (file, false) if file.predicate.starts_with('_') || file.predicate.eq_ignore_ascii_case("readme") => {}
             (file, false) => {
-                let problem = Diagnostic::error(format!("{} is among the facts of `{predicate}`, but its extension names no format", file.name()));
+                let problem = Diagnostic::error(format!(
+                    "{} is among the facts of `{predicate}`, but its extension names no format",
+                    file.name()
+                ));
                 return Err(problem.hint("rename it, or move it out of the folder").into());
             }
         }
@@ -228,7 +246,9 @@ fn in_folder(predicate: &str, folder: &Path) -> Result<Vec<DataFile>> {
 fn entries(directory: &Path) -> Result<Vec<PathBuf>> {
     let listing = fs::read_dir(directory).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut paths: Vec<PathBuf> = listing.map_err(|cause| Error::unreadable(directory, cause))?;
-    paths.retain(|path| path.file_name().is_some_and(|name| ![".", "~$"].iter().any(|mark| name.to_string_lossy().starts_with(mark))));
+    paths.retain(|path| {
+        path.file_name().is_some_and(|name| ![".", "~$"].iter().any(|mark| name.to_string_lossy().starts_with(mark)))
+    });
     paths.sort();
     Ok(paths)
 }
@@ -236,6 +256,7 @@ fn entries(directory: &Path) -> Result<Vec<PathBuf>> {
 /// The warning for facts of a predicate that the program does not have.
 pub fn feeds_nothing(file: &str, name: &str, arity: Option<usize>, wanted: &Wanted) -> Diagnostic {
     let spelled = arity.map_or_else(|| name.to_owned(), |arity| format!("{name}/{arity}"));
-    let hint = nearest(name, arity, &wanted.known).unwrap_or_else(|| "a table is named after the predicate that it feeds".to_owned());
+    let hint = nearest(name, arity, &wanted.known)
+        .unwrap_or_else(|| "a table is named after the predicate that it feeds".to_owned());
     Diagnostic::warning(format!("{file} feeds no predicate: the program has no `{spelled}`")).hint(hint)
 }

@@ -48,7 +48,10 @@ impl Facts {
 
     fn add(&mut self, atom: &Atom, truth: Truth) -> &mut Self {
         if atom.is_valid() {
-            self.atoms.entry((atom.signature(), truth)).or_default().push_row(atom.arguments.iter().map(|value| value.as_ref()));
+            self.atoms
+                .entry((atom.signature(), truth))
+                .or_default()
+                .push_row(atom.arguments.iter().map(|value| value.as_ref()));
         } else {
             self.invalid.get_or_insert_with(|| atom.clone());
         }

@@ -49,19 +49,31 @@ impl<'a> Loader<'a> {
         let control = &*self.store.control;
         control.set_activity("loading the facts".to_owned());
         let label = self.options.encoding.as_deref();
-        let encoding = label.map(|label| Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| Error::usage(format!("unknown encoding `{label}`"))));
-        let settings = Settings { options: self.options, encoding: encoding.transpose()?, block_bytes: self.store.tuning.block_bytes };
+        let encoding = label.map(|label| {
+            Encoding::for_label_no_replacement(label.as_bytes())
+                .ok_or_else(|| Error::usage(format!("unknown encoding `{label}`")))
+        });
+        let settings = Settings {
+            options: self.options,
+            encoding: encoding.transpose()?,
+            block_bytes: self.store.tuning.block_bytes,
+        };
         let files = Discovery { program: self.program, wanted: self.wanted, control }.find(facts)?;
         let is_shared = self.peers.count() > 1 && !self.local_inputs;
         if is_shared {
             self.compare_files(&files)?;
         }
 
-        let sinks: Vec<Mutex<Sink<'_>>> = (0..self.threads).map(|_| Mutex::new(Sink::new(self.wanted, control, self.dictionary))).collect();
+        let sinks: Vec<Mutex<Sink<'_>>> =
+            (0..self.threads).map(|_| Mutex::new(Sink::new(self.wanted, control, self.dictionary))).collect();
         self.store.on_new_threads(self.threads, |thread| self.read_memory(facts, thread, &mut sinks[thread].lock()))?;
         // Blank nodes are told apart by their file's number, which must then differ between processes.
-        let first = if self.local_inputs { self.peers.all_gather(files.len())[..self.peers.process].iter().sum() } else { 0 };
-        let tasks = files.iter().zip(first..).filter_map(|(file, number)| Some(Task::new(file, number, self.share(file, number, is_shared)?, settings)));
+        let first =
+            if self.local_inputs { self.peers.all_gather(files.len())[..self.peers.process].iter().sum() } else { 0 };
+        let tasks = files
+            .iter()
+            .zip(first..)
+            .filter_map(|(file, number)| Some(Task::new(file, number, self.share(file, number, is_shared)?, settings)));
         let tasks: Vec<Task<'_>> = tasks.collect();
         let cut_badly = self.read_files(&tasks, &sinks)?;
 
@@ -86,21 +98,29 @@ impl<'a> Loader<'a> {
             // Only one process can read a pipe.
             None => (process == 0).then_some((0, 1)),
             // What cannot be divided falls to share 0, so that goes round.
-            Some(metadata) if metadata.len() > self.store.tuning.block_bytes as u64 => Some(((process + number) % processes, processes)),
+            Some(metadata) if metadata.len() > self.store.tuning.block_bytes as u64 => {
+                Some(((process + number) % processes, processes))
+            }
             Some(_) => (number % processes == process).then_some((0, 1)),
         }
     }
 
     fn compare_files(&self, files: &[DataFile]) -> Result<()> {
-        let own = files.iter().map(|file| Ok((file.path.file_name().unwrap_or_default().to_string_lossy().into_owned(), fingerprint(file)?)));
+        let own = files.iter().map(|file| {
+            Ok((file.path.file_name().unwrap_or_default().to_string_lossy().into_owned(), fingerprint(file)?))
+        });
         let own: Vec<(String, String)> = own.collect::<Result<_>>()?;
-        for (process, theirs) in self.peers.all_gather(own.clone()).iter().enumerate().filter(|(_, theirs)| **theirs != own) {
-            let position = own.iter().zip(theirs).take_while(|(own, theirs)| own == theirs).count();
-            let describe = |files: &[(String, String)]| files.get(position).map_or("no more files".to_owned(), |(name, print)| format!("{name} ({print})"));
-            let problem = format!("{} sees different input files: {} there, {} here", self.peers.name(process), describe(theirs), describe(&own));
-            Err(Diagnostic::error(problem + "; if each process has its own facts, pass --local-inputs"))?;
-        }
-        Ok(())
+        let everyone = self.peers.all_gather(own.clone());
+        let Some((process, theirs)) = everyone.iter().enumerate().find(|(_, theirs)| **theirs != own) else {
+            return Ok(());
+        };
+        let position = own.iter().zip(theirs).take_while(|(own, theirs)| own == theirs).count();
+        let describe = |files: &[(String, String)]| {
+            files.get(position).map_or("no more files".to_owned(), |(name, print)| format!("{name} ({print})"))
+        };
+        let (peer, there, here) = (self.peers.name(process), describe(theirs), describe(&own));
+        let advice = "if each process has its own facts, pass --local-inputs";
+        Err(Error::input(format!("{peer} sees different input files: {there} there, {here} here; {advice}")))
     }
 
     /// One thread's share of the facts that are in the program or in memory.
@@ -109,7 +129,11 @@ impl<'a> Loader<'a> {
             return Err(atom.invalid());
         }
         sink.task = IN_MEMORY;
-        sink.add_written(&self.program.facts, self.peers.process * self.threads + thread, self.peers.count() * self.threads);
+        sink.add_written(
+            &self.program.facts,
+            self.peers.process * self.threads + thread,
+            self.peers.count() * self.threads,
+        );
         facts.declared.iter().flat_map(|name| self.wanted.named(name)).for_each(|signature| sink.supply(signature));
         facts.atoms.iter().skip(thread).step_by(self.threads).for_each(|(kind, staged)| sink.add(kind, staged.clone()));
         for (signature, source) in &facts.sources {
@@ -123,12 +147,18 @@ impl<'a> Loader<'a> {
                 source.read(part, &mut rows).map_err(|cause| bad(&cause))?;
                 match rows.invalid {
                     Some(decimal) => return Err(bad(&format!("{decimal} is not a finite number"))),
-                    None if rows.staged.cells.len() % signature.arity != 0 => return Err(bad("a part ends in the middle of a row")),
+                    None if rows.staged.cells.len() % signature.arity != 0 => {
+                        return Err(bad("a part ends in the middle of a row"));
+                    }
                     None => sink.add(&(signature.clone(), Truth::True), rows.staged),
                 }
             }
         }
-        let given = facts.atoms.keys().map(|(signature, _)| signature).chain(facts.sources.iter().map(|(signature, _)| signature));
+        let given = facts
+            .atoms
+            .keys()
+            .map(|(signature, _)| signature)
+            .chain(facts.sources.iter().map(|(signature, _)| signature));
         for signature in given.filter(|signature| !self.wanted.is_known(signature)) {
             sink.control.warn(feeds_nothing("a table in memory", &signature.name, Some(signature.arity), self.wanted));
         }
@@ -143,7 +173,8 @@ impl<'a> Loader<'a> {
         self.store.on_new_threads(threads, |thread| {
             let (mut sink, mut buffer) = (sinks[thread].lock(), Vec::new());
             // Each thread opens files of its own while there are any, and then helps with the rest.
-            let unopened = std::iter::from_fn(|| Some(next.fetch_add(1, Relaxed)).filter(|position| *position < tasks.len()));
+            let unopened =
+                std::iter::from_fn(|| Some(next.fetch_add(1, Relaxed)).filter(|position| *position < tasks.len()));
             for position in unopened.chain(0..tasks.len()) {
                 while position <= first_failed.load(Relaxed) {
                     self.store.control.check();
@@ -169,14 +200,17 @@ impl<'a> Loader<'a> {
     }
 
     fn check_encodings<'t>(&self, tasks: impl Iterator<Item = &'t Task<'t>>) -> Result<()> {
-        let own: Vec<(usize, String, Seen)> = tasks.map(|task| (task.number, task.file.name(), *task.seen.lock())).collect();
+        let own: Vec<(usize, String, Seen)> =
+            tasks.map(|task| (task.number, task.file.name(), *task.seen.lock())).collect();
         let mut files: BTreeMap<usize, (String, Seen)> = BTreeMap::new();
         for (number, name, seen) in self.peers.all_gather(own).into_iter().flatten() {
             files.entry(number).or_insert((name, seen)).1.merge(seen);
         }
         for (name, seen) in files.into_values().filter(|(_, seen)| seen.legacy) {
             if seen.utf8 {
-                return Err(Diagnostic::error(format!("{name} mixes UTF-8 with another encoding")).hint(MIXED_HINT).into());
+                return Err(Diagnostic::error(format!("{name} mixes UTF-8 with another encoding"))
+                    .hint(MIXED_HINT)
+                    .into());
             }
             let note = Diagnostic::note(format!("{name} is not UTF-8, and was read as Windows-1252"));
             self.store.control.warn(note.hint("if it is in another encoding, name that with --encoding"));
@@ -207,8 +241,12 @@ impl<'a> Loader<'a> {
     /// A file may well hold more predicates than one program uses. That gets a warning only if it
     /// feeds none, or if one of them is nearly a predicate that has nothing.
     fn warn_of_strays(&self, file: &DataFile, held: &BTreeSet<Signature>, supplied: &BTreeSet<Kind>) {
-        let is_starved = |known: &&Signature| !self.program.defined.contains(known) && !supplied.contains(&((*known).clone(), Truth::True));
-        let is_near = |stray: &Signature| nearest(&stray.name, Some(stray.arity), self.wanted.known.iter().filter(is_starved)).is_some();
+        let is_starved = |known: &&Signature| {
+            !self.program.defined.contains(known) && !supplied.contains(&((*known).clone(), Truth::True))
+        };
+        let is_near = |stray: &Signature| {
+            nearest(&stray.name, Some(stray.arity), self.wanted.known.iter().filter(is_starved)).is_some()
+        };
         let mut strays = held.iter().filter(|signature| !self.wanted.is_known(signature));
         let fallback = strays.clone().next().filter(|_| strays.clone().count() == held.len());
         if let Some(stray) = strays.find(|stray| is_near(stray)).or(fallback) {
@@ -219,7 +257,8 @@ impl<'a> Loader<'a> {
 
 /// Keeps the error with the lowest line, so that the same one is reported on any number of threads.
 fn keep_earliest(errors: &mut BTreeMap<usize, Error>, position: usize, error: Error) {
-    let line = |error: &Error| error.diagnostics().first().and_then(Diagnostic::location).map_or(usize::MAX, |(_, line)| line);
+    let line =
+        |error: &Error| error.diagnostics().first().and_then(Diagnostic::location).map_or(usize::MAX, |(_, line)| line);
     if errors.get(&position).is_none_or(|known| line(&error) < line(known)) {
         errors.insert(position, error);
     }

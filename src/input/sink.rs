@@ -59,8 +59,11 @@ impl<'a> Sink<'a> {
     pub fn add_written<'f>(&mut self, facts: impl IntoIterator<Item = &'f GroundFact>, share: usize, shares: usize) {
         let mut staged: BTreeMap<(&Signature, Truth), (Kind, Staged)> = BTreeMap::new();
         for (number, fact) in facts.into_iter().enumerate() {
-            let (kind, staged) = staged.entry((&fact.signature, fact.truth)).or_insert_with(|| ((fact.signature.clone(), fact.truth), Staged::default()));
-            let count = if self.wanted.is_relevant(&kind.0) { count(&fact.arguments) } else { 1.min(count(&fact.arguments)) };
+            let (kind, staged) = staged
+                .entry((&fact.signature, fact.truth))
+                .or_insert_with(|| ((fact.signature.clone(), fact.truth), Staged::default()));
+            let count =
+                if self.wanted.is_relevant(&kind.0) { count(&fact.arguments) } else { 1.min(count(&fact.arguments)) };
             let bound = |share: usize| (count * share as u128 / shares as u128) as u64;
             let own = (share + number) % shares;
             for index in bound(own)..bound(own + 1) {

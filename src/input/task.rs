@@ -76,7 +76,9 @@ impl<'a> Task<'a> {
         let (file, options, name) = (self.file, self.settings.options, self.file.name());
         if file.format == Format::Parquet {
             let parquet = ParquetFile::open(file, options, sink)?;
-            return Ok(parquet.map_or(Reader::Nothing, |parquet| Reader::Parquet(parquet, AtomicUsize::new(self.share.0))));
+            return Ok(
+                parquet.map_or(Reader::Nothing, |parquet| Reader::Parquet(parquet, AtomicUsize::new(self.share.0)))
+            );
         }
         let unreadable = |cause: io::Error| unreadable(&name, &cause);
         let Opened { mut stream, offset, is_utf8 } = decode::open(file, self.settings.encoding).map_err(unreadable)?;
@@ -85,10 +87,18 @@ impl<'a> Task<'a> {
             let head;
             (head, stream) = decode::peek(stream, length).map_err(unreadable)?;
             let is_whole = head.len() < length;
-            let lines = if is_whole { head.len() } else { super::blocks::last_line_end(&head, 0..head.len()).unwrap_or(0) };
+            let lines =
+                if is_whole { head.len() } else { super::blocks::last_line_end(&head, 0..head.len()).unwrap_or(0) };
             let (mut seen, has_no_more) = (Seen::default(), is_whole || length > MAX_FIELD_BYTES);
             let text = seen.decode(&head[..lines]);
-            match formats::open(file, self.number, options, &Block { file: &name, text: &text, first_line: 1 }, has_no_more, sink)? {
+            match formats::open(
+                file,
+                self.number,
+                options,
+                &Block { file: &name, text: &text, first_line: 1 },
+                has_no_more,
+                sink,
+            )? {
                 Opening::NeedsMore => length *= 4,
                 Opening::Unwanted => return Ok(Reader::Nothing),
                 Opening::Whole(_) if self.share.0 > 0 => return Ok(Reader::Nothing),
@@ -96,9 +106,12 @@ impl<'a> Task<'a> {
                 Opening::Blocks { parser, preamble } => {
                     let preamble = if seen.legacy { text[..preamble].chars().count() } else { preamble };
                     io::copy(&mut stream.by_ref().take(preamble as u64), &mut io::sink()).map_err(unreadable)?;
-                    let (start, first_line) = (offset.map(|offset| offset + preamble as u64), 1 + count_lines(&head[..preamble]));
+                    let (start, first_line) =
+                        (offset.map(|offset| offset + preamble as u64), 1 + count_lines(&head[..preamble]));
                     let share = self.own_blocks(stream, start, first_line).map_err(unreadable)?;
-                    let reader = |(blocks, skipped)| Reader::Text(TextReader { parser, blocks: Mutex::new(blocks), is_utf8, skipped });
+                    let reader = |(blocks, skipped)| {
+                        Reader::Text(TextReader { parser, blocks: Mutex::new(blocks), is_utf8, skipped })
+                    };
                     return Ok(share.map_or(Reader::Nothing, reader));
                 }
             }
@@ -108,7 +121,12 @@ impl<'a> Task<'a> {
     /// This process's share of the records from `start` on. It is cut at line ends, in the hope
     /// that they end records; the share before each cut finds out whether they do.
     #[expect(clippy::type_complexity, reason = "the parts of a `TextReader`")]
-    fn own_blocks(&self, stream: Stream, start: Option<u64>, first_line: usize) -> io::Result<Option<(Blocks, Option<(u64, usize, u64)>)>> {
+    fn own_blocks(
+        &self,
+        stream: Stream,
+        start: Option<u64>,
+        first_line: usize,
+    ) -> io::Result<Option<(Blocks, Option<(u64, usize, u64)>)>> {
         let (share, shares) = (self.share.0 as u64, self.share.1 as u64);
         let Some(start) = start.filter(|_| shares > 1) else {
             return Ok((share == 0).then(|| (Blocks::new(stream, first_line, false), None)));
@@ -159,7 +177,9 @@ impl<'a> Task<'a> {
 
     /// `error` with its true line, or `None` if it may be due only to where the share was cut.
     pub fn confirm(&self, error: Error) -> Option<Error> {
-        let Some(TextReader { parser, skipped: Some((start, first_line, from)), .. }) = self.text_reader() else { return Some(error) };
+        let Some(TextReader { parser, skipped: Some((start, first_line, from)), .. }) = self.text_reader() else {
+            return Some(error);
+        };
         let (mut before, mut buffer) = (Blocks::new(self.range(*start, *from).ok()?, *first_line, true), Vec::new());
         while before.next("", parser.as_ref(), 1 << 20, &mut buffer).ok()?.is_some() {}
         (!before.is_cut_badly).then(|| error.moved_down(before.next_line - 1))

@@ -41,7 +41,8 @@ pub fn write_directory(
             let pages: Vec<&Page> = runs.iter().flat_map(Run::pages).collect();
             let created = File::create(staging.path().join(&file)).map_err(unwritable)?;
             match style.format {
-                Format::Parquet => parquet::write(created, signature, &pages, decoder).map_err(|cause| unwritable(io::Error::other(cause)))?,
+                Format::Parquet => parquet::write(created, signature, &pages, decoder)
+                    .map_err(|cause| unwritable(io::Error::other(cause)))?,
                 _ => write_lines(created, signature, truth, &pages, style, decoder, unwritable)?,
             }
             files.push(file);
@@ -71,13 +72,18 @@ fn write_lines(
         values.load(&decoder.dictionary, cells.iter().copied());
         text.clear();
         for (position, row) in cells.chunks_exact(width).enumerate() {
-            let quotes_texts = is_table && (number, position) == (0, 0) && could_be_header(&cells, width, pages.len() > 1, values);
+            let quotes_texts =
+                is_table && (number, position) == (0, 0) && could_be_header(&cells, width, pages.len() > 1, values);
             style.push_line(&frame, row[..signature.arity].iter().map(|cell| values.get(*cell)), quotes_texts, text);
         }
         let mut entries = cells.iter().filter(|cell| is_table && !crate::rows::cell::is_inline(**cell));
         if entries.any(|cell| matches!(values.get(*cell), ValueRef::Text(text) if Number::parse(text).is_some())) {
-            let warning = Diagnostic::warning(format!("`{signature}` has texts that are spelled like numbers, and will read back as numbers"));
-            decoder.store.control.warn(warning.hint("declare their column `text` with `#input`, or write --format lp, jsonl or parquet"));
+            let warning = Diagnostic::warning(format!(
+                "`{signature}` has texts that are spelled like numbers, and will read back as numbers"
+            ));
+            decoder.store.control.warn(
+                warning.hint("declare their column `text` with `#input`, or write --format lp, jsonl or parquet"),
+            );
         }
         file.lock().write_all(text).map_err(&unwritable)
     };
@@ -87,10 +93,12 @@ fn write_lines(
     let threads = decoder.threads.min(pages.len() / 4 + 1);
     let written = decoder.store.in_parallel(threads, |_| {
         let (mut values, mut text) = Default::default();
-        std::iter::from_fn(|| Some(next.fetch_add(1, Relaxed)).filter(|number| *number < pages.len())).try_for_each(|number| {
-            decoder.store.control.check();
-            write_page(number, &mut values, &mut text)
-        })
+        std::iter::from_fn(|| Some(next.fetch_add(1, Relaxed)).filter(|number| *number < pages.len())).try_for_each(
+            |number| {
+                decoder.store.control.check();
+                write_page(number, &mut values, &mut text)
+            },
+        )
     });
     written.map(drop)
 }

@@ -42,15 +42,25 @@ impl Style {
         let (open, close) = if signature.arity == 0 { ("", "") } else { ("(", ")") };
         let (before, after) = match (self.format, earlier) {
             (Format::Lp, Some(earlier)) => (format!("{name}{open}"), format!("{close}: {earlier} -> {truth}\n")),
-            (Format::Lp, None) if truth == Truth::Undefined => (format!("{name}{open}"), format!("{close} :- undefined.\n")),
+            (Format::Lp, None) if truth == Truth::Undefined => {
+                (format!("{name}{open}"), format!("{close} :- undefined.\n"))
+            }
             (Format::Lp, None) => (format!("{name}{open}"), format!("{close}.\n")),
             (Format::Jsonl, _) => {
-                let value = earlier.map_or(format!("\"truth\":\"{truth}\""), |earlier| format!("\"from\":\"{earlier}\",\"to\":\"{truth}\""));
+                let value = earlier.map_or(format!("\"truth\":\"{truth}\""), |earlier| {
+                    format!("\"from\":\"{earlier}\",\"to\":\"{truth}\"")
+                });
                 (format!("{{\"predicate\":{name},\"arguments\":["), format!("],{value}}}\n"))
             }
             _ => {
                 let separator = char::from(self.separator());
-                (format!("{name}{separator}{truth}{}", if signature.arity == 0 { String::new() } else { separator.into() }), "\n".to_owned())
+                (
+                    format!(
+                        "{name}{separator}{truth}{}",
+                        if signature.arity == 0 { String::new() } else { separator.into() }
+                    ),
+                    "\n".to_owned(),
+                )
             }
         };
         Frame { before, after }
@@ -62,7 +72,13 @@ impl Style {
 
     /// With `quotes_texts`, a table's texts are quoted whether they need it or not.
     #[inline]
-    pub fn push_line<'a>(self, frame: &Frame, values: impl Iterator<Item = ValueRef<'a>>, quotes_texts: bool, out: &mut Vec<u8>) {
+    pub fn push_line<'a>(
+        self,
+        frame: &Frame,
+        values: impl Iterator<Item = ValueRef<'a>>,
+        quotes_texts: bool,
+        out: &mut Vec<u8>,
+    ) {
         out.extend_from_slice(frame.before.as_bytes());
         for (position, value) in values.enumerate() {
             if position > 0 {
@@ -77,10 +93,14 @@ impl Style {
     pub fn push_value(self, value: ValueRef<'_>, quotes_texts: bool, out: &mut Vec<u8>) {
         const IN_MEMORY: &str = "a vector takes any bytes";
         match (value, self.format) {
-            (ValueRef::Number(Number::Integer(integer)), _) => out.extend_from_slice(itoa::Buffer::new().format(integer).as_bytes()),
+            (ValueRef::Number(Number::Integer(integer)), _) => {
+                out.extend_from_slice(itoa::Buffer::new().format(integer).as_bytes())
+            }
             (ValueRef::Text(text), Format::Lp) if is_bare(text) => out.extend_from_slice(text.as_bytes()),
             (ValueRef::Number(_), _) | (_, Format::Lp) => write!(out, "{value}").expect(IN_MEMORY),
-            (ValueRef::Text(text), Format::Jsonl | Format::Parquet) => serde_json::to_writer(out, text).expect(IN_MEMORY),
+            (ValueRef::Text(text), Format::Jsonl | Format::Parquet) => {
+                serde_json::to_writer(out, text).expect(IN_MEMORY)
+            }
             (ValueRef::Text(text), Format::Csv | Format::Tsv) => self.push_field(text, quotes_texts, out),
         }
     }
@@ -122,7 +142,8 @@ pub fn print(
     if style.format == Format::Parquet {
         return Err(Error::usage("--format parquet needs -D"));
     }
-    let frames: Vec<Frame> = values.iter().map(|(earlier, truth)| style.stream_frame(signature, *earlier, *truth)).collect();
+    let frames: Vec<Frame> =
+        values.iter().map(|(earlier, truth)| style.stream_frame(signature, *earlier, *truth)).collect();
     for wave in sorted.run.pages().chunks(PAGES_PER_WAVE * decoder.threads) {
         let shares: Vec<_> = wave.chunks(wave.len().div_ceil(decoder.threads)).collect();
         let texts = decoder.store.in_parallel(shares.len(), |thread| {

@@ -21,7 +21,9 @@ const PAGES_PER_ROW_GROUP: usize = 32;
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum ColumnType {
     /// With whether a double holds each of them exactly.
-    Integers { are_small: bool },
+    Integers {
+        are_small: bool,
+    },
     Numbers,
     Texts,
     /// JSON scalars, which keep `1` and `"1"` apart.
@@ -31,7 +33,9 @@ enum ColumnType {
 impl ColumnType {
     fn of(value: ValueRef<'_>) -> Self {
         match value {
-            ValueRef::Number(Number::Integer(integer)) => Self::Integers { are_small: integer.unsigned_abs() <= 1 << 53 },
+            ValueRef::Number(Number::Integer(integer)) => {
+                Self::Integers { are_small: integer.unsigned_abs() <= 1 << 53 }
+            }
             ValueRef::Number(Number::Decimal(_)) => Self::Numbers,
             ValueRef::Text(_) => Self::Texts,
         }
@@ -41,7 +45,8 @@ impl ColumnType {
         match (self, other) {
             _ if self == other => self,
             (Self::Integers { .. }, Self::Integers { .. }) => Self::Integers { are_small: false },
-            (Self::Integers { are_small: true }, Self::Numbers) | (Self::Numbers, Self::Integers { are_small: true }) => Self::Numbers,
+            (Self::Integers { are_small: true }, Self::Numbers)
+            | (Self::Numbers, Self::Integers { are_small: true }) => Self::Numbers,
             _ => Self::Mixed,
         }
     }
@@ -67,13 +72,20 @@ pub fn write(file: File, signature: &Signature, pages: &[&Page], decoder: &Decod
             }
         }
     }
-    let types: Vec<ColumnType> = types.into_iter().map(|found| found.unwrap_or(ColumnType::Integers { are_small: true })).collect();
-    let name = |column: usize| if signature.arity == 0 { NULLARY_COLUMN.to_owned() } else { format!("arg{}", column + 1) };
+    let types: Vec<ColumnType> =
+        types.into_iter().map(|found| found.unwrap_or(ColumnType::Integers { are_small: true })).collect();
+    let name =
+        |column: usize| if signature.arity == 0 { NULLARY_COLUMN.to_owned() } else { format!("arg{}", column + 1) };
     let columns: String = types.iter().enumerate().map(|(column, kind)| kind.declaration(&name(column))).collect();
     let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
-    let mut writer = SerializedFileWriter::new(file, Arc::new(parse_message_type(&format!("message facts {{ {columns} }}"))?), Arc::new(properties))?;
+    let mut writer = SerializedFileWriter::new(
+        file,
+        Arc::new(parse_message_type(&format!("message facts {{ {columns} }}"))?),
+        Arc::new(properties),
+    )?;
     for pages in pages.chunks(PAGES_PER_ROW_GROUP) {
-        let (mut group, loaded): (_, Vec<Arc<Buffer>>) = (writer.next_row_group()?, pages.iter().map(|page| page.load()).collect());
+        let (mut group, loaded): (_, Vec<Arc<Buffer>>) =
+            (writer.next_row_group()?, pages.iter().map(|page| page.load()).collect());
         for (column, kind) in types.iter().enumerate() {
             let Some(mut output) = group.next_column()? else { break };
             for cells in loaded.iter().map(|cells| cells[column..].iter().step_by(width).copied()) {
@@ -88,14 +100,24 @@ pub fn write(file: File, signature: &Signature, pages: &[&Page], decoder: &Decod
     writer.close().map(drop)
 }
 
-fn write_values<'a>(output: &mut SerializedColumnWriter<'_>, kind: ColumnType, values: impl Iterator<Item = ValueRef<'a>>) -> Result<usize> {
+fn write_values<'a>(
+    output: &mut SerializedColumnWriter<'_>,
+    kind: ColumnType,
+    values: impl Iterator<Item = ValueRef<'a>>,
+) -> Result<usize> {
     let number = |value: ValueRef<'_>| if let ValueRef::Number(number) = value { Some(number) } else { None };
     match kind {
         ColumnType::Integers { .. } => {
-            let integers = values.filter_map(number).filter_map(|number| if let Number::Integer(integer) = number { Some(integer) } else { None });
+            let integers = values
+                .filter_map(number)
+                .filter_map(|number| if let Number::Integer(integer) = number { Some(integer) } else { None });
             output.typed::<Int64Type>().write_batch(&integers.collect::<Vec<i64>>(), None, None)
         }
-        ColumnType::Numbers => output.typed::<DoubleType>().write_batch(&values.filter_map(number).map(Number::to_f64).collect::<Vec<f64>>(), None, None),
+        ColumnType::Numbers => output.typed::<DoubleType>().write_batch(
+            &values.filter_map(number).map(Number::to_f64).collect::<Vec<f64>>(),
+            None,
+            None,
+        ),
         ColumnType::Texts | ColumnType::Mixed => {
             let (mut bytes, mut ends) = (Vec::new(), vec![0]);
             for value in values {

@@ -37,20 +37,27 @@ impl Ranking {
 impl Sorted {
     /// Merges `groups` of runs, whose rows have `width` cells.
     pub fn new(groups: &[&[Run]], width: usize, decoder: &Decoder) -> Result<Self> {
-        let pages: Vec<(Cell, &Page)> = (0..).zip(groups).flat_map(|(group, runs)| runs.iter().flat_map(Run::pages).map(move |page| (group, page))).collect();
+        let pages: Vec<(Cell, &Page)> = (0..)
+            .zip(groups)
+            .flat_map(|(group, runs)| runs.iter().flat_map(Run::pages).map(move |page| (group, page)))
+            .collect();
         let mut cells = distinct_cells(&pages, |cell| !cell::is_inline(cell), decoder)?;
         let (mut entries, mut first) = (decoder.dictionary.resolve(&cells), FIRST_ENTRY);
         if (0..entries.len()).any(|entry| !entries.is_text(entry)) {
             // Decimals and large integers fall among the inline ones, so those need ranks too.
             let inline = distinct_cells(&pages, cell::is_inline, decoder)?;
-            inline.iter().filter_map(|cell| cell::to_integer(*cell)).for_each(|integer| entries.push(ValueRef::Number(Number::Integer(integer))));
+            inline
+                .iter()
+                .filter_map(|cell| cell::to_integer(*cell))
+                .for_each(|integer| entries.push(ValueRef::Number(Number::Integer(integer))));
             cells.extend(inline);
             first = 0;
         }
         let _memory = decoder.store.reserve(entries.heap_bytes() + 24 * cells.len());
         let mut order: Vec<u32> = (0..entries.len() as u32).collect();
         order.sort_unstable_by(|left, right| entries.compare(*left as usize, *right as usize));
-        let ranks: Map<Cell, Cell> = order.iter().zip(first..).map(|(entry, rank)| (cells[*entry as usize], rank)).collect();
+        let ranks: Map<Cell, Cell> =
+            order.iter().zip(first..).map(|(entry, rank)| (cells[*entry as usize], rank)).collect();
         let run = sort_pages(&pages, width + 1, decoder, |group, rows, out| {
             for row in rows.chunks_exact(width) {
                 out.extend(row.iter().map(|cell| if *cell < first { *cell } else { ranks[cell] }));
@@ -71,13 +78,22 @@ impl Sorted {
     }
 }
 
-fn distinct_cells(pages: &[(Cell, &Page)], is_wanted: impl Fn(Cell) -> bool + Sync, decoder: &Decoder) -> Result<Vec<Cell>> {
+fn distinct_cells(
+    pages: &[(Cell, &Page)],
+    is_wanted: impl Fn(Cell) -> bool + Sync,
+    decoder: &Decoder,
+) -> Result<Vec<Cell>> {
     let run = sort_pages(pages, 1, decoder, |_, rows, out| out.extend(rows.iter().filter(|cell| is_wanted(**cell))))?;
     Ok(run.pages().iter().flat_map(|page| page.load().to_vec()).collect())
 }
 
 /// The set of rows of `width` that `convert` makes from `pages`, on all threads.
-fn sort_pages(pages: &[(Cell, &Page)], width: usize, decoder: &Decoder, convert: impl Fn(Cell, &[Cell], &mut Vec<Cell>) + Sync) -> Result<Run> {
+fn sort_pages(
+    pages: &[(Cell, &Page)],
+    width: usize,
+    decoder: &Decoder,
+    convert: impl Fn(Cell, &[Cell], &mut Vec<Cell>) + Sync,
+) -> Result<Run> {
     let cells: usize = pages.iter().map(|(_, page)| page.rows() * page.width()).sum();
     let threads = decoder.threads.min(1 + cells / decoder.store.tuning.page_cells);
     let runs = decoder.store.in_parallel(threads, |thread| {

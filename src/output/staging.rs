@@ -53,13 +53,18 @@ impl Staging {
         // Processes share this directory exactly if their staging directories show in it.
         let sharing = everyone.iter().filter(|(staging, _)| self.directory.join(staging).exists());
         let replaced: crate::base::Set<&String> = sharing.flat_map(|(_, files)| files).collect();
-        let names = fs::read_dir(&self.directory).and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>());
-        let names = names.map_err(|cause| Error::unwritable(&self.directory, cause))?.into_iter().filter_map(|name| name.into_string().ok());
+        let names = fs::read_dir(&self.directory)
+            .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>());
+        let names = names
+            .map_err(|cause| Error::unwritable(&self.directory, cause))?
+            .into_iter()
+            .filter_map(|name| name.into_string().ok());
         let stale: Vec<String> = names.filter(|name| is_result(name) && !replaced.contains(name)).collect();
         peers.finish();
 
         for file in &files {
-            fs::rename(self.path().join(file), self.destination(file)).map_err(|cause| Error::unwritable(&self.destination(file), cause))?;
+            fs::rename(self.path().join(file), self.destination(file))
+                .map_err(|cause| Error::unwritable(&self.destination(file), cause))?;
         }
         for path in stale.iter().map(|file| self.destination(file)) {
             match fs::remove_file(&path) {
@@ -73,10 +78,15 @@ impl Staging {
 
 /// Removes the staging directories of runs that were killed.
 fn remove_debris(directory: &Path) -> io::Result<()> {
-    for entry in fs::read_dir(directory)?.flatten().filter(|entry| entry.file_name().to_string_lossy().starts_with(PREFIX)) {
+    for entry in
+        fs::read_dir(directory)?.flatten().filter(|entry| entry.file_name().to_string_lossy().starts_with(PREFIX))
+    {
         // A directory is locked just after it is made, and a lock may not show from another host.
-        let age = entry.metadata().and_then(|metadata| metadata.modified()).ok().and_then(|modified| modified.elapsed().ok());
-        if age.is_some_and(|age| age > Duration::from_secs(600)) && File::open(entry.path()).is_ok_and(|opened| opened.try_lock().is_ok()) {
+        let age =
+            entry.metadata().and_then(|metadata| metadata.modified()).ok().and_then(|modified| modified.elapsed().ok());
+        if age.is_some_and(|age| age > Duration::from_secs(600))
+            && File::open(entry.path()).is_ok_and(|opened| opened.try_lock().is_ok())
+        {
             drop(fs::remove_dir_all(entry.path()));
         }
     }

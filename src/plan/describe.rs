@@ -31,7 +31,9 @@ impl Speller<'_> {
     fn term(&self, term: Term) -> String {
         match (term, self.rule.origin.as_ref()) {
             (Term::Constant(constant), _) => self.rules.constants[constant].to_string(),
-            (Term::Variable(variable), Some(origin)) if origin.variable_name(variable) != "_" => origin.variable_name(variable).to_owned(),
+            (Term::Variable(variable), Some(origin)) if origin.variable_name(variable) != "_" => {
+                origin.variable_name(variable).to_owned()
+            }
             (Term::Variable(variable), _) => format!("_{variable}"),
         }
     }
@@ -48,18 +50,31 @@ impl Speller<'_> {
 
     fn goal(&self, goal: &Goal) -> String {
         let rows = self.known.get(&goal.pattern.predicate).map_or(0.0, |statistics| statistics.rows);
-        format!("{}{} [~{rows:.0} rows]", goal.reading.prefix(), self.atom(goal.pattern.predicate, &goal.pattern.arguments))
+        format!(
+            "{}{} [~{rows:.0} rows]",
+            goal.reading.prefix(),
+            self.atom(goal.pattern.predicate, &goal.pattern.arguments)
+        )
     }
 
     fn plan(&self, plan: &Plan) -> String {
         let goals: Vec<&Goal> = self.rule.goals().collect();
-        let place = self.rule.origin.as_ref().map(|origin| format!("  % {}:{}", origin.source.name, origin.source.line_of(origin.span)));
-        let mut text = format!("  {}{}\n", self.atom(self.rule.head.predicate, &self.rule.head.arguments), place.unwrap_or_default());
+        let place = self
+            .rule
+            .origin
+            .as_ref()
+            .map(|origin| format!("  % {}:{}", origin.source.name, origin.source.line_of(origin.span)));
+        let mut text = format!(
+            "  {}{}\n",
+            self.atom(self.rule.head.predicate, &self.rule.head.arguments),
+            place.unwrap_or_default()
+        );
         let _ = writeln!(text, "    scan {}", self.goal(goals[plan.source]));
         for step in &plan.steps {
             if let Some(probe) = &step.probe {
                 let goal = goals[probe.input];
-                let key: Vec<String> = probe.order[..probe.key].iter().map(|column| self.term(goal.pattern.arguments[*column])).collect();
+                let key: Vec<String> =
+                    probe.order[..probe.key].iter().map(|column| self.term(goal.pattern.arguments[*column])).collect();
                 let _ = match (probe.negated, probe.key) {
                     (false, 0) => writeln!(text, "    cross product with {}", self.goal(goal)),
                     (false, _) => writeln!(text, "    join {} on {}", self.goal(goal), key.join(",")),

@@ -7,10 +7,16 @@ use crate::base::Map;
 use crate::rows::Cell;
 
 /// A plan for each rule of `component`. Its predicates' estimates are added to `known`.
-pub fn plan_ahead(rules: &Rules, component: &Component, known: &mut Map<PredicateId, Statistics>, constants: &[Cell]) -> Vec<Plan> {
+pub fn plan_ahead(
+    rules: &Rules,
+    component: &Component,
+    known: &mut Map<PredicateId, Statistics>,
+    constants: &[Cell],
+) -> Vec<Plan> {
     // A recursive predicate is taken to be as large as the largest input.
     let inputs = component.inputs(rules);
-    let largest = inputs.iter().filter_map(|input| known.get(input)).map(|statistics| statistics.rows).fold(1.0, f64::max);
+    let largest =
+        inputs.iter().filter_map(|input| known.get(input)).map(|statistics| statistics.rows).fold(1.0, f64::max);
     let guess = |predicate: PredicateId| Statistics::assumed(largest, rules.predicates[predicate].width);
     let plan_rule = |rule: &Rule| {
         let inputs = rule.goals().map(|goal| {

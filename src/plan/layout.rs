@@ -63,7 +63,9 @@ fn stages<'a>(query: &Query<'_>, operations: &[Operation<'a>]) -> Vec<Stage<'a>>
     let mut needed: BTreeSet<Variable> = variables_of(query.head).collect();
     for stage in stages.iter_mut().rev() {
         stage.live = &needed & &bound;
-        needed.extend(stage.rest.iter().chain([&Operation::Read(stage.input)]).flat_map(|operation| mentioned(query, operation)));
+        needed.extend(
+            stage.rest.iter().chain([&Operation::Read(stage.input)]).flat_map(|operation| mentioned(query, operation)),
+        );
         bound.clone_from(&stage.bound);
     }
     stages
@@ -78,7 +80,8 @@ fn mentioned(query: &Query<'_>, operation: &Operation<'_>) -> Vec<Variable> {
 }
 
 fn key_columns(input: &Input<'_>, stage: &Stage<'_>) -> Vec<usize> {
-    let is_key = |column: &usize| input.arguments[*column].variable().is_none_or(|variable| stage.bound.contains(&variable));
+    let is_key =
+        |column: &usize| input.arguments[*column].variable().is_none_or(|variable| stage.bound.contains(&variable));
     identity(input.arguments.len()).into_iter().filter(is_key).collect()
 }
 
@@ -93,7 +96,9 @@ fn key_orders(query: &Query<'_>, stage: &Stage<'_>) -> Vec<Order> {
     let mut key = key_columns(input, stage);
     let mut orders = input.indexes.clone();
     orders.retain(|order| order[..key.len()].iter().all(|column| key.contains(column)));
-    let spread = |column: &usize| input.arguments[*column].variable().map(|_| input.statistics.distinct[*column].min(FEW_VALUES) as u32);
+    let spread = |column: &usize| {
+        input.arguments[*column].variable().map(|_| input.statistics.distinct[*column].min(FEW_VALUES) as u32)
+    };
     key.sort_by_key(|column| std::cmp::Reverse(spread(column)));
     orders.push(completed(&key, input.arguments.len()));
     orders
@@ -130,8 +135,10 @@ fn direct_orders(query: &Query<'_>, first: &Stage<'_>, second: &Stage<'_>) -> Op
 }
 
 fn keyed_row(query: &Query<'_>, probe: &Probe, live: &BTreeSet<Variable>) -> Vec<Term> {
-    let mut row: Vec<Term> = probe.order[..probe.key].iter().map(|column| query.inputs[probe.input].arguments[*column]).collect();
-    let rest: Vec<Term> = live.iter().map(|variable| Term::Variable(*variable)).filter(|term| !row.contains(term)).collect();
+    let mut row: Vec<Term> =
+        probe.order[..probe.key].iter().map(|column| query.inputs[probe.input].arguments[*column]).collect();
+    let rest: Vec<Term> =
+        live.iter().map(|variable| Term::Variable(*variable)).filter(|term| !row.contains(term)).collect();
     row.extend(rest);
     if row.is_empty() {
         row.push(Rules::UNIT);
@@ -203,7 +210,14 @@ impl Frame<'_> {
     }
 }
 
-fn step(query: &Query<'_>, stage: &Stage<'_>, mut probe: Option<Probe>, row: &[Term], output: &[Term], constants: &[Cell]) -> Step {
+fn step(
+    query: &Query<'_>,
+    stage: &Stage<'_>,
+    mut probe: Option<Probe>,
+    row: &[Term],
+    output: &[Term],
+    constants: &[Cell],
+) -> Step {
     let mut frame = Frame { sources: Vec::new(), slots: Vec::new(), assigned: Vec::new(), constants };
     let mut actions = Vec::new();
     for (column, term) in row.iter().enumerate() {

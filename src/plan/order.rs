@@ -65,10 +65,13 @@ impl<'a, 'q> Search<'a, 'q> {
         // spare a rule its warning.
         while !self.inputs.is_empty() || !self.comparisons.is_empty() {
             let progressed = self.filter(|search, test| !test.has_arithmetic() && !search.is_guarded(test))
-                || self.read_best(|search, input| variables_of(input.arguments).all(|variable| search.is_bound(variable)))
+                || self
+                    .read_best(|search, input| variables_of(input.arguments).all(|variable| search.is_bound(variable)))
                 || self.filter(|_, _| true)
                 || self.assign(Self::restricts)
-                || self.read_best(|search, input| !input.negated && variables_of(input.arguments).any(|variable| search.is_bound(variable)))
+                || self.read_best(|search, input| {
+                    !input.negated && variables_of(input.arguments).any(|variable| search.is_bound(variable))
+                })
                 || self.read_best(|_, input| !input.negated)
                 || self.assign(|_, _| true);
             assert!(progressed, "a safe rule binds all its variables");
@@ -89,7 +92,8 @@ impl<'a, 'q> Search<'a, 'q> {
         let tested = test.variables();
         test.op.is_ordering()
             && self.unread().map(|input| variables_of(input.arguments)).any(|mut variables| {
-                variables.clone().all(|variable| self.is_bound(variable)) && variables.any(|variable| tested.contains(&variable))
+                variables.clone().all(|variable| self.is_bound(variable))
+                    && variables.any(|variable| tested.contains(&variable))
             })
     }
 
@@ -100,7 +104,9 @@ impl<'a, 'q> Search<'a, 'q> {
     }
 
     fn filter(&mut self, is_wanted: impl Fn(&Self, &Comparison) -> bool) -> bool {
-        let is_ready = |test: &&Comparison| test.variables().iter().all(|variable| self.is_bound(*variable)) && is_wanted(self, test);
+        let is_ready = |test: &&Comparison| {
+            test.variables().iter().all(|variable| self.is_bound(*variable)) && is_wanted(self, test)
+        };
         let Some(position) = self.comparisons.iter().position(is_ready) else { return false };
         let test = self.comparisons.remove(position);
         if test.op != crate::syntax::ast::Comparator::NotEqual {
@@ -112,8 +118,10 @@ impl<'a, 'q> Search<'a, 'q> {
 
     fn assign(&mut self, is_wanted: impl Fn(&Self, Variable) -> bool) -> bool {
         let assignments = self.comparisons.iter().map(|test| test.assignment(|variable| self.is_bound(variable)));
-        let mut assignments = assignments.enumerate().filter_map(|(position, assignment)| Some((position, assignment?)));
-        let Some((position, (variable, value))) = assignments.find(|(_, (variable, _))| is_wanted(self, *variable)) else {
+        let mut assignments =
+            assignments.enumerate().filter_map(|(position, assignment)| Some((position, assignment?)));
+        let Some((position, (variable, value))) = assignments.find(|(_, (variable, _))| is_wanted(self, *variable))
+        else {
             return false;
         };
         let distinct: f64 = value.variables().iter().map(|operand| self.bound[operand].distinct).product();
@@ -157,7 +165,8 @@ impl<'a, 'q> Search<'a, 'q> {
     fn read(&mut self, number: usize) {
         let input = &self.query.inputs[number];
         let statistics = &input.statistics;
-        let is_key = |column: &usize| input.arguments[*column].variable().is_none_or(|variable| self.is_bound(variable));
+        let is_key =
+            |column: &usize| input.arguments[*column].variable().is_none_or(|variable| self.is_bound(variable));
         let key = (0..input.arguments.len()).filter(is_key).count();
         let has_index = input.indexes.iter().any(|order| order[..key].iter().all(is_key));
         let rows = self.rows * self.matches(input);

@@ -13,7 +13,9 @@ pub fn substitute_equalities(rule: &mut Rule) {
         // Variables sort before constants.
         left.min(right).variable().map(|_| (left.min(right), left.max(right)))
     };
-    while let Some((position, (from, to))) = rule.body.iter().enumerate().find_map(|(position, literal)| Some((position, alias(literal)?))) {
+    while let Some((position, (from, to))) =
+        rule.body.iter().enumerate().find_map(|(position, literal)| Some((position, alias(literal)?)))
+    {
         let mut change = |term: Term| if term == from { to } else { term };
         rule.body.remove(position);
         rule.body.iter_mut().for_each(|literal| literal.substitute(&mut change));
@@ -60,7 +62,8 @@ fn extract_view(rule: &mut Rule, position: usize, rules: &mut Rules, views: &mut
         variables.extend((!variables.contains(&variable)).then_some(variable));
     }
     let in_other_goal = |variable: &Variable| {
-        let others = rule.body.iter().enumerate().filter(|(other, literal)| *other != position && literal.goal().is_some());
+        let others =
+            rule.body.iter().enumerate().filter(|(other, literal)| *other != position && literal.goal().is_some());
         others.map(|(_, literal)| literal.variables()).any(|others| others.contains(variable))
     };
     // An ordering stays behind if another goal might rule out a value that it would warn about.
@@ -74,16 +77,21 @@ fn extract_view(rule: &mut Rule, position: usize, rules: &mut Rules, views: &mut
     };
     let others = rule.body.iter().enumerate().filter(|(other, _)| *other != position).map(|(_, literal)| literal);
     let (local, mut rest): (Vec<Literal>, Vec<Literal>) = others.cloned().partition(is_local);
-    let needed: Vec<Variable> = rest.iter().flat_map(Literal::variables).chain(variables_of(&rule.head.arguments)).collect();
-    let kept: Vec<Term> = variables.iter().filter(|variable| needed.contains(variable)).copied().map(Term::Variable).collect();
-    let has_no_arguments = goal.pattern.arguments == [Rules::UNIT] && rules.predicates[goal.pattern.predicate].signature.arity == 0;
+    let needed: Vec<Variable> =
+        rest.iter().flat_map(Literal::variables).chain(variables_of(&rule.head.arguments)).collect();
+    let kept: Vec<Term> =
+        variables.iter().filter(|variable| needed.contains(variable)).copied().map(Term::Variable).collect();
+    let has_no_arguments =
+        goal.pattern.arguments == [Rules::UNIT] && rules.predicates[goal.pattern.predicate].signature.arity == 0;
     if has_no_arguments || local.is_empty() && kept == goal.pattern.arguments {
         return position;
     }
     let position = position - rule.body[..position].iter().filter(|literal| is_local(literal)).count();
 
     let mut renumber = |term: Term| match term {
-        Term::Variable(variable) => Term::Variable(variables.iter().position(|other| *other == variable).unwrap_or_default()),
+        Term::Variable(variable) => {
+            Term::Variable(variables.iter().position(|other| *other == variable).unwrap_or_default())
+        }
         constant => constant,
     };
     let warns_for = rule.origin.as_ref().filter(|_| !local.is_empty()).map(|origin| origin.number);

@@ -86,7 +86,8 @@ impl Sketch {
         let harmonic: f64 = self.ranks.iter().map(|rank| 0.5f64.powi(i32::from(*rank))).sum();
         let estimate = 0.7183 * buckets * buckets / harmonic;
         let empty = self.ranks.iter().filter(|rank| **rank == 0).count() as f64;
-        let estimate = if estimate < 2.5 * buckets && empty > 0.0 { buckets * (buckets / empty).ln() } else { estimate };
+        let estimate =
+            if estimate < 2.5 * buckets && empty > 0.0 { buckets * (buckets / empty).ln() } else { estimate };
         // Every worker must reach the same plan, whatever its `ln` rounds to.
         estimate.round()
     }

@@ -9,7 +9,7 @@ use std::ops::Deref;
 
 use super::Cell;
 
-const MAX_SPARES: usize = 48;
+const MAX_SPARES: usize = 32;
 
 thread_local! {
     /// The capacity of a page, and empty buffers that have it.
@@ -33,7 +33,11 @@ impl Buffer {
     /// An empty buffer for `cells`: a page's, if they nearly fill one.
     pub fn for_cells(cells: usize) -> Self {
         let page_cells = SPARES.with_borrow(|(capacity, _)| *capacity);
-        if (page_cells / 8 * 7..=page_cells).contains(&cells) { Self::for_page(page_cells) } else { Self(Vec::with_capacity(cells)) }
+        if (page_cells / 8 * 7..=page_cells).contains(&cells) {
+            Self::for_page(page_cells)
+        } else {
+            Self(Vec::with_capacity(cells))
+        }
     }
 }
 

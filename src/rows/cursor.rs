@@ -74,7 +74,8 @@ impl Cursor {
         let length = key.len();
         self.at = with_width!(length, N => gallop(self.loaded(), self.at, self.width, |row| compare::<N>(row, key, length).is_lt()));
         let cells = self.loaded();
-        let end = with_width!(length, N => gallop(cells, self.at, self.width, |row| compare::<N>(row, key, length).is_eq()));
+        let end =
+            with_width!(length, N => gallop(cells, self.at, self.width, |row| compare::<N>(row, key, length).is_eq()));
         if end > self.at {
             visit(&cells[self.at..end]);
         }

@@ -171,7 +171,8 @@ impl Dictionary {
             let shard = &mut *self.shards[local].lock();
             for &(index, hash) in &groups[local] {
                 let encoded = entries.encoded(index as usize);
-                let is_same = |known: &(u32, u32)| known.1 == hash && shard.entries.encoded(known.0 as usize) == encoded;
+                let is_same =
+                    |known: &(u32, u32)| known.1 == hash && shard.entries.encoded(known.0 as usize) == encoded;
                 let slot = shard.table.entry(widen(hash), is_same, |known| widen(known.1));
                 let slot = slot.or_insert_with(|| {
                     shard.entries.push_encoded(encoded);
@@ -203,7 +204,8 @@ impl Dictionary {
         for process in 0..self.processes {
             let asked = cells.iter().copied().filter(|cell| process != self.process && process_of(*cell) == process);
             let asked: Vec<Cell> = asked.collect();
-            answers.push((if asked.is_empty() { Entries::default() } else { self.remote().resolve(process, asked) }, 0));
+            answers
+                .push((if asked.is_empty() { Entries::default() } else { self.remote().resolve(process, asked) }, 0));
         }
         let mut entries = Entries::default();
         for &cell in cells {
@@ -238,7 +240,8 @@ impl Dictionary {
         let (shard, hash) = self.shard_and_hash(entries.encoded(0));
         let local = shard.checked_sub(self.process * SHARDS_PER_PROCESS)?;
         let shard = self.shards.get(local)?.lock();
-        let known = shard.table.find(widen(hash), |known| shard.entries.encoded(known.0 as usize) == entries.encoded(0))?;
+        let known =
+            shard.table.find(widen(hash), |known| shard.entries.encoded(known.0 as usize) == entries.encoded(0))?;
         Some(self.cell_of(local, known.0 as usize))
     }
 

@@ -20,10 +20,14 @@ pub struct HashedRows {
 
 #[inline]
 fn hash(key: &[Cell]) -> u64 {
-    key.iter().fold(0, |hash: u64, cell| {
+    let mix = |hash: u64, cell: &Cell| {
         let product = u128::from(hash ^ u64::from(*cell)) * 0x9e37_79b9_7f4a_7c15;
         (product >> 64) as u64 ^ product as u64
-    })
+    };
+    // Eight consecutive keys get neighbouring buckets and different tags, which spares cache misses.
+    let (last, rest) = key.split_last().unwrap_or((&0, &[]));
+    let near = u64::from(last & 7);
+    mix(rest.iter().fold(0, mix), &(last >> 3)).wrapping_add(near | near << 57)
 }
 
 #[inline]

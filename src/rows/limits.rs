@@ -103,10 +103,11 @@ pub fn peak_memory() -> usize {
 pub fn available_memory() -> usize {
     let machine = reported_size("/proc/meminfo", "MemAvailable:").unwrap_or(8192 * MIB);
     let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let limits = groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(":/")).flat_map(|(kind, group)| {
-        let file = if kind.is_empty() { "memory.max" } else { "memory.limit_in_bytes" };
-        let root = Path::new("/sys/fs/cgroup").join(kind);
-        Path::new(group).ancestors().map(move |group| root.join(group).join(file))
-    });
+    let limits =
+        groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(":/")).flat_map(|(kind, group)| {
+            let file = if kind.is_empty() { "memory.max" } else { "memory.limit_in_bytes" };
+            let root = Path::new("/sys/fs/cgroup").join(kind);
+            Path::new(group).ancestors().map(move |group| root.join(group).join(file))
+        });
     limits.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).fold(machine, usize::min)
 }

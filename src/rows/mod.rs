@@ -11,6 +11,7 @@ pub mod dictionary;
 mod hashed;
 mod limits;
 pub mod merge;
+mod numbered;
 pub mod run;
 pub mod sort;
 mod spill;
@@ -26,9 +27,10 @@ pub use dictionary::{Dictionary, Entries, ValueCache};
 pub use hashed::HashedRows;
 pub use limits::{Limits, available_memory, peak_memory};
 pub use merge::Sorter;
+pub use numbered::NumberedRows;
 pub use run::{Run, RunBuilder};
 pub use staged::Staged;
-pub use store::{Page, Store};
+pub use store::{Page, Reservation, Store};
 
 /// Evaluates `$body` with the constant `$n` set to `$width` if that is small, and else to 0.
 macro_rules! with_width {

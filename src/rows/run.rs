@@ -73,7 +73,14 @@ impl RunBuilder {
     pub fn new(width: usize) -> Self {
         let page_cells = Store::with_current(|store| store.tuning.page_cells);
         let capacity = (page_cells / width).max(1) * width;
-        Self { width, page_cells, capacity, limit: capacity.min(Self::FIRST_ROWS * width), open: Buffer::default(), pages: Vec::new() }
+        Self {
+            width,
+            page_cells,
+            capacity,
+            limit: capacity.min(Self::FIRST_ROWS * width),
+            open: Buffer::default(),
+            pages: Vec::new(),
+        }
     }
 
     #[inline(always)]

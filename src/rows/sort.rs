@@ -39,14 +39,20 @@ pub fn sort(cells: &mut Vec<Cell>, width: usize, duplicates: Duplicates) {
     with_width!(width, N => sort_rows::<N>(cells, fixed::<N>(width), duplicates));
 }
 
+pub fn is_sorted(cells: &[Cell], width: usize) -> bool {
+    with_width!(width, N => cells.chunks_exact(fixed::<N>(width)).is_sorted_by(|left, right| compare::<N>(left, right, width).is_le()))
+}
+
 #[inline(always)]
 fn sort_rows<const N: usize>(cells: &mut Vec<Cell>, width: usize, duplicates: Duplicates) {
-    if !cells.chunks_exact(width).is_sorted_by(|left, right| compare::<N>(left, right, width).is_le()) {
+    if !is_sorted(cells, width) {
         let packing = Packing::of::<N>(cells, width);
         let rows = cells.len() / width;
         match packing.bits {
             0..=30 if duplicates == Duplicates::Remove && 1 << packing.bits <= rows * 256 => {
-                return with_scratch((1usize << packing.bits).div_ceil(64), |bitmap| sort_in_bitmap::<N>(cells, &packing, bitmap));
+                return with_scratch((1usize << packing.bits).div_ceil(64), |bitmap| {
+                    sort_in_bitmap::<N>(cells, &packing, bitmap)
+                });
             }
             0..=32 => sort_packed::<N, u32>(cells, &packing),
             33..=64 => sort_packed::<N, u64>(cells, &packing),
@@ -72,7 +78,9 @@ fn sort_rows<const N: usize>(cells: &mut Vec<Cell>, width: usize, duplicates: Du
     }
 }
 
-trait Key: bytemuck::Pod + Ord + Default + From<u32> + BitOr<Output = Self> + Shl<u32, Output = Self> + Shr<u32, Output = Self> {
+trait Key:
+    bytemuck::Pod + Ord + Default + From<u32> + BitOr<Output = Self> + Shl<u32, Output = Self> + Shr<u32, Output = Self>
+{
     fn low(self) -> u32;
 }
 

@@ -92,7 +92,11 @@ impl Store {
 
     /// Like [`Store::in_parallel`], for work whose pages other threads will free. The allocator
     /// lets them reuse that memory only once the thread that took it has ended.
-    pub fn on_new_threads<T: Send>(self: &Arc<Self>, threads: usize, work: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
+    pub fn on_new_threads<T: Send>(
+        self: &Arc<Self>,
+        threads: usize,
+        work: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
         let guarded = &|index: usize| self.enter(|| self.control.guard(|| work(index)));
         thread::scope(|scope| {
             let threads: Vec<_> = (0..threads).map(|index| scope.spawn(move || guarded(index))).collect();

@@ -50,10 +50,19 @@ pub enum TermKind {
 #[derive(Debug)]
 pub enum Literal {
     /// `test` is the value that `#true` or `#undefined` asks for.
-    Atom { atom: Atom, negated: bool, test: Option<Truth> },
+    Atom {
+        atom: Atom,
+        negated: bool,
+        test: Option<Truth>,
+    },
     Constant(Truth),
     /// `binds` marks `=` and `is`, which may give a variable its value.
-    Comparison { op: Comparator, left: Term, right: Term, binds: bool },
+    Comparison {
+        op: Comparator,
+        left: Term,
+        right: Term,
+        binds: bool,
+    },
     Aggregate(Aggregate),
 }
 
@@ -179,7 +188,9 @@ impl Literal {
 impl Aggregate {
     /// The terms inside the braces.
     pub fn inner_terms(&self) -> impl Iterator<Item = &Term> {
-        self.elements.iter().flat_map(|element| element.tuple.iter().chain(element.body.iter().flat_map(Literal::terms)))
+        self.elements
+            .iter()
+            .flat_map(|element| element.tuple.iter().chain(element.body.iter().flat_map(Literal::terms)))
     }
 }
 

@@ -9,7 +9,16 @@ use crate::base::{Diagnostic, MAX_ARITY, Signature};
 
 /// Table options of XSB and SWI-Prolog that leave the answers as they are.
 const HARMLESS_OPTIONS: [&str; 11] = [
-    "variant", "subsumptive", "incremental", "opaque", "shared", "private", "dynamic", "monotonic", "lazy", "intern",
+    "variant",
+    "subsumptive",
+    "incremental",
+    "opaque",
+    "shared",
+    "private",
+    "dynamic",
+    "monotonic",
+    "lazy",
+    "intern",
     "tabled",
 ];
 
@@ -96,7 +105,11 @@ impl Tokens<'_> {
             Ok(())
         } else if ["table", "dynamic", "discontiguous"].iter().any(|word| self.eat(word)) {
             self.declarations()
-        } else if ["use_module", "(", "library", "(", "tabling", ")", ")"].iter().enumerate().all(|(at, word)| self.spelling(at) == *word) {
+        } else if ["use_module", "(", "library", "(", "tabling", ")", ")"]
+            .iter()
+            .enumerate()
+            .all(|(at, word)| self.spelling(at) == *word)
+        {
             while self.advance().kind != Kind::End {}
             Ok(())
         } else {
@@ -118,12 +131,18 @@ impl Tokens<'_> {
                 _ if tokens.spelling(1) == "/" => drop(tokens.signature()?),
                 _ => {
                     tokens.name("a predicate, such as `win/1`")?;
-                    tokens.table_modes(|tokens| tokens.peek().kind == Kind::Variable || matches!(tokens.spelling(0), "index" | "+"))?;
+                    tokens.table_modes(|tokens| {
+                        tokens.peek().kind == Kind::Variable || matches!(tokens.spelling(0), "index" | "+")
+                    })?;
                 }
             }
             if tokens.eat("as") {
                 let is_harmless = |tokens: &Self| HARMLESS_OPTIONS.contains(&tokens.spelling(0));
-                if tokens.spelling(0) == "(" { tokens.table_modes(is_harmless) } else { tokens.table_mode(is_harmless) }?;
+                if tokens.spelling(0) == "(" {
+                    tokens.table_modes(is_harmless)
+                } else {
+                    tokens.table_mode(is_harmless)
+                }?;
             }
             Ok(())
         })
@@ -142,7 +161,9 @@ impl Tokens<'_> {
     fn table_mode(&mut self, is_harmless: fn(&Self) -> bool) -> Parsed<()> {
         if !is_harmless(self) {
             let construct = format!("the table mode `{}` changes the answers, and is", self.spelling(0));
-            return Err(self.unsupported(&construct, "table the plain predicate, and take #min or #max of it in another rule"));
+            return Err(
+                self.unsupported(&construct, "table the plain predicate, and take #min or #max of it in another rule")
+            );
         }
         self.advance();
         Ok(())

@@ -25,7 +25,9 @@ pub fn read_source(path: &Path, notes: &mut Vec<Diagnostic>) -> Result<Arc<Sourc
     let mut bytes = Vec::new();
     file.take(MAX_PROGRAM_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| unreadable(&cause))?;
     if bytes.len() as u64 > MAX_PROGRAM_BYTES {
-        return Err(unreadable(&"it is larger than the limit of 256 MiB").hint("files of facts given with -F have no limit"));
+        return Err(
+            unreadable(&"it is larger than the limit of 256 MiB").hint("files of facts given with -F have no limit")
+        );
     }
     let encoding = marked_encoding(&bytes).unwrap_or_else(|| {
         if str::from_utf8(&bytes).is_ok() {
@@ -41,7 +43,11 @@ pub fn read_source(path: &Path, notes: &mut Vec<Diagnostic>) -> Result<Arc<Sourc
     if encoding == WINDOWS_1252 && bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
         return Err(unreadable(&"it mixes UTF-8 with another encoding").hint("save it as UTF-8"));
     }
-    let text = if has_bare_returns(text.as_bytes()) { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into_owned() };
+    let text = if has_bare_returns(text.as_bytes()) {
+        text.replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.into_owned()
+    };
     Ok(Source::new(name, text))
 }
 

@@ -61,7 +61,9 @@ impl<'a> Lexer<'a> {
             } else if let Some(comment) = self.rest().strip_prefix("/*") {
                 let Some(length) = comment.find("*/") else {
                     self.at = self.source.text.len();
-                    return Err(self.error(start, Diagnostic::error("this comment never ends").hint("close it with `*/`")));
+                    return Err(
+                        self.error(start, Diagnostic::error("this comment never ends").hint("close it with `*/`"))
+                    );
                 };
                 self.at += length + 4;
             } else {
@@ -89,7 +91,9 @@ impl<'a> Lexer<'a> {
                 }
                 Err(BadText { problem, marked, length }) => {
                     self.at += length;
-                    return Err(self.source.place(Span { start: start + marked.start, end: start + marked.end }, problem));
+                    return Err(self
+                        .source
+                        .place(Span { start: start + marked.start, end: start + marked.end }, problem));
                 }
             },
             Some('#') => {
@@ -137,10 +141,16 @@ impl<'a> Lexer<'a> {
 
 fn stray(character: char) -> Diagnostic {
     match character {
-        '“' | '”' | '„' | '‘' | '’' | '«' | '»' | '`' | '´' => Diagnostic::error(format!("`{character}` is a typographic quote"))
-            .hint("use straight quotes, \" or '; word processors replace them"),
-        '−' | '–' | '—' => Diagnostic::error(format!("`{character}` is a typographic dash")).hint("use the minus sign `-`"),
-        '~' | '¬' => Diagnostic::error(format!("unexpected character `{character}`")).hint("negation is written `not`"),
+        '“' | '”' | '„' | '‘' | '’' | '«' | '»' | '`' | '´' => {
+            Diagnostic::error(format!("`{character}` is a typographic quote"))
+                .hint("use straight quotes, \" or '; word processors replace them")
+        }
+        '−' | '–' | '—' => {
+            Diagnostic::error(format!("`{character}` is a typographic dash")).hint("use the minus sign `-`")
+        }
+        '~' | '¬' => {
+            Diagnostic::error(format!("unexpected character `{character}`")).hint("negation is written `not`")
+        }
         _ => Diagnostic::error(format!("unexpected character `{}`", character.escape_debug())),
     }
 }

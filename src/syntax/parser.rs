@@ -24,7 +24,11 @@ pub fn parse(source: &Arc<Source>, diagnostics: &mut Vec<Diagnostic>) -> Vec<Sta
             if diagnostics.iter().filter(|known| known.severity == Severity::Warning).count() < MAX_ERRORS {
                 diagnostics.append(&mut cursor.warnings);
             }
-            Ok(kind.map(|kind| Statement { kind, source: Arc::clone(source), span: tokens[0].span.to(cursor.peek().span) }))
+            Ok(kind.map(|kind| Statement {
+                kind,
+                source: Arc::clone(source),
+                span: tokens[0].span.to(cursor.peek().span),
+            }))
         });
         match parsed {
             Ok(statement) => statements.extend(statement),
@@ -55,7 +59,8 @@ pub fn parse_atom(source: &Source) -> Parsed<Atom> {
 /// Whether the text's first statement has its full stop.
 pub fn ends_statement(source: &Source) -> bool {
     let mut tokens = Vec::new();
-    read_statement(source, &mut Lexer::new(source), &mut tokens).is_ok() && tokens.last().is_some_and(|last| source.slice(last.span) == ".")
+    read_statement(source, &mut Lexer::new(source), &mut tokens).is_ok()
+        && tokens.last().is_some_and(|last| source.slice(last.span) == ".")
 }
 
 /// Reads tokens up to a full stop, or up to the second bad one.
@@ -142,7 +147,8 @@ impl Tokens<'_> {
             _ => 1,
         };
         if body.iter().map(inner).sum::<usize>() > MAX_BODY_LITERALS {
-            let problem = Diagnostic::error(format!("this body is longer than the limit of {MAX_BODY_LITERALS} literals"));
+            let problem =
+                Diagnostic::error(format!("this body is longer than the limit of {MAX_BODY_LITERALS} literals"));
             return Err(self.source.place(head.span, problem.hint("move a part of it to a rule of its own")));
         }
         Ok(StatementKind::Rule { head, body })
@@ -193,7 +199,8 @@ impl Tokens<'_> {
         if self.is_at_comparison() {
             return self.comparison();
         }
-        let test = [("#true", Truth::True), ("#undefined", Truth::Undefined)].into_iter().find(|(word, _)| self.eat(word));
+        let test =
+            [("#true", Truth::True), ("#undefined", Truth::Undefined)].into_iter().find(|(word, _)| self.eat(word));
         let atom = self.atom()?;
         Ok(match (built_in(&atom), test.map(|(_, truth)| truth)) {
             (Some(truth), None) => Literal::Constant(truth),
@@ -206,7 +213,9 @@ impl Tokens<'_> {
         let start = self.advance().span;
         let mut inner = self.nested(Self::group)?;
         let construct = match (inner.pop(), inner.is_empty()) {
-            (Some(Literal::Atom { atom, negated: false, test }), true) => return Ok(Literal::Atom { atom, negated: true, test }),
+            (Some(Literal::Atom { atom, negated: false, test }), true) => {
+                return Ok(Literal::Atom { atom, negated: true, test });
+            }
             (Some(Literal::Constant(truth)), true) => return Ok(Literal::Constant(!truth)),
             (Some(Literal::Comparison { op, left, right, .. }), true) => {
                 return Ok(Literal::Comparison { op: op.negated(), left, right, binds: false });
@@ -216,7 +225,9 @@ impl Tokens<'_> {
             (_, false) => "the negation of a conjunction",
         };
         let problem = Diagnostic::error(format!("{construct} is not supported"));
-        Err(self.source.place(self.since(start), problem.hint("define a predicate for what is negated, and negate that")))
+        Err(self
+            .source
+            .place(self.since(start), problem.hint("define a predicate for what is negated, and negate that")))
     }
 
     fn comparison(&mut self) -> Parsed<Literal> {

@@ -49,7 +49,8 @@ impl Tokens<'_> {
         while let Some(op) = operators.iter().find(|op| self.eat(op.symbol())) {
             self.deepen()?;
             let right = self.operation(level + 1)?;
-            left = Term { span: left.span.to(right.span), kind: TermKind::Binary(*op, Box::new(left), Box::new(right)) };
+            left =
+                Term { span: left.span.to(right.span), kind: TermKind::Binary(*op, Box::new(left), Box::new(right)) };
         }
         self.depth = depth;
         Ok(left)
@@ -89,7 +90,9 @@ impl Tokens<'_> {
         self.expect("(")?;
         let term = self.nested(Self::term)?;
         if self.spelling(0) == "," {
-            return Err(self.unsupported("tuples and other function terms are", "give the parts arguments of their own"));
+            return Err(
+                self.unsupported("tuples and other function terms are", "give the parts arguments of their own")
+            );
         }
         self.expect(")")?;
         Ok(term)
@@ -105,7 +108,8 @@ impl Tokens<'_> {
             return Err(self.source.place(span, problem));
         };
         if zeros > 0 {
-            let warning = Diagnostic::warning(format!("`{written}` is the number {number} here, but a text in a table"));
+            let warning =
+                Diagnostic::warning(format!("`{written}` is the number {number} here, but a text in a table"));
             self.warnings.push(self.source.place(span, warning.hint("drop the zeros, or put it in quotes")));
         }
         Ok(TermKind::Value(ValueRef::Number(number).to_value()))

@@ -124,7 +124,9 @@ impl<'a> Tokens<'a> {
             "!" => self.unsupported("the cut `!` is", "rules have no order; negation is written `not`"),
             "->" => self.unsupported("if-then-else is", "write one rule for the condition and one for its negation"),
             "-->" => self.unsupported("grammar rules are", "write rules with `:-`"),
-            ":~" => self.unsupported("weak constraints are", "the well-founded model is unique, so nothing is optimised"),
+            ":~" => {
+                self.unsupported("weak constraints are", "the well-founded model is unique, so nothing is optimised")
+            }
             "?-" => self.unsupported("queries in a program are", "use --query"),
             "//" | "**" | "^" | "\\" | "=.." | "@" | "&" => self.unsupported(
                 &format!("the operator `{}` is", self.spelling(0)),
@@ -136,8 +138,12 @@ impl<'a> Tokens<'a> {
                 self.source.place(Span { start: end, end }, problem.hint("every statement ends with a full stop"))
             }
             found => {
-                let problem = Diagnostic::error(format!("expected {expected}, found `{}`", &found[..found.floor_char_boundary(60)]));
-                let gap = &self.source.text[self.since(Span::default()).end.min(self.peek().span.start)..self.peek().span.start];
+                let problem = Diagnostic::error(format!(
+                    "expected {expected}, found `{}`",
+                    &found[..found.floor_char_boundary(60)]
+                ));
+                let gap = &self.source.text
+                    [self.since(Span::default()).end.min(self.peek().span.start)..self.peek().span.start];
                 self.here(match self.peek().kind {
                     _ if gap.contains('\n') => problem.hint("is a full stop or a comma missing after the line before?"),
                     Kind::Variable => problem.hint("a name that starts with a capital is a variable"),

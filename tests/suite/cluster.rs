@@ -18,8 +18,11 @@ impl Cluster {
     fn new(processes: usize) -> Self {
         // Below the ports that the system hands out, and apart from other tests' ports.
         static NEXT: AtomicU32 = AtomicU32::new(0);
-        let candidates = std::iter::repeat_with(|| format!("127.0.0.1:{}", 10_000 + (std::process::id() * 100 + NEXT.fetch_add(1, Ordering::Relaxed)) % 20_000));
-        let addresses: Vec<String> = candidates.filter(|address| TcpListener::bind(address).is_ok()).take(processes).collect();
+        let candidates = std::iter::repeat_with(|| {
+            format!("127.0.0.1:{}", 10_000 + (std::process::id() * 100 + NEXT.fetch_add(1, Ordering::Relaxed)) % 20_000)
+        });
+        let addresses: Vec<String> =
+            candidates.filter(|address| TcpListener::bind(address).is_ok()).take(processes).collect();
         let scratch = Scratch::new();
         scratch.write("hosts", format!("# the cluster\n{}\n", addresses.join("  # a process\n")));
         scratch.write("p.lp", GAME).write("endless.lp", ENDLESS).write("facts/move.csv", "1,2\n2,1\na,b\n");
@@ -32,7 +35,10 @@ impl Cluster {
 
     /// Starts the last process first.
     fn start_all(&self, environment: &str, arguments: impl Fn(usize) -> String) -> Vec<Running> {
-        let mut running: Vec<Running> = (0..self.addresses.len()).rev().map(|process| self.start(process, environment, &arguments(process))).collect();
+        let mut running: Vec<Running> = (0..self.addresses.len())
+            .rev()
+            .map(|process| self.start(process, environment, &arguments(process)))
+            .collect();
         running.reverse();
         running
     }
@@ -43,7 +49,8 @@ impl Cluster {
 
     /// Starts a run that never ends, and waits until all have joined.
     fn start_endless(&self) -> Vec<Running> {
-        let running = self.start_all("TERTIUM_TUNING='{\"silence_seconds\":4}'", |_| "endless.lp -j1 -D out".to_owned());
+        let running =
+            self.start_all("TERTIUM_TUNING='{\"silence_seconds\":4}'", |_| "endless.lp -j1 -D out".to_owned());
         wait_until(|| self.scratch.path("out").exists() && self.scratch.list("out").len() == running.len());
         running
     }
@@ -78,7 +85,10 @@ fn parts_of_earlier_runs_never_mix_in() {
     let scratch = Cluster::new(0).scratch;
     scratch.write("show.lp", "#show win/1.").write("out/other.csv", "");
     for processes in [3, 2, 1, 2] {
-        assert_eq!(scratch.run(&format!("tertium run p.lp -F facts -D out --processes {processes}")).clean(), "win/1: 1 true, 2 undefined\n");
+        assert_eq!(
+            scratch.run(&format!("tertium run p.lp -F facts -D out --processes {processes}")).clean(),
+            "win/1: 1 true, 2 undefined\n"
+        );
         assert_eq!(scratch.list("out").len(), 1 + 2 * processes);
         assert_eq!(scratch.run("tertium run show.lp -F out").says(0, &[]), MODEL);
     }
@@ -88,7 +98,12 @@ fn parts_of_earlier_runs_never_mix_in() {
 #[test]
 fn a_mismatch_says_what_differs() {
     let cluster = Cluster::new(3);
-    for (odd, cause) in [("endless.lp -j1", "program"), ("p.lp -j2", "number of workers"), ("p.lp -j1 --strategy naive", "--strategy"), ("p.lp -j1 -c n=1", "constants")] {
+    for (odd, cause) in [
+        ("endless.lp -j1", "program"),
+        ("p.lp -j2", "number of workers"),
+        ("p.lp -j1 --strategy naive", "--strategy"),
+        ("p.lp -j1 -c n=1", "constants"),
+    ] {
         for outcome in cluster.run_all("", |process| if process == 1 { odd } else { "p.lp -j1" }.to_owned()) {
             says_one_line(outcome, 3, &["differs in its", cause]);
         }
@@ -104,7 +119,11 @@ fn strangers_and_wrong_secrets_do_not_disturb_start_up() {
     let mut strangers: Vec<TcpStream> = (0..3).map(|_| TcpStream::connect(&cluster.addresses[0]).unwrap()).collect();
     strangers[0].write_all(b"GET / HTTP/1.0\r\n\r\n").unwrap();
     strangers[1].write_all(b"tertium1 and then nothing").unwrap();
-    says_one_line(cluster.start(1, "TERTIUM_SECRET=wrong", "p.lp -F facts -j1").finish(), 3, &["process 0", "another secret"]);
+    says_one_line(
+        cluster.start(1, "TERTIUM_SECRET=wrong", "p.lp -F facts -j1").finish(),
+        3,
+        &["process 0", "another secret"],
+    );
     cluster.start(1, "TERTIUM_SECRET=sesame", "p.lp -F facts -j1").finish().clean();
     assert_eq!(first.finish().clean(), MODEL);
 }
@@ -122,10 +141,18 @@ fn a_peer_that_never_comes_is_named() {
 fn bad_hosts_files_are_bad_usage() {
     let scratch = Cluster::new(0).scratch;
     // Nothing is dialled: process 0 only answers, and it stops before it listens.
-    for (hosts, cause) in [("127.0.0.1:1\n0.0.0.0:2\n", "need a shared secret"), ("a:1\nb\n", "hosts:2"), ("a:1\na:1\n", "listed twice"), ("# none\n", "no host")] {
+    for (hosts, cause) in [
+        ("127.0.0.1:1\n0.0.0.0:2\n", "need a shared secret"),
+        ("a:1\nb\n", "hosts:2"),
+        ("a:1\na:1\n", "listed twice"),
+        ("# none\n", "no host"),
+    ] {
         scratch.write("hosts", hosts).run("tertium run p.lp --hosts hosts --process 0").says(2, &[cause]);
     }
-    scratch.write("hosts", "127.0.0.1:1\n").run("tertium run p.lp --hosts hosts --process 1").says(2, &["beyond the hosts file"]);
+    scratch
+        .write("hosts", "127.0.0.1:1\n")
+        .run("tertium run p.lp --hosts hosts --process 1")
+        .says(2, &["beyond the hosts file"]);
 }
 
 #[test]
@@ -150,7 +177,8 @@ fn survivors_name_a_peer_that_panics_or_meets_bad_data() {
     outcomes.into_iter().for_each(|outcome| says_one_line(outcome, 3, &["process 2", "a worker panicked"]));
 
     cluster.scratch.write("bad/move.csv", "1,2\n3\n");
-    let mut outcomes = cluster.run_all("", |process| format!("p.lp -j1 --local-inputs -F {}", if process == 2 { "bad" } else { "facts" }));
+    let mut outcomes = cluster
+        .run_all("", |process| format!("p.lp -j1 --local-inputs -F {}", if process == 2 { "bad" } else { "facts" }));
     outcomes.pop().unwrap().says(1, &["bad/move.csv:2"]);
     outcomes.into_iter().for_each(|outcome| says_one_line(outcome, 1, &["process 2", "bad/move.csv:2", "1 field"]));
 }
@@ -168,11 +196,15 @@ const FAKE_SSH: &str = "echo \"$@\" >> ssh.log\nif [ -e unreachable ] && rm unre
 fn launch_passes_arguments_as_typed_and_retries() {
     let cluster = Cluster::new(3);
     let scratch = cluster.scratch.write("ssh", FAKE_SSH).write("it's $HOME/a \"b\".lp", "p(x). #show p/1.");
-    let launch = r#"tertium launch --hosts hosts --ssh 'bash ssh' "$@" -- run 'it'\''s $HOME/a "b".lp' -c 'x=$y `z`' -j1"#;
+    let launch =
+        r#"tertium launch --hosts hosts --ssh 'bash ssh' "$@" -- run 'it'\''s $HOME/a "b".lp' -c 'x=$y `z`' -j1"#;
     assert_eq!(scratch.write("launch", launch).run("bash launch").clean(), "p(\"$y `z`\").\n");
     assert!(scratch.read("ssh.log").lines().all(|line| line.ends_with(&format!("127.0.0.1 {BINARY} node"))));
     assert_eq!(scratch.write("unreachable", "").run("bash launch").says(3, &["ssh exited with 255"]), "");
-    assert_eq!(scratch.write("unreachable", "").run("bash launch --retries 1").says(0, &["retry 1 of 1"]), "p(\"$y `z`\").\n");
+    assert_eq!(
+        scratch.write("unreachable", "").run("bash launch --retries 1").says(0, &["retry 1 of 1"]),
+        "p(\"$y `z`\").\n"
+    );
     let labelled = format!("[{}] error: cannot read gone.lp", cluster.addresses[2]);
     scratch.run("tertium launch --hosts hosts --ssh 'bash ssh' --retries 3 -- run gone.lp").says(1, &[&labelled]);
 }

@@ -17,12 +17,18 @@ fn counts_queries_and_shown_predicates() {
     let scratch = game();
     let run = |flags: &str| scratch.run(&format!("tertium run p.lp -F facts {flags}")).clean();
     assert_eq!((run("").as_str(), run("--count").as_str()), (MODEL, COUNTS));
-    assert_eq!(["1", "3", "4", "unseen"].map(|node| run(&format!("--query 'win({node})'"))), ["undefined\n", "true\n", "false\n", "false\n"]);
+    assert_eq!(
+        ["1", "3", "4", "unseen"].map(|node| run(&format!("--query 'win({node})'"))),
+        ["undefined\n", "true\n", "false\n", "false\n"]
+    );
     assert_eq!(run("--query 'move(X,4)'"), "move(3,4).\nmove(\"=a b\",4).\n");
     assert_eq!(run("--query 'move(X,X)'"), "");
     assert_eq!(run("--show move --show win/1 --count"), format!("move/2: 4 true, 0 undefined\n{COUNTS}"));
     assert_eq!(run("--query 'win(3)' --processes 2"), "true\n");
-    assert_eq!(run("--query 'move(3,_)' --format jsonl"), "{\"predicate\":\"move\",\"arguments\":[3,4],\"truth\":\"true\"}\n");
+    assert_eq!(
+        run("--query 'move(3,_)' --format jsonl"),
+        "{\"predicate\":\"move\",\"arguments\":[3,4],\"truth\":\"true\"}\n"
+    );
     assert_eq!(run("--query 'move(3,_)' --format csv"), "move,true,3,4\n");
     scratch.run("tertium run p.lp -F facts --show wim").says(1, &["did you mean `win/1`"]);
 }
@@ -32,11 +38,17 @@ fn a_directory_gets_both_files_and_feeds_the_next_run() {
     let scratch = game();
     assert_eq!(scratch.run("tertium run p.lp -F facts -D out -j1").clean(), COUNTS);
     assert_eq!(scratch.list("out"), ["win.csv", "win.undefined.csv"]);
-    assert_eq!((scratch.read("out/win.csv").as_str(), scratch.read("out/win.undefined.csv").as_str()), ("3\n=a b\n", "1\n2\n"));
+    assert_eq!(
+        (scratch.read("out/win.csv").as_str(), scratch.read("out/win.undefined.csv").as_str()),
+        ("3\n=a b\n", "1\n2\n")
+    );
     assert_eq!(scratch.write("next.lp", "#show win/1.").run("tertium run next.lp -F out").clean(), MODEL);
     scratch.run("tertium run p.lp -F facts -D sheet -j1 --spreadsheet").clean();
     assert_eq!(scratch.read("sheet/win.csv"), "3\n\"'=a b\"\n");
-    scratch.write("two.lp", "p(1). p(1,2). p(\"12\"). #show p/1. #show p/2.").run("tertium run two.lp -D two").says(0, &["spelled like numbers"]);
+    scratch
+        .write("two.lp", "p(1). p(1,2). p(\"12\"). #show p/1. #show p/2.")
+        .run("tertium run two.lp -D two")
+        .says(0, &["spelled like numbers"]);
     assert_eq!(scratch.list("two"), ["p.1.csv", "p.1.undefined.csv", "p.2.csv", "p.2.undefined.csv"]);
 }
 
@@ -55,7 +67,10 @@ fn a_failed_run_leaves_the_earlier_results() {
     is_unchanged();
 
     let panicked = scratch.run("TERTIUM_TUNING='{\"panic_worker\":1}' tertium run large.lp -D out -j3");
-    assert_eq!((panicked.code, panicked.err.as_str()), (Some(3), "error: a worker panicked: the tuning asks for a panic\n"));
+    assert_eq!(
+        (panicked.code, panicked.err.as_str()),
+        (Some(3), "error: a worker panicked: the tuning asks for a panic\n")
+    );
     is_unchanged();
 
     // A limit on the size of files stands in for a full disk.
@@ -78,7 +93,17 @@ fn a_closed_pipe_is_quiet_and_a_full_one_is_not() {
 #[test]
 fn bad_usage_exits_with_2() {
     let scratch = game();
-    for line in ["", "run", "run p.lp -j0", "run p.lp --strategy fast", "run p.lp --format parquet", "run p.lp --memory-limit 5", "run p.lp --process 0", "run p.lp --encoding klingon", "gen tree"] {
+    for line in [
+        "",
+        "run",
+        "run p.lp -j0",
+        "run p.lp --strategy fast",
+        "run p.lp --format parquet",
+        "run p.lp --memory-limit 5",
+        "run p.lp --process 0",
+        "run p.lp --encoding klingon",
+        "gen tree",
+    ] {
         assert_eq!(scratch.run(&format!("tertium {line}")).says(2, &[]), "", "{line}");
     }
 }
@@ -88,21 +113,36 @@ fn stats_report_times_memory_and_components() {
     let scratch = game();
     scratch.run("tertium run p.lp -F facts --stats stats.json").clean();
     let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
-    assert!(["loading", "reasoning", "writing"].iter().all(|phase| stats["seconds"][phase].is_f64()) && stats["peak_memory_bytes"].is_u64());
+    assert!(
+        ["loading", "reasoning", "writing"].iter().all(|phase| stats["seconds"][phase].is_f64())
+            && stats["peak_memory_bytes"].is_u64()
+    );
     let component = &stats["components"][0];
-    assert_eq!((&component["predicates"], &component["true"], &component["undefined"]), (&"win/1".into(), &2.into(), &2.into()));
-    assert!(component["rounds"].as_u64() >= Some(1) && component["strategy"].as_str().unwrap().starts_with("alternating"));
+    assert_eq!(
+        (&component["predicates"], &component["true"], &component["undefined"]),
+        (&"win/1".into(), &2.into(), &2.into())
+    );
+    assert!(
+        component["rounds"].as_u64() >= Some(1) && component["strategy"].as_str().unwrap().starts_with("alternating")
+    );
     scratch.run("tertium run p.lp -F facts --stats gone/stats.json").says(3, &["cannot write gone/stats.json"]);
 }
 
 #[test]
 fn check_reports_without_running() {
     let scratch = game();
-    assert_eq!(scratch.write("endless.lp", ENDLESS).run("tertium check endless.lp && tertium check p.lp").clean(), "");
+    assert_eq!(
+        scratch.write("endless.lp", ENDLESS).run("tertium check endless.lp && tertium check p.lp -F facts").clean(),
+        ""
+    );
     let plan = "component 1 (win/1): alternating\n  win(X)  % p.lp:1\n    scan move(X,Y) [~4 rows]\n    antijoin win(Y) [~4 rows] on Y\n";
     assert_eq!(scratch.run("tertium check p.lp -F facts --plan").clean(), plan);
-    let diagnostic = "error: unsafe rule: the variable `Y` is not bound\n --> bad.lp:2:5\n  |\n2 | p(X,Y) :- q(X).\n  |     ^\n";
-    scratch.write("bad.lp", "q(1).\np(X,Y) :- q(X).\n").run("tertium check bad.lp").says(1, &[diagnostic, "help: bind it"]);
+    let diagnostic =
+        "error: unsafe rule: the variable `Y` is not bound\n --> bad.lp:2:5\n  |\n2 | p(X,Y) :- q(X).\n  |     ^\n";
+    scratch
+        .write("bad.lp", "q(1).\np(X,Y) :- q(X).\n")
+        .run("tertium check bad.lp")
+        .says(1, &[diagnostic, "help: bind it"]);
 }
 
 #[test]
@@ -114,7 +154,10 @@ fn generators_print_what_they_promise() {
     assert_eq!(generate("chain --n 2 --k 5"), "1,6\n2,7\n");
     let random = generate("random --n 500 --nodes 4 --seed 7");
     assert_eq!((random.lines().count(), random.lines().collect::<std::collections::BTreeSet<_>>().len()), (500, 16));
-    assert!(random.chars().all(|character| "1234,\n".contains(character)) && random != generate("random --n 500 --nodes 4 --seed 8"));
+    assert!(
+        random.chars().all(|character| "1234,\n".contains(character))
+            && random != generate("random --n 500 --nodes 4 --seed 8")
+    );
     generate("random --n 500 --nodes 4 --seed 7 -o parts/e.csv.gz --parts 5");
     generate("random --n 500 --nodes 4 --seed 7 -o parts/e.csv.gz --parts 2");
     assert_eq!(scratch.list("parts"), ["e.part-0000.csv.gz", "e.part-0001.csv.gz"]);
@@ -124,10 +167,15 @@ fn generators_print_what_they_promise() {
 #[test]
 fn the_test_command_shows_differences_and_updates() {
     let scratch = Scratch::new();
-    scratch.write("cases/deep/a/program.lp", "p(1). p(2). #show p/1.").write("cases/deep/a/expected.lp", "p(1).\np(3).\n");
+    scratch
+        .write("cases/deep/a/program.lp", "p(1). p(2). #show p/1.")
+        .write("cases/deep/a/expected.lp", "p(1).\np(3).\n");
     scratch.write("cases/b/program.lp", "p.").write("cases/b/expected.error", "unsafe\n").write("none/file", "");
     let report = scratch.run("tertium test cases --junit report.xml").says(1, &[]);
-    assert!(report.contains("missing: p(3).\n      unexpected: p(2).") && report.ends_with("0 passed, 2 failed\n"), "{report}");
+    assert!(
+        report.contains("missing: p(3).\n      unexpected: p(2).") && report.ends_with("0 passed, 2 failed\n"),
+        "{report}"
+    );
     assert!(scratch.read("report.xml").contains(r#"tests="2" failures="2""#));
     scratch.run("tertium test cases/deep --update").clean();
     assert_eq!(scratch.read("cases/deep/a/expected.lp"), "p(1).\np(2).\n");
@@ -139,7 +187,10 @@ fn every_command_has_an_example_and_completions() {
     let scratch = Scratch::new();
     let script = scratch.run("tertium completions bash").clean();
     for command in ["run", "check", "gen", "test", "launch", "watch", "why", "completions"] {
-        assert!(scratch.run(&format!("tertium {command} --help")).clean().contains("Example") && script.contains(command), "{command}");
+        assert!(
+            scratch.run(&format!("tertium {command} --help")).clean().contains("Example") && script.contains(command),
+            "{command}"
+        );
     }
     assert_eq!(scratch.run("tertium --version").clean(), format!("tertium {}\n", env!("CARGO_PKG_VERSION")));
 }

@@ -12,7 +12,10 @@ use crate::support::rules::{Constant, Fact, Literal, Pattern, Rule, Term, TestPr
 use crate::support::{options, seeds};
 
 fn constant(text: &str) -> Constant {
-    text.parse::<f64>().map_or_else(|_| Constant::Text(text.trim_matches('"').to_owned()), |number| Constant::Halves((2.0 * number) as i64))
+    text.parse::<f64>().map_or_else(
+        |_| Constant::Text(text.trim_matches('"').to_owned()),
+        |number| Constant::Halves((2.0 * number) as i64),
+    )
 }
 
 /// Reads an atom, in which `_` may stand. No text of the tests has a comma or a parenthesis.
@@ -56,7 +59,13 @@ impl Checker<'_> {
 
     fn truth(&self, body: &[Literal], bindings: &Bindings) -> &'static str {
         let holds = |is_hopeful: bool| !self.world(is_hopeful).solutions(body, bindings).is_empty();
-        if holds(false) { "true" } else if holds(true) { "undefined" } else { "false" }
+        if holds(false) {
+            "true"
+        } else if holds(true) {
+            "undefined"
+        } else {
+            "false"
+        }
     }
 
     fn truth_of(&self, atom: &str) -> &'static str {
@@ -64,7 +73,8 @@ impl Checker<'_> {
     }
 
     fn instance(&self, reason: &Json) -> (&Rule, Bindings) {
-        let bindings = reason["bindings"].as_object().unwrap().iter().map(|(name, value)| (name.clone(), constant(text(value))));
+        let bindings =
+            reason["bindings"].as_object().unwrap().iter().map(|(name, value)| (name.clone(), constant(text(value))));
         (&self.program.rules[reason["line"].as_u64().unwrap() as usize - 1], bindings.collect())
     }
 
@@ -85,7 +95,9 @@ impl Checker<'_> {
         let Some(fact) = ground(&pattern(atom)) else { return self.check_wildcard(node) };
         match (text(&node["cause"]), truth) {
             ("fact", "true") => assert!(self.program.facts.contains(&fact), "{atom} is no fact"),
-            ("fact", "undefined") => assert!(self.program.undefined_facts.contains(&fact), "{atom} is no undefined fact"),
+            ("fact", "undefined") => {
+                assert!(self.program.undefined_facts.contains(&fact), "{atom} is no undefined fact")
+            }
             ("derived", "true" | "undefined") if reasons.len() == 1 => self.check_derivation(&fact, truth, &reasons[0]),
             ("absent" | "refuted" | "unfounded", "false") => self.check_refutation(&fact, reasons),
             other => panic!("{atom} has the cause {other:?}"),
@@ -111,14 +123,22 @@ impl Checker<'_> {
             Literal::Atom { pattern, negated, test: "" } => Some((pattern, *negated)),
             _ => None,
         });
-        let is_atom = |step: &&Json| !text(&step["literal"]).contains(['#', '=', '<', '>']) && step["literal"] != "undefined";
+        let is_atom =
+            |step: &&Json| !text(&step["literal"]).contains(['#', '=', '<', '>']) && step["literal"] != "undefined";
         for step in steps.iter().filter(is_atom) {
             let ((written, negated), atom) = (atoms.next().unwrap(), text(&step["literal"]).trim_start_matches("not "));
             let literal = [Literal::Atom { pattern: pattern(atom), negated, test: "" }];
-            let is_instance = ground(&pattern(atom)).is_some_and(|found| !negated && unify(written, &found, &bindings).is_some());
+            let is_instance =
+                ground(&pattern(atom)).is_some_and(|found| !negated && unify(written, &found, &bindings).is_some());
             assert!(is_instance || atom == spelled(written, &bindings), "{atom} is not {written}");
-            assert_eq!((text(&step["truth"]), step["negated"] == true), (self.truth(&literal, &Bindings::new()), negated));
-            assert!(step["truth"] == "undefined" && truth == "undefined" || step["truth"] == "true" && self.child(step).is_some());
+            assert_eq!(
+                (text(&step["truth"]), step["negated"] == true),
+                (self.truth(&literal, &Bindings::new()), negated)
+            );
+            assert!(
+                step["truth"] == "undefined" && truth == "undefined"
+                    || step["truth"] == "true" && self.child(step).is_some()
+            );
         }
         assert!(atoms.next().is_none(), "a literal of {fact} is missing");
     }
@@ -126,13 +146,18 @@ impl Checker<'_> {
     fn check_refutation(&self, fact: &Fact, reasons: &[Json]) {
         assert!(!self.program.facts.contains(fact) && !self.program.undefined_facts.contains(fact));
         for reason in reasons {
-            let ((rule, bindings), [step]) = (self.instance(reason), list(&reason["literals"])) else { panic!("one literal fails") };
+            let ((rule, bindings), [step]) = (self.instance(reason), list(&reason["literals"])) else {
+                panic!("one literal fails")
+            };
             assert!(spelled(&rule.head, &bindings) == fact.to_string() && step["truth"] == "false");
             let blamed = text(&step["literal"]);
             let fails = |literal: &Literal| match literal {
                 Literal::Atom { pattern: written, negated, test } => {
                     let atom = blamed.trim_start_matches("not ").trim_start_matches(test);
-                    let same = |(term, shown): (&Term, &str)| *term == Term::Wildcard || value(term, &bindings).map_or(term.to_string(), |known| known.to_string()) == shown;
+                    let same = |(term, shown): (&Term, &str)| {
+                        *term == Term::Wildcard
+                            || value(term, &bindings).map_or(term.to_string(), |known| known.to_string()) == shown
+                    };
                     let (name, arguments) = atom.trim_end_matches(')').split_once('(').unwrap_or((atom, ""));
                     let shown = arguments.split(',').zip(&written.terms).map(|(shown, term)| match term {
                         Term::Wildcard if shown != "_" => Term::Constant(constant(shown)),
@@ -141,13 +166,24 @@ impl Checker<'_> {
                     name == written.name
                         && blamed.starts_with("not ") == *negated
                         && written.terms.iter().zip(arguments.split(',')).all(same)
-                        && self.truth(&[Literal::Atom { pattern: Pattern { name: name.to_owned(), terms: shown.collect() }, negated: *negated, test }], &bindings) == "false"
+                        && self.truth(
+                            &[Literal::Atom {
+                                pattern: Pattern { name: name.to_owned(), terms: shown.collect() },
+                                negated: *negated,
+                                test,
+                            }],
+                            &bindings,
+                        ) == "false"
                 }
                 Literal::Compare(left, _, right) => {
-                    [left, right].iter().all(|term| value(term, &bindings).is_some()) && blamed.contains(['=', '<', '>']) && self.truth(std::slice::from_ref(literal), &bindings) == "false"
+                    [left, right].iter().all(|term| value(term, &bindings).is_some())
+                        && blamed.contains(['=', '<', '>'])
+                        && self.truth(std::slice::from_ref(literal), &bindings) == "false"
                 }
                 Literal::Compute { left, right, .. } => {
-                    [left, right].iter().all(|term| value(term, &bindings).is_some()) && blamed.contains(" mod ") && self.truth(std::slice::from_ref(literal), &bindings) == "false"
+                    [left, right].iter().all(|term| value(term, &bindings).is_some())
+                        && blamed.contains(" mod ")
+                        && self.truth(std::slice::from_ref(literal), &bindings) == "false"
                 }
                 Literal::Undefined | Literal::Aggregate { .. } => false,
             };
@@ -156,21 +192,41 @@ impl Checker<'_> {
         // An instance whose positive atoms are all possible must be covered by one of the reasons.
         for (line, rule) in (1..).zip(&self.program.rules) {
             let Some(head) = unify(&rule.head, fact, &Bindings::new()) else { continue };
-            let positive: Vec<Literal> = rule.body.iter().filter(|literal| matches!(literal, Literal::Atom { negated: false, .. })).cloned().collect();
-            let own: Vec<Bindings> = reasons.iter().filter(|reason| reason["line"] == line).map(|reason| self.instance(reason).1).collect();
+            let positive: Vec<Literal> = rule
+                .body
+                .iter()
+                .filter(|literal| matches!(literal, Literal::Atom { negated: false, .. }))
+                .cloned()
+                .collect();
+            let own: Vec<Bindings> =
+                reasons.iter().filter(|reason| reason["line"] == line).map(|reason| self.instance(reason).1).collect();
             assert!(!own.is_empty(), "the rule on line {line} is not accounted for");
-            let is_computed = rule.body.iter().any(|literal| matches!(literal, Literal::Compute { .. } | Literal::Compare(_, "=", _)));
+            let is_computed = rule
+                .body
+                .iter()
+                .any(|literal| matches!(literal, Literal::Compute { .. } | Literal::Compare(_, "=", _)));
             for instance in self.world(true).solutions(&positive, &head).iter().filter(|_| !is_computed) {
-                assert!(own.iter().any(|covered| covered.iter().all(|(name, value)| instance[name] == *value)), "{instance:?} is not covered");
+                assert!(
+                    own.iter().any(|covered| covered.iter().all(|(name, value)| instance[name] == *value)),
+                    "{instance:?} is not covered"
+                );
             }
         }
     }
 
     /// The only circles are among false atoms through positive literals, and those are marked.
     fn check_circles(&self) {
-        let steps = |node: usize| list(&self.nodes[node]["reasons"]).iter().flat_map(|reason| list(&reason["literals"]));
+        let steps =
+            |node: usize| list(&self.nodes[node]["reasons"]).iter().flat_map(|reason| list(&reason["literals"]));
         let edges: BTreeMap<usize, Vec<(usize, bool)>> = (0..self.nodes.len())
-            .map(|node| (node, steps(node).filter_map(|step| Some((step["node"].as_u64()? as usize, step["negated"] == true))).collect()))
+            .map(|node| {
+                (
+                    node,
+                    steps(node)
+                        .filter_map(|step| Some((step["node"].as_u64()? as usize, step["negated"] == true)))
+                        .collect(),
+                )
+            })
             .collect();
         let reaches = |from: usize, to: usize| {
             let (mut seen, mut stack) = (BTreeSet::new(), vec![from]);
@@ -180,14 +236,23 @@ impl Checker<'_> {
             from == to || seen.contains(&to)
         };
         let mut has_negative_loop = false;
-        for (node, next, negated) in edges.iter().flat_map(|(node, edges)| edges.iter().map(move |(next, negated)| (*node, *next, *negated))) {
+        for (node, next, negated) in
+            edges.iter().flat_map(|(node, edges)| edges.iter().map(move |(next, negated)| (*node, *next, *negated)))
+        {
             match text(&self.nodes[node]["truth"]) {
                 _ if !reaches(next, node) => {}
                 "undefined" => has_negative_loop |= negated,
-                truth => assert!(truth == "false" && !negated && self.nodes[node]["cause"] == "unfounded", "{} is circular", self.nodes[node]["atom"]),
+                truth => assert!(
+                    truth == "false" && !negated && self.nodes[node]["cause"] == "unfounded",
+                    "{} is circular",
+                    self.nodes[node]["atom"]
+                ),
             }
         }
-        let is_outright = |node: usize| self.nodes[node]["truth"] == "undefined" && self.nodes[node]["cause"] == "fact" || steps(node).any(|step| step["literal"] == "undefined");
+        let is_outright = |node: usize| {
+            self.nodes[node]["truth"] == "undefined" && self.nodes[node]["cause"] == "fact"
+                || steps(node).any(|step| step["literal"] == "undefined")
+        };
         assert!(self.nodes[0]["truth"] != "undefined" || has_negative_loop || (0..self.nodes.len()).any(is_outright));
     }
 }
@@ -207,7 +272,12 @@ fn every_step_holds_on_random_programs() {
         }
         for atom in atoms {
             let cutoff = Cutoff { depth: Some(usize::MAX), siblings: usize::MAX };
-            let explanation = program.explain(&atom.to_string().parse().unwrap(), &Facts::new(), &options(1 + seed as usize % 3, Strategy::Auto, "{}"), cutoff);
+            let explanation = program.explain(
+                &atom.to_string().parse().unwrap(),
+                &Facts::new(),
+                &options(1 + seed as usize % 3, Strategy::Auto, "{}"),
+                cutoff,
+            );
             let explanation = explanation.unwrap_or_else(|error| panic!("seed {seed}, {atom}: {error}\n{source}"));
             assert!(explanation.to_string().starts_with(&format!("{atom} is {}\n", model.truth(&atom))));
             let json: Json = serde_json::from_str(&explanation.to_json()).unwrap();
@@ -227,7 +297,8 @@ fn every_step_holds_on_random_programs() {
 fn a_chain_a_million_steps_deep_is_explained_whole() {
     let scratch = Scratch::new();
     scratch.write("p.lp", "up(1). up(Y) :- up(X), step(X,Y).");
-    let line = "tertium gen chain --n 1000000 | tertium why 'up(1000001)' p.lp -i step=- --depth 2000000 | grep -c 'is true'";
+    let line =
+        "tertium gen chain --n 1000000 | tertium why 'up(1000001)' p.lp -i step=- --depth 2000000 | grep -c 'is true'";
     assert_eq!(scratch.run(line).clean(), "2000001\n");
 }
 
@@ -262,14 +333,24 @@ fn texts_are_escaped_in_json_and_dot() {
     scratch.write("p.lp", r#"q("a\"b\\c\n<&>"). p :- q(X)."#);
     let json: Json = serde_json::from_str(&scratch.run("tertium why p p.lp --format json").clean()).unwrap();
     assert_eq!(json["nodes"][1]["atom"], r#"q("a\"b\\c\n<&>")"#);
-    assert!(scratch.run("tertium why p p.lp --format dot").clean().contains(r#"label="q(\"a\\\"b\\\\c\\n<&amp;>\") is true\na fact""#));
+    assert!(
+        scratch
+            .run("tertium why p p.lp --format dot")
+            .clean()
+            .contains(r#"label="q(\"a\\\"b\\\\c\\n<&amp;>\") is true\na fact""#)
+    );
 }
 
 #[test]
 fn an_aggregate_is_a_step_with_its_value() {
     let scratch = Scratch::new();
     scratch.write("p.lp", "e(1,2). e(1,3). n(1). n(2).\nhub(X) :- n(X), #count{ Y : e(X,Y) } > 1.");
-    assert!(scratch.run("tertium why 'hub(1)' p.lp").clean().ends_with("    #count{ Y : e(X,Y) } = 2 is true\n    2 > 1 is true\n"));
+    assert!(
+        scratch
+            .run("tertium why 'hub(1)' p.lp")
+            .clean()
+            .ends_with("    #count{ Y : e(X,Y) } = 2 is true\n    2 > 1 is true\n")
+    );
     assert!(scratch.run("tertium why 'hub(2)' p.lp").clean().contains("    0 > 1 is false\n"));
     scratch.run("tertium why 'hub(X)' p.lp").says(1, &["the variable `X`"]);
     scratch.run("tertium why 'hub(1,2)' p.lp").says(1, &["did you mean `hub/1`"]);

@@ -7,7 +7,9 @@ use crate::support::{TUNINGS, options, solve};
 
 fn cases_pass(tuning: &str, flags: &str) {
     let root = env!("CARGO_MANIFEST_DIR");
-    let report = Scratch::new().run(&format!("TERTIUM_TUNING='{tuning}' tertium test '{root}/datasets' '{root}/programs' {flags}")).clean();
+    let report = Scratch::new()
+        .run(&format!("TERTIUM_TUNING='{tuning}' tertium test '{root}/datasets' '{root}/programs' {flags}"))
+        .clean();
     assert!(report.ends_with(" passed, 0 failed\n"), "{report}");
 }
 
@@ -42,7 +44,10 @@ fn warnings(text: &str) -> Vec<String> {
 
 #[test]
 fn a_rule_gets_one_warning_however_many_instances_fail() {
-    assert_eq!(warnings("n(1..5000). p(Y) :- n(X), Y = 9223372036854775807 + X."), ["an instance of this rule overflows"]);
+    assert_eq!(
+        warnings("n(1..5000). p(Y) :- n(X), Y = 9223372036854775807 + X."),
+        ["an instance of this rule overflows"]
+    );
     assert_eq!(warnings("n(1..5000). p(X) :- n(X), X < a."), ["this rule orders a number against a text"]);
     assert_eq!(warnings("n(a). n(1). p(S) :- S = #sum{ X : n(X) }."), ["an instance of this rule computes on a text"]);
 }
@@ -50,7 +55,11 @@ fn a_rule_gets_one_warning_however_many_instances_fail() {
 #[test]
 fn a_guard_spares_a_rule_its_warning_wherever_it_is_written() {
     let facts = "n(0). n(2). n(a). number(0). number(2). zero(0).";
-    for rule in ["p(Y) :- Y = 4 / X, n(X), X != 0, X != a.", "p(Y) :- n(X), Y = 4 / X, not zero(X), number(X).", "p(X) :- n(X), X > 1, number(X)."] {
+    for rule in [
+        "p(Y) :- Y = 4 / X, n(X), X != 0, X != a.",
+        "p(Y) :- n(X), Y = 4 / X, not zero(X), number(X).",
+        "p(X) :- n(X), X > 1, number(X).",
+    ] {
         assert_eq!(warnings(&format!("{facts} {rule}")), [""; 0], "{rule}");
     }
 }
@@ -58,7 +67,12 @@ fn a_guard_spares_a_rule_its_warning_wherever_it_is_written() {
 #[test]
 fn nothing_wraps_at_the_ends_of_the_integers() {
     let least = "m(-9223372036854775808).";
-    assert_eq!(solve(&format!("{least} p(Y) :- m(X), Y = -X. p(Y) :- m(X), Y = abs(X). p(Y) :- m(X), Y = X / -1. p(Y) :- m(X), Y = X - 1.")), "");
+    assert_eq!(
+        solve(&format!(
+            "{least} p(Y) :- m(X), Y = -X. p(Y) :- m(X), Y = abs(X). p(Y) :- m(X), Y = X / -1. p(Y) :- m(X), Y = X - 1."
+        )),
+        ""
+    );
     assert_eq!(solve(&format!("{least} p(Y) :- m(X), Y = X mod -1.")), "p(0).\n");
     assert_eq!(solve("p(Y) :- Y = 1e308 * 10."), "");
 }

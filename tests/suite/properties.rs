@@ -12,7 +12,12 @@ use crate::support::{options, seeds, solve_with};
 
 fn config(cases: u64) -> Config {
     let seeds = seeds(cases);
-    Config { cases: (seeds.end - seeds.start) as u32, rng_seed: RngSeed::Fixed(seeds.start), failure_persistence: None, ..Config::default() }
+    Config {
+        cases: (seeds.end - seeds.start) as u32,
+        rng_seed: RngSeed::Fixed(seeds.start),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 fn text() -> impl Strategy<Value = String> {
@@ -37,7 +42,11 @@ fn printed(arity: usize, atoms: &BTreeSet<(Vec<Value>, bool)>) -> String {
     let mut facts = Facts::new();
     for (values, is_true) in atoms {
         let atom = Atom::new("p", values.clone());
-        if *is_true { facts.insert(&atom) } else { facts.insert_undefined(&atom) };
+        if *is_true {
+            facts.insert(&atom)
+        } else {
+            facts.insert_undefined(&atom)
+        };
     }
     solve_with(&format!("#show p/{arity}."), &facts, &options(2, Default::default(), "{}")).unwrap()
 }
@@ -49,9 +58,62 @@ fn is_spelled_like_a_number(value: &Value) -> bool {
 /// Pieces of every format, so that random input gets past the first token.
 fn noise() -> impl Strategy<Value = Vec<u8>> {
     const PIECES: [&str; 56] = [
-        "p", "q", "X", "_", "(", ")", ",", ".", " ", "\n", "\r", "\t", ":-", "not ", "1", "-", "007", "2.5", "1e9", "..", "\"", "'", "\\", "%", "/*", "*/",
-        "#", "#count{", "}", ":", ";", "=", "<", "+", "#show ", "/", "#const ", "#input ", "#true ", "table ", "undefined", "é", "\u{feff}", "[", "]", "{",
-        "null", "sep=", "p af 3\n", "p(1,2).", "p(X,Y)", "1,2\n", "\"a\":", "<http://a>", "99999999999999999999", "|",
+        "p",
+        "q",
+        "X",
+        "_",
+        "(",
+        ")",
+        ",",
+        ".",
+        " ",
+        "\n",
+        "\r",
+        "\t",
+        ":-",
+        "not ",
+        "1",
+        "-",
+        "007",
+        "2.5",
+        "1e9",
+        "..",
+        "\"",
+        "'",
+        "\\",
+        "%",
+        "/*",
+        "*/",
+        "#",
+        "#count{",
+        "}",
+        ":",
+        ";",
+        "=",
+        "<",
+        "+",
+        "#show ",
+        "/",
+        "#const ",
+        "#input ",
+        "#true ",
+        "table ",
+        "undefined",
+        "é",
+        "\u{feff}",
+        "[",
+        "]",
+        "{",
+        "null",
+        "sep=",
+        "p af 3\n",
+        "p(1,2).",
+        "p(X,Y)",
+        "1,2\n",
+        "\"a\":",
+        "<http://a>",
+        "99999999999999999999",
+        "|",
     ];
     let piece = prop_oneof![30 => prop::sample::select(&PIECES[..]).prop_map(|piece| piece.as_bytes().to_vec()), 1 => vec(any::<u8>(), 1..3)];
     vec(piece, 0..24).prop_map(|pieces| pieces.concat())

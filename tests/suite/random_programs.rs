@@ -39,7 +39,12 @@ fn naive_agrees_with_the_oracle() {
 
 #[test]
 fn three_processes_agree_with_the_oracle() {
-    let runs = (0..TUNINGS.len()).map(|tuning| ("auto", tuning)).chain([("nested", 0), ("nested", 5), ("naive", 0), ("naive", 5)]);
+    let runs = (0..TUNINGS.len()).map(|tuning| ("auto", tuning)).chain([
+        ("nested", 0),
+        ("nested", 5),
+        ("naive", 0),
+        ("naive", 5),
+    ]);
     for (number, (strategy, tuning)) in (0..).zip(runs) {
         let scratch = Scratch::new();
         for seed in seeds(16).map(|seed| 1000 * number + seed) {
@@ -48,7 +53,9 @@ fn three_processes_agree_with_the_oracle() {
             scratch.write(&format!("{seed}/expected.lp"), well_founded_model(&program).printed());
         }
         let (tuning, workers) = (TUNINGS[tuning].1, 1 + number % 2);
-        let report = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium test . --processes 3 -j {workers} --strategy {strategy}")).clean();
+        let report = scratch
+            .run(&format!("TERTIUM_TUNING='{tuning}' tertium test . --processes 3 -j {workers} --strategy {strategy}"))
+            .clean();
         assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(16).count())), "{report}");
     }
 }
@@ -63,12 +70,23 @@ fn the_random_programs_reach_every_form() {
         undefined += usize::from(model.possible.len() > model.known.len() + program.undefined_facts.len());
         scratch.write("p.lp", program.to_string());
         for (_, tuning) in [TUNINGS[4], TUNINGS[5]] {
-            scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium run p.lp --count -j1 --stats stats.json")).says(0, &[]);
+            scratch
+                .run(&format!("TERTIUM_TUNING='{tuning}' tertium run p.lp --count -j1 --stats stats.json"))
+                .says(0, &[]);
             let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
-            forms.extend(stats["components"].as_array().unwrap().iter().map(|component| component["strategy"].as_str().unwrap().to_owned()));
+            forms.extend(
+                stats["components"]
+                    .as_array()
+                    .unwrap()
+                    .iter()
+                    .map(|component| component["strategy"].as_str().unwrap().to_owned()),
+            );
             spilled += stats["processes"][0]["spilled_bytes"].as_u64().unwrap();
         }
     }
-    assert_eq!(Vec::from_iter(forms), ["aggregate", "alternating", "alternating, then residual", "fixpoint", "nested", "single pass"]);
+    assert_eq!(
+        Vec::from_iter(forms),
+        ["aggregate", "alternating", "alternating, then residual", "fixpoint", "nested", "single pass"]
+    );
     assert!(undefined >= 20 && spilled > 0, "{undefined} programs with undefined atoms, {spilled} bytes spilled");
 }

@@ -21,7 +21,10 @@ fn every_commit_agrees_with_the_oracle() {
         let (text, mut model) = (generator.program.to_string(), well_founded_model(&generator.program));
         let strategy = if seed % 7 == 0 { Strategy::Nested } else { Strategy::Auto };
         let options = options(1 + seed as usize / 2 % 3, strategy, TUNINGS[[0, 0, 1, 0, 5][seed as usize % 5]].1);
-        let mut live = Program::parse(&text).unwrap().watch(&Facts::new(), &options).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+        let mut live = Program::parse(&text)
+            .unwrap()
+            .watch(&Facts::new(), &options)
+            .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         assert_eq!(printed(live.changes().unwrap()), changes(&Model::default(), &model), "seed {seed}:\n{text}");
         for commit in 1..=10 {
             for (is_insertion, fact) in generator.transaction() {
@@ -31,7 +34,12 @@ fn every_commit_agrees_with_the_oracle() {
             let before = std::mem::replace(&mut model, well_founded_model(&generator.program));
             let changed = live.commit().unwrap_or_else(|error| panic!("seed {seed}: {error}"));
             transitions.extend(changed.iter().map(|change| (change.from, change.to)));
-            assert_eq!(printed(changed), changes(&before, &model), "seed {seed}, commit {commit}:\n{}", generator.program);
+            assert_eq!(
+                printed(changed),
+                changes(&before, &model),
+                "seed {seed}, commit {commit}:\n{}",
+                generator.program
+            );
             let fact = model.possible.iter().nth(commit).cloned().unwrap_or_else(|| generator.any_fact());
             assert_eq!(live.value(&fact.to_string().parse().unwrap()).unwrap().to_string(), model.truth(&fact));
         }
@@ -48,12 +56,21 @@ fn three_processes_agree_with_the_oracle() {
         let (mut model, mut input) = (well_founded_model(&generator.program), String::new());
         let mut expected = changes(&Model::default(), &model) + "% commit 0\n";
         for commit in 1..=6 {
-            input.extend(generator.transaction().iter().map(|(is_insertion, fact)| format!("{}{fact}.\n", if *is_insertion { '+' } else { '-' })));
+            input.extend(
+                generator
+                    .transaction()
+                    .iter()
+                    .map(|(is_insertion, fact)| format!("{}{fact}.\n", if *is_insertion { '+' } else { '-' })),
+            );
             input += "commit.\n";
             let before = std::mem::replace(&mut model, well_founded_model(&generator.program));
             expected += &format!("{}% commit {commit}\n", changes(&before, &model));
         }
-        assert_eq!(scratch.run_with_input("tertium watch p.lp --processes 3 -j1", &input).says(0, &[]), expected, "seed {seed}");
+        assert_eq!(
+            scratch.run_with_input("tertium watch p.lp --processes 3 -j1", &input).says(0, &[]),
+            expected,
+            "seed {seed}"
+        );
     }
 }
 
@@ -62,7 +79,10 @@ fn a_loop_falls_with_its_only_outside_support() {
     let scratch = Scratch::new();
     scratch.write("p.lp", "on(X) :- seed(X). on(Y) :- on(X), link(X,Y). link(a,b). link(b,a). seed(a).");
     let out = scratch.run_with_input("tertium watch p.lp", "-seed(a).\ncommit.\n").clean();
-    assert_eq!(out, "on(a): false -> true\non(b): false -> true\n% commit 0\non(a): true -> false\non(b): true -> false\n% commit 1\n");
+    assert_eq!(
+        out,
+        "on(a): false -> true\non(b): false -> true\n% commit 0\non(a): true -> false\non(b): true -> false\n% commit 1\n"
+    );
 }
 
 #[test]
@@ -70,7 +90,8 @@ fn a_bad_line_rejects_its_whole_transaction() {
     let scratch = Scratch::new();
     scratch.write("p.lp", GAME);
     let input = "+move(1,2).\n+move(3,X).\ncommit.\n+mvoe(1,2).\ncommit.\n+move(7,8)\ncommit.\nhello\ncommit.\n% fine\n+move(5,\"é%\").\r\n+move(5,\"é%\").\n-move(9,9).\ncommit.\n+move(6,7).\n";
-    let parts = ["<stdin>:2", "variable `X`", "did you mean `move/2`", "no full stop", "<stdin>:8", "ended without `commit.`"];
+    let parts =
+        ["<stdin>:2", "variable `X`", "did you mean `move/2`", "no full stop", "<stdin>:8", "ended without `commit.`"];
     let out = scratch.run_with_input("tertium watch p.lp", input).says(0, &parts);
     assert_eq!(out, "% commit 0\n% rejected\n% rejected\n% rejected\n% rejected\nwin(5): false -> true\n% commit 1\n");
 }
@@ -80,7 +101,8 @@ fn each_commit_is_answered_before_the_next_is_read() {
     let scratch = Scratch::new();
     scratch.write("p.lp", GAME);
     let mut running = scratch.start("tertium watch p.lp --format jsonl");
-    let (mut input, mut lines) = (running.0.stdin.take().unwrap(), BufReader::new(running.0.stdout.take().unwrap()).lines().map(Result::unwrap));
+    let (mut input, mut lines) =
+        (running.0.stdin.take().unwrap(), BufReader::new(running.0.stdout.take().unwrap()).lines().map(Result::unwrap));
     assert_eq!(lines.next().unwrap(), r#"{"commit":0}"#);
     writeln!(input, "+move(a,a).\ncommit.").unwrap();
     assert_eq!(lines.next().unwrap(), r#"{"predicate":"win","arguments":["a"],"from":"false","to":"undefined"}"#);
@@ -99,5 +121,8 @@ fn a_commit_that_leaves_an_aggregate_without_a_value_is_undone() {
     assert!(error.kind() == ErrorKind::Input && error.to_string().contains("undefined atom `win(3)`"), "{error}");
     assert_eq!(live.value(&"win(4)".parse().unwrap()).unwrap(), Truth::False);
     live.insert(&"move(6,7)".parse().unwrap()).unwrap();
-    assert_eq!(printed(live.commit().unwrap()), "win(6): false -> true\nwinners(1): true -> false\nwinners(2): false -> true\n");
+    assert_eq!(
+        printed(live.commit().unwrap()),
+        "win(6): false -> true\nwinners(1): true -> false\nwinners(2): false -> true\n"
+    );
 }

@@ -40,7 +40,8 @@ impl<'a> Shape<'a> {
     /// Notes whether `component`, whose inputs are known, may have undefined atoms.
     pub fn admit(&mut self, component: &Component, nesting: Nesting) {
         let mut goals = component.rules.iter().flat_map(Rule::goals);
-        let inherits = goals.any(|goal| goal.reading == Reading::Plain && self.three_valued.contains(&goal.pattern.predicate));
+        let inherits =
+            goals.any(|goal| goal.reading == Reading::Plain && self.three_valued.contains(&goal.pattern.predicate));
         if inherits || nesting.alternates(component) {
             self.three_valued.extend(&component.predicates);
         }
@@ -86,7 +87,8 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
         let name @ (predicate, reading) = self.canonical(name);
         if !self.has(name) {
             let updates = if reading == Reading::Undefined && self.shape.three_valued.contains(&predicate) {
-                let [known, possible] = [Reading::True, Reading::Possible].map(|reading| self.updates((predicate, reading)));
+                let [known, possible] =
+                    [Reading::True, Reading::Possible].map(|reading| self.updates((predicate, reading)));
                 let known = self.copy(known, name, Adjustment { negate: true, ..Adjustment::default() });
                 batches(&arrange_updates(self.copy(possible, name, Adjustment::default()).concat(known)))
             } else {
@@ -139,7 +141,9 @@ impl<Outer: Clock> Collections<'_, '_, Product<Outer, u32>> {
         match order {
             None => drop(self.updates.entry(name).or_insert_with(|| outer.updates(name).enter(scope))),
             Some(order) => {
-                self.arrangements.entry((name, order.clone())).or_insert_with(|| enter(outer.arrangement(name, order), scope));
+                self.arrangements
+                    .entry((name, order.clone()))
+                    .or_insert_with(|| enter(outer.arrangement(name, order), scope));
             }
         }
     }

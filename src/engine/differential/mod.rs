@@ -69,7 +69,13 @@ pub fn insert_table(worker: &mut Worker, input: &mut Input, table: &Table) {
 }
 
 /// Evaluates one component of a batch run in the general form, and returns its alternations.
-pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relations: &mut [Relation], nesting: Nesting) -> u64 {
+pub fn evaluate(
+    worker: &mut Worker,
+    rules: &Rules,
+    component: &Component,
+    relations: &mut [Relation],
+    nesting: Nesting,
+) -> u64 {
     let mut read = component.inputs(rules);
     read.sort_unstable();
     read.dedup();
@@ -77,7 +83,8 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
     build_plain_indexes(worker, tables());
     let possible: Vec<Table> = read.iter().map(|input| relations[*input].read(Reading::Possible)).collect();
     Table::measure(worker, &possible);
-    let mut statistics: Map<PredicateId, _> = read.iter().copied().zip(possible.iter().map(Table::statistics)).collect();
+    let mut statistics: Map<PredicateId, _> =
+        read.iter().copied().zip(possible.iter().map(Table::statistics)).collect();
     let plans = plan_ahead(rules, component, &mut statistics, &worker.job.constants);
 
     let mut shape = Shape::new(Arc::clone(&worker.job), rules);
@@ -96,8 +103,13 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
             }
         }
         define(&mut collections, component, &plans, nesting);
-        let mut output = |predicate: PredicateId, reading: Reading| Output::new(collections.updates((predicate, reading)), &probe);
-        component.predicates.iter().map(|predicate| [Reading::True, Reading::Possible].map(|reading| output(*predicate, reading))).collect()
+        let mut output =
+            |predicate: PredicateId, reading: Reading| Output::new(collections.updates((predicate, reading)), &probe);
+        component
+            .predicates
+            .iter()
+            .map(|predicate| [Reading::True, Reading::Possible].map(|reading| output(*predicate, reading)))
+            .collect()
     });
     for (mut input, table) in inputs {
         insert_table(worker, &mut input, table);
@@ -105,11 +117,16 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
     worker.step_while(|| !probe.done());
 
     let results = outputs.iter().map(|outputs| outputs.each_ref().map(|output| output.take()[0].clone()));
-    let results: Vec<Run> = results.flat_map(|[known, possible]| [known.clone(), subtract(possible, [known])]).collect();
+    let results: Vec<Run> =
+        results.flat_map(|[known, possible]| [known.clone(), subtract(possible, [known])]).collect();
     let mut totals = worker.sum(results.iter().map(Run::len).collect()).into_iter().zip(results);
     for predicate in &component.predicates {
         let width = rules.predicates[*predicate].width;
-        let mut next = || totals.next().map_or(Table::empty(width), |(rows, run)| Table::of_indexes(width, rows, vec![(identity(width), run)]));
+        let mut next = || {
+            totals
+                .next()
+                .map_or(Table::empty(width), |(rows, run)| Table::of_indexes(width, rows, vec![(identity(width), run)]))
+        };
         relations[*predicate] = Relation { known: next(), open: next() };
     }
     worker.all_gather(shape.rounds.get()).into_iter().max().map_or(0, u64::from)

@@ -15,7 +15,11 @@ fn name(goal: &Goal, side: Side) -> Name {
 }
 
 /// Each goal of `rule`, what it reads on `side`, and the order of the arrangement if it needs one.
-pub fn reads<'a>(rule: &'a Rule, plan: &'a Plan, side: Side) -> impl Iterator<Item = (&'a Goal, Name, Option<&'a Order>)> {
+pub fn reads<'a>(
+    rule: &'a Rule,
+    plan: &'a Plan,
+    side: Side,
+) -> impl Iterator<Item = (&'a Goal, Name, Option<&'a Order>)> {
     let goals: Vec<&Goal> = rule.goals().collect();
     let probes = plan.probes().map(|probe| (probe.input, Some(&probe.order)));
     let reads = std::iter::once((plan.source, plan.reads_index().then_some(&plan.order))).chain(probes);
@@ -45,7 +49,12 @@ pub fn derive<'scope, T: Clock>(
                 let right = collections.arrangement(name(goals[probe.input], side), &probe.order);
                 // An antijoin is everything, less the matches. The right side is a set, so they cancel exactly.
                 let everything = probe.negated.then(|| collections.scan(batches(&left), step, adjustment));
-                let matches = join(left, right, probe.key, collections.kernel(step, Adjustment { negate: probe.negated, ..adjustment }));
+                let matches = join(
+                    left,
+                    right,
+                    probe.key,
+                    collections.kernel(step, Adjustment { negate: probe.negated, ..adjustment }),
+                );
                 everything.into_iter().fold(matches, Concat::concat)
             }
         };

@@ -50,7 +50,11 @@ struct Definitions<'a> {
 /// Adds the collections of `component`, whose inputs are in `collections`.
 pub fn define(collections: &mut Collections<'_, '_, u32>, component: &Component, plans: &[Plan], nesting: Nesting) {
     let mut by_head: Map<_, Vec<_>> = Map::default();
-    component.rules.iter().zip(plans).for_each(|(rule, plan)| by_head.entry(rule.head.predicate).or_default().push((rule, plan)));
+    component
+        .rules
+        .iter()
+        .zip(plans)
+        .for_each(|(rule, plan)| by_head.entry(rule.head.predicate).or_default().push((rule, plan)));
     let definitions = Definitions { component, by_head, plans, nesting };
     if nesting.alternates(component) {
         return definitions.alternate(collections);
@@ -79,7 +83,8 @@ impl Definitions<'_> {
                 self.import(&mut inner, outer, side, |goal| !self.component.is_inner(goal));
             }
             if self.nesting.recurses(self.component) {
-                let (handles, known): (Vec<_>, Vec<_>) = self.names(Side::Known).map(|_| child.loop_variable(1)).unzip();
+                let (handles, known): (Vec<_>, Vec<_>) =
+                    self.names(Side::Known).map(|_| child.loop_variable(1)).unzip();
                 self.names(Side::Known).zip(known).for_each(|(name, known)| inner.insert(name, known));
                 self.least_fixpoint(&mut inner, Side::Possible);
                 for ((name, next), handle) in self.inner_scope(&mut inner, Side::Known).into_iter().zip(handles) {
@@ -125,7 +130,11 @@ impl Definitions<'_> {
         }
     }
 
-    fn inner_scope<'scope, T: Clock>(&self, outer: &mut Collections<'scope, '_, T>, side: Side) -> Vec<(Name, Parcels<'scope, T>)> {
+    fn inner_scope<'scope, T: Clock>(
+        &self,
+        outer: &mut Collections<'scope, '_, T>,
+        side: Side,
+    ) -> Vec<(Name, Parcels<'scope, T>)> {
         let scope = outer.scope;
         scope.iterative::<u32, _, _>(|child| {
             let mut inner = Collections::new(child, outer.shape);
@@ -136,13 +145,23 @@ impl Definitions<'_> {
         })
     }
 
-    fn import<T: Clock>(&self, inner: &mut Collections<'_, '_, Loop<T>>, outer: &mut Collections<'_, '_, T>, side: Side, is_wanted: impl Fn(&Goal) -> bool) {
+    fn import<T: Clock>(
+        &self,
+        inner: &mut Collections<'_, '_, Loop<T>>,
+        outer: &mut Collections<'_, '_, T>,
+        side: Side,
+        is_wanted: impl Fn(&Goal) -> bool,
+    ) {
         let reads = self.component.rules.iter().zip(self.plans).flat_map(|(rule, plan)| reads(rule, plan, side));
         reads.filter(|(goal, ..)| is_wanted(goal)).for_each(|(_, name, order)| inner.import(outer, name, order));
     }
 
     /// Makes each predicate the set of what the round before derived.
-    fn declare<'scope, T: Clock>(&self, inner: &mut Collections<'scope, '_, Loop<T>>, side: Side) -> Vec<Handle<'scope, Loop<T>, Parcel>> {
+    fn declare<'scope, T: Clock>(
+        &self,
+        inner: &mut Collections<'scope, '_, Loop<T>>,
+        side: Side,
+    ) -> Vec<Handle<'scope, Loop<T>, Parcel>> {
         let declare = |name: Name| {
             let (handle, derived) = inner.scope.loop_variable(1);
             inner.insert_arranged(name, distinct(arrange_updates(derived), inner.width(name)));
@@ -151,13 +170,24 @@ impl Definitions<'_> {
         self.names(side).map(declare).collect()
     }
 
-    fn connect<'scope, T: Clock>(&self, inner: &mut Collections<'scope, '_, Loop<T>>, side: Side, handles: Vec<Handle<'scope, Loop<T>, Parcel>>) {
+    fn connect<'scope, T: Clock>(
+        &self,
+        inner: &mut Collections<'scope, '_, Loop<T>>,
+        side: Side,
+        handles: Vec<Handle<'scope, Loop<T>, Parcel>>,
+    ) {
         for (name, handle) in self.names(side).zip(handles) {
             self.derivations(inner, name, side, next_round::<Loop<T>>()).connect_loop(handle);
         }
     }
 
-    fn derivations<'scope, T: Clock>(&self, collections: &mut Collections<'scope, '_, T>, name: Name, side: Side, last: Adjustment) -> Parcels<'scope, T> {
+    fn derivations<'scope, T: Clock>(
+        &self,
+        collections: &mut Collections<'scope, '_, T>,
+        name: Name,
+        side: Side,
+        last: Adjustment,
+    ) -> Parcels<'scope, T> {
         let rules = self.by_head.get(&name.0).into_iter().flatten();
         let mut streams: Vec<_> = rules.map(|(rule, plan)| derive(collections, rule, plan, side, last)).collect();
         if streams.len() == 1 { streams.remove(0) } else { collections.scope.concatenate(streams) }
@@ -165,7 +195,11 @@ impl Definitions<'_> {
 }
 
 /// The updates of all of a loop's rounds, which add up to its result.
-fn leave<'scope, T: Clock>(inner: &mut Collections<'_, '_, Loop<T>>, outer: &Collections<'scope, '_, T>, name: Name) -> Parcels<'scope, T> {
+fn leave<'scope, T: Clock>(
+    inner: &mut Collections<'_, '_, Loop<T>>,
+    outer: &Collections<'scope, '_, T>,
+    name: Name,
+) -> Parcels<'scope, T> {
     let updates = inner.updates(name);
     inner.copy(updates, name, Adjustment { leave: Some(Loop::<T>::DEPTH), ..Adjustment::default() }).leave(outer.scope)
 }

@@ -40,12 +40,18 @@ impl Warner {
     #[cold]
     pub fn warn(&mut self, trouble: Trouble, example: impl FnOnce() -> String) {
         let kind = usize::from(matches!(trouble, Trouble::MixedOrder));
-        let Some(origin) = self.origin.as_ref().filter(|_| !std::mem::replace(&mut self.warned[kind], true)) else { return };
+        let Some(origin) = self.origin.as_ref().filter(|_| !std::mem::replace(&mut self.warned[kind], true)) else {
+            return;
+        };
         let warning = match trouble {
-            Trouble::Arithmetic(fault) => Diagnostic::warning(format!("an instance of this rule {fault}: `{}`", example()))
-                .hint("such instances do not fire"),
-            Trouble::MixedOrder => Diagnostic::warning(format!("this rule orders a number against a text: `{}`", example()))
-                .hint("every number sorts before every text; is a field not spelled as a number?"),
+            Trouble::Arithmetic(fault) => {
+                Diagnostic::warning(format!("an instance of this rule {fault}: `{}`", example()))
+                    .hint("such instances do not fire")
+            }
+            Trouble::MixedOrder => {
+                Diagnostic::warning(format!("this rule orders a number against a text: `{}`", example()))
+                    .hint("every number sorts before every text; is a field not spelled as a number?")
+            }
         };
         self.control.add_warning(Some((origin.number, kind as u8)), origin.place(warning));
     }
@@ -76,7 +82,12 @@ fn spell(expression: &Expression<Operand>, row: &[Cell], values: &ValueCache) ->
 
 /// `None`, after a warning, if the expression has no value.
 #[inline]
-fn value<'a>(expression: &Expression<Operand>, row: &[Cell], values: &'a ValueCache, warner: &mut Warner) -> Option<ValueRef<'a>> {
+fn value<'a>(
+    expression: &Expression<Operand>,
+    row: &[Cell],
+    values: &'a ValueCache,
+    warner: &mut Warner,
+) -> Option<ValueRef<'a>> {
     if let Expression::Leaf(operand) = expression {
         return Some(values.get(cell_of(*operand, row)));
     }
@@ -102,7 +113,9 @@ impl Actions {
     pub fn new(job: &Job, actions: Vec<Action>, origin: Option<Arc<Origin>>) -> Self {
         let with_operands = |action: Action| {
             let operands = match &action {
-                Action::Filter { op, left: Expression::Leaf(_), right: Expression::Leaf(_) } if !op.is_ordering() => Vec::new(),
+                Action::Filter { op, left: Expression::Leaf(_), right: Expression::Leaf(_) } if !op.is_ordering() => {
+                    Vec::new()
+                }
                 Action::Assign { value: Expression::Leaf(_), .. } => Vec::new(),
                 Action::Filter { left, right, .. } => [left.leaves(), right.leaves()].concat(),
                 Action::Assign { value, .. } => value.leaves(),
@@ -110,7 +123,12 @@ impl Actions {
             (action, operands)
         };
         let (dictionary, values) = (Arc::clone(&job.dictionary), ValueCache::default());
-        Self { actions: actions.into_iter().map(with_operands).collect(), dictionary, values, warner: Warner::new(job, origin) }
+        Self {
+            actions: actions.into_iter().map(with_operands).collect(),
+            dictionary,
+            values,
+            warner: Warner::new(job, origin),
+        }
     }
 
     /// Fills in the assigned columns of `rows`, and removes those that fail.
@@ -155,7 +173,13 @@ impl Actions {
     }
 }
 
-fn holds(op: Comparator, sides: [&Expression<Operand>; 2], row: &[Cell], values: &ValueCache, warner: &mut Warner) -> Option<bool> {
+fn holds(
+    op: Comparator,
+    sides: [&Expression<Operand>; 2],
+    row: &[Cell],
+    values: &ValueCache,
+    warner: &mut Warner,
+) -> Option<bool> {
     let (left, right) = (value(sides[0], row, values, warner)?, value(sides[1], row, values, warner)?);
     if op.is_ordering() && left.is_text() != right.is_text() {
         warner.warn(Trouble::MixedOrder, || format!("{left} {} {right}", op.symbol()));

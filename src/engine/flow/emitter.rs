@@ -2,13 +2,15 @@
 
 use super::{Job, Parcel};
 use crate::engine::traces::updates;
-use crate::plan::Route;
-use crate::rows::sort::{Duplicates, sort};
+use crate::plan::{Route, Step};
+use crate::rows::sort::{Duplicates, is_sorted, sort};
 use crate::rows::{Cell, Run, RunBuilder, cell, fixed, with_width};
 
 /// Cells that an emitter holds before it borrows its thread's large buffer.
 const FIRST_CELLS: usize = 4 << 10;
 
+/// A join that scatters its results gets a larger buffer, which finds more duplicates and leaves fewer runs to merge.
+const JOIN_GROWTH: usize = 8;
 const SPLIT_ROWS: usize = 1024;
 
 thread_local! {
@@ -24,15 +26,30 @@ pub struct Emitter {
     timed: bool,
     route: Route,
     capacity: usize,
+    /// What `capacity` may grow to.
+    max_capacity: usize,
     /// The length at which the buffer is next looked at.
     limit: usize,
     workers: usize,
 }
 
 impl Emitter {
-    pub fn new(job: &Job, width: usize, timed: bool, route: Route) -> Self {
+    pub fn new(job: &Job, step: &Step, width: usize, timed: bool) -> Self {
         let (cells, parcels) = Default::default();
-        Self { cells, parcels, width, timed, route, capacity: job.buffer_cells, limit: FIRST_CELLS.min(job.buffer_cells), workers: job.total_workers() }
+        let multiplies = step.probe.as_ref().is_some_and(|probe| !probe.first_only);
+        let (capacity, route) = (job.buffer_cells.min(job.tuning().buffer_cells), step.route);
+        let max_capacity = if multiplies { job.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
+        Self {
+            cells,
+            parcels,
+            width,
+            timed,
+            route,
+            capacity,
+            max_capacity,
+            limit: FIRST_CELLS.min(capacity),
+            workers: job.total_workers(),
+        }
     }
 
     #[inline(always)]
@@ -51,6 +68,11 @@ impl Emitter {
             large.append(&mut self.cells);
             self.cells = large;
             return;
+        }
+        if self.capacity < self.max_capacity && !is_sorted(&self.cells, self.width) {
+            self.capacity = self.max_capacity;
+            self.limit = self.capacity;
+            return self.cells.reserve(self.capacity);
         }
         self.compact();
         if self.cells.len() > self.capacity / 3 {

@@ -59,7 +59,9 @@ impl Projection {
         let picks: &[Pick; N] = self.picks.first_chunk().expect("the caller matched on the width");
         let base: [Cell; N] = std::array::from_fn(|column| picks[column].of_left(left));
         while let Some((right, rest)) = rights.split_at_checked(right_width) {
-            out.extend_from_slice(&std::array::from_fn::<Cell, N, _>(|column| base[column] | picks[column].of_right(right)));
+            out.extend_from_slice(&std::array::from_fn::<Cell, N, _>(|column| {
+                base[column] | picks[column].of_right(right)
+            }));
             rights = rest;
         }
     }
@@ -86,9 +88,12 @@ impl Transform {
     /// If `timed`, every row ends in a time and a difference, which are carried along.
     pub fn new(job: &Job, step: &Step, timed: bool) -> Self {
         let tail = if timed { TAIL } else { 0 };
-        let with_tail = |slots: &[Slot], width: usize| Projection::new(slots.iter().copied().chain((width..width + tail).map(Slot::Left)));
-        let finish = (!step.actions.is_empty())
-            .then(|| (Actions::new(job, step.actions.clone(), step.origin.clone()), with_tail(&step.output, step.frame.len())));
+        let with_tail = |slots: &[Slot], width: usize| {
+            Projection::new(slots.iter().copied().chain((width..width + tail).map(Slot::Left)))
+        };
+        let finish = (!step.actions.is_empty()).then(|| {
+            (Actions::new(job, step.actions.clone(), step.origin.clone()), with_tail(&step.output, step.frame.len()))
+        });
         let (frame_width, input_width) = (step.frame.len() + tail, step.input_width + tail);
         Self { gather: with_tail(&step.frame, step.input_width), finish, frames: Vec::new(), frame_width, input_width }
     }

@@ -30,6 +30,7 @@ pub struct Job {
     pub constants: Vec<Cell>,
     pub workers: usize,
     pub processes: usize,
+    /// The most cells that the memory limit lets an operator buffer.
     pub buffer_cells: usize,
 }
 
@@ -67,7 +68,11 @@ pub struct Worker {
 }
 
 /// Starts a thread for each of `builders`, which calls `work`. Failures go to the job's control.
-pub fn start_workers(job: &Arc<Job>, builders: Vec<AllocatorBuilder>, work: impl Fn(&mut Worker) -> Result<()> + Send + Sync + 'static) {
+pub fn start_workers(
+    job: &Arc<Job>,
+    builders: Vec<AllocatorBuilder>,
+    work: impl Fn(&mut Worker) -> Result<()> + Send + Sync + 'static,
+) {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     // Waking a parked thread costs more than a thin round, but spinning needs a core to itself.
     let spin = Duration::from_micros(if job.processes == 1 && job.workers <= cores { 200 } else { 0 });
@@ -93,7 +98,9 @@ pub fn start_workers(job: &Arc<Job>, builders: Vec<AllocatorBuilder>, work: impl
     };
     control.spawn("workers", move || {
         let threads = initialize_from(builders, Box::new(()), run);
-        threads.map(|threads| drop(threads.join())).map_err(|cause| Error::failed(format!("cannot start a worker: {cause}")))
+        threads
+            .map(|threads| drop(threads.join()))
+            .map_err(|cause| Error::failed(format!("cannot start a worker: {cause}")))
     });
 }
 
@@ -106,12 +113,16 @@ impl Worker {
             let inbox = Rc::clone(&letters_in);
             letters.to_stream(scope).sink(to_targets(), "Letters", move |(input, _)| {
                 input.for_each(|_, letters: &mut Vec<Letter>| {
-                    letters.drain(..).for_each(|(_, source, bytes)| inbox.borrow_mut()[source].push_back(bytes.into_vec()));
+                    letters
+                        .drain(..)
+                        .for_each(|(_, source, bytes)| inbox.borrow_mut()[source].push_back(bytes.into_vec()));
                 });
             });
             let inbox = Rc::clone(&parcels_in);
             parcels.to_stream(scope).sink(to_targets(), "Parcels", move |(input, _)| {
-                input.for_each(|_, parcel: &mut Parcel| inbox.borrow_mut()[parcel.source].push_back(std::mem::take(&mut parcel.run)));
+                input.for_each(|_, parcel: &mut Parcel| {
+                    inbox.borrow_mut()[parcel.source].push_back(std::mem::take(&mut parcel.run))
+                });
             });
         });
         Self { job, timely, letters, parcels, letters_in, parcels_in }
@@ -167,7 +178,9 @@ impl Worker {
         let bytes = serde_bytes::ByteBuf::from(bincode::serialize(&value).expect("plain data serialises"));
         (0..workers).for_each(|target| self.letters.send_batch(&mut vec![(target, index, bytes.clone())]));
         let inbox = Rc::clone(&self.letters_in);
-        (0..workers).map(|source| bincode::deserialize(&self.receive(&inbox, source)).expect("peers are the same build")).collect()
+        (0..workers)
+            .map(|source| bincode::deserialize(&self.receive(&inbox, source)).expect("peers are the same build"))
+            .collect()
     }
 
     /// Worker 0's `value`.
@@ -178,14 +191,17 @@ impl Worker {
 
     /// The sums over all workers of each of `counts`.
     pub fn sum(&mut self, counts: Vec<usize>) -> Vec<usize> {
-        let add = |total: Vec<usize>, counts: Vec<usize>| total.iter().zip(counts).map(|(total, count)| total + count).collect();
+        let add = |total: Vec<usize>, counts: Vec<usize>| {
+            total.iter().zip(counts).map(|(total, count)| total + count).collect()
+        };
         self.all_gather(counts).into_iter().reduce(add).unwrap_or_default()
     }
 
     /// Brings each worker's `runs` to worker 0, which gets a list for each run, by worker.
     /// The others get empty lists. Within a process no row is copied.
     pub fn gather(&mut self, runs: Vec<Run>) -> Vec<Vec<Run>> {
-        let (source, pages) = (self.index(), self.all_gather(runs.iter().map(|run| run.pages().len()).collect::<Vec<usize>>()));
+        let (source, pages) =
+            (self.index(), self.all_gather(runs.iter().map(|run| run.pages().len()).collect::<Vec<usize>>()));
         if source != 0 {
             let lists = vec![Vec::new(); runs.len()];
             for page in runs.into_iter().flat_map(Run::into_pages) {
@@ -198,7 +214,8 @@ impl Worker {
             self.step();
             return lists;
         }
-        let (mut lists, inbox): (Vec<Vec<Run>>, _) = (runs.into_iter().map(|run| vec![run]).collect(), Rc::clone(&self.parcels_in));
+        let (mut lists, inbox): (Vec<Vec<Run>>, _) =
+            (runs.into_iter().map(|run| vec![run]).collect(), Rc::clone(&self.parcels_in));
         for (source, counts) in pages.into_iter().enumerate().skip(1) {
             for (list, count) in lists.iter_mut().zip(counts) {
                 list.push(Run::concat((0..count).map(|_| self.receive(&inbox, source))));

@@ -38,7 +38,11 @@ pub struct Clause<'a> {
 
 impl<'a> Clause<'a> {
     pub fn new(rule: &'a Rule, target: usize, source: impl Fn(&Goal) -> Source) -> Self {
-        let bind = |goal: &'a Goal| BoundGoal { arguments: &goal.pattern.arguments, negated: goal.negated, source: source(goal) };
+        let bind = |goal: &'a Goal| BoundGoal {
+            arguments: &goal.pattern.arguments,
+            negated: goal.negated,
+            source: source(goal),
+        };
         Self { target, head: rule.head.arguments.clone(), goals: rule.goals().map(bind).collect(), delta: None, rule }
     }
 
@@ -79,7 +83,8 @@ impl<'a> Clause<'a> {
                 scan_order: table.scan_order(),
             }
         };
-        let (inputs, comparisons) = (self.goals.iter().enumerate().map(input).collect(), self.rule.comparisons().collect());
+        let (inputs, comparisons) =
+            (self.goals.iter().enumerate().map(input).collect(), self.rule.comparisons().collect());
         Query { head: &self.head, inputs, comparisons, delta: self.delta, origin: self.rule.origin.clone() }
     }
 }

@@ -53,12 +53,20 @@ pub struct Yield {
 type Shared<T> = Rc<RefCell<T>>;
 
 /// `None` if this worker produced more than `allowance` rows and gave up.
-pub fn run(worker: &mut Worker, pipelines: Vec<Pipeline>, sinks: Vec<Sink>, rounds: u32, allowance: usize) -> Option<Vec<Yield>> {
+pub fn run(
+    worker: &mut Worker,
+    pipelines: Vec<Pipeline>,
+    sinks: Vec<Sink>,
+    rounds: u32,
+    allowance: usize,
+) -> Option<Vec<Yield>> {
     let (job, allowance) = (Arc::clone(&worker.job), Rc::new(Cell::new(Some(allowance))));
     let collected: Vec<Shared<(Vec<Run>, u32)>> = sinks.iter().map(|_| Rc::default()).collect();
     let traces = worker.run_dataflow(|scope| {
-        let mut builder = Builder { scope, job, allowance: Rc::clone(&allowance), sets: BTreeMap::new(), indexes: BTreeMap::new() };
-        let mut outputs: BTreeMap<usize, Vec<Parcels<'_, u32>>> = pipelines.iter().map(|pipeline| (pipeline.sink, Vec::new())).collect();
+        let mut builder =
+            Builder { scope, job, allowance: Rc::clone(&allowance), sets: BTreeMap::new(), indexes: BTreeMap::new() };
+        let mut outputs: BTreeMap<usize, Vec<Parcels<'_, u32>>> =
+            pipelines.iter().map(|pipeline| (pipeline.sink, Vec::new())).collect();
         let mut handles = BTreeMap::new();
         for (number, sink) in sinks.into_iter().enumerate() {
             if let (Sink::Set(known), true) = (sink, outputs.contains_key(&number)) {
@@ -82,7 +90,8 @@ pub fn run(worker: &mut Worker, pipelines: Vec<Pipeline>, sinks: Vec<Sink>, roun
             }
         }
         let sets = builder.sets.into_iter().map(|(number, (_, set))| (number, None, set.trace));
-        sets.chain(builder.indexes.into_iter().map(|((number, order), index)| (number, Some(order), index.trace))).collect::<Vec<_>>()
+        sets.chain(builder.indexes.into_iter().map(|((number, order), index)| (number, Some(order), index.trace)))
+            .collect::<Vec<_>>()
     });
 
     let mut yields: Vec<Yield> = collected.iter().map(|_| Yield::default()).collect();
@@ -144,7 +153,8 @@ impl<'scope> Builder<'scope> {
             let growing = growing.and_then(|(sink, order)| self.index(sink, order));
             let (is_next_busy, allowance) = (Rc::default(), Rc::clone(&self.allowance));
             let is_busy = std::mem::replace(&mut is_busy, Rc::clone(&is_next_busy));
-            let rows = Stage { step, fixed, growing, is_busy, is_next_busy, allowance }.build(self.scope, &self.job, feed);
+            let rows =
+                Stage { step, fixed, growing, is_busy, is_next_busy, allowance }.build(self.scope, &self.job, feed);
             if number + 1 == count {
                 return rows;
             }

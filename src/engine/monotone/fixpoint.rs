@@ -60,7 +60,8 @@ impl<'a> Fixpoint<'a> {
         let mut length = if steps.iter().any(Clause::has_choice) { 1 } else { tuning.epoch_rounds.min(8) };
         let mut thin_rounds = 0;
         loop {
-            let unseen: Vec<Table> = found.iter_mut().zip(progress).map(|(found, new)| found.absorb_progress(new)).collect();
+            let unseen: Vec<Table> =
+                found.iter_mut().zip(progress).map(|(found, new)| found.absorb_progress(new)).collect();
             let unseen_rows: usize = unseen.iter().map(Table::len).sum();
             if unseen_rows == 0 || !is_recursive {
                 return Some((found, rounds));
@@ -69,17 +70,21 @@ impl<'a> Fixpoint<'a> {
             thin_rounds = if unseen_rows < tuning.thin_rows { thin_rounds + 1 } else { 0 };
             let wasted = thin_rounds * variants.len();
             let more;
-            if wasted >= tuning.epoch_rounds as usize && is_worth_gathering(worker, &variants, &targets, &found, wasted) {
+            if wasted >= tuning.epoch_rounds as usize && is_worth_gathering(worker, &variants, &targets, &found, wasted)
+            {
                 (progress, more) = sequential::finish(worker, variants, &targets, &found);
                 thin_rounds = 0;
                 // Rows were handed back because the rounds had turned thick: let the dataflow have them.
                 if progress.iter().any(|progress| !progress.unseen.is_empty()) {
-                    let unseen = found.iter_mut().zip(progress).map(|(found, new)| found.absorb_progress(new)).collect();
-                    progress = epoch(worker, delta_variants(&steps, &found, unseen), &targets, &found, 1, usize::MAX)?.0;
+                    let unseen =
+                        found.iter_mut().zip(progress).map(|(found, new)| found.absorb_progress(new)).collect();
+                    progress =
+                        epoch(worker, delta_variants(&steps, &found, unseen), &targets, &found, 1, usize::MAX)?.0;
                 }
             } else {
                 (progress, more) = epoch(worker, variants, &targets, &found, length, usize::MAX)?;
-                let is_thin = progress.iter().map(|progress| progress.found.len()).sum::<usize>() < tuning.thin_rows * length as usize;
+                let is_thin = progress.iter().map(|progress| progress.found.len()).sum::<usize>()
+                    < tuning.thin_rows * length as usize;
                 thin_rounds = if is_thin { thin_rounds + length as usize - 1 } else { 0 };
                 length = (2 * length).min(tuning.epoch_rounds);
             }
@@ -108,7 +113,9 @@ fn delta_variants<'a>(steps: &[Clause<'a>], found: &[Table], unseen: Vec<Table>)
                 source.table = source.table.with(&found[target]);
             }
         }
-        for (goal, target) in step.goals.iter().enumerate().filter_map(|(goal, bound)| Some((goal, bound.source.growing?))) {
+        for (goal, target) in
+            step.goals.iter().enumerate().filter_map(|(goal, bound)| Some((goal, bound.source.growing?)))
+        {
             let mut variant = step.clone();
             variant.goals[goal].source.table = unseen[target].clone();
             variant.delta = Some(goal);
@@ -119,19 +126,30 @@ fn delta_variants<'a>(steps: &[Clause<'a>], found: &[Table], unseen: Vec<Table>)
 }
 
 /// Whether the rounds wasted so far have cost more than bringing the tables to one worker would.
-fn is_worth_gathering(worker: &mut Worker, variants: &[Clause<'_>], targets: &[Target], found: &[Table], wasted: usize) -> bool {
+fn is_worth_gathering(
+    worker: &mut Worker,
+    variants: &[Clause<'_>],
+    targets: &[Target],
+    found: &[Table],
+    wasted: usize,
+) -> bool {
     if worker.job.processes == 1 {
         return true;
     }
     let read = variants.iter().flat_map(|variant| &variant.goals).map(|goal| &goal.source.table);
     let tables = read.chain(targets.iter().map(|target| &target.known)).chain(found);
-    let (rows, cells) = tables.fold((0, 0), |(rows, cells), table| (rows + table.len(), cells + table.len() * table.width));
+    let (rows, cells) =
+        tables.fold((0, 0), |(rows, cells), table| (rows + table.len(), cells + table.len() * table.width));
     let room = worker.job.store.reservable() / 2;
     rows <= wasted * ROWS_PER_ROUND && worker.broadcast(Some(cells * size_of::<u32>() <= room))
 }
 
 /// The indexes that `plans` probe, and those that new rows are checked against.
-pub(super) fn probed_indexes<'t>(clauses: &'t [Clause<'_>], plans: &[Plan], excluded: &'t [Table]) -> Vec<(&'t Table, Order)> {
+pub(super) fn probed_indexes<'t>(
+    clauses: &'t [Clause<'_>],
+    plans: &[Plan],
+    excluded: &'t [Table],
+) -> Vec<(&'t Table, Order)> {
     let probed = clauses.iter().zip(plans).flat_map(|(clause, plan)| {
         plan.probes().map(|probe| (&clause.goals[probe.input].source.table, probe.order.clone()))
     });
@@ -164,16 +182,23 @@ fn epoch(
     build_indexes(worker, probed_indexes(&clauses, &plans, &excluded).into_iter().chain(sources));
 
     let pipelines = clauses.into_iter().zip(plans).zip(scans);
-    let pipelines = pipelines.map(|((clause, plan), scan)| pipeline(&clause, plan, scan, &targets[clause.target], rounds > 1)).collect();
-    let sink = |(target, excluded): (&Target, Table)| if target.may_be_bag { Sink::Bag } else { Sink::Set(excluded.plain_runs()) };
+    let pipelines = pipelines
+        .map(|((clause, plan), scan)| pipeline(&clause, plan, scan, &targets[clause.target], rounds > 1))
+        .collect();
+    let sink = |(target, excluded): (&Target, Table)| {
+        if target.may_be_bag { Sink::Bag } else { Sink::Set(excluded.plain_runs()) }
+    };
     let sinks = targets.iter().zip(excluded).map(sink).collect();
     let yields = dataflow::run(worker, pipelines, sinks, rounds, allowance);
 
-    let counts = yields.as_ref().map(|yields| yields.iter().map(|own| (own.rows.len(), own.unseen.len(), own.rounds)).collect::<Vec<_>>());
+    let counts = yields
+        .as_ref()
+        .map(|yields| yields.iter().map(|own| (own.rows.len(), own.unseen.len(), own.rounds)).collect::<Vec<_>>());
     let counts: Vec<Vec<(usize, usize, u32)>> = worker.all_gather(counts).into_iter().collect::<Option<_>>()?;
     let progress = targets.iter().zip(yields?).enumerate().map(|(number, (target, mut own))| {
         let (width, plain) = (target.known.width, identity(target.known.width));
-        let (rows, unseen) = counts.iter().fold((0, 0), |sum, counts| (sum.0 + counts[number].0, sum.1 + counts[number].1));
+        let (rows, unseen) =
+            counts.iter().fold((0, 0), |sum, counts| (sum.0 + counts[number].0, sum.1 + counts[number].1));
         let unseen = Table::of_indexes(width, unseen, vec![(plain.clone(), own.unseen)]);
         if target.may_be_bag {
             return Progress { found: Table::of_bag(width, rows, own.rows), unseen };

@@ -12,7 +12,11 @@ use crate::plan::{Order, Step, identity};
 pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&'a Table, Order)>) {
     let (mut seen, mut missing, mut pipelines) = (Set::default(), Vec::new(), Vec::new());
     for (table, order) in wanted {
-        for part in table.parts.iter().filter(|part| part.index(&order).is_none() && seen.insert((Rc::as_ptr(part), order.clone()))) {
+        for part in table
+            .parts
+            .iter()
+            .filter(|part| part.index(&order).is_none() && seen.insert((Rc::as_ptr(part), order.clone())))
+        {
             let (from, rows) = part.any_rows(table.width);
             let steps = vec![(Step::reordering(&from, &order), Lookup::default())];
             pipelines.push(Pipeline { sink: missing.len(), source: vec![rows], follows: None, steps });

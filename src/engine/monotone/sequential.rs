@@ -23,10 +23,20 @@ const THICK: usize = 64;
 const BYTES_PER_CELL: usize = 32;
 
 /// Continues the fixpoint from the rows that the deltas of `variants` read.
-pub fn finish(worker: &mut Worker, variants: Vec<Clause<'_>>, targets: &[Target], found: &[Table]) -> (Vec<Progress>, u64) {
+pub fn finish(
+    worker: &mut Worker,
+    variants: Vec<Clause<'_>>,
+    targets: &[Target],
+    found: &[Table],
+) -> (Vec<Progress>, u64) {
     let (plans, excluded) = (Clause::plan_all(worker, &variants), excluded(targets, found));
     let mut wanted = probed_indexes(&variants, &plans, &excluded);
-    wanted.extend(variants.iter().zip(&plans).map(|(variant, plan)| (&variant.goals[plan.source].source.table, plan.order.clone())));
+    wanted.extend(
+        variants
+            .iter()
+            .zip(&plans)
+            .map(|(variant, plan)| (&variant.goals[plan.source].source.table, plan.order.clone())),
+    );
     build_indexes(worker, wanted.iter().cloned());
     let shelf = Shelf::gather(worker, &wanted);
 
@@ -79,7 +89,8 @@ struct Reader(Vec<Vec<Cursor>>);
 impl Reader {
     fn visit(&mut self, key: &[Cell], mut visit: impl FnMut(&[Cell])) {
         let workers = self.0.len();
-        let owners = key.first().map_or(0..workers, |first| cell::owner(*first, workers)..cell::owner(*first, workers) + 1);
+        let owners =
+            key.first().map_or(0..workers, |first| cell::owner(*first, workers)..cell::owner(*first, workers) + 1);
         self.0[owners].iter_mut().flatten().for_each(|cursor| cursor.visit(key, &mut visit));
     }
 
@@ -128,14 +139,20 @@ impl Goal {
 struct Stage {
     transform: Transform,
     input_width: usize,
-    /// The probe, its finished rows, and the goal and index of those found here.
-    lookup: Option<(Probe, Reader, Option<(usize, usize)>)>,
+    lookup: Option<Lookup>,
+}
+
+struct Lookup {
+    probe: Probe,
+    reader: Reader,
+    /// The goal, and its index, that has the rows found here.
+    growing: Option<(usize, usize)>,
 }
 
 impl Stage {
     /// False if the output grew past `limit` cells.
     fn apply(&mut self, rows: &[Cell], goals: &[Goal], limit: usize, out: &mut Vec<Cell>) -> bool {
-        let Some((probe, reader, growing)) = &mut self.lookup else {
+        let Some(Lookup { probe, reader, growing }) = &mut self.lookup else {
             self.transform.scan(rows, out);
             self.transform.flush(out);
             return true;
@@ -145,7 +162,12 @@ impl Stage {
             if !probe.negated {
                 reader.visit(key, |matches| {
                     if out.len() <= limit {
-                        self.transform.join(row, if probe.first_only { &matches[..width] } else { matches }, width, out);
+                        self.transform.join(
+                            row,
+                            if probe.first_only { &matches[..width] } else { matches },
+                            width,
+                            out,
+                        );
                     }
                 });
             } else if !reader.contains(key) {
@@ -177,7 +199,13 @@ impl Evaluator {
         let goal = |table: &Table| {
             let (width, plain) = (table.width, identity(table.width));
             let excluded = shelf.reader(table, &plain, workers);
-            Goal { width, excluded, found: vec![(plain, width, HashedRows::new(width, width))], unseen: Vec::new(), followers: Vec::new() }
+            Goal {
+                width,
+                excluded,
+                found: vec![(plain, width, HashedRows::new(width, width))],
+                unseen: Vec::new(),
+                followers: Vec::new(),
+            }
         };
         let mut goals: Vec<Goal> = excluded.iter().map(goal).collect();
         let mut pipelines = Vec::new();
@@ -195,9 +223,13 @@ impl Evaluator {
                     let source = &variant.goals[probe.input].source;
                     let growing = source.growing.map(|target| (target, goals[target].index(&probe.order, probe.key)));
                     let reader = shelf.reader(&source.table, &probe.order, workers);
-                    (probe, reader, growing)
+                    Lookup { probe, reader, growing }
                 });
-                stages.push(Stage { transform: Transform::new(job, step, false), input_width: step.input_width, lookup });
+                stages.push(Stage {
+                    transform: Transform::new(job, step, false),
+                    input_width: step.input_width,
+                    lookup,
+                });
             }
             pipelines.push((variant.target, stages));
         }

@@ -63,7 +63,7 @@ impl<'scope> Stage<'scope> {
         let activator = scope.activator_for(builder.operator_info().address);
         // Merging a whole round first removes the most duplicates and reads the index once. Past
         // the size of the index, that saves less than it costs in memory.
-        let patience = fixed.iter().map(Run::len).sum::<usize>().max(16 * job.buffer_cells / step.input_width);
+        let patience = fixed.iter().map(Run::len).sum::<usize>().max(16 * job.tuning().buffer_cells / step.input_width);
         let (job, mut kernel) = (Arc::clone(job), Kernel::new(job, &step, None));
 
         builder.build(move |mut capabilities| {
@@ -72,17 +72,22 @@ impl<'scope> Stage<'scope> {
             let mut current: Option<(Capability<u32>, Matcher)> = None;
             move |frontiers| {
                 if let Some(input) = &mut local {
-                    input.for_each(|time, parcel| backlog.ready.extend(time.retain_least(0).zip(Some(std::mem::take(&mut parcel.run)))));
+                    input.for_each(|time, parcel| {
+                        backlog.ready.extend(time.retain_least(0).zip(Some(std::mem::take(&mut parcel.run))))
+                    });
                 }
                 if let Some(input) = &mut exchanged {
-                    input.for_each(|time, parcel| time.retain_least(0).into_iter().for_each(|time| backlog.collect(time, parcel)));
+                    input.for_each(|time, parcel| {
+                        time.retain_least(0).into_iter().for_each(|time| backlog.collect(time, parcel))
+                    });
                     backlog.release(|round, rows| !frontiers[0].less_equal(&round) || rows >= patience);
                 }
                 if let Some((input, _)) = &mut growing {
                     input.for_each(|_, _| {});
                 }
                 let (is_growing, mut output) = (growing.is_some(), output.activate());
-                let is_indexed = |round: &u32| !is_growing || frontiers.last().is_none_or(|index| !index.less_equal(round));
+                let is_indexed =
+                    |round: &u32| !is_growing || frontiers.last().is_none_or(|index| !index.less_equal(round));
                 loop {
                     if allowance.get().is_none() {
                         (current, backlog) = Default::default();
@@ -119,7 +124,8 @@ impl<'scope> Stage<'scope> {
 
 impl Backlog {
     fn collect(&mut self, time: Capability<u32>, parcel: &mut Parcel) {
-        let (_, sorter) = self.collecting.entry(*time.time()).or_insert_with(|| (time, Sorter::new(Duplicates::Remove)));
+        let (_, sorter) =
+            self.collecting.entry(*time.time()).or_insert_with(|| (time, Sorter::new(Duplicates::Remove)));
         sorter.push(std::mem::take(&mut parcel.run));
     }
 
@@ -132,7 +138,8 @@ impl Backlog {
 /// Works until a buffer of output is full. Returns whether `matcher` is exhausted.
 fn work(step: &Step, matcher: &mut Matcher, kernel: &mut Kernel) -> bool {
     if let Some(Probe { negated: false, order, key, first_only, .. }) = &step.probe {
-        let (shape, width) = (JoinShape { left_width: step.input_width, key: *key, first_only: *first_only }, order.len());
+        let (shape, width) =
+            (JoinShape { left_width: step.input_width, key: *key, first_only: *first_only }, order.len());
         return matcher.join(shape, |row, matches| {
             kernel.join(row, matches, width);
             !kernel.has_parcels()

@@ -3,12 +3,9 @@
 //! A path of n moves needs n/2 alternations that each decide two atoms. Once rounds stall, all
 //! workers ground the instances that are still undecided, and worker 0 propagates through them.
 
-mod numbered;
 mod solver;
 
 pub use solver::{GroundProgram, Solution};
-
-use numbered::NumberedRows;
 
 use super::Worker;
 use super::alternate::Alternation;
@@ -19,7 +16,7 @@ use crate::analysis::Component;
 use crate::analysis::ir::{Goal, Rule};
 use crate::base::Truth;
 use crate::rows::merge::union;
-use crate::rows::{Cell, Run, RunBuilder};
+use crate::rows::{Cell, NumberedRows, Run, RunBuilder};
 
 /// What the solver and its tables take for each atom, and for each atom in an instance.
 const BYTES_PER_ATOM: usize = 64;
@@ -84,7 +81,9 @@ fn grounding<'a>(alternation: &Alternation<'a>) -> Fixpoint<'a> {
                 alternation.relations[goal.pattern.predicate].read(side.reading(goal)).into()
             });
             clause.head.clone_from(&head);
-            seeds.extend(alternation.pin_open(rule, &clause, |goal| component.is_inner(goal) == (earlier == Side::Known)));
+            seeds.extend(
+                alternation.pin_open(rule, &clause, |goal| component.is_inner(goal) == (earlier == Side::Known)),
+            );
             targets.push(Target { known: Table::empty(head.len()), may_be_bag: false });
         }
     }
@@ -116,12 +115,15 @@ impl Numbering {
         for (number, run) in instances.into_iter().enumerate() {
             let (rule, is_uncertain) = (&component.rules[number / 2], number % 2 == 1);
             let (head, head_width) = (position(rule.head.predicate), rule.head.arguments.len());
-            let goals = inner_goals(component, rule).map(|goal| (position(goal.pattern.predicate), goal.pattern.arguments.len(), goal.negated));
+            let goals = inner_goals(component, rule)
+                .map(|goal| (position(goal.pattern.predicate), goal.pattern.arguments.len(), goal.negated));
             let goals: Vec<(usize, usize, bool)> = goals.collect();
             run.for_each_row(|row| {
                 let (own, mut rest) = row.split_at(head_width);
                 // An atom that is not open is true here, or false where it is negated.
-                let literals = goals.iter().filter_map(|(position, width, negated)| Some((self.number(*position, rest.split_off(..*width)?)?, *negated)));
+                let literals = goals.iter().filter_map(|(position, width, negated)| {
+                    Some((self.number(*position, rest.split_off(..*width)?)?, *negated))
+                });
                 if let Some(head) = self.number(head, own) {
                     program.add(head, literals, is_uncertain);
                 }
@@ -134,7 +136,12 @@ impl Numbering {
     fn split(&self, solution: &Solution, widths: &[usize]) -> Vec<Run> {
         let of_predicate = |((first, rows), width): (&(usize, NumberedRows), &usize)| {
             let mut builders = [(); 2].map(|()| RunBuilder::new(*width));
-            for (row, truth) in rows.cells.chunks_exact(*width).zip(&solution.truths[*first..]).filter(|(_, truth)| **truth != Truth::False) {
+            for (row, truth) in rows
+                .cells
+                .chunks_exact(*width)
+                .zip(&solution.truths[*first..])
+                .filter(|(_, truth)| **truth != Truth::False)
+            {
                 builders[usize::from(*truth == Truth::Undefined)].push::<0>(row);
             }
             builders.map(RunBuilder::finish)

@@ -52,7 +52,12 @@ impl GroundProgram {
 
     pub fn solve(mut self, control: &Control) -> Solution {
         let instances = 0..self.heads.len() as u32;
-        let uses = Lists::new(2 * self.atoms, instances.clone().flat_map(|instance| self.literals(instance).iter().map(move |literal| (*literal, instance))));
+        let uses = Lists::new(
+            2 * self.atoms,
+            instances
+                .clone()
+                .flat_map(|instance| self.literals(instance).iter().map(move |literal| (*literal, instance))),
+        );
         let has_positive = self.literals.iter().any(|literal| literal % 2 == 0);
         let mut solver = Solver {
             waiting: std::mem::take(&mut self.waiting),
@@ -149,7 +154,14 @@ impl Sources {
     fn new(program: &GroundProgram) -> Self {
         let atoms = program.atoms;
         let instances = Lists::new(atoms, program.heads.iter().copied().zip(0..));
-        Self { instances, skipped: vec![0; atoms], source: vec![NONE; atoms], level: vec![0; atoms], clock: 0, lost: (0..atoms as u32).collect() }
+        Self {
+            instances,
+            skipped: vec![0; atoms],
+            source: vec![NONE; atoms],
+            level: vec![0; atoms],
+            clock: 0,
+            lost: (0..atoms as u32).collect(),
+        }
     }
 }
 
@@ -197,7 +209,9 @@ impl Solver<'_> {
 
     /// Whether all of `instance`'s undecided positive atoms have sources below `level`.
     fn is_founded(&self, sources: &Sources, instance: u32, level: u64) -> bool {
-        let is_founded = |atom: usize| self.truths[atom] == Truth::True || sources.source[atom] != NONE && sources.level[atom] < level;
+        let is_founded = |atom: usize| {
+            self.truths[atom] == Truth::True || sources.source[atom] != NONE && sources.level[atom] < level
+        };
         self.waiting[instance as usize] != DEAD && self.program.positive_atoms(instance).all(is_founded)
     }
 
@@ -217,7 +231,8 @@ impl Solver<'_> {
 
     /// The undecided heads of the instances in which `atom` is positive, with those instances.
     fn dependants(&self, atom: usize) -> impl Iterator<Item = (usize, u32)> {
-        let pairs = self.uses.get(2 * atom).iter().map(|instance| (self.program.heads[*instance as usize] as usize, *instance));
+        let pairs =
+            self.uses.get(2 * atom).iter().map(|instance| (self.program.heads[*instance as usize] as usize, *instance));
         pairs.filter(|(head, _)| self.truths[*head] == Truth::Undefined)
     }
 
@@ -254,7 +269,9 @@ impl Solver<'_> {
             if sources.source[atom] == NONE {
                 sources.clock += 1;
                 (sources.source[atom], sources.level[atom]) = (instance, sources.clock);
-                let is_ready = |(head, instance): &(usize, u32)| sources.source[*head] == NONE && self.is_founded(&sources, *instance, u64::MAX);
+                let is_ready = |(head, instance): &(usize, u32)| {
+                    sources.source[*head] == NONE && self.is_founded(&sources, *instance, u64::MAX)
+                };
                 founded.extend(self.dependants(atom).filter(is_ready));
             }
         }

@@ -24,7 +24,8 @@ type SetTrace = TraceAgent<RowSpine<u32>>;
 /// nor in an earlier batch; without, the rows must be new already.
 pub fn arrange_set<'scope>(rows: Parcels<'scope, u32>, known: Option<Vec<Run>>) -> Arranged<'scope, SetTrace> {
     let own = Rc::new(OnceCell::new());
-    let batcher = SetBatcher { sorter: Sorter::new(Duplicates::Remove), known, own: Rc::clone(&own), held: Antichain::new() };
+    let batcher =
+        SetBatcher { sorter: Sorter::new(Duplicates::Remove), known, own: Rc::clone(&own), held: Antichain::new() };
     let mut arranged: Arranged<'scope, SetTrace> = arrange_core(rows, to_targets(), "Arrange", |_, _| batcher);
     // Readers take whatever is there, so batches may merge at once.
     arranged.trace.set_physical_compaction(Antichain::new().borrow());
@@ -61,7 +62,8 @@ impl Extract for SetBatcher {
 
 /// Arranges rows that end in a time and a difference.
 pub fn arrange_updates<'scope, T: Clock>(updates: Parcels<'scope, T>) -> Arrangement<'scope, T> {
-    let batcher = UpdateBatcher { sorter: Sorter::new(Duplicates::Keep), summed: 0, later: Vec::new(), held: Antichain::new() };
+    let batcher =
+        UpdateBatcher { sorter: Sorter::new(Duplicates::Keep), summed: 0, later: Vec::new(), held: Antichain::new() };
     share(arrange_core::<_, _, _, RowSpine<T>>(updates, to_targets(), "Arrange", |_, _| batcher))
 }
 

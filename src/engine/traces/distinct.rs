@@ -11,7 +11,9 @@ use differential_dataflow::trace::{Description, Span};
 use timely::progress::Antichain;
 
 use super::shared::share;
-use super::updates::{self, Clock, TAIL, Time, advance, consolidate_history, frontier_cells, is_beyond, precedes, tail, tail_cells};
+use super::updates::{
+    self, Clock, TAIL, Time, advance, consolidate_history, frontier_cells, is_beyond, precedes, tail, tail_cells,
+};
 use super::{Arrangement, RowBatch, RowSpine};
 use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Cursor, Run, RunBuilder, Sorter};
@@ -41,7 +43,11 @@ fn load(history: &mut Vec<(Time, i64)>, data: &[Cell], cursors: &mut [Cursor], l
     history.clear();
     for cursor in cursors {
         cursor.visit_next(data, |rows| {
-            history.extend(rows.chunks_exact(data.len() + TAIL).map(tail).map(|(time, difference)| (advance(time, lower), difference)));
+            history.extend(
+                rows.chunks_exact(data.len() + TAIL)
+                    .map(tail)
+                    .map(|(time, difference)| (advance(time, lower), difference)),
+            );
         });
     }
     consolidate_history(history);

@@ -59,14 +59,19 @@ impl<F: FnMut(&[Cell]) -> Option<Vec<Cell>>> ReduceTactic<u32, RowBatch<u32>, Ro
         for batch in &new_inputs {
             batch.run.for_each_row(|row| {
                 keys.extend_from_slice(&row[..self.key]);
-                assert_eq!(*commit.get_or_insert(tail(row).0), tail(row).0, "a commit is finished before the next starts");
+                assert_eq!(
+                    *commit.get_or_insert(tail(row).0),
+                    tail(row).0,
+                    "a commit is finished before the next starts"
+                );
             });
         }
         sort(&mut keys, self.key, Duplicates::Remove);
         let (mut inputs, mut outputs) = (cursors([old_inputs, new_inputs].concat()), cursors(old_outputs));
         let (time, mut produced) = (commit.unwrap_or_default(), RunBuilder::new(output_width + TAIL));
         for key in keys.chunks_exact(self.key) {
-            let (group, before) = (group_at(&mut inputs, key, input_width, time), group_at(&mut outputs, key, output_width, time));
+            let (group, before) =
+                (group_at(&mut inputs, key, input_width, time), group_at(&mut outputs, key, output_width, time));
             let after = if group.is_empty() { None } else { (self.reduce)(&group) }.unwrap_or_default();
             let mut changes = [(&before, -1), (&after, 1)];
             changes.sort();

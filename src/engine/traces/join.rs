@@ -12,7 +12,12 @@ use crate::rows::Run;
 use crate::rows::cursor::JoinShape;
 
 /// Passes each pair of updates that agree on their first `key` cells through `kernel`.
-pub fn join<'scope, T: Clock>(left: Arrangement<'scope, T>, right: Arrangement<'scope, T>, key: usize, kernel: Kernel) -> Parcels<'scope, T> {
+pub fn join<'scope, T: Clock>(
+    left: Arrangement<'scope, T>,
+    right: Arrangement<'scope, T>,
+    key: usize,
+    kernel: Kernel,
+) -> Parcels<'scope, T> {
     join_with_tactic(left, right, "Join", RowJoin { kernel: Rc::new(RefCell::new(kernel)), key })
 }
 
@@ -23,7 +28,13 @@ struct RowJoin {
 }
 
 impl<T: Clock> JoinTactic<T, RowBatch<T>, RowBatch<T>, Parcel> for RowJoin {
-    fn prep(&mut self, left: Vec<RowBatch<T>>, right: Vec<RowBatch<T>>, fresh: Fresh, _: T) -> Box<dyn Iterator<Item = Parcel>> {
+    fn prep(
+        &mut self,
+        left: Vec<RowBatch<T>>,
+        right: Vec<RowBatch<T>>,
+        fresh: Fresh,
+        _: T,
+    ) -> Box<dyn Iterator<Item = Parcel>> {
         let left_drives = matches!(fresh, Fresh::Input0);
         let (drivers, others) = if left_drives { (left, right) } else { (right, left) };
         let others: Vec<Run> = others.into_iter().map(|batch| batch.run).collect();
@@ -32,7 +43,8 @@ impl<T: Clock> JoinTactic<T, RowBatch<T>, RowBatch<T>, Parcel> for RowJoin {
         let drivers: Vec<Run> = drivers.into_iter().map(|batch| batch.run).collect();
         Box::new(drivers.into_iter().flat_map(move |driver| {
             let shape = JoinShape { left_width: driver.width(), key, first_only: false };
-            let (mut matcher, kernel, mut is_finished) = (Matcher::new(driver, others.clone()), Rc::clone(&kernel), false);
+            let (mut matcher, kernel, mut is_finished) =
+                (Matcher::new(driver, others.clone()), Rc::clone(&kernel), false);
             let instalment = move || {
                 (!is_finished).then(|| {
                     let kernel = &mut *kernel.borrow_mut();

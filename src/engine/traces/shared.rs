@@ -25,8 +25,12 @@ pub(super) fn share<T: Clock>(arranged: Arranged<'_, TraceAgent<RowSpine<T>>>) -
 }
 
 /// `outer` as the loop `inner` sees it: the same batches, at its round 0.
-pub fn enter<'inner, T: Clock>(outer: Arrangement<'_, T>, inner: Scope<'inner, Product<T, u32>>) -> Arrangement<'inner, Product<T, u32>> {
-    let entered = |span: RowSpan<T>| Span::new(enter_description(&span.desc), span.inner.as_ref().map(RowBatch::retimed));
+pub fn enter<'inner, T: Clock>(
+    outer: Arrangement<'_, T>,
+    inner: Scope<'inner, Product<T, u32>>,
+) -> Arrangement<'inner, Product<T, u32>> {
+    let entered =
+        |span: RowSpan<T>| Span::new(enter_description(&span.desc), span.inner.as_ref().map(RowBatch::retimed));
     let trace: TraceEnter<_, Product<T, u32>> = TraceEnter::make_from(outer.trace);
     Arranged { stream: outer.stream.enter(inner).map(entered), trace: SharedTrace(Box::new(trace)) }
 }

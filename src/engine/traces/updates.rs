@@ -120,7 +120,9 @@ impl Adjustment {
             if let Some(axis) = self.next_round {
                 // Timely would drop the records silently.
                 time[axis] = time[axis].checked_add(1).unwrap_or_else(|| {
-                    Store::with_current(|store| store.control.abort(Error::failed("a recursion took more than 2^32 rounds")))
+                    Store::with_current(|store| {
+                        store.control.abort(Error::failed("a recursion took more than 2^32 rounds"))
+                    })
                 });
             }
             if let Some(axis) = self.leave {

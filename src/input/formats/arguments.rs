@@ -57,7 +57,8 @@ impl BlockParser for Iccma {
                 }
                 (Some(attacker), Some(attacked), None) => {
                     for word in [attacker, attacked] {
-                        let problem = || Diagnostic::error(format!("`{word}` is not an argument from 1 to {}", self.count));
+                        let problem =
+                            || Diagnostic::error(format!("`{word}` is not an argument from 1 to {}", self.count));
                         let argument = word.parse().ok().filter(|argument| (1..=self.count).contains(argument));
                         attacks.push(integer(argument.ok_or_else(|| block.error(word, problem()))?));
                     }
@@ -88,7 +89,10 @@ pub fn read_trivial_graph(file: &DataFile, stream: Stream, sink: &mut Sink<'_>) 
                 }
                 (attacker, Some(attacked)) => {
                     if let Some(stray) = [attacker, attacked].into_iter().find(|node| !nodes.contains(*node)) {
-                        return Err(block.error(stray, Diagnostic::error(format!("`{stray}` is not among the nodes above the `#`"))));
+                        return Err(block.error(
+                            stray,
+                            Diagnostic::error(format!("`{stray}` is not among the nodes above the `#`")),
+                        ));
                     }
                     attacks.push_row([attacker, attacked].map(ValueRef::of_field));
                 }
@@ -99,7 +103,9 @@ pub fn read_trivial_graph(file: &DataFile, stream: Stream, sink: &mut Sink<'_>) 
         sink.add(&attack_kind, attacks);
     }
     if !has_edges && !nodes.is_empty() {
-        return Err(Diagnostic::error("the line `#` between the nodes and the edges is missing").on_line(&name, blocks.next_line).into());
+        return Err(Diagnostic::error("the line `#` between the nodes and the edges is missing")
+            .on_line(&name, blocks.next_line)
+            .into());
     }
     if seen.legacy {
         sink.control.warn(Diagnostic::note(format!("{name} is not UTF-8, and was read as Windows-1252")));

@@ -23,13 +23,20 @@ pub fn arities(file: &DataFile, sink: &Sink<'_>) -> Vec<usize> {
 /// Records that a table without rows stands for its predicate all the same.
 pub fn supply_empty(file: &DataFile, sink: &mut Sink<'_>) {
     let arities = arities(file, sink);
-    let arities = if arities.is_empty() && sink.wanted.is_open(&file.predicate) { vec![file.arity.unwrap_or(1)] } else { arities };
+    let arities = if arities.is_empty() && sink.wanted.is_open(&file.predicate) {
+        vec![file.arity.unwrap_or(1)]
+    } else {
+        arities
+    };
     arities.into_iter().for_each(|arity| sink.supply(&Signature::new(&file.predicate, arity)));
 }
 
 /// Where `name` is among `names`: exactly, or else ignoring case.
 pub fn position_of(name: &str, names: &[String]) -> Option<usize> {
-    names.iter().position(|other| other == name).or_else(|| names.iter().position(|other| other.to_lowercase() == name.to_lowercase()))
+    names
+        .iter()
+        .position(|other| other == name)
+        .or_else(|| names.iter().position(|other| other.to_lowercase() == name.to_lowercase()))
 }
 
 impl Columns {
@@ -48,10 +55,14 @@ impl Columns {
         };
         let signature = Signature::new(&file.predicate, picks.len());
         if signature.arity > MAX_ARITY {
-            return Err(place(Diagnostic::error(format!("this table has {width} columns, more than the limit of {MAX_ARITY}"))).into());
+            return Err(place(Diagnostic::error(format!(
+                "this table has {width} columns, more than the limit of {MAX_ARITY}"
+            )))
+            .into());
         }
         if !sink.wanted.is_known(&signature) {
-            let hint = format!("pick columns with `#input {}(...)`, or name the separator with --separator", file.predicate);
+            let hint =
+                format!("pick columns with `#input {}(...)`, or name the separator with --separator", file.predicate);
             if let Some(meant) = sink.wanted.named(&file.predicate).next().filter(|_| file.is_explicit) {
                 let problem = format!("this row has {}, but `{meant}` takes {}", counted(width, "field"), meant.arity);
                 return Err(place(Diagnostic::error(problem).hint(hint)).into());
@@ -74,22 +85,31 @@ fn declared(file: &DataFile, width: usize, names: Option<&[String]>) -> Result<V
     };
     // Without a header to match, names are only labels, for a table of just that width.
     let are_labels = columns.len() == width && columns.iter().all(|column| named(&column.selector).is_none());
-    let bad = |problem: String, hint: String| declaration.source.place(declaration.span, Diagnostic::error(problem).hint(hint));
+    let bad = |problem: String, hint: String| {
+        declaration.source.place(declaration.span, Diagnostic::error(problem).hint(hint))
+    };
     let mut picks = Vec::new();
     for (own, column) in columns.iter().enumerate() {
         let position = match (&column.selector, named(&column.selector), names) {
             (Selector::Position(position), ..) if *position < width => *position,
-            (Selector::Position(position), ..) => {
-                Err(bad(format!("{} has no column {}", file.name(), position + 1), format!("it has {}", counted(width, "column"))))?
-            }
-            (Selector::Name(name), Some(position), Some(names)) if names.iter().filter(|other| **other == names[position]).count() > 1 => {
-                Err(bad(format!("{} has two columns named `{name}`", file.name()), "pick one by its position".to_owned()))?
+            (Selector::Position(position), ..) => Err(bad(
+                format!("{} has no column {}", file.name(), position + 1),
+                format!("it has {}", counted(width, "column")),
+            ))?,
+            (Selector::Name(name), Some(position), Some(names))
+                if names.iter().filter(|other| **other == names[position]).count() > 1 =>
+            {
+                Err(bad(
+                    format!("{} has two columns named `{name}`", file.name()),
+                    "pick one by its position".to_owned(),
+                ))?
             }
             (_, Some(position), _) => position,
             _ if are_labels => own,
-            (Selector::Name(name), _, Some(names)) => {
-                Err(bad(format!("{} has no column `{name}`", file.name()), format!("its columns are {}", names.join(", "))))?
-            }
+            (Selector::Name(name), _, Some(names)) => Err(bad(
+                format!("{} has no column `{name}`", file.name()),
+                format!("its columns are {}", names.join(", ")),
+            ))?,
             (Selector::Name(name), _, None) => Err(bad(
                 format!("{} has {} and no header that names `{name}`", file.name(), counted(width, "column")),
                 "pick columns by position, as in `#input p(1, 3: number)`".to_owned(),
@@ -103,7 +123,9 @@ fn declared(file: &DataFile, width: usize, names: Option<&[String]>) -> Result<V
 /// Stages a value of a format that has types of its own, as the column's declared type.
 pub fn push_typed(staged: &mut Staged, value: ValueRef<'_>, kind: ColumnKind) -> std::result::Result<(), Diagnostic> {
     match (value, kind) {
-        (ValueRef::Text(text), ColumnKind::Number) => staged.push(ValueRef::Number(Number::parse(text).ok_or_else(|| not_a_number(text))?)),
+        (ValueRef::Text(text), ColumnKind::Number) => {
+            staged.push(ValueRef::Number(Number::parse(text).ok_or_else(|| not_a_number(text))?))
+        }
         (ValueRef::Number(number), ColumnKind::Text) => staged.push(ValueRef::Text(&number.to_string())),
         _ => staged.push(value),
     }
@@ -112,11 +134,13 @@ pub fn push_typed(staged: &mut Staged, value: ValueRef<'_>, kind: ColumnKind) ->
 
 pub fn not_a_number(text: &str) -> Diagnostic {
     let text = &text[..text.floor_char_boundary(80)];
-    Diagnostic::error(format!("`{text}` is not a number, but its column is declared `number`")).hint("correct the field, or declare the column `text`")
+    Diagnostic::error(format!("`{text}` is not a number, but its column is declared `number`"))
+        .hint("correct the field, or declare the column `text`")
 }
 
 pub fn null_error(what: &str) -> Diagnostic {
-    Diagnostic::error(format!("{what} is null, and facts have no nulls")).hint("pass --skip-nulls to leave such rows out")
+    Diagnostic::error(format!("{what} is null, and facts have no nulls"))
+        .hint("pass --skip-nulls to leave such rows out")
 }
 
 pub fn note_skipped_nulls(file: &str, sink: &Sink<'_>) {

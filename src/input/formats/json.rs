@@ -63,19 +63,31 @@ fn read_line<'a>(block: &Block<'_>, line: &'a str, members: &mut Members<'a>) ->
 pub fn push_scalar(staged: &mut Staged, json: &str, kind: ColumnKind) -> std::result::Result<(), Diagnostic> {
     match json.as_bytes().first() {
         Some(b'"') => {
-            let Text(text) = serde_json::from_str(json).map_err(|cause| Diagnostic::error(format!("bad JSON: {cause}")))?;
+            let Text(text) =
+                serde_json::from_str(json).map_err(|cause| Diagnostic::error(format!("bad JSON: {cause}")))?;
             push_typed(staged, ValueRef::Text(&text), kind)
         }
-        Some(b'[' | b'{') => Err(Diagnostic::error("a nested value cannot be an argument").hint("flatten it, or pick other columns with `#input`")),
-        _ if kind == ColumnKind::Text || json == "true" || json == "false" => push_typed(staged, ValueRef::Text(json), kind),
+        Some(b'[' | b'{') => Err(Diagnostic::error("a nested value cannot be an argument")
+            .hint("flatten it, or pick other columns with `#input`")),
+        _ if kind == ColumnKind::Text || json == "true" || json == "false" => {
+            push_typed(staged, ValueRef::Text(json), kind)
+        }
         _ => {
-            let too_large = || Diagnostic::error("this number does not fit in 64 bits").hint("declare its column `text` with `#input`");
+            let too_large = || {
+                Diagnostic::error("this number does not fit in 64 bits").hint("declare its column `text` with `#input`")
+            };
             push_typed(staged, ValueRef::Number(Number::parse(json).ok_or_else(too_large)?), kind)
         }
     }
 }
 
-pub fn open(file: &DataFile, options: &ReadOptions, head: &Block<'_>, is_final: bool, sink: &mut Sink<'_>) -> Result<Opening> {
+pub fn open(
+    file: &DataFile,
+    options: &ReadOptions,
+    head: &Block<'_>,
+    is_final: bool,
+    sink: &mut Sink<'_>,
+) -> Result<Opening> {
     let mut members = Vec::new();
     let Some(first) = head.lines().next() else {
         supply_empty(file, sink);
@@ -83,7 +95,8 @@ pub fn open(file: &DataFile, options: &ReadOptions, head: &Block<'_>, is_final: 
         return Ok(if is_final { Opening::blocks(Nothing, 0) } else { Opening::NeedsMore });
     };
     read_line(head, first, &mut members)?;
-    let mut keys: Option<Vec<String>> = first.starts_with('{').then(|| members.iter().flat_map(|(key, _)| key.as_deref().map(str::to_owned)).collect());
+    let mut keys: Option<Vec<String>> =
+        first.starts_with('{').then(|| members.iter().flat_map(|(key, _)| key.as_deref().map(str::to_owned)).collect());
     if let Some((keys, declaration)) = keys.as_mut().zip(file.declaration.as_ref()).filter(|_| options.skip_nulls) {
         // A key that the first object lacks is a null there.
         for column in &declaration.input.columns {
@@ -96,7 +109,9 @@ pub fn open(file: &DataFile, options: &ReadOptions, head: &Block<'_>, is_final: 
     let place = |diagnostic: Diagnostic| head.error(first, diagnostic).diagnostics()[0].clone();
     let (is_declared, skip_nulls) = (file.declaration.is_some(), options.skip_nulls);
     let columns = Columns::choose(file, width, keys.as_deref(), place, sink)?;
-    Ok(columns.map_or(Opening::Unwanted, |columns| Opening::blocks(JsonLines { columns, keys, width, is_declared, skip_nulls }, 0)))
+    Ok(columns.map_or(Opening::Unwanted, |columns| {
+        Opening::blocks(JsonLines { columns, keys, width, is_declared, skip_nulls }, 0)
+    }))
 }
 
 /// For a file that seemed to have no rows.
@@ -122,7 +137,9 @@ impl JsonLines {
     fn check_shape(&self, line: &str, members: &Members<'_>) -> std::result::Result<(), Diagnostic> {
         let problem = match &self.keys {
             keys if keys.is_some() != line.starts_with('{') => "this file mixes arrays and objects".to_owned(),
-            None if members.len() != self.width => format!("this row has {}, but the first has {}", counted(members.len(), "value"), self.width),
+            None if members.len() != self.width => {
+                format!("this row has {}, but the first has {}", counted(members.len(), "value"), self.width)
+            }
             Some(keys) if !self.is_declared => {
                 let mut own = members.iter().filter_map(|(key, _)| key.as_deref());
                 let Some(key) = own.find(|key| !keys.iter().any(|known| known == key)) else { return Ok(()) };
@@ -141,11 +158,17 @@ impl BlockParser for JsonLines {
             read_line(block, line, &mut members)?;
             self.check_shape(line, &members).map_err(|problem| block.error(line, problem))?;
             let value = |position: usize| match &self.keys {
-                Some(keys) => members.iter().rfind(|(key, _)| key.as_deref() == Some(&keys[position])).map_or("null", |(_, value)| value),
+                Some(keys) => members
+                    .iter()
+                    .rfind(|(key, _)| key.as_deref() == Some(&keys[position]))
+                    .map_or("null", |(_, value)| value),
                 None => members[position].1,
             };
             if let Some((position, _)) = self.columns.picks.iter().find(|(position, _)| value(*position) == "null") {
-                let what = self.keys.as_ref().map_or_else(|| format!("value {}", position + 1), |keys| format!("`{}`", keys[*position]));
+                let what = self
+                    .keys
+                    .as_ref()
+                    .map_or_else(|| format!("value {}", position + 1), |keys| format!("`{}`", keys[*position]));
                 has_skipped = self.skip_nulls.then_some(true).ok_or_else(|| block.error(line, null_error(&what)))?;
                 continue;
             }
@@ -153,7 +176,8 @@ impl BlockParser for JsonLines {
                 staged.push_row([]);
             }
             for (position, kind) in &self.columns.picks {
-                push_scalar(&mut staged, value(*position), *kind).map_err(|problem| block.error(value(*position), problem))?;
+                push_scalar(&mut staged, value(*position), *kind)
+                    .map_err(|problem| block.error(value(*position), problem))?;
             }
         }
         if has_skipped {

@@ -36,7 +36,14 @@ impl Opening {
 }
 
 /// `head` has whole lines from the start of file number `number`: all there will be, if `is_final`.
-pub fn open(file: &DataFile, number: usize, options: &ReadOptions, head: &Block<'_>, is_final: bool, sink: &mut Sink<'_>) -> Result<Opening> {
+pub fn open(
+    file: &DataFile,
+    number: usize,
+    options: &ReadOptions,
+    head: &Block<'_>,
+    is_final: bool,
+    sink: &mut Sink<'_>,
+) -> Result<Opening> {
     match file.format {
         Format::Table(separator) => table::open(file, separator, options, head, is_final, sink),
         Format::JsonLines => json::open(file, options, head, is_final, sink),

@@ -50,7 +50,8 @@ fn damaged(name: &str, cause: impl std::fmt::Display) -> Error {
 }
 
 fn reader(name: &str, path: &PathBuf) -> Result<SerializedFileReader<File>> {
-    SerializedFileReader::new(File::open(path).map_err(|cause| damaged(name, cause))?).map_err(|cause| damaged(name, cause))
+    SerializedFileReader::new(File::open(path).map_err(|cause| damaged(name, cause))?)
+        .map_err(|cause| damaged(name, cause))
 }
 
 impl ParquetFile {
@@ -67,19 +68,44 @@ impl ParquetFile {
         guarded(&file.name(), sink, |sink| {
             let reader = reader(&name, &path)?;
             let metadata = reader.metadata();
-            let mut names: Vec<String> = metadata.file_metadata().schema().get_fields().iter().map(|field| field.name().to_owned()).collect();
+            let mut names: Vec<String> =
+                metadata.file_metadata().schema().get_fields().iter().map(|field| field.name().to_owned()).collect();
             // Pandas stores its index as a last column, and a predicate without arguments has a stand-in.
             while names.pop_if(|name| name.starts_with("__index_level_") || name == NULLARY_COLUMN).is_some() {}
-            if metadata.file_metadata().num_rows() == 0 && file.declaration.is_none() && !sink.wanted.is_open(&file.predicate) {
+            if metadata.file_metadata().num_rows() == 0
+                && file.declaration.is_none()
+                && !sink.wanted.is_open(&file.predicate)
+            {
                 supply_empty(file, sink);
                 return Ok(None);
             }
-            let Some(columns) = Columns::choose(file, names.len(), Some(&names), |diagnostic| diagnostic.on_line(&name, 1), sink)? else { return Ok(None) };
-            let mut projection: Vec<usize> = columns.picks.iter().map(|(position, _)| *position).chain(columns.picks.is_empty().then_some(0)).collect();
+            let Some(columns) =
+                Columns::choose(file, names.len(), Some(&names), |diagnostic| diagnostic.on_line(&name, 1), sink)?
+            else {
+                return Ok(None);
+            };
+            let mut projection: Vec<usize> = columns
+                .picks
+                .iter()
+                .map(|(position, _)| *position)
+                .chain(columns.picks.is_empty().then_some(0))
+                .collect();
             projection.sort_unstable();
             projection.dedup();
-            let starts = metadata.row_groups().iter().scan(0, |rows, group| Some(std::mem::replace(rows, *rows + group.num_rows()))).collect();
-            Ok(Some(Self { name, path, _unpacked: unpacked, columns, projection, starts, skip_nulls: options.skip_nulls }))
+            let starts = metadata
+                .row_groups()
+                .iter()
+                .scan(0, |rows, group| Some(std::mem::replace(rows, *rows + group.num_rows())))
+                .collect();
+            Ok(Some(Self {
+                name,
+                path,
+                _unpacked: unpacked,
+                columns,
+                projection,
+                starts,
+                skip_nulls: options.skip_nulls,
+            }))
         })
     }
 
@@ -90,15 +116,21 @@ impl ParquetFile {
             let damaged = |cause| damaged(&self.name, cause);
             let reader = reader(&self.name, &self.path)?;
             let schema = reader.metadata().file_metadata().schema();
-            let fields: Vec<_> = self.projection.iter().map(|position| schema.get_fields()[*position].clone()).collect();
-            let is_json: Vec<bool> = fields.iter().map(|field| field.get_basic_info().converted_type() == ConvertedType::JSON).collect();
+            let fields: Vec<_> =
+                self.projection.iter().map(|position| schema.get_fields()[*position].clone()).collect();
+            let is_json: Vec<bool> =
+                fields.iter().map(|field| field.get_basic_info().converted_type() == ConvertedType::JSON).collect();
             let projection = Type::group_type_builder(schema.name()).with_fields(fields).build().map_err(damaged)?;
-            let (group, mut staged, mut has_skipped) = (reader.get_row_group(group).map_err(damaged)?, Staged::default(), false);
+            let (group, mut staged, mut has_skipped) =
+                (reader.get_row_group(group).map_err(damaged)?, Staged::default(), false);
             for (row, number) in group.get_row_iter(Some(projection)).map_err(damaged)?.zip(start + 1..) {
                 let row = row.map_err(damaged)?.into_columns();
                 let bad = |problem: Diagnostic| Error::from(problem.on_line(&self.name, number as usize));
                 if let Some((name, _)) = row.iter().find(|(_, field)| is_null(field)) {
-                    has_skipped = self.skip_nulls.then_some(true).ok_or_else(|| bad(null_error(&format!("`{name}` in row {number}"))))?;
+                    has_skipped = self
+                        .skip_nulls
+                        .then_some(true)
+                        .ok_or_else(|| bad(null_error(&format!("`{name}` in row {number}"))))?;
                     continue;
                 }
                 if self.columns.picks.is_empty() {
@@ -121,12 +153,23 @@ impl ParquetFile {
 
 /// Pandas writes a missing number as NaN.
 fn is_null(field: &Field) -> bool {
-    matches!(field, Field::Null) || matches!(field, Field::Double(number) if number.is_nan()) || matches!(field, Field::Float(number) if number.is_nan())
+    matches!(field, Field::Null)
+        || matches!(field, Field::Double(number) if number.is_nan())
+        || matches!(field, Field::Float(number) if number.is_nan())
 }
 
-fn push_field(staged: &mut Staged, (name, field): &(String, Field), is_json: bool, kind: ColumnKind) -> std::result::Result<(), Diagnostic> {
-    let unfit = |what: &str| Diagnostic::error(format!("`{name}` holds {what}")).hint("convert the column, or pick others with `#input`");
-    let number = |number: Option<Number>| number.map(ValueRef::Number).ok_or_else(|| unfit("a number that is not a 64-bit integer or a finite double"));
+fn push_field(
+    staged: &mut Staged,
+    (name, field): &(String, Field),
+    is_json: bool,
+    kind: ColumnKind,
+) -> std::result::Result<(), Diagnostic> {
+    let unfit = |what: &str| {
+        Diagnostic::error(format!("`{name}` holds {what}")).hint("convert the column, or pick others with `#input`")
+    };
+    let number = |number: Option<Number>| {
+        number.map(ValueRef::Number).ok_or_else(|| unfit("a number that is not a 64-bit integer or a finite double"))
+    };
     let integer = |integer: i64| ValueRef::Number(Number::Integer(integer));
     let spelled;
     let value = match field {
@@ -145,7 +188,9 @@ fn push_field(staged: &mut Staged, (name, field): &(String, Field), is_json: boo
         }
         Field::Str(json) if is_json => return push_scalar(staged, json.trim(), kind),
         Field::Str(text) => ValueRef::Text(text),
-        Field::Bytes(bytes) => ValueRef::Text(str::from_utf8(bytes.data()).map_err(|_| unfit("bytes that are not UTF-8"))?),
+        Field::Bytes(bytes) => {
+            ValueRef::Text(str::from_utf8(bytes.data()).map_err(|_| unfit("bytes that are not UTF-8"))?)
+        }
         Field::Group(_) | Field::ListInternal(_) | Field::MapInternal(_) => return Err(unfit("nested values")),
         _ => {
             spelled = field.to_string();

@@ -15,8 +15,22 @@ use crate::rows::Staged;
 
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 const NUMERIC_TYPES: [&str; 16] = [
-    "integer", "decimal", "double", "float", "long", "int", "short", "byte", "nonNegativeInteger", "positiveInteger",
-    "nonPositiveInteger", "negativeInteger", "unsignedLong", "unsignedInt", "unsignedShort", "unsignedByte",
+    "integer",
+    "decimal",
+    "double",
+    "float",
+    "long",
+    "int",
+    "short",
+    "byte",
+    "nonNegativeInteger",
+    "positiveInteger",
+    "nonPositiveInteger",
+    "negativeInteger",
+    "unsignedLong",
+    "unsignedInt",
+    "unsignedShort",
+    "unsignedByte",
 ];
 /// The parser makes up labels at least this long, at random, for blank nodes that have none.
 const MADE_UP_LABEL: usize = 24;
@@ -63,7 +77,12 @@ impl Triples {
             let _ = match term {
                 TermRef::BlankNode(node) if has_anonymous && node.as_str().len() >= MADE_UP_LABEL => {
                     let next = anonymous.len();
-                    write!(spelled, "_:{}[{}]", self.file_number, anonymous.entry(node.as_str().to_owned()).or_insert(next))
+                    write!(
+                        spelled,
+                        "_:{}[{}]",
+                        self.file_number,
+                        anonymous.entry(node.as_str().to_owned()).or_insert(next)
+                    )
                 }
                 TermRef::BlankNode(node) => write!(spelled, "_:{}.{}", self.file_number, node.as_str()),
                 TermRef::Literal(literal) => match (literal.datatype().as_str().strip_prefix(XSD), literal.value()) {
@@ -72,7 +91,9 @@ impl Triples {
                         continue;
                     }
                     // A string that could pass for another kind of term keeps its quotes.
-                    (Some("string"), text) if !text.starts_with(['<', '"']) && !text.starts_with("_:") => spelled.write_str(text),
+                    (Some("string"), text) if !text.starts_with(['<', '"']) && !text.starts_with("_:") => {
+                        spelled.write_str(text)
+                    }
                     _ => write!(spelled, "{literal}"),
                 },
                 other => write!(spelled, "{other}"),
@@ -91,7 +112,9 @@ fn xsd_number(digits: &str) -> Option<Number> {
 }
 
 fn syntax_error(file: &str, first_line: usize, cause: &TurtleSyntaxError) -> Error {
-    Diagnostic::error(format!("bad RDF: {}", cause.message())).on_line(file, first_line + cause.location().start.line as usize).into()
+    Diagnostic::error(format!("bad RDF: {}", cause.message()))
+        .on_line(file, first_line + cause.location().start.line as usize)
+        .into()
 }
 
 impl BlockParser for Triples {

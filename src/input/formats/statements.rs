@@ -24,9 +24,9 @@ impl BlockParser for Statements {
             let rest = &bytes[at + 1..];
             let skipped = match (byte, rest.first()) {
                 (b'\n', _) if is_between => {
- line_end = Some(at + 1);
- Some(0)
- }
+                    line_end = Some(at + 1);
+                    Some(0)
+                }
                 (b' ' | b'\t' | b'\r' | b'\n', _) => Some(0),
                 (b'%', _) => memchr::memchr2(b'\n', b'\r', rest),
                 (b'/', Some(b'*')) => memchr::memmem::find(&rest[1..], b"*/").map(|end| end + 3),
@@ -60,7 +60,9 @@ impl BlockParser for Statements {
             staged.entry((name, values.len(), truth)).or_default().push_row(values.iter().copied());
             rest = after;
         }
-        staged.into_iter().for_each(|((name, arity, truth), staged)| sink.add(&(Signature::new(name, arity), truth), staged));
+        staged
+            .into_iter()
+            .for_each(|((name, arity, truth), staged)| sink.add(&(Signature::new(name, arity), truth), staged));
         if rest.is_empty() { Ok(()) } else { parse_fully(block, block.text.len() - rest.len(), sink) }
     }
 }
@@ -86,7 +88,8 @@ fn split_name(text: &str) -> Option<(&str, &str)> {
 fn split_value(text: &str) -> Option<(ValueRef<'_>, &str)> {
     match text.as_bytes().first()? {
         quote @ (b'"' | b'\'') => {
-            let length = text.bytes().skip(1).position(|byte| byte == *quote || matches!(byte, b'\\' | b'\n' | b'\r'))?;
+            let length =
+                text.bytes().skip(1).position(|byte| byte == *quote || matches!(byte, b'\\' | b'\n' | b'\r'))?;
             (text.as_bytes()[1 + length] == *quote).then(|| (ValueRef::Text(&text[1..=length]), &text[length + 2..]))
         }
         b'-' | b'0'..=b'9' => {
@@ -118,7 +121,8 @@ fn plain_fact<'a>(text: &'a str, values: &mut Vec<ValueRef<'a>>) -> Option<(&'a 
 fn parse_fully(block: &Block<'_>, start: usize, sink: &mut Sink<'_>) -> Result<()> {
     let first_line = block.first_line + count_lines(&block.text.as_bytes()[..start]);
     let text = block.text[start..].replace("\r\n", "\n").replace('\r', "\n");
-    let (source, mut diagnostics, mut facts) = (Arc::new(Source { name: block.file.to_owned(), text, first_line }), Vec::new(), Vec::new());
+    let (source, mut diagnostics, mut facts) =
+        (Arc::new(Source { name: block.file.to_owned(), text, first_line }), Vec::new(), Vec::new());
     for statement in parse(&source, &mut diagnostics) {
         let fact = match &statement.kind {
             StatementKind::Rule { head, body } => GroundFact::of(head, body, &Map::default(), &source),
@@ -136,7 +140,8 @@ fn parse_fully(block: &Block<'_>, start: usize, sink: &mut Sink<'_>) -> Result<(
             }
         }
     }
-    let (errors, warnings): (Vec<_>, Vec<_>) = diagnostics.into_iter().partition(|found| found.severity() == Severity::Error);
+    let (errors, warnings): (Vec<_>, Vec<_>) =
+        diagnostics.into_iter().partition(|found| found.severity() == Severity::Error);
     refuse(errors)?;
     warnings.into_iter().take(1).for_each(|warning| sink.control.warn(warning));
     sink.add_written(&facts, 0, 1);

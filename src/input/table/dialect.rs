@@ -1,6 +1,6 @@
 //! Finding a table's separator, title, header and decimal mark from its first lines.
 
-use super::decimal::{Decimals, is_clearly_comma, with_comma};
+use super::decimal::{Decimals, is_clearly_comma, resembles_number, with_comma};
 use super::header::{Verdict, judge};
 use super::parser::TableParser;
 use super::record::{Field, WHITE_SPACE, filled, read_record, separator_name};
@@ -11,7 +11,7 @@ use crate::input::formats::Opening;
 use crate::input::formats::columns::{Columns, arities, position_of, supply_empty};
 use crate::input::sink::Sink;
 use crate::input::{DecimalMark, Header, ReadOptions};
-use crate::syntax::ast::Selector;
+use crate::syntax::ast::{ColumnKind, Selector};
 
 const SAMPLE_ROWS: usize = 200;
 const MAX_TITLE_ROWS: usize = 6;
@@ -62,13 +62,24 @@ impl Sample {
             at = end;
         }
         // The width that most rows fit: the predicate's if it is among them, and else without trailing separators.
-        let mut widths: Vec<usize> = rows.iter().flat_map(|row| [filled(&row.fields), row.fields.len()]).chain(arities.iter().copied()).collect();
+        let mut widths: Vec<usize> = rows
+            .iter()
+            .flat_map(|row| [filled(&row.fields), row.fields.len()])
+            .chain(arities.iter().copied())
+            .collect();
         widths.sort_unstable();
         widths.dedup();
         let fitting = |width: &usize| rows.iter().filter(|row| row.fits(*width)).count();
-        let width = widths.into_iter().rev().max_by_key(|width| (fitting(width), arities.contains(width), arities.contains(width).then_some(*width)));
+        let width = widths
+            .into_iter()
+            .rev()
+            .max_by_key(|width| (fitting(width), arities.contains(width), arities.contains(width).then_some(*width)));
         // With few rows, a ragged one must not outvote the program.
-        let expected = arities.iter().find(|arity| !arities.contains(&width.unwrap_or(0)) && rows.first().is_some_and(|first| first.fits(**arity)) && **arity > 1);
+        let expected = arities.iter().find(|arity| {
+            !arities.contains(&width.unwrap_or(0))
+                && rows.first().is_some_and(|first| first.fits(**arity))
+                && **arity > 1
+        });
         Self { separator, width: expected.copied().or(width).unwrap_or(0), rows, is_broken }
     }
 
@@ -82,7 +93,11 @@ impl Sample {
 
     /// The verdict on row `first`, from the rows below it.
     fn verdict(&self, first: usize, trusts_shapes: bool) -> Verdict {
-        let rows: Vec<Vec<String>> = self.rows[first..].iter().filter(|row| row.fits(self.width)).map(|row| row.texts[..self.width].to_vec()).collect();
+        let rows: Vec<Vec<String>> = self.rows[first..]
+            .iter()
+            .filter(|row| row.fits(self.width))
+            .map(|row| row.texts[..self.width].to_vec())
+            .collect();
         if self.rows[first].fits(self.width) { judge(&rows[0], &rows[1..], trusts_shapes) } else { Verdict::Data }
     }
 }
@@ -94,7 +109,14 @@ struct Sniffer<'a> {
     arities: Vec<usize>,
 }
 
-pub fn open(file: &DataFile, usual: u8, options: &ReadOptions, head: &Block<'_>, is_final: bool, sink: &mut Sink<'_>) -> Result<Opening> {
+pub fn open(
+    file: &DataFile,
+    usual: u8,
+    options: &ReadOptions,
+    head: &Block<'_>,
+    is_final: bool,
+    sink: &mut Sink<'_>,
+) -> Result<Opening> {
     let arities = if file.declaration.is_some() { Vec::new() } else { arities(file, sink) };
     let sniffer = Sniffer { file, options, head, arities };
     let (start, declared) = sniffer.skip_comments();
@@ -107,28 +129,55 @@ pub fn open(file: &DataFile, usual: u8, options: &ReadOptions, head: &Block<'_>,
         return Ok(Opening::NeedsMore);
     }
     let decimals = sniffer.decimals(&sample, &mut notes);
-    let mut parser = TableParser { separator: sample.separator, width: sample.width, decimals, columns: None, header: None };
+    let mut parser =
+        TableParser { separator: sample.separator, width: sample.width, decimals, columns: None, header: None };
     if sample.rows.is_empty() {
         supply_empty(file, sink);
         return Ok(Opening::blocks(parser, start));
     }
 
     let first = sniffer.title_rows(&sample);
-    let (row, place) = (&sample.rows[first], |row: &Row, diagnostic: Diagnostic| head.place(row.start..row.end, diagnostic));
+    let (row, place) =
+        (&sample.rows[first], |row: &Row, diagnostic: Diagnostic| head.place(row.start..row.end, diagnostic));
     if first > 0 {
-        let note = Diagnostic::note("the title above this table was skipped").hint("--skip-lines sets the number of lines to pass over");
+        let note = Diagnostic::note("the title above this table was skipped")
+            .hint("--skip-lines sets the number of lines to pass over");
         notes.push(place(&sample.rows[0], note));
     }
     let has_header = sniffer.has_header(&sample, first, &mut |note| notes.push(place(row, note)));
     parser.header = has_header.then(|| row.texts.iter().take(sample.width).cloned().collect());
-    let is_nullary = sniffer.arities.contains(&0) && sample.fields().all(|field| field == "()") && sample.rows.iter().all(|row| !row.fields[0].is_quoted);
+    let is_nullary = sniffer.arities.contains(&0)
+        && sample.fields().all(|field| field == "()")
+        && sample.rows.iter().all(|row| !row.fields[0].is_quoted);
     let (width, names) = (if is_nullary { 0 } else { sample.width }, parser.header.as_deref());
     parser.columns = Columns::choose(file, width, names, |diagnostic| place(row, diagnostic), sink)?;
     if parser.columns.is_none() {
         return Ok(Opening::Unwanted);
     }
+    let untyped = parser
+        .columns
+        .iter()
+        .flat_map(|columns| &columns.picks)
+        .filter(|(_, kind)| *kind == ColumnKind::Any && !file.is_paired);
+    let body = &sample.rows[first + usize::from(has_header)..];
+    notes.extend(untyped.into_iter().find_map(|(column, _)| odd_number(body, *column, decimals, head)));
     notes.into_iter().for_each(|note| sink.control.warn(note));
     Ok(Opening::blocks(parser, if has_header { row.end } else { row.start }))
+}
+
+/// A warning about a text that looks like a number, in a column that has numbers.
+fn odd_number(rows: &[Row], column: usize, decimals: Decimals, head: &Block<'_>) -> Option<Diagnostic> {
+    let fields = rows.iter().filter_map(|row| row.texts.get(column).zip(row.fields.get(column)));
+    let (numbers, texts): (Vec<_>, Vec<_>) =
+        fields.partition(|(text, _)| decimals.read(text).is_ok_and(|number| number.is_some()));
+    let (text, field) = texts
+        .iter()
+        .find(|(text, _)| resembles_number(text) && with_comma(text).is_none())
+        .filter(|_| numbers.len() >= texts.len())?;
+    let warning = Diagnostic::warning(format!("`{text}` is a text, in a column of numbers"));
+    Some(
+        head.place(field.range.clone(), warning.hint("write it like -1234.5, or give the column a type with `#input`")),
+    )
 }
 
 impl Sniffer<'_> {
@@ -142,7 +191,11 @@ impl Sniffer<'_> {
                 _ if at == text.len() => break,
                 _ if number < self.options.skip_lines || line.trim_ascii().is_empty() => {}
                 [b'#' | b'%'] | [b'#' | b'%', b' ', ..] if unquoted.len() == line.len() => {}
-                [b's', b'e', b'p', b'=', declared, padding @ ..] if declared.is_ascii() && padding.iter().all(|byte| byte == declared) => separator = Some(*declared),
+                [b's', b'e', b'p', b'=', declared, padding @ ..]
+                    if declared.is_ascii() && padding.iter().all(|byte| byte == declared) =>
+                {
+                    separator = Some(*declared)
+                }
                 _ => break,
             }
             at += line.len();
@@ -159,15 +212,21 @@ impl Sniffer<'_> {
         let occurs = |separator: &u8| *separator != usual && self.head.text.as_bytes()[start..].contains(separator);
         let mut others: Vec<Sample> = others.filter(occurs).map(sample).filter(|other| other.width > 1).collect();
         others.sort_by_key(|other| (!self.arities.contains(&other.width), !other.is_uniform()));
-        let is_mostly_uniform = |sample: &Sample| 2 * sample.rows.iter().filter(|row| row.fits(sample.width)).count() > sample.rows.len();
+        let is_mostly_uniform =
+            |sample: &Sample| 2 * sample.rows.iter().filter(|row| row.fits(sample.width)).count() > sample.rows.len();
         let Some(other) = others.into_iter().find(is_mostly_uniform) else { return plain };
 
         // In `1,5;2` both separators give two fields, but only one reading is all numbers.
-        let are_commas_decimal = usual == b',' && other.is_uniform() && other.fields().all(|field| !field.contains(',') || with_comma(field).is_some());
+        let are_commas_decimal = usual == b','
+            && other.is_uniform()
+            && other.fields().all(|field| !field.contains(',') || with_comma(field).is_some());
         let is_better = match self.arities.contains(&plain.width) && is_mostly_uniform(&plain) {
             true => are_commas_decimal && self.arities.contains(&other.width),
             false if self.arities.contains(&other.width) => true,
-            false => other.separator != WHITE_SPACE && (plain.width < 2 || other.is_uniform() && (!plain.is_uniform() || are_commas_decimal)),
+            false => {
+                other.separator != WHITE_SPACE
+                    && (plain.width < 2 || other.is_uniform() && (!plain.is_uniform() || are_commas_decimal))
+            }
         };
         if is_better {
             notes.push(Diagnostic::note(format!("{name} is separated by {}", separator_name(other.separator))));
@@ -176,7 +235,9 @@ impl Sniffer<'_> {
         let is_rival = other.width == plain.width || plain.width == 1 && usual == b',' && other.rows.len() > 1;
         if other.is_uniform() && is_rival && usual == b',' && other.separator != WHITE_SPACE && !self.file.is_paired {
             let (used, rival) = (separator_name(usual), separator_name(other.separator));
-            let warning = Diagnostic::warning(format!("{name} was split at {used}, but every row could also be split at {rival}"));
+            let warning = Diagnostic::warning(format!(
+                "{name} was split at {used}, but every row could also be split at {rival}"
+            ));
             notes.push(warning.hint("name the separator with --separator"));
         }
         plain
@@ -189,13 +250,20 @@ impl Sniffer<'_> {
             (Some(DecimalMark::Comma), _) => Decimals::Comma,
             (None, None) if sample.separator == b';' => Decimals::CommaLikely,
             (None, Some(example)) if sample.separator == b';' => {
-                notes.push(Diagnostic::note(format!("{name} has decimal commas, such as `{example}`")).hint("--decimal point keeps them as texts"));
+                notes.push(
+                    Diagnostic::note(format!("{name} has decimal commas, such as `{example}`"))
+                        .hint("--decimal point keeps them as texts"),
+                );
                 Decimals::CommaSeen
             }
             (None, _) => {
-                if let Some(example) = sample.fields().find(|field| with_comma(field).is_some()).filter(|_| !self.file.is_paired) {
+                if let Some(example) =
+                    sample.fields().find(|field| with_comma(field).is_some()).filter(|_| !self.file.is_paired)
+                {
                     let warning = Diagnostic::warning(format!("`{example}` in {name} is a text, not a number"));
-                    notes.push(warning.hint("--decimal comma reads such fields as decimals, and --decimal point keeps them as texts"));
+                    notes.push(warning.hint(
+                        "--decimal comma reads such fields as decimals, and --decimal point keeps them as texts",
+                    ));
                 }
                 Decimals::Point
             }
@@ -205,7 +273,8 @@ impl Sniffer<'_> {
     /// Whether `row` has the names that an `#input` asks for.
     fn has_declared_names(&self, row: &Row) -> bool {
         let mut columns = self.file.declaration.iter().flat_map(|declaration| &declaration.input.columns);
-        columns.any(|column| matches!(&column.selector, Selector::Name(name) if position_of(name, &row.texts).is_some()))
+        columns
+            .any(|column| matches!(&column.selector, Selector::Name(name) if position_of(name, &row.texts).is_some()))
     }
 
     /// The rows above the table proper.
@@ -214,16 +283,28 @@ impl Sniffer<'_> {
             return 0;
         }
         let rows = &sample.rows[..sample.rows.len().min(MAX_TITLE_ROWS + 1)];
-        let is_header = |first: usize| rows[first].fits(sample.width) && (self.has_declared_names(&rows[first]) || sample.verdict(first, false) == Verdict::Header);
+        let is_header = |first: usize| {
+            rows[first].fits(sample.width)
+                && (self.has_declared_names(&rows[first]) || sample.verdict(first, false) == Verdict::Header)
+        };
         let has_words = |row: &Row| row.texts[0].contains(char::is_alphabetic);
-        let is_prose = |row: &Row| has_words(row) && (row.texts[0].contains(' ') || sample.separator == WHITE_SPACE && row.texts.len() > sample.width + 1);
-        let has_holes = sample.rows.iter().skip(MAX_TITLE_ROWS.min(sample.rows.len() / 2)).any(|row| filled(&row.fields) < sample.width);
-        let is_misfit = |row: &Row| !row.fits(sample.width) || filled(&row.fields) == 1 && sample.width > 1 && !has_holes;
+        let is_prose = |row: &Row| {
+            has_words(row)
+                && (row.texts[0].contains(' ') || sample.separator == WHITE_SPACE && row.texts.len() > sample.width + 1)
+        };
+        let has_holes = sample
+            .rows
+            .iter()
+            .skip(MAX_TITLE_ROWS.min(sample.rows.len() / 2))
+            .any(|row| filled(&row.fields) < sample.width);
+        let is_misfit =
+            |row: &Row| !row.fits(sample.width) || filled(&row.fields) == 1 && sample.width > 1 && !has_holes;
         let ends_title = |first: &usize| {
             let (above, row) = (&rows[..*first], &rows[*first]);
             let is_set_apart = row.is_after_gap && !is_misfit(row);
             if above.iter().all(is_misfit) {
-                !is_misfit(row) && (is_header(*first) || above.iter().all(is_prose) || is_set_apart && above.iter().all(has_words))
+                !is_misfit(row)
+                    && (is_header(*first) || above.iter().all(is_prose) || is_set_apart && above.iter().all(has_words))
             } else {
                 is_set_apart && above.iter().all(is_prose) && is_header(*first)
             }
@@ -243,9 +324,15 @@ impl Sniffer<'_> {
             Header::Auto => {
                 let verdict = sample.verdict(first, !self.file.is_paired);
                 if verdict == Verdict::Header {
-                    note(Diagnostic::note("this row was taken for a header, and is not a fact").hint("--header no keeps it, and --header yes drops it quietly"));
+                    note(
+                        Diagnostic::note("this row was taken for a header, and is not a fact")
+                            .hint("--header no keeps it, and --header yes drops it quietly"),
+                    );
                 } else if verdict == Verdict::Doubtful {
-                    note(Diagnostic::warning("this row was read as a fact, but may be a header").hint("say which with --header yes or --header no"));
+                    note(
+                        Diagnostic::warning("this row was read as a fact, but may be a header")
+                            .hint("say which with --header yes or --header no"),
+                    );
                 }
                 verdict == Verdict::Header
             }
@@ -256,6 +343,8 @@ impl Sniffer<'_> {
     fn names_all_or_unlike(&self, sample: &Sample, first: usize) -> bool {
         let columns = self.file.declaration.as_ref().map_or(&[][..], |declaration| &declaration.input.columns);
         let is_found = |selector: &Selector| !matches!(selector, Selector::Name(name) if position_of(name, &sample.rows[first].texts).is_none());
-        columns.len() != sample.width || columns.iter().all(|column| is_found(&column.selector)) || sample.verdict(first, true) != Verdict::Data
+        columns.len() != sample.width
+            || columns.iter().all(|column| is_found(&column.selector))
+            || sample.verdict(first, true) != Verdict::Data
     }
 }

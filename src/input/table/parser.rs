@@ -29,14 +29,16 @@ impl BlockParser for TableParser {
     fn parse(&self, block: &Block<'_>, sink: &mut Sink<'_>) -> Result<()> {
         let (text, mut at, mut staged, mut fields) = (block.text, 0, Staged::default(), Vec::new());
         let picks = self.columns.as_ref().map_or(&[][..], |columns| &columns.picks);
-        let is_whole_row = |(own, (position, kind)): (usize, &(usize, ColumnKind))| own == *position && *kind != ColumnKind::Text;
+        let is_whole_row =
+            |(own, (position, kind)): (usize, &(usize, ColumnKind))| own == *position && *kind != ColumnKind::Text;
         let takes_integers = picks.len() == self.width && self.width > 0 && picks.iter().enumerate().all(is_whole_row);
         staged.cells.reserve(text.len() / 6);
         while at < text.len() {
             if takes_integers {
                 at = integer_rows(text.as_bytes(), at, self.separator, self.width, &mut staged.cells);
             }
-            let end = read_record(text, at, self.separator, &mut fields).map_err(|(marked, problem)| block.place(marked, problem))?;
+            let end = read_record(text, at, self.separator, &mut fields)
+                .map_err(|(marked, problem)| block.place(marked, problem))?;
             if self.separator == WHITE_SPACE {
                 fields.truncate(filled(&fields));
             }
@@ -56,7 +58,11 @@ impl BlockParser for TableParser {
 impl TableParser {
     fn is_header(&self, text: &str, fields: &[Field]) -> bool {
         // In a single column, the header's word may well be a value too.
-        let is_same = |names: &Vec<String>| names.len() > 1 && fields.len() >= names.len() && names.iter().zip(fields).all(|(name, field)| *name == field.text(text));
+        let is_same = |names: &Vec<String>| {
+            names.len() > 1
+                && fields.len() >= names.len()
+                && names.iter().zip(fields).all(|(name, field)| *name == field.text(text))
+        };
         self.header.as_ref().is_some_and(is_same)
     }
 
@@ -74,13 +80,26 @@ impl TableParser {
         } else {
             "is a field missing, or is this a title or a total? --skip-lines passes over the first lines".to_owned()
         };
-        Err(Diagnostic::error(format!("this row has {}, but the table has {}", counted(fields.len(), "field"), self.width)).hint(hint))
+        Err(Diagnostic::error(format!(
+            "this row has {}, but the table has {}",
+            counted(fields.len(), "field"),
+            self.width
+        ))
+        .hint(hint))
     }
 
-    fn push_row(&self, block: &Block<'_>, fields: &[Field], picks: &[(usize, ColumnKind)], staged: &mut Staged) -> Result<()> {
+    fn push_row(
+        &self,
+        block: &Block<'_>,
+        fields: &[Field],
+        picks: &[(usize, ColumnKind)],
+        staged: &mut Staged,
+    ) -> Result<()> {
         if picks.is_empty() {
             if fields[0].text(block.text) != "()" {
-                return Err(block.place(fields[0].range.clone(), Diagnostic::error("a fact without arguments is written `()`")).into());
+                return Err(block
+                    .place(fields[0].range.clone(), Diagnostic::error("a fact without arguments is written `()`"))
+                    .into());
             }
             staged.push_row([]);
         }
@@ -104,7 +123,11 @@ impl TableParser {
 /// A column that is declared `number` may also have `007`, `+5` and `.5`.
 fn loosely_spelled(field: &str) -> Option<Number> {
     let field = field.trim();
-    field.parse().ok().map(Number::Integer).or_else(|| Number::from_f64(field.parse().ok().filter(|_| field.contains('.'))?))
+    field
+        .parse()
+        .ok()
+        .map(Number::Integer)
+        .or_else(|| Number::from_f64(field.parse().ok().filter(|_| field.contains('.'))?))
 }
 
 /// Reads rows from `at` for as long as they are small plain integers, and returns where it stopped.
@@ -113,7 +136,7 @@ fn integer_rows(bytes: &[u8], mut at: usize, separator: u8, width: usize, cells:
     loop {
         let (start, before) = (at, cells.len());
         for remaining in (0..width).rev() {
-            let field = bytes[at..].first_chunk().and_then(|window| leading_integer(window)).and_then(|(cell, length, window)| {
+            let field = bytes[at..].first_chunk().and_then(leading_integer).and_then(|(cell, length, window)| {
                 let consumed = match (remaining, window[0]) {
                     (0, b'\n') => 1,
                     (0, b'\r') if window[1] == b'\n' => 2,

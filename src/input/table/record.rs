@@ -62,7 +62,8 @@ fn closing_quote(bytes: &[u8], open: usize) -> Option<(usize, bool)> {
 /// Reads the record at `at` into `fields`, and returns where the next one starts.
 pub fn read_record(text: &str, mut at: usize, separator: u8, fields: &mut Vec<Field>) -> Result<usize, BadQuote> {
     let bytes = text.as_bytes();
-    let skip_padding = |from: usize| from + bytes[from..].iter().take_while(|byte| is_padding(**byte, separator)).count();
+    let skip_padding =
+        |from: usize| from + bytes[from..].iter().take_while(|byte| is_padding(**byte, separator)).count();
     let ends_field = |byte: &u8| is_separator(*byte, separator) || matches!(byte, b'\n' | b'\r');
     fields.clear();
     loop {
@@ -70,7 +71,12 @@ pub fn read_record(text: &str, mut at: usize, separator: u8, fields: &mut Vec<Fi
         let mut end = start;
         let mut quoted = None;
         if bytes.get(start) == Some(&b'"') {
-            let unclosed = || (start..start + 1, Diagnostic::error("this quote is never closed").hint("write a quote within a quoted field twice"));
+            let unclosed = || {
+                (
+                    start..start + 1,
+                    Diagnostic::error("this quote is never closed").hint("write a quote within a quoted field twice"),
+                )
+            };
             let (close, has_escapes) = closing_quote(bytes, start).ok_or_else(unclosed)?;
             end = if separator == WHITE_SPACE { close + 1 } else { skip_padding(close + 1) };
             if bytes.get(end).is_none_or(ends_field) {
@@ -103,7 +109,8 @@ pub fn boundary(bytes: &[u8], separator: u8) -> Option<usize> {
     let (mut outside, mut last) = (0, None);
     while let Some(quote) = memchr::memchr(b'"', &bytes[outside..]).map(|offset| outside + offset) {
         last = last_line_end(bytes, outside..quote).or(last);
-        let before = bytes[..quote].iter().rev().find(|byte| separator == WHITE_SPACE || !is_padding(**byte, separator));
+        let before =
+            bytes[..quote].iter().rev().find(|byte| separator == WHITE_SPACE || !is_padding(**byte, separator));
         let opens = before.is_none_or(|byte| is_separator(*byte, separator) || matches!(byte, b'\n' | b'\r'));
         match opens.then(|| closing_quote(bytes, quote)) {
             None => outside = quote + 1,

@@ -17,8 +17,13 @@ pub struct Generator {
 /// Even seeds give anything the language has. Odd ones give games and reachability on a larger
 /// graph, whose alternations and recursions are deep.
 pub fn generate(seed: u64, has_aggregates: bool) -> Generator {
-    let mut generator = Generator { random: Rng::with_seed(seed), program: TestProgram::default(), layers: Vec::new(), has_aggregates };
-    if seed % 2 == 0 { generator.mixed() } else { generator.deep() }
+    let mut generator =
+        Generator { random: Rng::with_seed(seed), program: TestProgram::default(), layers: Vec::new(), has_aggregates };
+    if seed.is_multiple_of(2) {
+        generator.mixed()
+    } else {
+        generator.deep()
+    }
     generator
 }
 
@@ -59,7 +64,16 @@ impl Generator {
 
     fn mixed(&mut self) {
         let text = |text: &str| Constant::Text(text.to_owned());
-        let mut pool = [int(-3), int(5_000_000_000), int(-200_000_000), Constant::Halves(3), text("a"), text("b"), text("B c"), text("é")];
+        let mut pool = [
+            int(-3),
+            int(5_000_000_000),
+            int(-200_000_000),
+            Constant::Halves(3),
+            text("a"),
+            text("b"),
+            text("B c"),
+            text("é"),
+        ];
         self.random.shuffle(&mut pool);
         let (integers, others) = (self.random.i64(2..=4), self.random.usize(..=2));
         self.program.domain = (0..integers).map(int).chain(pool.into_iter().take(others)).collect();
@@ -68,7 +82,8 @@ impl Generator {
             let arity = self.pick(&[0, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 4, 5, 6]);
             let layer = if number < bases { 0 } else { self.random.usize(1..=layers) };
             self.declare(&format!("p{number}"), arity, layer);
-            let count = if layer == 0 { self.random.usize(..=3 + 4 * arity.min(3)) } else { self.random.usize(..=2) / 2 };
+            let count =
+                if layer == 0 { self.random.usize(..=3 + 4 * arity.min(3)) } else { self.random.usize(..=2) / 2 };
             for _ in 0..count {
                 let fact = self.fact_of(number);
                 if self.chance(6) { &mut self.program.undefined_facts } else { &mut self.program.facts }.insert(fact);
@@ -88,10 +103,21 @@ impl Generator {
     }
 
     fn known_term(&mut self, bound: &[String]) -> Term {
-        if bound.is_empty() || self.chance(12) { Term::Constant(self.constant()) } else { Term::Variable(self.pick(bound)) }
+        if bound.is_empty() || self.chance(12) {
+            Term::Constant(self.constant())
+        } else {
+            Term::Variable(self.pick(bound))
+        }
     }
 
-    fn atom(&mut self, limit: usize, negated: bool, test: &'static str, names: &[&str], bound: &mut Vec<String>) -> Literal {
+    fn atom(
+        &mut self,
+        limit: usize,
+        negated: bool,
+        test: &'static str,
+        names: &[&str],
+        bound: &mut Vec<String>,
+    ) -> Literal {
         let (name, arity) = self.predicate_below(limit);
         let mut terms = Vec::new();
         for _ in 0..arity {
@@ -152,7 +178,8 @@ impl Generator {
         let (mut inner, test) = (bound.clone(), self.pick(&["#true ", "#true ", "#undefined "]));
         let first = self.atom(layer, false, test, &["A", "B"], &mut inner);
         let Literal::Atom { pattern, .. } = &first else { unreachable!() };
-        let local: Vec<String> = pattern.terms.iter().filter(|term| matches!(term, Term::Variable(_))).map(Term::to_string).collect();
+        let local: Vec<String> =
+            pattern.terms.iter().filter(|term| matches!(term, Term::Variable(_))).map(Term::to_string).collect();
         let mut body = vec![first.clone()];
         if self.chance(30) {
             body.push(self.atom(layer, true, "#true ", &[], &mut local.clone()));
@@ -163,7 +190,13 @@ impl Generator {
         let tuple = (0..self.random.usize(1..=2)).map(|_| self.known_term(&local)).collect();
         let function = self.pick(&["#count", "#sum", "#min", "#max"]);
         if self.chance(40) {
-            return Literal::Aggregate { result: self.known_term(bound), op: self.pick(&COMPARISONS), function, tuple, body };
+            return Literal::Aggregate {
+                result: self.known_term(bound),
+                op: self.pick(&COMPARISONS),
+                function,
+                tuple,
+                body,
+            };
         }
         bound.push(format!("N{}", bound.len()));
         Literal::Aggregate { result: variable(bound.last().unwrap()), op: "=", function, tuple, body }
@@ -178,15 +211,23 @@ impl Generator {
     fn deep(&mut self) {
         let nodes = self.random.i64(6..=22);
         self.program.domain = (0..nodes).map(int).collect();
-        for (name, arity, layer) in [("e", 2, 0), ("f", 2, 0), ("s", 1, 0), ("a", 1, 1), ("b", 1, 1), ("c", 1, 1), ("t", 2, 1)] {
+        for (name, arity, layer) in
+            [("e", 2, 0), ("f", 2, 0), ("s", 1, 0), ("a", 1, 1), ("b", 1, 1), ("c", 1, 1), ("t", 2, 1)]
+        {
             self.declare(name, arity, layer);
         }
         let edge = |name: &str, from: i64, to: i64| Fact { name: name.to_owned(), values: vec![int(from), int(to)] };
         for node in 1..nodes {
-            let edges = [(92, edge("e", node - 1, node)), (35, edge("f", node, node)), (25, edge("f", node, node - 1)), (25, edge("f", node - 1, node))];
+            let edges = [
+                (92, edge("e", node - 1, node)),
+                (35, edge("f", node, node)),
+                (25, edge("f", node, node - 1)),
+                (25, edge("f", node - 1, node)),
+            ];
             for (percent, fact) in edges {
                 if self.chance(percent) {
-                    if self.chance(2) { &mut self.program.undefined_facts } else { &mut self.program.facts }.insert(fact);
+                    if self.chance(2) { &mut self.program.undefined_facts } else { &mut self.program.facts }
+                        .insert(fact);
                 }
             }
         }
@@ -196,8 +237,23 @@ impl Generator {
         }
         // `1`, `2` and `3` stand for any of `a`, `b` and `c`.
         let shapes = [
-            "1X eXY ~2Y", "1X eXY ~1Y", "1X eXY ~2Y", "1X fXY 1Y", "1X fXY 2Y", "1X sX", "1Y 1X eXY", "1Y 1X eXY ~2Y", "1X eX_ ~2X",
-            "1X eXY 2Y", "1X eXY eYZ ~2Z ~3Y", "1X fXY 2Y 3X", "tXY eXY ~1Y", "tXZ tXY tYZ", "tXZ eXY tYZ ~1X", "1Y tXY sX", "1X eXY ~tY_",
+            "1X eXY ~2Y",
+            "1X eXY ~1Y",
+            "1X eXY ~2Y",
+            "1X fXY 1Y",
+            "1X fXY 2Y",
+            "1X sX",
+            "1Y 1X eXY",
+            "1Y 1X eXY ~2Y",
+            "1X eX_ ~2X",
+            "1X eXY 2Y",
+            "1X eXY eYZ ~2Z ~3Y",
+            "1X fXY 2Y 3X",
+            "tXY eXY ~1Y",
+            "tXZ tXY tYZ",
+            "tXZ eXY tYZ ~1X",
+            "1Y tXY sX",
+            "1X eXY ~tY_",
             "tYX tXY fXX",
         ];
         for _ in 0..self.random.usize(3..=7) {
@@ -205,11 +261,16 @@ impl Generator {
             let mut atoms = shape.split(' ').map(|atom| {
                 let (name, terms) = atom.trim_start_matches('~').split_at(1);
                 let name = name.parse().map_or(name, |number: usize| chosen[number - 1]).to_owned();
-                let terms = terms.chars().map(|term| if term == '_' { Term::Wildcard } else { Term::Variable(term.into()) });
+                let terms =
+                    terms.chars().map(|term| if term == '_' { Term::Wildcard } else { Term::Variable(term.into()) });
                 (Pattern { name, terms: terms.collect() }, atom.starts_with('~'))
             });
             let (head, _) = atoms.next().unwrap();
-            self.push_rule(head, atoms.map(|(pattern, negated)| Literal::Atom { pattern, negated, test: "" }).collect(), 1);
+            self.push_rule(
+                head,
+                atoms.map(|(pattern, negated)| Literal::Atom { pattern, negated, test: "" }).collect(),
+                1,
+            );
         }
     }
 
@@ -219,7 +280,11 @@ impl Generator {
         for _ in 0..self.random.usize(..=4) {
             let present: Vec<Fact> = self.program.facts.union(&self.program.undefined_facts).cloned().collect();
             let is_insertion = self.chance(50);
-            let mut fact = if !present.is_empty() && self.chance(if is_insertion { 10 } else { 85 }) { self.pick(&present) } else { self.any_fact() };
+            let mut fact = if !present.is_empty() && self.chance(if is_insertion { 10 } else { 85 }) {
+                self.pick(&present)
+            } else {
+                self.any_fact()
+            };
             if is_insertion && self.chance(10) {
                 fact.values.iter_mut().take(1).for_each(|value| *value = Constant::Text("unseen".to_owned()));
             }

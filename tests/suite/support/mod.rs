@@ -41,5 +41,7 @@ pub fn solve(text: &str) -> String {
 /// `usual` seeds, or those that `TERTIUM_SEEDS=FROM..TO` names.
 pub fn seeds(usual: u64) -> std::ops::Range<u64> {
     let chosen = std::env::var("TERTIUM_SEEDS").ok();
-    chosen.map_or(0..usual, |range| range.split_once("..").map(|(from, to)| from.parse().unwrap()..to.parse().unwrap()).unwrap())
+    chosen.map_or(0..usual, |range| {
+        range.split_once("..").map(|(from, to)| from.parse().unwrap()..to.parse().unwrap()).unwrap()
+    })
 }

@@ -51,7 +51,11 @@ pub fn unify(pattern: &Pattern, fact: &Fact, bindings: &Bindings) -> Option<Bind
 
 fn matches(pattern: &Pattern, atoms: &Atoms, bindings: &Bindings) -> Vec<Bindings> {
     let from = Fact { name: pattern.name.clone(), values: Vec::new() };
-    atoms.range(from..).take_while(|fact| fact.name == pattern.name).filter_map(|fact| unify(pattern, fact, bindings)).collect()
+    atoms
+        .range(from..)
+        .take_while(|fact| fact.name == pattern.name)
+        .filter_map(|fact| unify(pattern, fact, bindings))
+        .collect()
 }
 
 fn halves(constant: Constant) -> Option<i64> {
@@ -87,7 +91,9 @@ impl World<'_> {
                 let operands = halves(value(left, bindings).unwrap()).zip(halves(value(right, bindings).unwrap()));
                 let result = operands.map(|(left, right)| if *op == '+' { left + right } else { left - right });
                 let result = result.map(|result| Constant::Halves(result.rem_euclid(2 * modulus)));
-                Vec::from_iter(result.and_then(|result| bind(&Term::Variable(target.clone()), &result, bindings.clone())))
+                Vec::from_iter(
+                    result.and_then(|result| bind(&Term::Variable(target.clone()), &result, bindings.clone())),
+                )
             }
             Literal::Aggregate { result, op, function, tuple, body } => {
                 let Model { known, possible } = self.finished;
@@ -114,7 +120,10 @@ impl World<'_> {
 }
 
 pub fn instantiate(pattern: &Pattern, bindings: &Bindings) -> Fact {
-    Fact { name: pattern.name.clone(), values: pattern.terms.iter().map(|term| value(term, bindings).unwrap()).collect() }
+    Fact {
+        name: pattern.name.clone(),
+        values: pattern.terms.iter().map(|term| value(term, bindings).unwrap()).collect(),
+    }
 }
 
 /// The least fixpoint of the immediate consequences, with negation judged by `blocking`.
@@ -122,7 +131,13 @@ fn least_fixpoint(rules: &[&Rule], start: &Atoms, blocking: &Atoms, is_hopeful: 
     let mut atoms = start.clone();
     loop {
         let world = World { holding: &atoms, blocking, is_hopeful, finished };
-        let derive = |rule: &&Rule| world.solutions(&rule.body, &Bindings::new()).iter().map(|found| instantiate(&rule.head, found)).collect::<Vec<_>>();
+        let derive = |rule: &&Rule| {
+            world
+                .solutions(&rule.body, &Bindings::new())
+                .iter()
+                .map(|found| instantiate(&rule.head, found))
+                .collect::<Vec<_>>()
+        };
         let (derived, before) = (rules.iter().flat_map(derive).collect::<Vec<_>>(), atoms.len());
         atoms.extend(derived);
         if atoms.len() == before {

@@ -45,7 +45,10 @@ impl Scratch {
 
     /// The names in a directory, hidden ones too, in order.
     pub fn list(&self, name: &str) -> Vec<String> {
-        let mut names: Vec<_> = fs::read_dir(self.path(name)).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> = fs::read_dir(self.path(name))
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
@@ -54,7 +57,11 @@ impl Scratch {
     pub fn start(&self, line: &str) -> Running {
         let path = format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
         let mut command = Command::new("bash");
-        command.args(["-o", "pipefail", "-c", line]).current_dir(self.0.path()).env("PATH", path).env_remove("TERTIUM_SECRET");
+        command
+            .args(["-o", "pipefail", "-c", line])
+            .current_dir(self.0.path())
+            .env("PATH", path)
+            .env_remove("TERTIUM_SECRET");
         Running(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
     }
 
@@ -72,12 +79,16 @@ impl Scratch {
 
 impl Running {
     pub fn signal(&self, name: &str) {
-        assert!(Command::new("bash").args(["-c", &format!("kill -{name} {}", self.0.id())]).status().unwrap().success());
+        assert!(
+            Command::new("bash").args(["-c", &format!("kill -{name} {}", self.0.id())]).status().unwrap().success()
+        );
     }
 
     pub fn finish(mut self) -> Outcome {
         drop(self.0.stdin.take());
-        let drain = |pipe: Option<Box<dyn Read + Send>>| std::thread::spawn(move || pipe.map_or(String::new(), |pipe| std::io::read_to_string(pipe).unwrap()));
+        let drain = |pipe: Option<Box<dyn Read + Send>>| {
+            std::thread::spawn(move || pipe.map_or(String::new(), |pipe| std::io::read_to_string(pipe).unwrap()))
+        };
         let out = drain(self.0.stdout.take().map(|pipe| Box::new(pipe) as _));
         let err = drain(self.0.stderr.take().map(|pipe| Box::new(pipe) as _));
         wait_until(|| self.0.try_wait().unwrap().is_some());

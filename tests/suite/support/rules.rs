@@ -37,13 +37,29 @@ pub struct Fact {
 #[derive(Clone, Debug)]
 pub enum Literal {
     /// `test` is "", "#true " or "#undefined ".
-    Atom { pattern: Pattern, negated: bool, test: &'static str },
+    Atom {
+        pattern: Pattern,
+        negated: bool,
+        test: &'static str,
+    },
     Undefined,
     Compare(Term, &'static str, Term),
     /// `target = (left op right) mod modulus`, which keeps recursion finite.
-    Compute { target: String, left: Term, op: char, right: Term, modulus: i64 },
+    Compute {
+        target: String,
+        left: Term,
+        op: char,
+        right: Term,
+        modulus: i64,
+    },
     /// `result op function{ tuple : body }`. With `=` it may bind a variable.
-    Aggregate { result: Term, op: &'static str, function: &'static str, tuple: Vec<Term>, body: Vec<Literal> },
+    Aggregate {
+        result: Term,
+        op: &'static str,
+        function: &'static str,
+        tuple: Vec<Term>,
+        body: Vec<Literal>,
+    },
 }
 
 /// Each literal uses only variables that those before it bind. `order` is the one they are written in.
@@ -124,7 +140,9 @@ impl Display for Literal {
             Self::Atom { pattern, negated, test } => write!(f, "{}{test}{pattern}", if *negated { "not " } else { "" }),
             Self::Undefined => write!(f, "undefined"),
             Self::Compare(left, op, right) => write!(f, "{left} {op} {right}"),
-            Self::Compute { target, left, op, right, modulus } => write!(f, "{target} = ({left} {op} {right}) mod {modulus}"),
+            Self::Compute { target, left, op, right, modulus } => {
+                write!(f, "{target} = ({left} {op} {right}) mod {modulus}")
+            }
             Self::Aggregate { result, op, function, tuple, body } => {
                 write!(f, "{result} {op} {function}{{ {} : {} }}", joined(tuple, ","), joined(body, ", "))
             }

@@ -1,0 +1,165 @@
+//! A program with its facts and options, which can be solved, watched or explained.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyCapsule;
+use tertium::{Cutoff, DecimalMark, Facts, Header, Options, Program, Strategy, Value};
+
+use crate::arrow_in::ArrowSource;
+use crate::convert::{atom, exception, interruptible, value};
+use crate::results::{Live, Model};
+
+/// Read from the attributes of `tertium._settings.Settings`.
+#[derive(FromPyObject)]
+struct Settings<'py> {
+    constants: BTreeMap<String, Bound<'py, PyAny>>,
+    show: Vec<String>,
+    workers: Option<usize>,
+    strategy: String,
+    strict: bool,
+    memory_limit: Option<usize>,
+    spill_dir: Option<PathBuf>,
+    timeout: Option<f64>,
+    header: Option<bool>,
+    separator: Option<char>,
+    decimal: Option<char>,
+    encoding: Option<String>,
+    skip_lines: usize,
+    skip_nulls: bool,
+}
+
+impl Settings<'_> {
+    fn options(&self) -> PyResult<Options> {
+        let bad = |name: &str, expected: &str| PyValueError::new_err(format!("{name} must be {expected}"));
+        let mut options = Options::default();
+        options.strategy = match self.strategy.as_str() {
+            "auto" => Strategy::Auto,
+            "nested" => Strategy::Nested,
+            "naive" => Strategy::Naive,
+            _ => return Err(bad("strategy", "'auto', 'nested' or 'naive'")),
+        };
+        options.timeout = self
+            .timeout
+            .map(Duration::try_from_secs_f64)
+            .transpose()
+            .map_err(|_| bad("timeout", "a number of seconds"))?;
+        (options.workers, options.show, options.strict) = (self.workers, self.show.clone(), self.strict);
+        (options.memory_limit, options.spill_directory) = (self.memory_limit, self.spill_dir.clone());
+        let reading = &mut options.reading;
+        reading.header =
+            self.header.map_or(Header::Auto, |has_header| if has_header { Header::Yes } else { Header::No });
+        reading.separator =
+            self.separator.map(u8::try_from).transpose().map_err(|_| bad("separator", "an ASCII character"))?;
+        reading.decimal = match self.decimal {
+            None => None,
+            Some('.') => Some(DecimalMark::Point),
+            Some(',') => Some(DecimalMark::Comma),
+            Some(_) => return Err(bad("decimal", "'.' or ','")),
+        };
+        (reading.encoding, reading.skip_lines, reading.skip_nulls) =
+            (self.encoding.clone(), self.skip_lines, self.skip_nulls);
+        Ok(options)
+    }
+}
+
+#[pyclass(module = "tertium._native")]
+pub struct Job {
+    program: Program,
+    facts: Facts,
+    options: Options,
+}
+
+impl Job {
+    /// The options for one run, and the flag that ends it.
+    fn interruptible_options(&self) -> (Options, Arc<AtomicBool>) {
+        let (mut options, interrupt) = (self.options.clone(), Arc::new(AtomicBool::new(false)));
+        options.interrupt = Some(Arc::clone(&interrupt));
+        (options, interrupt)
+    }
+}
+
+#[pymethods]
+impl Job {
+    /// The program is `text` if there is one, and else the files at `paths`.
+    #[new]
+    fn new(py: Python<'_>, text: Option<String>, paths: Vec<PathBuf>, settings: Settings<'_>) -> PyResult<Self> {
+        let constants = settings.constants.iter().map(|(name, given)| Ok((name.as_str(), value(given)?)));
+        let constants: Vec<(&str, Value)> = constants.collect::<PyResult<_>>()?;
+        let program = py.detach(|| {
+            text.map_or_else(|| Program::read(&paths, &constants), |text| Program::parse_with(&text, &constants))
+        });
+        Ok(Self { program: program.map_err(exception)?, facts: Facts::new(), options: settings.options()? })
+    }
+
+    fn add_rows(&mut self, predicate: &str, rows: &Bound<'_, PyAny>, are_true: bool) -> PyResult<()> {
+        let mut arity = None;
+        for (number, row) in rows.try_iter()?.enumerate() {
+            rows.py().check_signals()?;
+            let atom = atom(predicate, &row?)?;
+            let (own, first) = (atom.arguments.len(), *arity.get_or_insert(atom.arguments.len()));
+            if own != first {
+                return Err(PyValueError::new_err(format!(
+                    "row {number} of `{predicate}` has {own} values, but the first has {first}"
+                )));
+            }
+            if are_true {
+                self.facts.insert(&atom)
+            } else {
+                self.facts.insert_undefined(&atom)
+            };
+        }
+        if arity.is_none() {
+            self.facts.declare(predicate);
+        }
+        Ok(())
+    }
+
+    fn add_table(&mut self, predicate: &str, stream: &Bound<'_, PyCapsule>) -> PyResult<()> {
+        let source = ArrowSource::new(stream, self.options.reading.skip_nulls)?;
+        self.facts.source(predicate, source.arity, source);
+        Ok(())
+    }
+
+    fn add_file(&mut self, predicate: &str, path: PathBuf) {
+        self.facts.file(predicate, path);
+    }
+
+    fn add_directory(&mut self, path: PathBuf) {
+        self.facts.directory(path);
+    }
+
+    fn solve(&self, py: Python<'_>) -> PyResult<Model> {
+        let (options, interrupt) = self.interruptible_options();
+        interruptible(py, &interrupt, || self.program.solve(&self.facts, &options)).map(Model)
+    }
+
+    fn watch(&self, py: Python<'_>) -> PyResult<Live> {
+        let (options, interrupt) = self.interruptible_options();
+        let live = interruptible(py, &interrupt, || self.program.watch(&self.facts, &options))?;
+        Ok(Live { live: Mutex::new(live), interrupt })
+    }
+
+    /// The atom's value, and its explanation as text, JSON and Graphviz. Without a `row`, `predicate` is the whole atom.
+    fn explain(
+        &self,
+        py: Python<'_>,
+        predicate: &str,
+        row: Option<&Bound<'_, PyAny>>,
+        depth: Option<usize>,
+        siblings: Option<usize>,
+    ) -> PyResult<[String; 4]> {
+        let atom = row.map_or_else(|| predicate.parse().map_err(exception), |row| atom(predicate, row))?;
+        let (options, interrupt) = self.interruptible_options();
+        let cutoff = Cutoff { depth, siblings: siblings.unwrap_or(Cutoff::default().siblings) };
+        interruptible(py, &interrupt, || {
+            let why = self.program.explain(&atom, &self.facts, &options, cutoff)?;
+            Ok([why.truth().to_string(), why.to_string(), why.to_json(), why.to_dot()])
+        })
+    }
+}

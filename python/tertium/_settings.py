@@ -1,0 +1,102 @@
+"""What `solve`, `watch` and `why` take: a program, facts and options."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, Literal, Protocol, TypedDict
+
+from . import _native
+
+Value = int | float | str
+Path = str | PathLike[str]
+
+
+class ArrowTable(Protocol):
+    """A pandas, Polars, pyarrow or DuckDB table, or any other with Arrow's stream interface."""
+
+    def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...
+
+
+Rows = Iterable[Sequence[Value] | Value]
+Program = str | PathLike[str] | Sequence[Path]
+Facts = Mapping[str, Rows | Path | ArrowTable] | Path | None
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments. They mean what the flags of the same names do."""
+
+    undefined: Mapping[str, Rows]
+    constants: Mapping[str, Value]
+    show: Sequence[str]
+    workers: int
+    strategy: Literal["auto", "nested", "naive"]
+    strict: bool
+    memory_limit: int
+    spill_dir: Path
+    timeout: float
+    header: bool
+    separator: str
+    decimal: Literal[".", ","]
+    encoding: str
+    skip_lines: int
+    skip_nulls: bool
+
+
+@dataclass
+class Settings:
+    """`Options` with its defaults."""
+
+    undefined: Mapping[str, Rows] = field(default_factory=dict)
+    constants: Mapping[str, Value] = field(default_factory=dict)
+    show: Sequence[str] = ()
+    workers: int | None = None
+    strategy: str = "auto"
+    strict: bool = False
+    memory_limit: int | None = None
+    spill_dir: Path | None = None
+    timeout: float | None = None
+    header: bool | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip_lines: int = 0
+    skip_nulls: bool = False
+
+    def __post_init__(self) -> None:
+        self.constants = dict(self.constants)
+        self.show = [self.show] if isinstance(self.show, str) else list(self.show)
+
+
+def arrow_stream(source: Any) -> object | None:  # noqa: ANN401
+    if hasattr(source, "reset_index"):
+        # A pandas index is data only if it has a name.
+        frame = source.to_frame() if hasattr(source, "to_frame") else source
+        source = frame.reset_index(drop=all(name is None for name in frame.index.names))
+    elif hasattr(source, "to_frame"):
+        source = source.to_frame()
+    elif hasattr(source, "collect"):
+        source = source.collect()
+    return source.__arrow_c_stream__() if hasattr(source, "__arrow_c_stream__") else None
+
+
+def prepare(program: Program, facts: Facts, options: Options) -> _native.Job:
+    settings = Settings(**options)
+    if isinstance(program, str):
+        job = _native.Job(program, [], settings)
+    else:
+        job = _native.Job(None, [program] if isinstance(program, PathLike) else list(program), settings)
+    if isinstance(facts, str | PathLike):
+        job.add_directory(facts)
+        facts = None
+    for predicate, source in (facts or {}).items():
+        if isinstance(source, str | PathLike):
+            job.add_file(predicate, source)
+        elif (stream := arrow_stream(source)) is not None:
+            job.add_table(predicate, stream)
+        elif isinstance(source, Iterable):
+            job.add_rows(predicate, source, True)
+        else:
+            raise TypeError(f"the facts of `{predicate}` are not rows, a path or a table")
+    for predicate, rows in settings.undefined.items():
+        job.add_rows(predicate, rows, False)
+    return job

@@ -1,0 +1,89 @@
+//! The position of a row among sorted rows.
+//!
+//! A directory on the first cell narrows the search to a few rows. Unlike a hash table it keeps
+//! neighbouring keys in neighbouring memory, and lookups often come nearly sorted.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use super::cell::is_inline;
+use super::{Cell, Run};
+
+pub struct NumberedRows {
+    pub cells: Vec<Cell>,
+    width: usize,
+    /// One for the inline integers and one for the dictionary's cells, which lie far from them.
+    directories: [Directory; 2],
+}
+
+#[derive(Default)]
+struct Directory {
+    least: Cell,
+    shift: u32,
+    /// The first row of each bucket, and the end of the last.
+    starts: Vec<u32>,
+}
+
+impl Directory {
+    /// For the rows `range`, whose first cells `first` gives.
+    fn new(range: Range<usize>, first: impl Fn(usize) -> Cell) -> Self {
+        if range.is_empty() {
+            return Self::default();
+        }
+        let (least, span) = (first(range.start), first(range.end - 1) - first(range.start));
+        let shift = (span as usize / (2 * range.len())).checked_ilog2().map_or(0, |bits| bits + 1);
+        let mut starts = Vec::with_capacity((span >> shift) as usize + 2);
+        for row in range.clone() {
+            starts.resize(((first(row) - least) >> shift) as usize + 1, row as u32);
+        }
+        starts.push(range.end as u32);
+        Self { least, shift, starts }
+    }
+}
+
+impl NumberedRows {
+    pub fn new(sorted: &Run, width: usize) -> Self {
+        let mut cells = Vec::with_capacity(sorted.len() * width);
+        sorted.pages().iter().for_each(|page| cells.extend_from_slice(&page.load()));
+        let inline = cells.chunks_exact(width).take_while(|row| is_inline(row[0])).count();
+        let directories =
+            [0..inline, inline..sorted.len()].map(|range| Directory::new(range, |row| cells[row * width]));
+        Self { cells, width, directories }
+    }
+
+    pub fn len(&self) -> usize {
+        self.cells.len() / self.width
+    }
+
+    /// The numbers of the rows that start with `key`.
+    #[inline]
+    pub fn range(&self, key: &[Cell]) -> Range<usize> {
+        let Some(first) = key.first() else { return 0..self.len() };
+        let Directory { least, shift, starts } = &self.directories[usize::from(!is_inline(*first))];
+        let bucket =
+            first.checked_sub(*least).and_then(|offset| starts.get((offset >> shift) as usize..)?.first_chunk());
+        let Some([low, high]) = bucket.map(|bounds| bounds.map(|bound| bound as usize)) else { return 0..0 };
+        let order = |row: usize| {
+            self.cells[row * self.width..].iter().zip(key).map(|(cell, key)| cell.cmp(key)).find(|order| order.is_ne())
+        };
+        let first_not = |mut low: usize, is_before: &dyn Fn(usize) -> bool| {
+            let mut high = high;
+            while low < high {
+                let middle = low.midpoint(high);
+                (low, high) = if is_before(middle) { (middle + 1, high) } else { (low, middle) };
+            }
+            low
+        };
+        let start = first_not(low, &|row| order(row) == Some(Ordering::Less));
+        start..first_not(start, &|row| order(row).is_none())
+    }
+
+    #[inline]
+    pub fn number(&self, row: &[Cell]) -> Option<usize> {
+        self.range(row).next()
+    }
+
+    pub fn rows(&self, numbers: Range<usize>) -> &[Cell] {
+        &self.cells[numbers.start * self.width..numbers.end * self.width]
+    }
+}
