@@ -96,6 +96,7 @@ fn serve(
         if is_last {
             return;
         }
+        worker.idle();
         let next = (worker.index() == 0).then(|| worker.job.control().receive(&commands.lock()));
         command = worker.broadcast(next);
     }

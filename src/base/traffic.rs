@@ -3,21 +3,24 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// Bytes that may wait in each direction.
-const BACKLOG: u64 = 512 << 10;
-
 #[derive(Default)]
 pub struct Traffic {
     unsent: AtomicU64,
     sent: AtomicU64,
     received: AtomicU64,
+    workers: OnceLock<Workers>,
+}
+
+struct Workers {
+    /// Bytes that may wait in each direction.
+    backlog: u64,
     /// For each worker, how much had been received when it last emptied its queues.
-    consumed: OnceLock<Vec<AtomicU64>>,
+    consumed: Vec<AtomicU64>,
 }
 
 impl Traffic {
-    pub fn expect_workers(&self, workers: usize) {
-        self.consumed.get_or_init(|| (0..workers).map(|_| AtomicU64::new(0)).collect());
+    pub fn expect_workers(&self, workers: usize, backlog: u64) {
+        self.workers.get_or_init(|| Workers { backlog, consumed: (0..workers).map(|_| AtomicU64::new(0)).collect() });
     }
 
     pub fn queued(&self, bytes: usize) {
@@ -35,8 +38,18 @@ impl Traffic {
     }
 
     pub fn stepping(&self, local_worker: usize) {
-        if let Some(consumed) = self.consumed.get() {
-            consumed[local_worker].store(self.received.load(Relaxed), Relaxed);
+        self.set_consumed(local_worker, self.received.load(Relaxed));
+    }
+
+    /// The worker has ended, or waits for something other than its queues. Holding the link back for it
+    /// would starve its siblings. Nobody sends rows to such a worker.
+    pub fn idle(&self, local_worker: usize) {
+        self.set_consumed(local_worker, u64::MAX);
+    }
+
+    fn set_consumed(&self, local_worker: usize, bytes: u64) {
+        if let Some(workers) = self.workers.get() {
+            workers.consumed[local_worker].store(bytes, Relaxed);
         }
     }
 
@@ -45,11 +58,13 @@ impl Traffic {
     }
 
     pub fn should_hold_rows(&self) -> bool {
-        self.unsent.load(Relaxed) > BACKLOG
+        self.workers.get().is_some_and(|workers| self.unsent.load(Relaxed) > workers.backlog)
     }
 
     pub fn should_stop_reading(&self) -> bool {
         let received = self.received.load(Relaxed);
-        self.consumed.get().into_iter().flatten().any(|consumed| consumed.load(Relaxed) + BACKLOG < received)
+        self.workers.get().is_some_and(|Workers { backlog, consumed }| {
+            consumed.iter().any(|consumed| received.saturating_sub(consumed.load(Relaxed)) > *backlog)
+        })
     }
 }

@@ -25,6 +25,8 @@ pub struct Tuning {
     pub ground_rows: Option<usize>,
     /// Alternations that may decide little, with a residue too large to ground, before nested scopes take over.
     pub patience_rounds: usize,
+    /// Bytes that may wait for the network, and for the workers after it.
+    pub backlog_bytes: u64,
     /// Seconds of silence after which a peer is taken for lost.
     pub silence_seconds: u64,
     /// Makes this worker panic, to test what its siblings and peers then do.
@@ -43,6 +45,7 @@ impl Default for Tuning {
             stalled_rounds: 3,
             ground_rows: None,
             patience_rounds: 32,
+            backlog_bytes: 512 << 10,
             silence_seconds: 15,
             panic_worker: None,
         }

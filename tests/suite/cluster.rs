@@ -1,4 +1,4 @@
-//! Several processes over loopback. `cluster/test` does the same across network namespaces.
+//! Several processes over loopback. `cluster/test-faults` does the same across network namespaces.
 
 use std::io::Write;
 use std::net::{TcpListener, TcpStream};
@@ -60,6 +60,18 @@ impl Cluster {
 fn says_one_line(outcome: Outcome, code: i32, parts: &[&str]) {
     assert_eq!(outcome.err.lines().count(), 1, "{}", outcome.err);
     assert_eq!(outcome.says(code, parts), "");
+}
+
+#[test]
+fn back_pressure_does_not_wait_for_workers_that_have_finished() {
+    let scratch = Scratch::new();
+    scratch.write("p.lp", GAME).run("tertium gen tree --n 50000 -o facts/move.csv").clean();
+    let cramped = r#"TERTIUM_TUNING='{"backlog_bytes":8,"page_cells":1024}' timeout 60 tertium"#;
+    for command in ["run", "watch"] {
+        let expected = scratch.run_with_input(&format!("tertium {command} p.lp -F facts"), "").clean();
+        let printed = scratch.run_with_input(&format!("{cramped} {command} p.lp -F facts --processes 2 -j3"), "");
+        assert!(printed.clean() == expected, "{command}");
+    }
 }
 
 #[test]

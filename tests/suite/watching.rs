@@ -66,11 +66,9 @@ fn three_processes_agree_with_the_oracle() {
             let before = std::mem::replace(&mut model, well_founded_model(&generator.program));
             expected += &format!("{}% commit {commit}\n", changes(&before, &model));
         }
-        assert_eq!(
-            scratch.run_with_input("tertium watch p.lp --processes 3 -j1", &input).says(0, &[]),
-            expected,
-            "seed {seed}"
-        );
+        let (tuning, workers) = [(TUNINGS[0].1, 1), (TUNINGS[5].1, 2)][seed as usize % 2];
+        let command = format!("TERTIUM_TUNING='{tuning}' tertium watch p.lp --processes 3 -j{workers}");
+        assert_eq!(scratch.run_with_input(&command, &input).says(0, &[]), expected, "seed {seed}");
     }
 }
 

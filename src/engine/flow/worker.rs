@@ -77,7 +77,7 @@ pub fn start_workers(
     // Waking a parked thread costs more than a thin round, but spinning needs a core to itself.
     let spin = Duration::from_micros(if job.processes == 1 && job.workers <= cores { 200 } else { 0 });
     let (job, control) = (Arc::clone(job), Arc::clone(&job.store.control));
-    control.traffic.expect_workers(job.workers);
+    control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes);
     let run = move |allocator: Allocator| {
         let config = timely::WorkerConfig::default().idle_spin(spin);
         let timely = timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now()));
@@ -88,6 +88,7 @@ pub fn start_workers(
                 assert!(job.tuning().panic_worker != Some(worker.index()), "the tuning asks for a panic");
                 work(&mut worker)
             });
+            worker.idle();
             if job.processes > 1 {
                 // Dropping it would close timely's links, which stay open until the process ends.
                 std::mem::forget(worker);
@@ -156,6 +157,11 @@ impl Worker {
         self.job.control().check();
         self.job.control().traffic.stepping(self.local_index());
         self.timely.step_or_park(Some(longest));
+    }
+
+    /// Must come before any wait that does not step, so that the worker's siblings still get their rows.
+    pub fn idle(&self) {
+        self.job.control().traffic.idle(self.local_index());
     }
 
     pub fn step_while(&mut self, mut is_waiting: impl FnMut() -> bool) {

@@ -10,7 +10,7 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_tertium");
 pub const GAME: &str = "win(X) :- move(X,Y), not win(Y).\n";
 
 /// Only a hang takes this long.
-const DEADLINE: Duration = Duration::from_secs(300);
+const DEADLINE: Duration = Duration::from_secs(180);
 
 pub struct Scratch(tempfile::TempDir);
 
