@@ -1,15 +1,14 @@
 //! The instances of the rules that could derive one atom, with the value of each literal.
 
 use std::ops::ControlFlow;
-use std::rc::Rc;
 
 use super::atoms::{AtomId, Atoms};
 use super::database::Database;
+use super::moves::{Move, Moves};
 use crate::analysis::components::components;
 use crate::analysis::ir::{Goal, Literal, PredicateId, Rule, Rules, Term, variables_of};
-use crate::base::{Map, Set, Truth};
+use crate::base::{Map, Truth};
 use crate::engine::{Actions, Job};
-use crate::plan::{Action, Operand, Order, identity};
 use crate::rows::Cell;
 
 /// What is known of one literal of an instance.
@@ -37,18 +36,6 @@ pub struct Instance {
     pub statuses: Vec<Status>,
 }
 
-enum Move {
-    /// Looks up a goal whose variables are all bound, in the index with that number.
-    Look(usize),
-    /// Tests a comparison, or binds the variable.
-    Evaluate(usize, Option<usize>),
-    /// Binds a goal's variables to each match in the index with that number, order and key length.
-    Expand(usize, Order, usize),
-}
-
-/// A rule's literals in the order of searching, each with its move.
-type Moves = Rc<[(usize, Move)]>;
-
 pub struct Searcher<'a> {
     pub rules: &'a Rules,
     pub job: &'a Job,
@@ -57,8 +44,8 @@ pub struct Searcher<'a> {
     by_head: Vec<Vec<usize>>,
     component_of: Vec<usize>,
     /// For each rule, once needed.
-    moves: Vec<Option<Moves>>,
-    actions: Vec<Actions>,
+    pub moves: Vec<Option<Moves>>,
+    pub actions: Vec<Actions>,
     /// Matches in progress, as a stack, and one row of scratch.
     matches: Vec<Cell>,
     row: Vec<Cell>,
@@ -271,68 +258,6 @@ impl<'a> Searcher<'a> {
             _ if wanted == Truth::False && self.fails_outright(instance, literal) => visit(self, instance),
             Status::Known(truth) if truth >= wanted => self.search(rest, instance, wanted, visit),
             _ => ControlFlow::Continue(()),
-        }
-    }
-
-    /// Takes literals in the order written as soon as they are bound. To bind more, it prefers
-    /// goals that share a variable, and goals that are not recursive, which keeps loops visible.
-    fn plan(&mut self, number: usize) -> Moves {
-        let rule = &self.rules.rules[number];
-        let mut bound: Set<usize> = variables_of(&rule.head.arguments).collect();
-        let (mut left, mut moves): (Vec<usize>, _) = ((0..rule.body.len()).collect(), Vec::new());
-        while !left.is_empty() {
-            let is_bound = |variable: usize| bound.contains(&variable);
-            let priority = |literal: &usize| match &rule.body[*literal] {
-                whole if whole.variables().into_iter().all(is_bound) => Some(0),
-                Literal::Comparison(test) => test.assignment(is_bound).map(|_| 0),
-                Literal::Goal(goal) if goal.negated => None,
-                Literal::Goal(goal) => Some(
-                    1 + 2 * u8::from(!variables_of(&goal.pattern.arguments).any(is_bound))
-                        + u8::from(self.is_recursive(rule, goal)),
-                ),
-            };
-            let (_, position) = left
-                .iter()
-                .enumerate()
-                .filter_map(|(position, literal)| Some((priority(literal)?, position)))
-                .min()
-                .expect("the rule is safe");
-            let literal = left.remove(position);
-            moves.push((literal, self.choose_move(&rule.body[literal], &bound)));
-            bound.extend(rule.body[literal].variables());
-        }
-        Rc::clone(self.moves[number].insert(moves.into()))
-    }
-
-    fn choose_move(&mut self, literal: &Literal, bound: &Set<usize>) -> Move {
-        let job = self.job;
-        match literal {
-            Literal::Goal(Goal { pattern, .. }) => {
-                let is_key = |column: &usize| {
-                    pattern.arguments[*column].variable().is_none_or(|variable| bound.contains(&variable))
-                };
-                let (key, free): (Order, Order) = identity(pattern.arguments.len()).into_iter().partition(is_key);
-                let order = [&key[..], &free].concat();
-                let index = self.database.index(pattern.predicate, &order);
-                if free.is_empty() { Move::Look(index) } else { Move::Expand(index, order, key.len()) }
-            }
-            Literal::Comparison(test) => {
-                let mut operand = |term: Term| match term {
-                    Term::Variable(variable) => Operand::Column(variable),
-                    Term::Constant(constant) => Operand::Constant(job.constants[constant]),
-                };
-                let assignment = test.assignment(|variable| bound.contains(&variable));
-                let action = match assignment {
-                    Some((column, value)) => Action::Assign { column, value: value.map(&mut operand) },
-                    None => Action::Filter {
-                        op: test.op,
-                        left: test.left.map(&mut operand),
-                        right: test.right.map(&mut operand),
-                    },
-                };
-                self.actions.push(Actions::new(job, vec![action], None));
-                Move::Evaluate(self.actions.len() - 1, assignment.map(|(variable, _)| variable))
-            }
         }
     }
 }

@@ -8,6 +8,7 @@ mod build;
 mod database;
 mod instances;
 mod justify;
+mod moves;
 mod open_loop;
 mod render;
 mod spell;

@@ -8,5 +8,6 @@ mod dialect;
 pub mod header;
 mod parser;
 mod record;
+mod sample;
 
 pub use dialect::open;
