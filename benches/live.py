@@ -120,20 +120,21 @@ def explaining(bench: Bench) -> None:
         for make, atom in cases:
             with bench.room() as room:
                 workload = make(room, facts)
-                command: Command = [room.binary, "why", "-j2", atom, *workload.inputs]
-                pairs = [
-                    (room.once(workload), run_once(command, room.scratch, room.limit)) for _ in range(room.repeats)
+                printing: Command = [room.binary, "run", "-j2", *workload.inputs]
+                asking: Command = [room.binary, "why", "-j2", atom, *workload.inputs]
+                rounds = [
+                    [room.once(workload), *(run_once(each, room.scratch, room.limit) for each in (printing, asking))]
+                    for _ in range(3 * room.repeats)
                 ]
-                run, why = (median(samples) for samples in zip(*pairs, strict=True))
+                count, run, why = (median(samples) for samples in zip(*rounds, strict=True))
                 query = run_once([room.binary, "run", *workload.inputs, "--query", atom], room.scratch, room.limit)
-                if not why.output.startswith(f"{atom} is {query.output}"):
-                    raise SystemExit(f"{workload.name}: {why.failure or why.output[:200]}")
+                if run.failure or not why.output.startswith(f"{atom} is {query.output}"):
+                    raise SystemExit(f"{workload.name}: {run.failure or why.failure or why.output[:200]}")
                 yield [
                     workload.name,
                     f"`{atom} is {query.output.strip()}`",
-                    run.time(),
                     why.time(),
-                    f"{why.seconds / run.seconds:.1f}",
+                    *(f"{why.seconds / other.seconds:.1f}" for other in (run, count)),
                 ]
 
-    table("Explaining", ["workload", "atom", "`run --count`", "`why`", "against the run"], rows())
+    table("Explaining", ["workload", "atom", "`why`", "against `run`", "against `run --count`"], rows())

@@ -16,7 +16,7 @@ use crate::base::diagnostic::refuse;
 use crate::base::{Atom, Control, Diagnostic, Error, Result, Severity, Tuning};
 use crate::cluster::{self, Membership, Peers};
 use crate::engine::batch::{self, Bags, ComponentReport, Extension};
-use crate::engine::{Job, Worker, start_workers};
+use crate::engine::{Chronicle, Job, Worker, start_workers};
 use crate::explain::{Cutoff, Explanation, explain};
 use crate::input::{Facts, Loader};
 use crate::output::Decoder;
@@ -206,9 +206,9 @@ impl Session {
         kept: Vec<PredicateId>,
         gathers: bool,
     ) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
-        let (schedule, mut whole) = (Arc::clone(&prepared.schedule), vec![Extension::default(); kept.len()]);
+        let schedule = Arc::clone(&prepared.schedule);
         let results = self.run(prepared, move |worker, bags| {
-            let (mut extensions, reports) = batch::evaluate(worker, &schedule, bags, &kept)?;
+            let (mut extensions, reports) = batch::evaluate(worker, &schedule, bags, &kept, None)?;
             if gathers && worker.job.processes > 1 {
                 let mut gathered = worker.gather(extensions.iter().flatten().flatten().cloned().collect()).into_iter();
                 extensions
@@ -218,16 +218,8 @@ impl Session {
             }
             Ok((extensions, reports))
         });
-        let mut reports = Vec::new();
-        for (extensions, own) in results.into_iter().rev() {
-            whole
-                .iter_mut()
-                .flatten()
-                .zip(extensions.into_iter().flatten())
-                .for_each(|(whole, share)| whole.extend(share));
-            reports = own;
-        }
-        self.check_warnings().map(|()| (whole, reports))
+        let (shares, mut reports): (Vec<_>, Vec<_>) = results.into_iter().unzip();
+        self.check_warnings().map(|()| (batch::combine(shares), reports.swap_remove(0)))
     }
 
     pub fn solve(&self, program: &Checked, facts: &Facts, selection: &Selection, gathers: bool) -> Result<Model> {
@@ -248,10 +240,19 @@ impl Session {
         let mut prepared = self.prepare(program, facts, &selection, Purpose::Batch)?;
         let mut kept: Vec<PredicateId> = prepared.linked.relevant.iter().copied().collect();
         kept.sort_unstable();
-        let (extensions, _) = self.evaluate(&mut prepared, kept.clone(), false)?;
+        let (schedule, wanted) = (Arc::clone(&prepared.schedule), kept.clone());
+        let results = self.run(&mut prepared, move |worker, bags| {
+            let mut chronicle = Chronicle::default();
+            let (share, _) = batch::evaluate(worker, &schedule, bags, &wanted, Some(&mut chronicle))?;
+            Ok((share, chronicle))
+        });
+        self.check_warnings()?;
+        let (shares, chronicles): (Vec<_>, Vec<_>) = results.into_iter().unzip();
+        let chronicle = chronicles.into_iter().reduce(Chronicle::merge).unwrap_or_default();
         self.control().set_activity(format!("explaining {atom}"));
-        let (model, predicate) = (kept.into_iter().zip(extensions).collect(), prepared.linked.shown[&atom.signature()]);
-        Ok(explain(&prepared.linked.rules, &prepared.job, model, predicate, &self.decoder.dictionary.row(atom), cutoff))
+        let model = kept.into_iter().zip(batch::combine(shares)).collect();
+        let (predicate, row) = (prepared.linked.shown[&atom.signature()], self.decoder.dictionary.row(atom));
+        Ok(explain(&prepared.linked.rules, &prepared.job, model, chronicle, predicate, &row, cutoff))
     }
 
     /// The plan of each component, from the sizes of the facts.

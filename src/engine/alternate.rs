@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::monotone::{Clause, Fixpoint, Source, Target};
 use super::relation::{Relation, Side};
 use super::table::Table;
-use super::{Worker, residual};
+use super::{Chronicle, Worker, residual};
 use crate::analysis::Component;
 use crate::analysis::ir::{Goal, Reading, Rule};
 use crate::plan::Form;
@@ -23,6 +23,7 @@ pub struct Alternation<'a> {
     /// Every predicate's relation. Those of the component are filled in as the rounds go.
     pub relations: &'a mut [Relation],
     pub rounds: u64,
+    pub chronicle: Option<&'a mut Chronicle>,
 }
 
 impl<'a> Alternation<'a> {
@@ -41,6 +42,9 @@ impl<'a> Alternation<'a> {
         seeds.extend(definite.iter().flat_map(|rule| self.uncertain_instances(rule)));
         let open = self.saturate(worker, Side::Possible, seeds, &all);
         self.update(open, |relation, open| relation.open = open);
+        if let Some(chronicle) = &mut self.chronicle {
+            chronicle.record_rest(component);
+        }
         if negating.is_empty() || self.open_rows() == 0 {
             return Some(form);
         }
@@ -62,12 +66,15 @@ impl<'a> Alternation<'a> {
 
             let open = self.open_rows();
             if open > 0 && (stalled >= tuning.stalled_rounds || open < 16 * tuning.thin_rows) && open < too_large / 2 {
+                let undecided = self.open();
                 if residual::finish(worker, self) {
+                    self.record(worker, &undecided);
                     return Some(Form::Residual);
                 }
                 too_large = open;
             }
             if stalled >= tuning.patience_rounds {
+                self.record(worker, &self.open());
                 self.update(self.nothing(), |relation, nothing| *relation = Relation::certain(nothing));
                 return None;
             }
@@ -83,6 +90,7 @@ impl<'a> Alternation<'a> {
                 newly_false.push(relation.open.without(&open));
                 relation.open = open;
             });
+            self.record(worker, &newly_false);
             if newly_false.iter().all(Table::is_empty) || self.open_rows() == 0 {
                 return Some(form);
             }
@@ -98,12 +106,22 @@ impl<'a> Alternation<'a> {
         }
     }
 
+    fn record(&mut self, worker: &mut Worker, decided: &[Table]) {
+        if let Some(chronicle) = &mut self.chronicle {
+            chronicle.record(worker, self.component, decided);
+        }
+    }
+
     pub fn own(&self) -> impl Iterator<Item = &Relation> {
         self.component.predicates.iter().map(|predicate| &self.relations[*predicate])
     }
 
     pub fn open_rows(&self) -> usize {
         self.own().map(|relation| relation.open.len()).sum()
+    }
+
+    fn open(&self) -> Vec<Table> {
+        self.own().map(|relation| relation.open.clone()).collect()
     }
 
     fn nothing(&self) -> Vec<Table> {
@@ -169,7 +187,13 @@ impl<'a> Alternation<'a> {
         let steps = rules.iter().filter(|rule| rule.goals().any(|goal| growing(goal).is_some())).map(step).collect();
         let may_be_bag = !self.component.has_inner_negation;
         let targets = self.own().map(|relation| Target { known: relation.known.clone(), may_be_bag }).collect();
-        let (found, rounds) = Fixpoint { targets, seeds, steps }.solve(worker);
+        let (fixpoint, mut history) = (Fixpoint { targets, seeds, steps }, Vec::new());
+        let (found, rounds) = if self.chronicle.is_some() && side == Side::Known {
+            fixpoint.solve_stepwise(worker, &mut history)
+        } else {
+            fixpoint.solve(worker)
+        };
+        history.iter().for_each(|round| self.record(worker, round));
         if !self.component.has_inner_negation {
             self.rounds += rounds;
         }

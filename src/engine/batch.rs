@@ -13,7 +13,7 @@ use super::differential::{self, Nesting};
 use super::monotone::build_plain_indexes;
 use super::relation::Relation;
 use super::table::Table;
-use super::{Worker, naive};
+use super::{Chronicle, Worker, naive};
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Role, Rules};
 use crate::base::{Map, Result};
@@ -30,6 +30,15 @@ pub type Extension = [Vec<Run>; 2];
 /// The numbers of true and of undefined atoms.
 pub fn sizes(extension: &Extension) -> (usize, usize) {
     extension.each_ref().map(|runs| runs.iter().map(Run::len).sum()).into()
+}
+
+/// Joins the workers' `shares` of the same predicates.
+pub fn combine(shares: Vec<Vec<Extension>>) -> Vec<Extension> {
+    let add = |mut whole: Vec<Extension>, share: Vec<Extension>| {
+        whole.iter_mut().flatten().zip(share.into_iter().flatten()).for_each(|(whole, runs)| whole.extend(runs));
+        whole
+    };
+    shares.into_iter().rev().reduce(add).unwrap_or_default()
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -80,6 +89,7 @@ pub fn evaluate(
     schedule: &Schedule,
     bags: Bags,
     kept: &[PredicateId],
+    mut chronicle: Option<&mut Chronicle>,
 ) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
     let Schedule { rules, components } = schedule;
     let mut relations = initial_relations(worker, rules, bags);
@@ -102,7 +112,8 @@ pub fn evaluate(
             ));
             worker.job.control().round.store(0, Relaxed);
         }
-        let (form, rounds) = evaluate_component(worker, rules, component, *form, &mut relations)?;
+        let (form, rounds) =
+            evaluate_component(worker, rules, component, *form, &mut relations, chronicle.as_deref_mut())?;
         let own = || component.predicates.iter().map(|predicate| &relations[*predicate]);
         let (r#true, undefined) = (own().map(|own| own.known.len()).sum(), own().map(|own| own.open.len()).sum());
         reports.push(ComponentReport {
@@ -130,6 +141,7 @@ fn evaluate_component(
     component: &Component,
     form: Form,
     relations: &mut [Relation],
+    chronicle: Option<&mut Chronicle>,
 ) -> Result<(Form, u64)> {
     let first = &rules.predicates[component.predicates[0]];
     Ok(match (&first.role, form) {
@@ -145,7 +157,8 @@ fn evaluate_component(
         (_, Form::Naive) => (form, naive::evaluate(worker, component, relations)),
         (_, Form::Nested) => (form, differential::evaluate(worker, rules, component, relations, Nesting::Full)),
         _ => {
-            let mut alternation = Alternation { component, relations, rounds: 0 };
+            let chronicle = chronicle.filter(|_| form != Form::SinglePass);
+            let mut alternation = Alternation { component, relations, rounds: 0, chronicle };
             match alternation.run(worker, form) {
                 Some(form) => (form, alternation.rounds),
                 None => (Form::Nested, differential::evaluate(worker, rules, component, relations, Nesting::Needed)),

@@ -7,6 +7,7 @@
 mod aggregate;
 mod alternate;
 pub mod batch;
+mod chronicle;
 mod differential;
 mod flow;
 pub mod live;
@@ -17,5 +18,6 @@ mod residual;
 mod table;
 mod traces;
 
+pub use chronicle::Chronicle;
 pub use flow::{Actions, Job, Worker, start_workers};
 pub use residual::GroundProgram;

@@ -3,7 +3,6 @@
 use super::database::Database;
 use crate::analysis::ir::{PredicateId, Rules};
 use crate::base::Truth;
-use crate::plan::identity;
 use crate::rows::{Cell, HashedRows};
 
 pub type AtomId = usize;
@@ -27,7 +26,7 @@ impl Visited {
     }
 }
 
-fn slot(slots: &mut Vec<u32>, position: usize) -> &mut u32 {
+pub fn slot(slots: &mut Vec<u32>, position: usize) -> &mut u32 {
     if slots.len() <= position {
         slots.resize(position + 1, 0);
     }
@@ -37,7 +36,6 @@ fn slot(slots: &mut Vec<u32>, position: usize) -> &mut u32 {
 /// The atoms of one predicate. The slots hold one more than an atom's id, or 0.
 struct Met {
     width: usize,
-    index: Option<usize>,
     by_position: Vec<u32>,
     false_rows: HashedRows,
     by_false_row: Vec<u32>,
@@ -54,7 +52,6 @@ impl Atoms {
     pub fn new(rules: &Rules) -> Self {
         let met = |width: usize| Met {
             width,
-            index: None,
             by_position: Vec::new(),
             false_rows: HashedRows::new(width, width),
             by_false_row: Vec::new(),
@@ -66,10 +63,15 @@ impl Atoms {
         }
     }
 
+    /// Makes room for `count` more atoms of one cell.
+    pub fn reserve(&mut self, count: usize) {
+        self.atoms.reserve(count);
+        self.cells.reserve(count);
+    }
+
     pub fn id(&mut self, database: &mut Database, predicate: PredicateId, row: &[Cell]) -> AtomId {
         let met = &mut self.predicates[predicate];
-        let index = *met.index.get_or_insert_with(|| database.index(predicate, &identity(row.len())));
-        let (truth, position) = database.find(index, row);
+        let (truth, position) = database.find(predicate, row);
         let slot = match position {
             Some(position) => slot(&mut met.by_position, position),
             None => slot(&mut met.by_false_row, met.false_rows.insert(row).0),

@@ -10,8 +10,8 @@ use super::spell::Speller;
 use super::tree::{Cause, Explanation, Loop, Node};
 use crate::analysis::ir::{PredicateId, Role, Rules};
 use crate::base::{Map, Truth};
-use crate::engine::Job;
 use crate::engine::batch::Extension;
+use crate::engine::{Chronicle, Job};
 use crate::rows::Cell;
 
 /// How much of an explanation is built.
@@ -51,6 +51,7 @@ pub fn explain(
     rules: &Rules,
     job: &Job,
     model: Map<PredicateId, Extension>,
+    chronicle: Chronicle,
     predicate: PredicateId,
     row: &[Cell],
     cutoff: Cutoff,
@@ -62,8 +63,13 @@ pub fn explain(
     let r#loop = (!way.is_empty()).then(|| summary(&way, &searcher, &speller));
     let (depth, limit) = cutoff.depth.map_or((DEFAULT_DEPTH, DEFAULT_ATOMS), |depth| (depth, usize::MAX));
     let way = way.windows(2).take(depth).map(|pair| (pair[0].0, pair[1])).collect();
-    let mut builder =
-        Builder { searcher, ranks: Ranks::default(), siblings: cutoff.siblings.max(1), way, unfounded: Map::default() };
+    let mut builder = Builder {
+        searcher,
+        ranks: Ranks::new(chronicle),
+        siblings: cutoff.siblings.max(1),
+        way,
+        unfounded: Map::default(),
+    };
 
     let (mut visited, mut nodes, mut places) = (Visited::default(), Vec::new(), vec![(0, None)]);
     visited.number(root);
@@ -149,14 +155,14 @@ impl Builder<'_> {
     /// Whether the atom of `literal` was decided before `atom` or, if `or_with`, together with it.
     fn precedes(
         searcher: &mut Searcher<'_>,
-        ranks: &Ranks,
+        ranks: &mut Ranks,
         instance: &Instance,
         literal: usize,
         atom: AtomId,
         or_with: bool,
     ) -> bool {
-        let other = searcher.atom_of(instance, literal).and_then(|other| ranks.get(other));
-        other.zip(ranks.get(atom)).is_some_and(|(other, own)| other < own || or_with && other == own)
+        let order = searcher.atom_of(instance, literal).and_then(|other| ranks.compare(&searcher.atoms, other, atom));
+        order.is_some_and(|order| order.is_lt() || or_with && order.is_eq())
     }
 
     /// The first instances of `atom`, up to `count`.
@@ -181,7 +187,7 @@ impl Builder<'_> {
                 let recursive = candidates(searcher, instance, Truth::True);
                 if recursive
                     .into_iter()
-                    .all(|(literal, _)| Self::precedes(searcher, &self.ranks, instance, literal, atom, false))
+                    .all(|(literal, _)| Self::precedes(searcher, &mut self.ranks, instance, literal, atom, false))
                 {
                     first.push(instance.clone());
                     return ControlFlow::Break(());
@@ -206,13 +212,11 @@ impl Builder<'_> {
         let choose = |instance: Instance| {
             let Self { searcher, ranks, unfounded, .. } = self;
             let recursive = candidates(searcher, &instance, Truth::False);
-            let is_forced = |literal: usize| {
-                ranks.get(atom).is_none() && recursive.first().is_some_and(|(only, _)| *only == literal)
-            };
+            let forced = recursive.first().filter(|_| ranks.get(atom).is_none()).map(|(only, _)| *only);
             let mut failing = (0..instance.statuses.len()).filter(|literal| instance.statuses[*literal].fails());
             let earlier = failing.clone().find(|literal| {
                 searcher.fails_outright(&instance, *literal)
-                    || is_forced(*literal)
+                    || forced == Some(*literal)
                     || Self::precedes(searcher, ranks, &instance, *literal, atom, false)
             });
             let literal = earlier.unwrap_or_else(|| {

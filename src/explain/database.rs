@@ -1,60 +1,86 @@
 //! The model, for looking up one atom at a time.
 
-use crate::analysis::ir::{PredicateId, Reading};
+use crate::analysis::ir::{PredicateId, Reading, Rules};
 use crate::base::{Map, Truth};
-use crate::engine::batch::Extension;
-use crate::plan::Order;
+use crate::engine::batch::{Extension, sizes};
 use crate::rows::merge::union;
-use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, NumberedRows, Reservation, Run, Sorter, Store};
+use crate::rows::{Buckets, Cell, NumberedRows, Reservation, Store};
 
 pub struct Database {
+    pub undefined_atoms: usize,
+    /// Those that have not been opened yet.
     extensions: Map<PredicateId, Extension>,
-    /// The true and the undefined atoms of a predicate in some order.
-    indexes: Vec<[NumberedRows; 2]>,
-    index_ids: Map<(PredicateId, Order), usize>,
+    widths: Vec<usize>,
+    /// Each predicate's true and undefined atoms.
+    tables: Vec<Option<[NumberedRows; 2]>>,
+    /// A predicate, and its buckets unless the key is a prefix of its rows.
+    indexes: Vec<(PredicateId, Option<[Buckets; 2]>)>,
+    index_ids: Map<(PredicateId, Vec<usize>), usize>,
     memory: Vec<Reservation>,
 }
 
+fn reserve(cells: usize) -> Reservation {
+    Store::with_current(|store| store.reserve(cells * size_of::<Cell>()))
+}
+
 impl Database {
-    pub fn new(extensions: Map<PredicateId, Extension>) -> Self {
-        Self { extensions, indexes: Vec::new(), index_ids: Map::default(), memory: Vec::new() }
+    pub fn new(rules: &Rules, extensions: Map<PredicateId, Extension>) -> Self {
+        let widths: Vec<usize> = rules.predicates.iter().map(|predicate| predicate.width).collect();
+        let tables = widths.iter().map(|_| None).collect();
+        let undefined_atoms = extensions.values().map(|extension| sizes(extension).1).sum();
+        let (indexes, index_ids, memory) = Default::default();
+        Self { undefined_atoms, extensions, widths, tables, indexes, index_ids, memory }
     }
 
-    /// The number of the index of `predicate` in `order`, which is built if need be.
-    pub fn index(&mut self, predicate: PredicateId, order: &Order) -> usize {
-        *self.index_ids.entry((predicate, order.clone())).or_insert_with(|| {
-            let runs = self.extensions.get(&predicate).cloned().unwrap_or_default();
-            let cells = runs.iter().flatten().map(Run::len).sum::<usize>() * (order.len() + 2);
-            self.memory.push(Store::with_current(|store| store.reserve(cells * size_of::<Cell>())));
-            self.indexes.push(runs.map(|runs| {
-                NumberedRows::new(&if order.is_sorted() { union(runs) } else { reordered(&runs, order) }, order.len())
-            }));
-            self.indexes.len() - 1
+    #[inline]
+    fn table(&mut self, predicate: PredicateId) -> &[NumberedRows; 2] {
+        self.tables[predicate].get_or_insert_with(|| {
+            let (extension, width) = (self.extensions.remove(&predicate).unwrap_or_default(), self.widths[predicate]);
+            let (known, open) = sizes(&extension);
+            self.memory.push(reserve((known + open) * (width + 2)));
+            extension.map(|runs| NumberedRows::new(union(runs), width))
         })
     }
 
-    /// The value of the atom whose row in `index` is `row` and, unless it is false, its position.
-    pub fn find(&self, index: usize, row: &[Cell]) -> (Truth, Option<usize>) {
-        let [known, open] = &self.indexes[index];
+    /// The number of the index of `predicate` by the ascending `columns`, which is built if need be.
+    pub fn index(&mut self, predicate: PredicateId, columns: &[usize]) -> usize {
+        let next = self.indexes.len();
+        let number = *self.index_ids.entry((predicate, columns.to_vec())).or_insert(next);
+        if number == next {
+            let (table, is_prefix) = (self.table(predicate), columns.iter().copied().eq(0..columns.len()));
+            let memory = reserve(if is_prefix { 0 } else { 2 * (table[0].len() + table[1].len()) });
+            let buckets = (!is_prefix).then(|| table.each_ref().map(|rows| Buckets::new(rows, columns)));
+            self.memory.push(memory);
+            self.indexes.push((predicate, buckets));
+        }
+        number
+    }
+
+    /// The value of an atom and, unless it is false, its position among those of its predicate.
+    #[inline]
+    pub fn find(&mut self, predicate: PredicateId, row: &[Cell]) -> (Truth, Option<usize>) {
+        let [known, open] = self.table(predicate);
         let undefined =
             || open.number(row).map_or((Truth::False, None), |number| (Truth::Undefined, Some(known.len() + number)));
         known.number(row).map_or_else(undefined, |number| (Truth::True, Some(number)))
     }
 
     /// The same value, as `reading` sees it.
-    pub fn truth(&self, index: usize, row: &[Cell], reading: Reading) -> Truth {
-        seen_as(self.find(index, row).0, reading)
+    pub fn truth(&mut self, predicate: PredicateId, row: &[Cell], reading: Reading) -> Truth {
+        seen_as(self.find(predicate, row).0, reading)
     }
 
     /// Appends the rows with `key` that `reading` does not see as false. Returns where the undefined ones start.
     pub fn matches(&self, index: usize, key: &[Cell], reading: Reading, out: &mut Vec<Cell>) -> usize {
-        let mut true_end = out.len();
-        for (rows, truth) in self.indexes[index].iter().zip([Truth::True, Truth::Undefined]) {
-            if seen_as(truth, reading) != Truth::False {
-                out.extend(rows.rows(rows.range(key)).iter().copied());
+        let ((predicate, buckets), mut true_end) = (&self.indexes[index], out.len());
+        for (side, rows) in self.tables[*predicate].iter().flatten().enumerate() {
+            let truth = seen_as([Truth::True, Truth::Undefined][side], reading);
+            match buckets {
+                _ if truth == Truth::False => {}
+                Some(buckets) => out.extend(buckets[side].find(rows, key).flatten()),
+                None => out.extend(rows.rows(rows.range(key)).iter().copied()),
             }
-            if seen_as(truth, reading) == Truth::True {
+            if truth == Truth::True {
                 true_end = out.len();
             }
         }
@@ -69,17 +95,4 @@ fn seen_as(truth: Truth, reading: Reading) -> Truth {
         | (Reading::Undefined | Reading::Possible, Truth::Undefined) => Truth::True,
         _ => Truth::False,
     }
-}
-
-fn reordered(runs: &[Run], order: &Order) -> Run {
-    let (mut sorter, pages) = (Sorter::new(Duplicates::Remove), Run::concat(runs.iter().cloned()));
-    for some in pages.pages().chunks(16) {
-        let mut cells = Vec::new();
-        some.iter().for_each(|page| {
-            page.load().chunks_exact(order.len()).for_each(|row| cells.extend(order.iter().map(|column| row[*column])))
-        });
-        sort(&mut cells, order.len(), Duplicates::Remove);
-        sorter.push(Run::from_cells(&cells, order.len()));
-    }
-    sorter.take()
 }

@@ -68,7 +68,8 @@ impl<'a> Searcher<'a> {
             component.predicates.iter().for_each(|predicate| component_of[*predicate] = number);
         }
         let ((actions, matches, row), spares) = (Default::default(), vec![Instance::default(); rules.rules.len()]);
-        let (database, atoms, moves) = (Database::new(extensions), Atoms::new(rules), vec![None; rules.rules.len()]);
+        let (database, atoms, moves) =
+            (Database::new(rules, extensions), Atoms::new(rules), vec![None; rules.rules.len()]);
         Self { rules, job, database, atoms, by_head, component_of, moves, actions, matches, row, spares }
     }
 
@@ -175,9 +176,9 @@ impl<'a> Searcher<'a> {
         let Some(((literal, next), rest)) = moves.split_first() else { return visit(self, instance) };
         let goal = self.rules.rules[instance.rule].body[*literal].goal();
         let flow = match (next, goal) {
-            (Move::Look(index), Some(goal)) => {
+            (Move::Look, Some(goal)) => {
                 self.fill_row(goal.pattern.arguments.iter().copied(), instance);
-                let truth = self.database.truth(*index, &self.row, goal.reading);
+                let truth = self.database.truth(goal.pattern.predicate, &self.row, goal.reading);
                 self.proceed(
                     *literal,
                     Status::Known(if goal.negated { !truth } else { truth }),
@@ -187,19 +188,18 @@ impl<'a> Searcher<'a> {
                     visit,
                 )
             }
-            (Move::Expand(index, order, key), Some(goal)) => {
-                let terms = || order.iter().map(|column| goal.pattern.arguments[*column]);
-                self.fill_row(terms().take(*key), instance);
+            (Move::Expand(index, key, free), Some(goal)) => {
+                let terms = &goal.pattern.arguments;
+                self.fill_row(key.iter().map(|column| terms[*column]), instance);
                 let (start, mut has_match) = (self.matches.len(), false);
                 let true_end = self.database.matches(*index, &self.row, goal.reading, &mut self.matches);
                 let unbind = |instance: &mut Instance| {
-                    terms()
-                        .skip(*key)
-                        .filter_map(Term::variable)
+                    free.iter()
+                        .filter_map(|column| terms[*column].variable())
                         .for_each(|variable| instance.is_bound[variable] = false)
                 };
-                for at in (start..self.matches.len()).step_by(order.len()) {
-                    if self.unify(terms().zip(self.matches[at..].iter().copied()), instance) {
+                for at in (start..self.matches.len()).step_by(terms.len()) {
+                    if self.unify(free.iter().map(|column| (terms[*column], self.matches[at + column])), instance) {
                         has_match = true;
                         self.proceed(
                             *literal,

@@ -1,19 +1,22 @@
 //! Choosing reasons that are not circular.
 //!
 //! Within a component, a true atom may have a true instance that rests on the atom itself, and a
-//! false one a literal that fails only because the atom is false. So where there is a choice, the
-//! candidate reasons become a ground program, and the order in which the solver decides its atoms
-//! ranks them. An atom is then explained only by atoms of lower rank, or by its own unfounded set.
+//! false one a literal that fails only because the atom is false. A reason that the run decided at
+//! an earlier stage is safe. Those of the same stage become a ground program, and the order in which
+//! the solver decides its atoms ranks them. An atom is then explained only by atoms of an earlier
+//! stage or a lower rank, or by its own unfounded set.
 
+use std::cmp::Ordering;
 use std::ops::ControlFlow;
 
-use super::atoms::{AtomId, Visited};
+use super::atoms::{AtomId, Atoms, Visited};
 use super::instances::{Instance, Searcher};
+use super::stages::StageIndex;
 use crate::base::Truth;
-use crate::engine::GroundProgram;
+use crate::engine::{Chronicle, GroundProgram};
 
-#[derive(Default)]
 pub struct Ranks {
+    stages: StageIndex,
     /// By atom. 0 for one that has no rank yet.
     ranks: Vec<u64>,
     solved: u64,
@@ -34,11 +37,24 @@ pub fn candidates(searcher: &Searcher<'_>, instance: &Instance, truth: Truth) ->
 }
 
 impl Ranks {
+    pub fn new(chronicle: Chronicle) -> Self {
+        Self { stages: StageIndex::new(chronicle), ranks: Vec::new(), solved: 0 }
+    }
+
+    /// When `other` was decided, against `atom` of the same component. `None` if a rank is missing.
+    pub fn compare(&mut self, atoms: &Atoms, other: AtomId, atom: AtomId) -> Option<Ordering> {
+        let own = self.get(atom)?;
+        match self.stages.of(atoms, other).cmp(&self.stages.of(atoms, atom)) {
+            Ordering::Equal => self.get(other).map(|other| other.cmp(&own)),
+            order => Some(order),
+        }
+    }
+
     pub fn get(&self, atom: AtomId) -> Option<u64> {
         self.ranks.get(atom).copied().filter(|rank| *rank > 0)
     }
 
-    /// Ranks the true or false `atom`, and what it rests on.
+    /// Ranks the true or false `atom`, and what it rests on in its stage.
     pub fn rank(&mut self, searcher: &mut Searcher<'_>, atom: AtomId) {
         // The first candidates usually do, and lead to far fewer atoms than all of them.
         for takes_all in [false, true] {
@@ -50,23 +66,25 @@ impl Ranks {
 
     fn solve(&mut self, searcher: &mut Searcher<'_>, root: AtomId, takes_all: bool) {
         let (mut visited, mut program, mut literals) = (Visited::default(), GroundProgram::new(0), Vec::new());
-        let mut next = visited.number(root);
+        let (mut next, stage) = (visited.number(root), self.stages.of(&searcher.atoms, root));
         while let Some(atom) = visited.keys.get(next).copied() {
             let truth = searcher.atoms.truth(atom);
             searcher.visit(atom, &mut |searcher, instance| {
-                let candidates = candidates(searcher, instance, truth);
+                let (mut has_settled, mut has_later) = (false, false);
                 literals.clear();
-                literals.extend(
-                    candidates
-                        .into_iter()
-                        .filter_map(|(literal, negated)| Some((searcher.atom_of(instance, literal)?, negated))),
-                );
-                // An atom that has a rank has an explanation that is closed, and needs no more.
-                let is_ranked = |(atom, _): &(AtomId, bool)| self.get(*atom).is_some();
-                if truth == Truth::False && (literals.is_empty() || literals.iter().any(is_ranked)) {
+                for (literal, negated) in candidates(searcher, instance, truth) {
+                    let Some(other) = searcher.atom_of(instance, literal) else { continue };
+                    match self.stages.of(&searcher.atoms, other).cmp(&stage) {
+                        Ordering::Greater => has_later = true,
+                        Ordering::Equal if self.get(other).is_none() => literals.push((other, negated)),
+                        // It has an explanation that does not need this atom.
+                        _ => has_settled = true,
+                    }
+                }
+                let is_dropped = if truth == Truth::True { has_later } else { has_settled || literals.is_empty() };
+                if is_dropped {
                     return ControlFlow::Continue(());
                 }
-                literals.retain(|literal| !is_ranked(literal));
                 literals.truncate(if takes_all || truth == Truth::True { usize::MAX } else { 1 });
                 program.add(
                     next as u32,

@@ -1,7 +1,7 @@
 //! Why an atom has its value.
 //!
-//! An ordinary run computes the model, and records nothing more. The reasons are then found
-//! backwards from the atom, and only as far as they are shown or needed to rule out a circle.
+//! A run computes the model, and notes the stage at which it decided each atom. The reasons are then
+//! found backwards from the atom, and only as far as they are shown or needed to rule out a circle.
 
 mod atoms;
 mod build;
@@ -12,6 +12,7 @@ mod moves;
 mod open_loop;
 mod render;
 mod spell;
+mod stages;
 mod tree;
 
 pub use build::{Cutoff, explain};

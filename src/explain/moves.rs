@@ -9,12 +9,12 @@ use crate::engine::Actions;
 use crate::plan::{Action, Operand, Order, identity};
 
 pub enum Move {
-    /// Looks up a goal whose variables are all bound, in the index with that number.
-    Look(usize),
+    /// Looks up a goal whose variables are all bound.
+    Look,
     /// Tests a comparison, or binds the variable.
     Evaluate(usize, Option<usize>),
-    /// Binds a goal's variables to each match in the index with that number, order and key length.
-    Expand(usize, Order, usize),
+    /// Binds a goal's variables to each match in the index with that number, and its key and other columns.
+    Expand(usize, Order, Order),
 }
 
 /// A rule's literals in the order of searching, each with its move.
@@ -59,9 +59,11 @@ impl Searcher<'_> {
                     pattern.arguments[*column].variable().is_none_or(|variable| bound.contains(&variable))
                 };
                 let (key, free): (Order, Order) = identity(pattern.arguments.len()).into_iter().partition(is_key);
-                let order = [&key[..], &free].concat();
-                let index = self.database.index(pattern.predicate, &order);
-                if free.is_empty() { Move::Look(index) } else { Move::Expand(index, order, key.len()) }
+                if free.is_empty() {
+                    Move::Look
+                } else {
+                    Move::Expand(self.database.index(pattern.predicate, &key), key, free)
+                }
             }
             Literal::Comparison(test) => {
                 let mut operand = |term: Term| match term {

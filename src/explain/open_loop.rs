@@ -10,7 +10,7 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, EdgeIndex, NodeIndex};
 use petgraph::visit::EdgeRef;
 
-use super::atoms::{AtomId, Visited};
+use super::atoms::{AtomId, Visited, slot};
 use super::instances::{Searcher, Status};
 use crate::analysis::ir::Rules;
 use crate::base::{Map, Truth};
@@ -39,6 +39,7 @@ fn is_outright(searcher: &Searcher<'_>, atom: AtomId) -> bool {
 
 /// Edges that are searched for a shorter way than the one that a greedy walk found.
 const SHORT_SEARCH: usize = 10_000;
+const MAX_RESERVED_STEPS: usize = 1 << 24;
 
 pub fn find_way(searcher: &mut Searcher<'_>, root: AtomId) -> Way {
     let walked = walk(searcher, root);
@@ -56,12 +57,16 @@ pub fn find_way(searcher: &mut Searcher<'_>, root: AtomId) -> Way {
 
 /// Follows one literal of each atom, a negated one if it can. `None` if that closes a positive loop.
 fn walk(searcher: &mut Searcher<'_>, root: AtomId) -> Option<Way> {
-    let (mut way, mut visited) = (vec![(root, false)], Visited::default());
+    // Room that is never touched costs nothing, and a long walk would copy its vectors again and again.
+    let room = searcher.database.undefined_atoms.min(MAX_RESERVED_STEPS) + 1;
+    searcher.atoms.reserve(room);
+    let (mut way, mut lengths) = (Vec::with_capacity(room), Vec::with_capacity(room));
+    way.push((root, false));
     loop {
         let (last, _) = way[way.len() - 1];
-        let first_visit = visited.number(last);
-        if first_visit + 1 < way.len() {
-            return way[first_visit + 1..].iter().any(|(_, negated)| *negated).then_some(way);
+        let earlier_length = std::mem::replace(slot(&mut lengths, last), way.len() as u32) as usize;
+        if earlier_length > 0 {
+            return way[earlier_length..].iter().any(|(_, negated)| *negated).then_some(way);
         }
         if is_outright(searcher, last) {
             return Some(way);

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::{Buffer, Cell, Run, RunBuilder, compare, fixed, precedes, with_width};
+use super::{Buffer, Cell, Page, Run, RunBuilder, compare, fixed, precedes, with_width};
 
 /// The offset of the first row from `start` on that is not `is_before`, in steps that double.
 #[inline(always)]
@@ -25,6 +25,20 @@ pub fn gallop(cells: &[Cell], start: usize, width: usize, is_before: impl Fn(&[C
     at + width
 }
 
+/// An offset in `page` before which all rows precede `key`, guessed from its first and last rows.
+/// A lone lookup that gallops from the start of a cold page misses the cache at nearly every step.
+fn interpolate(cells: &[Cell], page: &Page, key: &[Cell]) -> usize {
+    let (least, most, width) = (page.first()[0], page.last()[0], page.width());
+    let Some(first) = key.first().filter(|first| **first > least) else { return 0 };
+    let row = u64::from(first - least) * (page.rows() - 1) as u64 / u64::from(most - least);
+    let (mut at, mut step) = (row as usize * width, 2 * width);
+    while at > 0 && cells[at - width] >= *first {
+        at = at.saturating_sub(step);
+        step *= 2;
+    }
+    at
+}
+
 /// A position in a sorted run. Keys are prefixes of rows. Pages that it skips are never read.
 pub struct Cursor {
     run: Run,
@@ -43,12 +57,14 @@ impl Cursor {
     /// Moves on to the first page that reaches `key`. False if there is none.
     fn seek_page(&mut self, key: &[Cell]) -> bool {
         let pages = &self.run.pages()[self.page..];
-        let is_before = |page: &super::Page| &page.last()[..key.len()] < key;
+        let is_before = |page: &Page| &page.last()[..key.len()] < key;
         if pages.first().is_some_and(is_before) {
             (self.page, self.cells, self.at) = (self.page + pages.partition_point(is_before), None, 0);
         }
         let Some(page) = self.run.pages().get(self.page) else { return false };
-        self.cells.get_or_insert_with(|| page.load());
+        if self.cells.is_none() {
+            self.at = interpolate(self.cells.insert(page.load()), page, key);
+        }
         true
     }
 

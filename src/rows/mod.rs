@@ -3,6 +3,7 @@
 //! A row's width is known only at run time. The hot loops are compiled once for each small width
 //! and once for any width, through [`with_width`].
 
+mod buckets;
 mod buffer;
 pub mod cell;
 mod codec;
@@ -20,6 +21,7 @@ mod store;
 
 use std::cmp::Ordering;
 
+pub use buckets::Buckets;
 pub use buffer::Buffer;
 pub use cell::Cell;
 pub use cursor::Cursor;

@@ -42,12 +42,12 @@ impl Directory {
 }
 
 impl NumberedRows {
-    pub fn new(sorted: &Run, width: usize) -> Self {
+    pub fn new(sorted: Run, width: usize) -> Self {
         let mut cells = Vec::with_capacity(sorted.len() * width);
-        sorted.pages().iter().for_each(|page| cells.extend_from_slice(&page.load()));
+        sorted.into_pages().into_iter().for_each(|page| cells.extend_from_slice(&page.load()));
         let inline = cells.chunks_exact(width).take_while(|row| is_inline(row[0])).count();
         let directories =
-            [0..inline, inline..sorted.len()].map(|range| Directory::new(range, |row| cells[row * width]));
+            [0..inline, inline..cells.len() / width].map(|range| Directory::new(range, |row| cells[row * width]));
         Self { cells, width, directories }
     }
 
@@ -66,6 +66,9 @@ impl NumberedRows {
         let order = |row: usize| {
             self.cells[row * self.width..].iter().zip(key).map(|(cell, key)| cell.cmp(key)).find(|order| order.is_ne())
         };
+        if high - low <= 1 {
+            return low..if low < high && order(low).is_none() { high } else { low };
+        }
         let first_not = |mut low: usize, is_before: &dyn Fn(usize) -> bool| {
             let mut high = high;
             while low < high {

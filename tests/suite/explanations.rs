@@ -9,7 +9,7 @@ use crate::support::generator::generate;
 use crate::support::oracle::{Bindings, Model, World, unify, value, well_founded_model};
 use crate::support::process::{GAME, Scratch};
 use crate::support::rules::{Constant, Fact, Literal, Pattern, Rule, Term, TestProgram};
-use crate::support::{options, seeds};
+use crate::support::{TUNINGS, options, seeds};
 
 fn constant(text: &str) -> Constant {
     text.parse::<f64>().map_or_else(
@@ -270,14 +270,14 @@ fn every_step_holds_on_random_programs() {
         for predicate in (0..generator.program.predicates.len()).rev().cycle().take(8) {
             atoms.push(generator.fact_of(predicate));
         }
-        for atom in atoms {
+        for (number, atom) in atoms.into_iter().enumerate() {
+            // Each way of computing the model leaves its atoms in other stages.
+            let mode = (seed as usize + number) % (TUNINGS.len() + 1);
+            let (strategy, tuning) =
+                TUNINGS.get(mode).map_or((Strategy::Nested, "{}"), |named| (Strategy::Auto, named.1));
+            let options = options(1 + seed as usize % 3, strategy, tuning);
             let cutoff = Cutoff { depth: Some(usize::MAX), siblings: usize::MAX };
-            let explanation = program.explain(
-                &atom.to_string().parse().unwrap(),
-                &Facts::new(),
-                &options(1 + seed as usize % 3, Strategy::Auto, "{}"),
-                cutoff,
-            );
+            let explanation = program.explain(&atom.to_string().parse().unwrap(), &Facts::new(), &options, cutoff);
             let explanation = explanation.unwrap_or_else(|error| panic!("seed {seed}, {atom}: {error}\n{source}"));
             assert!(explanation.to_string().starts_with(&format!("{atom} is {}\n", model.truth(&atom))));
             let json: Json = serde_json::from_str(&explanation.to_json()).unwrap();

@@ -41,11 +41,25 @@ const ROWS_PER_ROUND: usize = 4096;
 impl<'a> Fixpoint<'a> {
     /// The new rows of each target, and the number of rounds.
     pub fn solve(self, worker: &mut Worker) -> (Vec<Table>, u64) {
-        self.solve_within(worker, usize::MAX).expect("there is no allowance to exceed")
+        self.drive(worker, usize::MAX, None).expect("there is no allowance to exceed")
+    }
+
+    /// The same, a round at a time. `history` gets the rows of each, and those of sequential rounds together.
+    pub fn solve_stepwise(self, worker: &mut Worker, history: &mut Vec<Vec<Table>>) -> (Vec<Table>, u64) {
+        self.drive(worker, usize::MAX, Some(history)).expect("there is no allowance to exceed")
     }
 
     /// `None` if the seeds make some worker produce more than `allowance` rows.
     pub fn solve_within(self, worker: &mut Worker, allowance: usize) -> Option<(Vec<Table>, u64)> {
+        self.drive(worker, allowance, None)
+    }
+
+    fn drive(
+        self,
+        worker: &mut Worker,
+        allowance: usize,
+        mut history: Option<&mut Vec<Vec<Table>>>,
+    ) -> Option<(Vec<Table>, u64)> {
         let Self { mut targets, seeds, steps } = self;
         let seeds: Vec<Clause<'_>> = seeds.into_iter().filter_map(Clause::simplified).collect();
         let steps: Vec<Clause<'_>> = steps.into_iter().filter_map(Clause::simplified).collect();
@@ -57,11 +71,17 @@ impl<'a> Fixpoint<'a> {
         let mut found: Vec<Table> = targets.iter().map(|target| Table::empty(target.known.width)).collect();
         let (mut progress, mut rounds) = epoch(worker, seeds, &targets, &found, 1, allowance)?;
         let tuning = worker.job.tuning().clone();
-        let mut length = if steps.iter().any(Clause::has_choice) { 1 } else { tuning.epoch_rounds.min(8) };
+        let longest = if history.is_some() { 1 } else { tuning.epoch_rounds };
+        let mut length = if steps.iter().any(Clause::has_choice) { 1 } else { longest.min(8) };
+        let mut absorb = |found: &mut [Table], progress: Vec<Progress>| -> Vec<Table> {
+            if let Some(history) = &mut history {
+                history.push(progress.iter().map(|new| new.found.clone()).collect());
+            }
+            found.iter_mut().zip(progress).map(|(found, new)| found.absorb_progress(new)).collect()
+        };
         let mut thin_rounds = 0;
         loop {
-            let unseen: Vec<Table> =
-                found.iter_mut().zip(progress).map(|(found, new)| found.absorb_progress(new)).collect();
+            let unseen = absorb(&mut found, progress);
             let unseen_rows: usize = unseen.iter().map(Table::len).sum();
             if unseen_rows == 0 || !is_recursive {
                 return Some((found, rounds));
@@ -76,8 +96,7 @@ impl<'a> Fixpoint<'a> {
                 thin_rounds = 0;
                 // Rows were handed back because the rounds had turned thick: let the dataflow have them.
                 if progress.iter().any(|progress| !progress.unseen.is_empty()) {
-                    let unseen =
-                        found.iter_mut().zip(progress).map(|(found, new)| found.absorb_progress(new)).collect();
+                    let unseen = absorb(&mut found, progress);
                     progress =
                         epoch(worker, delta_variants(&steps, &found, unseen), &targets, &found, 1, usize::MAX)?.0;
                 }
@@ -86,7 +105,7 @@ impl<'a> Fixpoint<'a> {
                 let is_thin = progress.iter().map(|progress| progress.found.len()).sum::<usize>()
                     < tuning.thin_rows * length as usize;
                 thin_rounds = if is_thin { thin_rounds + length as usize - 1 } else { 0 };
-                length = (2 * length).min(tuning.epoch_rounds);
+                length = (2 * length).min(longest);
             }
             rounds += more;
             if worker.local_index() == 0 {

@@ -98,7 +98,7 @@ impl Numbering {
         let mut next = 0;
         let numbered = open.into_iter().zip(widths).map(|(run, width)| {
             next += run.len();
-            (next - run.len(), NumberedRows::new(&run, *width))
+            (next - run.len(), NumberedRows::new(run, *width))
         });
         Self(numbered.collect())
     }
