@@ -100,7 +100,7 @@ def watching(bench: Bench) -> None:
         with bench.room() as room:
             trust = generate.trust(room, ratings)
             yield watch_row(
-                room, trust, "rating", lambda generator: generate.random_rating(generator, ratings), commits // 20 + 4
+                room, trust, "rating", lambda generator: generate.random_rating(generator, ratings), commits
             )
 
     header = ["workload", "fresh run", "first load", "median commit", "99th percentile", "run against commit"]
