@@ -118,20 +118,19 @@ impl Scope<'_, '_> {
 
     /// A goal for the groups that `bodies` may ask about, as far as earlier components tell.
     fn domain(&mut self, globals: &[Variable], bodies: &[Vec<Literal>]) -> Literal {
-        let mut head = None;
-        for body in bodies {
-            let is_earlier =
-                |literal: &&Literal| literal.goal().is_none_or(|goal| !self.is_recursive(goal.pattern.predicate));
-            let (body, bound) = safe_part(body.iter().filter(is_earlier).cloned().collect());
-            let pattern: &Pattern = head.get_or_insert_with(|| {
-                let known: Vec<Term> =
-                    globals.iter().filter(|global| bound.contains(global)).copied().map(Term::Variable).collect();
-                let served = self.head;
-                Pattern::new(self.rules().add_helper(served, known.len(), Role::Helper), known)
-            });
+        let is_earlier =
+            |literal: &&Literal| literal.goal().is_none_or(|goal| !self.is_recursive(goal.pattern.predicate));
+        let parts: Vec<(Vec<Literal>, Set<Variable>)> =
+            bodies.iter().map(|body| safe_part(body.iter().filter(is_earlier).cloned().collect())).collect();
+        // The bodies differ: an earlier aggregate binds its group only where that has elements.
+        let is_known = |global: &&Variable| parts.iter().all(|(_, bound)| bound.contains(global));
+        let known: Vec<Term> = globals.iter().filter(is_known).copied().map(Term::Variable).collect();
+        let served = self.head;
+        let pattern = Pattern::new(self.rules().add_helper(served, known.len(), Role::Helper), known);
+        for (body, _) in parts {
             self.add_rule(pattern.clone(), body, UNBOUND_HINT);
         }
-        Literal::Goal(Goal { pattern: head.expect("a rule has a body"), negated: false, reading: Reading::Possible })
+        Literal::Goal(Goal { pattern, negated: false, reading: Reading::Possible })
     }
 
     fn is_recursive(&self, predicate: PredicateId) -> bool {

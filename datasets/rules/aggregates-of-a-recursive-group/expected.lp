@@ -1,0 +1,4 @@
+level(1).
+level(8).
+level(11).
+level(12).
