@@ -96,13 +96,7 @@ impl Checker<'_> {
         match (text(&node["cause"]), truth) {
             ("fact", "true") => assert!(self.program.facts.contains(&fact), "{atom} is no fact"),
             ("fact", "undefined") => {
-                // A generated rule may read exactly like an undefined fact.
-                let states_it = |rule: &Rule| {
-                    matches!(rule.body[..], [Literal::Undefined]) && ground(&rule.head).as_ref() == Some(&fact)
-                };
-                let is_stated =
-                    self.program.undefined_facts.contains(&fact) || self.program.rules.iter().any(states_it);
-                assert!(is_stated, "{atom} is no undefined fact")
+                assert!(self.program.undefined_facts.contains(&fact), "{atom} is no undefined fact")
             }
             ("derived", "true" | "undefined") if reasons.len() == 1 => self.check_derivation(&fact, truth, &reasons[0]),
             ("absent" | "refuted" | "unfounded", "false") => self.check_refutation(&fact, reasons),

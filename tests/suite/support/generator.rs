@@ -166,6 +166,12 @@ impl Generator {
             };
             body.push(literal);
         }
+        // Written out, this rule is an undefined fact, which `why` names as one and `watch` can remove.
+        if matches!(body[..], [Literal::Undefined]) {
+            let fact = self.fact_of(head);
+            self.program.undefined_facts.insert(fact);
+            return;
+        }
         let (name, arity) = self.program.predicates[head].clone();
         // Wide heads take few variables, to keep the oracle's work small.
         bound.truncate(if arity > 3 { 2 } else { usize::MAX });
