@@ -12,5 +12,7 @@ mod limits;
 mod manual;
 mod properties;
 mod random_programs;
+mod released_api;
+mod released_results;
 mod scale;
 mod watching;

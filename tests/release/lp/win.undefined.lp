@@ -1,0 +1,2 @@
+win(1) :- undefined.
+win(2) :- undefined.
