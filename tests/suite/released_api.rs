@@ -126,7 +126,7 @@ fn variants() {
     let kind = |value: Value| match value {
         Value::Integer(integer) => i64::to_string(&integer),
         Value::Decimal(decimal) => f64::to_string(&decimal),
-        Value::Text(text) => String::to_uppercase(&text),
+        Value::Text(text) => String::as_str(&text).to_uppercase(),
     };
     let values = [1i64.into(), 2i32.into(), 3u32.into(), 4.5.into(), "a".into(), "b".to_owned().into()];
     assert_eq!(values.map(kind), ["1", "2", "3", "4.5", "A", "B"]);
