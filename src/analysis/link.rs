@@ -75,6 +75,14 @@ impl Selection {
         named.cloned().chain(self.query.as_ref().map(|(atom, _)| atom.signature())).collect()
     }
 
+    /// What will be shown, as far as that is known before the facts are.
+    pub fn predicates(&self, program: &Checked) -> Vec<(String, Option<usize>)> {
+        let wanted = self.wanted(program);
+        let known = self.resolve(program, wanted.known.iter()).into_iter();
+        let open = wanted.open_names.into_iter().map(|name| (name, None));
+        known.map(|signature| (signature.name, Some(signature.arity))).chain(open).collect()
+    }
+
     pub fn wanted(&self, program: &Checked) -> Wanted {
         let exact = self.names.iter().filter_map(|(name, arity)| Some(Signature::new(name, (*arity)?)));
         let mut known: BTreeSet<Signature> =

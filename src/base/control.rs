@@ -25,6 +25,8 @@ pub struct Control {
     failure: OnceLock<Error>,
     /// Set once the result is certain; later failures are moot.
     settled: AtomicBool,
+    /// Held during work that a failure must not cut short.
+    shield: Mutex<()>,
     warnings: Mutex<Vec<(Option<Topic>, Diagnostic)>>,
     activity: Mutex<String>,
     pub facts_loaded: AtomicU64,
@@ -41,9 +43,17 @@ struct Stopped;
 impl Control {
     /// Records `error`, unless the run has already failed.
     pub fn fail(&self, error: Error) {
+        let _shield = self.shield.lock();
         if !self.settled.load(Relaxed) {
             self.failure.get_or_init(|| error);
         }
+    }
+
+    /// Does `work` whole or not at all: other threads' failures wait for it.
+    pub fn shielded<T>(&self, work: impl FnOnce() -> T) -> T {
+        let _shield = self.shield.lock();
+        self.check();
+        work()
     }
 
     pub fn settle(&self) {

@@ -43,9 +43,7 @@ impl Console {
             std::panic::set_hook(Box::new(|_| {}));
         }
         let (console, start, (sender, outcome)) = (Arc::new(Self::default()), Instant::now(), mpsc::channel());
-        let control = Arc::clone(&console.control);
-        // Without the handler a signal still ends the process, only less tidily.
-        drop(ctrlc::set_handler(move || control.fail(Error::failed("interrupted"))));
+        super::signals::fail_on_signals(&console.control);
         let shared = Arc::clone(&console);
         console.control.spawn("command", move || sender.send(shared.control.guard(|| command(&shared))).or(Ok(())));
         let result = loop {

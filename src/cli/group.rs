@@ -98,6 +98,11 @@ impl Cluster {
         self.processes.is_some() || self.hosts.is_some() || self.secret_file.is_some()
     }
 
+    /// The files that these flags name.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.hosts.iter().chain(&self.secret_file)
+    }
+
     /// Reads the program and starts this process's session. `terms` are what else the processes must agree on.
     pub fn start(
         &self,

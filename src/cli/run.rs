@@ -11,10 +11,12 @@ use super::Console;
 use super::arguments::{Inputs, Shown};
 use super::console::{print, written};
 use super::group::{Children, Cluster};
-use crate::analysis::Selection;
+use super::overwrite::ReadFiles;
+use crate::analysis::{Checked, Selection};
 use crate::api::{Model, Session};
 use crate::base::{Error, Result, Truth};
-use crate::output::{Format, Staging, Style, write_directory};
+use crate::input::data_files;
+use crate::output::{Format, ResultNames, Staging, Style, write_directory};
 use crate::rows::peak_memory;
 
 /// Compute the well-founded model
@@ -58,8 +60,10 @@ impl Run {
         let (program, session, children) = self.cluster.start(&self.inputs, console, terms)?;
         session.guard(|| {
             // What cannot be written is better found before the work than after it.
-            let staging = self.output.as_deref().map(|directory| stage(directory, console)).transpose()?;
             let stats = self.stats.as_deref().filter(|_| session.peers.process == 0);
+            let names = ResultNames { predicates: selection.predicates(&program.checked), format: style.format };
+            self.protect_inputs(&program.checked, &selection, &session, &names)?;
+            let staging = self.output.as_deref().map(|directory| stage(directory, console)).transpose()?;
             stats.map(check_writable).transpose()?;
             let prints_atoms = !self.count && staging.is_none() && !is_ground(&selection);
             let model = session.solve(&program.checked, &self.inputs.facts(), &selection, prints_atoms)?;
@@ -81,7 +85,7 @@ impl Run {
                 .map(|path| std::fs::write(path, report).map_err(|cause| Error::unwritable(path, cause)))
                 .transpose()?;
             match staging.zip(staged) {
-                Some((staging, (files, is_result))) => staging.publish(files, is_result, &session.peers)?,
+                Some((staging, files)) => staging.publish(files, &names, &session.peers)?,
                 None => session.peers.finish(),
             }
             children.map_or(Ok(()), Children::wait)?;
@@ -91,6 +95,26 @@ impl Run {
                 print(&self.summary(&model, &counts, &selection))
             }
         })
+    }
+
+    fn protect_inputs(
+        &self,
+        program: &Checked,
+        selection: &Selection,
+        session: &Session,
+        names: &ResultNames,
+    ) -> Result<()> {
+        if self.output.is_none() && self.stats.is_none() {
+            return Ok(());
+        }
+        let mut paths = data_files(program, &selection.wanted(program), &self.inputs.facts(), session.control())?;
+        paths.extend(program.sources.iter().map(|source| PathBuf::from(&source.name)));
+        paths.extend(self.inputs.programs.iter().chain(self.cluster.files()).cloned());
+        let read = ReadFiles::new(paths);
+        if let Some(stats) = &self.stats {
+            read.refuse_file("--stats", stats)?;
+        }
+        self.output.as_ref().map_or(Ok(()), |directory| read.refuse_results(directory, names))
     }
 
     fn style(&self) -> Result<Style> {

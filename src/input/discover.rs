@@ -94,6 +94,12 @@ impl DataFile {
     }
 }
 
+/// The paths of the files that a run reads its facts from.
+pub fn data_files(program: &Checked, wanted: &Wanted, facts: &Facts, control: &Control) -> Result<Vec<PathBuf>> {
+    let files = Discovery { program, wanted, control }.find(facts)?;
+    Ok(files.into_iter().map(|file| file.path).collect())
+}
+
 pub struct Discovery<'a> {
     pub program: &'a Checked,
     pub wanted: &'a Wanted,

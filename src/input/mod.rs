@@ -10,6 +10,7 @@ mod sink;
 mod table;
 mod task;
 
+pub use discover::data_files;
 pub use facts::{DecimalMark, FactSource, Facts, Header, ReadOptions, RowWriter};
 pub use formats::NULLARY_COLUMN;
 pub use load::Loader;

@@ -6,37 +6,33 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
+use super::names::file_name;
 use super::{Decoder, Format, Staging, Style, parquet};
 use crate::base::value::ValueRef;
-use crate::base::{Diagnostic, Error, Number, Result, Set, Signature, Truth};
+use crate::base::{Diagnostic, Error, Number, Result, Signature, Truth};
 use crate::cluster::Peers;
 use crate::engine::batch::Extension;
 use crate::input::is_header_word;
 use crate::rows::{Cell, Page, Run, ValueCache};
 
-/// Stages this process's share of `shown`. Returns the files, and a test for the names that any
-/// run with these predicates and this format could have written.
+/// Stages this process's share of `shown`, and returns the names of the files.
 pub fn write_directory(
     shown: &[(Signature, Extension)],
     style: Style,
     decoder: &Decoder,
     staging: &Staging,
     peers: &Peers,
-) -> Result<(Vec<String>, impl Fn(&str) -> bool + use<>)> {
-    let extension = style.format.extension();
-    let part = if peers.count() > 1 { format!(".part-{:04}", peers.process) } else { String::new() };
-    let (mut files, mut stems) = (Vec::new(), Set::default());
+) -> Result<Vec<String>> {
+    let part = (peers.count() > 1).then_some(peers.process);
+    let mut files = Vec::new();
     for (signature, runs) in shown {
         let name = &signature.name;
         if name.is_empty() || name.contains(['/', '.', '\0']) {
             return Err(Error::input(format!("`{signature}` cannot be the name of a file")));
         }
-        let with_arity = format!("{name}.{}", signature.arity);
         let is_overloaded = shown.iter().filter(|(other, _)| other.name == *name).count() > 1;
         for (truth, runs) in [Truth::True, Truth::Undefined].into_iter().zip(runs) {
-            let suffix = if truth == Truth::True { "" } else { ".undefined" };
-            stems.extend([name, &with_arity].map(|stem| format!("{stem}{suffix}")));
-            let file = format!("{}{suffix}{part}.{extension}", if is_overloaded { &with_arity } else { name });
+            let file = file_name(signature, is_overloaded, truth, part, style.format);
             let unwritable = |cause: io::Error| Error::unwritable(&staging.destination(&file), cause);
             let pages: Vec<&Page> = runs.iter().flat_map(Run::pages).collect();
             let created = File::create(staging.path().join(&file)).map_err(unwritable)?;
@@ -48,12 +44,7 @@ pub fn write_directory(
             files.push(file);
         }
     }
-    let is_result = move |file: &str| {
-        let stem = file.strip_suffix(extension).and_then(|file| file.strip_suffix('.')).unwrap_or_default();
-        let part = stem.rsplit_once(".part-").filter(|(_, number)| number.parse::<u32>().is_ok());
-        stems.contains(part.map_or(stem, |(stem, _)| stem))
-    };
-    Ok((files, is_result))
+    Ok(files)
 }
 
 fn write_lines(

@@ -2,12 +2,15 @@
 
 mod directory;
 mod lines;
+mod lock;
+mod names;
 mod parquet;
 mod sorted;
 mod staging;
 
 pub use directory::write_directory;
 pub use lines::{Style, print};
+pub use names::ResultNames;
 pub use sorted::Sorted;
 pub use staging::Staging;
 

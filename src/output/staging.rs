@@ -7,7 +7,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::base::{Error, Result};
+use super::ResultNames;
+use super::lock::DirectoryLock;
+use crate::base::{Error, Result, Set};
 use crate::cluster::Peers;
 
 const PREFIX: &str = ".tertium-staging-";
@@ -44,25 +46,39 @@ impl Staging {
     }
 
     /// Once every process has staged its `files`, moves them into place, and removes the earlier
-    /// results that `is_result` recognises and that nobody replaces.
-    pub fn publish(&self, files: Vec<String>, is_result: impl Fn(&str) -> bool, peers: &Peers) -> Result<()> {
+    /// results among `names` that nobody replaces.
+    pub fn publish(&self, files: Vec<String>, names: &ResultNames, peers: &Peers) -> Result<()> {
         if let Some(blocked) = files.iter().map(|file| self.destination(file)).find(|path| path.is_dir()) {
             return Err(Error::unwritable(&blocked, "a directory is in the way"));
         }
-        let everyone = peers.all_gather((self.name.clone(), files.clone()));
+        let mut sharing = peers.all_gather((self.name.clone(), files.clone()));
         // Processes share this directory exactly if their staging directories show in it.
-        let sharing = everyone.iter().filter(|(staging, _)| self.directory.join(staging).exists());
-        let replaced: crate::base::Set<&String> = sharing.flat_map(|(_, files)| files).collect();
-        let names = fs::read_dir(&self.directory)
-            .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>());
-        let names = names
-            .map_err(|cause| Error::unwritable(&self.directory, cause))?
-            .into_iter()
-            .filter_map(|name| name.into_string().ok());
-        let stale: Vec<String> = names.filter(|name| is_result(name) && !replaced.contains(name)).collect();
-        peers.finish();
+        sharing.retain(|(staging, _)| self.directory.join(staging).exists());
+        let leads = sharing.first().is_some_and(|(staging, _)| *staging == self.name);
+        let _lock = DirectoryLock::acquire(&self.directory, leads, peers)?;
 
-        for file in &files {
+        let replaced: Set<&String> = sharing.iter().flat_map(|(_, files)| files).collect();
+        let mut stale = self.listing().map_err(|cause| Error::unwritable(&self.directory, cause))?;
+        stale.retain(|name| names.contains(name) && !replaced.contains(name));
+        if peers.count() == 1 {
+            peers.control.settle();
+        }
+        peers.control.shielded(|| self.replace(&files, &stale))?;
+        // The lock is held until all have renamed their parts.
+        peers.finish();
+        Ok(())
+    }
+
+    fn listing(&self) -> io::Result<Vec<String>> {
+        let mut names = Vec::new();
+        for entry in fs::read_dir(&self.directory)? {
+            names.extend(entry?.file_name().into_string());
+        }
+        Ok(names)
+    }
+
+    fn replace(&self, files: &[String], stale: &[String]) -> Result<()> {
+        for file in files {
             fs::rename(self.path().join(file), self.destination(file))
                 .map_err(|cause| Error::unwritable(&self.destination(file), cause))?;
         }

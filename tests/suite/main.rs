@@ -9,6 +9,7 @@ mod files;
 mod language;
 mod library;
 mod limits;
+mod lost_work;
 mod manual;
 mod properties;
 mod random_programs;
