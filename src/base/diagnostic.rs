@@ -7,6 +7,8 @@ use std::path::Path;
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use serde::{Deserialize, Serialize};
 
+use super::text::printable;
+
 /// A value, or the diagnostics that say why there is none.
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -42,7 +44,7 @@ const MAX_EXCERPT: usize = 2000;
 
 impl Diagnostic {
     fn new(severity: Severity, message: impl Into<String>) -> Self {
-        Self { severity, message: message.into(), place: None, hint: None }
+        Self { severity, message: printable(&message.into()).into_owned(), place: None, hint: None }
     }
 
     pub(crate) fn error(message: impl Into<String>) -> Self {
@@ -58,7 +60,7 @@ impl Diagnostic {
     }
 
     pub(crate) fn hint(mut self, hint: impl Into<String>) -> Self {
-        self.hint = Some(hint.into());
+        self.hint = Some(printable(&hint.into()).into_owned());
         self
     }
 
@@ -72,8 +74,8 @@ impl Diagnostic {
         let text = text.trim_end_matches(['\r', '\n']);
         let shown = &text[..text.floor_char_boundary(MAX_EXCERPT)];
         let excerpt = (marked.start <= MAX_EXCERPT).then(|| {
-            let marked = shown.floor_char_boundary(marked.start)..shown.floor_char_boundary(marked.end);
-            (shown.to_owned(), marked)
+            let position = |at: usize| printable(&shown[..shown.floor_char_boundary(at)]).len();
+            (printable(shown).into_owned(), position(marked.start)..position(marked.end))
         });
         self.place = Some(Box::new(Place { file: file.to_owned(), line, excerpt }));
         self
@@ -100,7 +102,7 @@ impl Diagnostic {
 
     /// The place, cause and hint on one line.
     pub(crate) fn summary(&self) -> String {
-        let place = self.location().map(|(file, line)| format!("{file}:{line}: ")).unwrap_or_default();
+        let place = self.location().map(|(file, line)| format!("{}:{line}: ", printable(file))).unwrap_or_default();
         let hint = self.hint.as_ref().map(|hint| format!(" ({hint})")).unwrap_or_default();
         format!("{place}{}{hint}", self.message)
     }
@@ -116,11 +118,11 @@ impl Diagnostic {
             group = match &place.excerpt {
                 Some((text, marked)) if !text.is_empty() => group.element(
                     Snippet::source(text)
-                        .path(&place.file)
+                        .path(printable(&place.file))
                         .line_start(place.line)
                         .annotation(AnnotationKind::Primary.span(marked.clone())),
                 ),
-                _ => group.element(Origin::path(&place.file).line(place.line)),
+                _ => group.element(Origin::path(printable(&place.file)).line(place.line)),
             };
         }
         if let Some(hint) = &self.hint {

@@ -1,4 +1,6 @@
-//! Recognising the encoding of a file from its first bytes.
+//! Text from outside: recognising its encoding, and making it safe to show.
+
+use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
@@ -31,4 +33,25 @@ pub fn has_bare_returns(head: &[u8]) -> bool {
         }
     }
     head.contains(&b'\r') && !head.contains(&b'\n')
+}
+
+/// `text` with an escape for each character that could steer a terminal. Tabs stay.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let steers = |character: char| {
+        let reorders = matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        reorders || character.is_control() && character != '\t'
+    };
+    if !text.contains(steers) {
+        return Cow::Borrowed(text);
+    }
+    let mut escaped = String::new();
+    for character in text.chars() {
+        match character {
+            '\n' => escaped.push_str("\\n"),
+            '\r' => escaped.push_str("\\r"),
+            _ if steers(character) => escaped.push_str(&format!("\\u{:04x}", u32::from(character))),
+            _ => escaped.push(character),
+        }
+    }
+    Cow::Owned(escaped)
 }

@@ -15,6 +15,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use super::Console;
 use super::console::print;
 use super::group::own_path;
+use crate::base::text::printable;
 use crate::base::{Diagnostic, Error, Result};
 use crate::plan::Strategy;
 
@@ -65,11 +66,11 @@ impl Test {
             let verdict = self.check(&case, &running);
             console.control.check();
             print(&match &verdict {
-                Ok(()) => format!("ok    {}\n", case.display()),
+                Ok(()) => format!("ok    {}\n", printable(&case.to_string_lossy())),
                 Err(problem) => format!(
                     "FAIL  {}\n{}",
-                    case.display(),
-                    problem.lines().map(|line| format!("      {line}\n")).collect::<String>()
+                    printable(&case.to_string_lossy()),
+                    problem.lines().map(|line| format!("      {}\n", printable(line))).collect::<String>()
                 ),
             })?;
             outcomes.push((case, verdict, start.elapsed()));
@@ -118,7 +119,7 @@ impl Test {
         let headlines = diagnostics.lines().filter(|line| line.starts_with("error") || line.starts_with("warning"));
         let text = if wants_error { headlines.map(|line| format!("{line}\n")).collect() } else { printed.into_owned() };
         write(&case.join(name), &text).map_err(|cause| format!("cannot write {name}: {cause}"))?;
-        print(&format!("wrote {}\n", case.join(name).display())).map_err(|error| error.summary())
+        print(&format!("wrote {}\n", printable(&case.join(name).to_string_lossy()))).map_err(|error| error.summary())
     }
 
     /// Runs the case from within its folder, with the flags in its file `flags`.

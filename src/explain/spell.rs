@@ -6,6 +6,7 @@ use super::atoms::{AtomId, Atoms};
 use super::instances::{Instance, Status};
 use super::tree::{Reason, Step};
 use crate::analysis::ir::{Aggregate, Goal, Literal, Origin, PredicateId, Reading, Role, Rules, Term};
+use crate::base::text::printable;
 use crate::base::{Map, Span, Truth};
 use crate::engine::Job;
 use crate::rows::{Cell, cell};
@@ -19,7 +20,8 @@ pub struct Speller<'a> {
 
 /// The text at `span`, on one line.
 fn excerpt(origin: &Origin, span: Span) -> String {
-    origin.source.slice(span).lines().map(str::trim).collect::<Vec<&str>>().join(" ")
+    let lines: Vec<&str> = origin.source.slice(span).lines().map(str::trim).collect();
+    printable(&lines.join(" ")).into_owned()
 }
 
 impl<'a> Speller<'a> {
@@ -60,7 +62,7 @@ impl<'a> Speller<'a> {
                 .entry(origin.number)
                 .or_insert_with(|| (origin.source.line_of(origin.span), excerpt(origin, origin.span)));
             (reason.file, reason.line, reason.rule) =
-                (Some(origin.source.name.clone()), Some(*line), Some(text.clone()));
+                (Some(printable(&origin.source.name).into_owned()), Some(*line), Some(text.clone()));
             let named = origin
                 .variables
                 .iter()

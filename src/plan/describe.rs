@@ -5,6 +5,7 @@ use std::fmt::Write;
 use super::{Action, Plan, Schedule, Statistics, plan_ahead};
 use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
 use crate::base::Map;
+use crate::base::text::printable;
 use crate::base::value::spell_atom;
 use crate::rows::Cell;
 
@@ -63,7 +64,7 @@ impl Speller<'_> {
             .rule
             .origin
             .as_ref()
-            .map(|origin| format!("  % {}:{}", origin.source.name, origin.source.line_of(origin.span)));
+            .map(|origin| format!("  % {}:{}", printable(&origin.source.name), origin.source.line_of(origin.span)));
         let mut text = format!(
             "  {}{}\n",
             self.atom(self.rule.head.predicate, &self.rule.head.arguments),

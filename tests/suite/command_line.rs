@@ -194,3 +194,25 @@ fn every_command_has_an_example_and_completions() {
     }
     assert_eq!(scratch.run("tertium --version").clean(), format!("tertium {}\n", env!("CARGO_PKG_VERSION")));
 }
+
+#[test]
+fn control_characters_never_reach_the_terminal() {
+    let scratch = Scratch::new();
+    scratch.write("a\x1b[2J.lp", "p(X) :- /* \x07\u{9b} */ X = 1 / 0.\nq :- p(\"\x1b\").");
+    scratch.write("pick.lp", "#input t(other). #show t/1.").write("f/t.csv", "id,\x1b]0;x\x07\n1,2\n");
+    scratch.write("case\x1b/program.lp", "").write("case\x1b/expected.lp", "\x1b[2J");
+    for line in [
+        "run a*.lp",
+        "check a*.lp --plan",
+        "why q a*.lp",
+        "why q a*.lp --format dot",
+        "why 'p(1)' a*.lp --format json",
+        "run pick.lp -F f --header yes",
+        "run gone$'\\e'.lp",
+        "test case*",
+    ] {
+        let shown = scratch.run(&format!("tertium {line} 2>&1")).out;
+        assert!(shown.contains("\\u001b"), "{line}: {shown}");
+        assert!(!shown.contains(|character: char| character.is_control() && character != '\n'), "{line}: {shown:?}");
+    }
+}
