@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Seek, Write};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
@@ -14,8 +14,9 @@ use parking_lot::Mutex;
 
 use super::console::written;
 use super::group::{Briefing, own_path, reap, send_line};
-use super::node::Orders;
+use super::node::{FENCE, Orders};
 use super::{Cli, Console};
+use crate::base::text::printable;
 use crate::base::{Diagnostic, Error, Result};
 use crate::cluster::{Hosts, new_secret};
 
@@ -78,8 +79,10 @@ impl Launch {
             let mut output = tempfile::tempfile().map_err(unkept)?;
             let Ending { code, is_node_lost } = self.attempt(&hosts, &output, &children, console)?;
             if code == 0 {
-                output.rewind().map_err(unkept)?;
-                written(io::copy(&mut output, &mut io::stdout()).and_then(|_| io::stdout().flush()))?;
+                let results = between_fences(&mut output).map_err(unkept)?;
+                let mut results =
+                    results.ok_or_else(|| Error::failed("the output of process 0 did not arrive whole"))?;
+                written(io::copy(&mut results, &mut io::stdout()).and_then(|_| io::stdout().flush()))?;
             }
             if code != 3 || !is_node_lost || attempt == self.retries {
                 return Ok(code);
@@ -98,7 +101,7 @@ impl Launch {
         let (secret, directory) = (new_secret()?, std::env::current_dir().unwrap_or_default());
         let mut relays = Vec::new();
         for process in 0..hosts.len() {
-            let mut child = self.connect(hosts.host(process), output)?;
+            let mut child = self.connect(hosts.host(process), (process == 0).then_some(output))?;
             let (label, diagnostics) = (hosts.0[process].clone(), child.stderr.take());
             relays.push(thread::spawn(move || diagnostics.is_some_and(|diagnostics| relay(&label, diagnostics))));
             let briefing = Briefing { hosts: hosts.clone(), process, secret: secret.clone(), sources: None };
@@ -152,12 +155,12 @@ impl Launch {
         Ok(Ending { code, is_node_lost: mentions_loss || codes.contains(&Some(SSH_FAILED)) })
     }
 
-    fn connect(&self, host: &str, output: &File) -> Result<Child> {
+    fn connect(&self, host: &str, output: Option<&File>) -> Result<Child> {
         let ssh = shlex::split(&self.ssh)
             .filter(|words| !words.is_empty())
             .ok_or_else(|| Error::usage("--ssh is not a command"))?;
         let binary = self.remote_binary.clone().map_or_else(own_path, Ok)?;
-        let remote = shlex::try_join([&*binary.to_string_lossy(), "node"])
+        let remote = remote_command(&binary.to_string_lossy())
             .map_err(|cause| Error::usage(format!("bad --remote-binary: {cause}")))?;
         let mut command = Command::new(&ssh[0]);
         command.args(&ssh[1..]).args([
@@ -172,10 +175,41 @@ impl Launch {
             &remote,
         ]);
         let spawned = output
-            .try_clone()
+            .map_or(Ok(Stdio::null()), |output| output.try_clone().map(Stdio::from))
             .and_then(|output| command.stdin(Stdio::piped()).stdout(output).stderr(Stdio::piped()).spawn());
         spawned.map_err(|cause| Error::failed(format!("cannot start {}: {cause}", ssh[0])))
     }
+}
+
+/// A leading `~/` or `~user/` stays unquoted, for the remote shell to expand.
+fn remote_command(binary: &str) -> std::result::Result<String, shlex::QuoteError> {
+    let is_home = |home: &str| {
+        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_-.".contains(&byte);
+        home.strip_prefix('~').is_some_and(|user| user.bytes().all(is_plain))
+    };
+    match binary.split_once('/').filter(|(home, _)| is_home(home)) {
+        Some((home, path)) => Ok(format!("{home}/{} node", shlex::try_quote(path)?)),
+        None => shlex::try_join([binary, "node"]),
+    }
+}
+
+/// What the run printed, without what the remote shell did before and after it.
+fn between_fences(output: &mut File) -> io::Result<Option<impl Read>> {
+    output.rewind()?;
+    let mut lines = BufReader::new(&*output);
+    let mut line = Vec::new();
+    let mut position = 0;
+    let mut fences = Vec::new();
+    while lines.read_until(b'\n', &mut line)? > 0 {
+        position += line.len() as u64;
+        if line.ends_with(FENCE.as_bytes()) {
+            fences.push(position);
+        }
+        line.clear();
+    }
+    let [start, .., end] = fences[..] else { return Ok(None) };
+    output.seek(SeekFrom::Start(start))?;
+    Ok(Some(output.take(end - start - FENCE.len() as u64)))
 }
 
 /// Closes each node's pipe, which makes it end its run, and waits for the connections to close.
@@ -186,7 +220,7 @@ fn hang_up(children: &mut Vec<Child>) {
 }
 
 /// Copies a host's diagnostics under its `label`. Returns whether they told of a lost process.
-fn relay(label: &str, diagnostics: impl io::Read) -> bool {
+fn relay(label: &str, diagnostics: impl Read) -> bool {
     let mut mentions_loss = false;
     for line in BufReader::new(diagnostics).split(b'\n').map_while(io::Result::ok) {
         let line = String::from_utf8_lossy(&line);
@@ -194,7 +228,7 @@ fn relay(label: &str, diagnostics: impl io::Read) -> bool {
             ["error: lost process", "did not join within", "error: the process was ended", "failed: interrupted"]
                 .iter()
                 .any(|sign| line.contains(sign));
-        drop(io::stderr().write_all(format!("[{label}] {line}\n").as_bytes()));
+        drop(io::stderr().write_all(format!("[{label}] {}\n", printable(&line)).as_bytes()));
     }
     mentions_loss
 }

@@ -15,8 +15,12 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde::{Deserialize, Serialize};
 
 use super::Console;
+use super::console::print;
 use super::group::{BRIEFED, Briefing, own_path, read_line, reap, send_line};
 use crate::base::{Error, Result};
+
+/// Stands before and after the run's output, since a shell may print at login and logout too.
+pub const FENCE: &str = "\0tertium output\0\n";
 
 #[derive(Serialize, Deserialize)]
 pub struct Orders {
@@ -37,6 +41,7 @@ fn terminate(child: &mut Child) {
 
 pub fn execute(console: &Console) -> Result<u8> {
     let Orders { arguments, directory, tuning, briefing } = read_line()?;
+    print(FENCE)?;
     let mut command = Command::new(own_path()?);
     command
         .args(arguments)
@@ -61,7 +66,7 @@ pub fn execute(console: &Console) -> Result<u8> {
     loop {
         let status = child.lock().try_wait().map_err(unstarted)?;
         match status.map(|status| (status.code(), status)) {
-            Some((Some(code), _)) => return Ok(code as u8),
+            Some((Some(code), _)) => return print(FENCE).map(|()| code as u8),
             Some((None, status)) => return Err(Error::failed(format!("the process was ended by {status}"))),
             None => std::thread::sleep(Duration::from_millis(5)),
         }

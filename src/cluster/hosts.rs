@@ -1,6 +1,6 @@
 //! The hosts file, and the secret.
 
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -19,8 +19,6 @@ impl Hosts {
         let mut addresses: Vec<String> = Vec::new();
         for (number, line) in source.text.lines().enumerate() {
             let address = line.split('#').next().unwrap_or_default().trim();
-            let is_host =
-                |host: &str| !host.is_empty() && !host.starts_with('-') && !host.contains(char::is_whitespace);
             let problem = match address.rsplit_once(':') {
                 _ if address.is_empty() => continue,
                 _ if addresses.iter().any(|other| other == address) => "this address is listed twice",
@@ -45,7 +43,7 @@ impl Hosts {
 
     /// The host of `process`, without its port.
     pub fn host(&self, process: usize) -> &str {
-        self.0[process].rsplit_once(':').map_or("", |(host, _)| host.trim_matches(['[', ']']))
+        self.0[process].rsplit_once(':').map_or("", |(host, _)| unbracketed(host))
     }
 
     /// The processes on the host of `process`, which share its memory.
@@ -62,11 +60,36 @@ impl Hosts {
         Ok(self.0[process].to_socket_addrs()?.collect())
     }
 
+    /// Where `process` listens.
+    pub fn listening_addresses(&self, process: usize) -> std::io::Result<Vec<SocketAddr>> {
+        let mut addresses = self.resolve(process)?;
+        // Debian resolves a host's own name to 127.0.1.1, which is not the address that others know it by.
+        let host = self.host(process);
+        let is_own_name = host != "localhost" && host.parse::<IpAddr>().is_err();
+        if is_own_name && addresses.iter().all(|address| address.ip().is_loopback()) && !self.are_all_loopback() {
+            // The first also takes IPv4, where the system has both.
+            let everywhere: [IpAddr; 2] = [Ipv6Addr::UNSPECIFIED.into(), Ipv4Addr::UNSPECIFIED.into()];
+            addresses = everywhere.map(|ip| SocketAddr::new(ip, addresses[0].port())).to_vec();
+        }
+        Ok(addresses)
+    }
+
     pub fn are_all_loopback(&self) -> bool {
         (0..self.len()).all(|process| {
             self.resolve(process).is_ok_and(|found| found.iter().all(|address| address.ip().is_loopback()))
         })
     }
+}
+
+fn unbracketed(host: &str) -> &str {
+    host.trim_matches(['[', ']'])
+}
+
+/// Ssh would take a name that starts with `-` for an option.
+fn is_host(written: &str) -> bool {
+    let host = unbracketed(written);
+    let is_odd = |character: char| character.is_whitespace() || character.is_control();
+    !host.is_empty() && !host.starts_with('-') && !host.contains(is_odd)
 }
 
 pub(super) fn random_bytes() -> std::io::Result<[u8; 32]> {

@@ -55,7 +55,7 @@ pub fn join(
             "hosts other than loopback need a shared secret: set TERTIUM_SECRET, or pass --secret-file",
         ));
     }
-    let listener = listener.map_or_else(|| TcpListener::bind(&hosts.0[process]), Ok);
+    let listener = listener.map_or_else(|| TcpListener::bind(&hosts.listening_addresses(process)?[..]), Ok);
     let listener = listener.and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
     let listener =
         listener.map_err(|cause| Error::failed(format!("cannot listen on {}: {cause}", hosts.0[process])))?;
@@ -107,8 +107,11 @@ fn connect(
         if start.elapsed() > timeout {
             let refusal = was_refused.then(|| "a connection with another secret was refused".to_owned());
             let cause = delays.remove(&missing).or(refusal).unwrap_or_else(|| "it never connected".to_owned());
-            let late =
+            let mut late =
                 format!("{} did not join within {}: {cause}", hosts.name(missing), humantime::format_duration(timeout));
+            if let Ok(bound) = listener.local_addr() {
+                late += &format!("; this process listens on {bound}");
+            }
             return Err(mismatch.unwrap_or_else(|| Error::failed(late)));
         }
         // Each handshake has a thread, so that a silent stranger holds up nobody.

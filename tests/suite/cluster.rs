@@ -145,7 +145,11 @@ fn a_peer_that_never_comes_is_named() {
     let cluster = Cluster::new(2);
     for (process, missing) in [(0, 1), (1, 0)] {
         let name = format!("process {missing} ({}) did not join within 1s", cluster.addresses[missing]);
-        says_one_line(cluster.start(process, "", "p.lp --connect-timeout 1").finish(), 3, &[&name]);
+        says_one_line(
+            cluster.start(process, "", "p.lp --connect-timeout 1").finish(),
+            3,
+            &[&name, &format!("listens on {}", cluster.addresses[process])],
+        );
     }
 }
 
@@ -158,6 +162,7 @@ fn bad_hosts_files_are_bad_usage() {
         ("a:1\nb\n", "hosts:2"),
         ("a:1\na:1\n", "listed twice"),
         ("# none\n", "no host"),
+        ("[-V]:1\n", "hosts:1"),
     ] {
         scratch.write("hosts", hosts).run("tertium run p.lp --hosts hosts --process 0").says(2, &[cause]);
     }
@@ -219,4 +224,13 @@ fn launch_passes_arguments_as_typed_and_retries() {
     );
     let labelled = format!("[{}] error: cannot read gone.lp", cluster.addresses[2]);
     scratch.run("tertium launch --hosts hosts --ssh 'bash ssh' --retries 3 -- run gone.lp").says(1, &[&labelled]);
+}
+
+#[test]
+fn launch_expands_a_home_directory_and_leaves_out_what_the_shell_prints() {
+    let scratch = Cluster::new(2).scratch;
+    scratch.write("ssh", "printf 'Welcome.\\nfact(1).'\nHOME=$PWD/home sh -c \"${@: -1}\" && echo Goodbye");
+    scratch.run(&format!("mkdir -p 'home/my bin' && ln -s '{BINARY}' 'home/my bin/tertium'")).clean();
+    let line = "tertium launch --hosts hosts --ssh 'bash ssh' --remote-binary '~/my bin/tertium' -- run p.lp -F facts";
+    assert_eq!(scratch.run(line).clean(), MODEL);
 }
