@@ -150,12 +150,15 @@ impl Scope<'_, '_> {
         domain: &Literal,
     ) -> (PredicateId, usize, Vec<PredicateId>) {
         let mut lowered = Vec::new();
+        let outer = self.decimals.clone();
         for element in &aggregate.elements {
+            self.decimals = outer.within(&element.body);
             let mut body = self.body(&element.body);
             let tuple: Vec<Term> = element.tuple.iter().map(|term| self.argument(term, &mut body)).collect();
             body.push(domain.clone());
             lowered.push((tuple, body));
         }
+        self.decimals = outer;
         let tuple_width = lowered.iter().map(|(tuple, _)| tuple.len()).max().unwrap_or(0);
         let goals = lowered.iter().flat_map(|(_, body)| body).filter_map(Literal::goal);
         let witness_width = goals.map(|goal| goal.pattern.arguments.len()).max().unwrap_or(0);

@@ -4,23 +4,22 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::constant::{self, Argument, Constants};
-use super::dependencies::Dependencies;
 use super::ir::Rules;
-use super::lower::Lowerer;
+use super::lower::{MAX_ERRORS, lower};
 use crate::base::diagnostic::refuse;
-use crate::base::{Diagnostic, Map, Result, Set, Severity, Signature, Source, Span, Truth};
-use crate::syntax::ast::{Atom, InputDeclaration, Literal, Statement, StatementKind};
+use crate::base::{Diagnostic, Result, Set, Severity, Signature, Source, Span, Truth};
+use crate::syntax::ast::{Atom, InputDeclaration, Literal, Statement, StatementKind, stated_truth};
 use crate::syntax::read_program;
-
-/// Checking stops after this many errors.
-const MAX_ERRORS: usize = 50;
 
 /// A program that has no errors, whatever its facts turn out to be.
 #[derive(Debug)]
 pub struct Checked {
     pub sources: Vec<Arc<Source>>,
     pub constants: Constants,
+    pub statements: Vec<Statement>,
+    /// With each type test as a predicate, since facts may yet claim its name.
     pub rules: Rules,
+    /// The facts that are in no [`StatementKind::Facts`].
     pub facts: Vec<GroundFact>,
     pub inputs: Vec<Declaration>,
     /// What `#show` names, or else every head of a rule with a body.
@@ -54,11 +53,7 @@ impl GroundFact {
         constants: &Constants,
         source: &Source,
     ) -> Option<std::result::Result<Self, Diagnostic>> {
-        let truth = match body {
-            [] => Truth::True,
-            [Literal::Constant(Truth::Undefined)] => Truth::Undefined,
-            _ => return None,
-        };
+        let truth = stated_truth(body)?;
         let fact = |arguments: Vec<Argument>| Self { signature: head.signature(), arguments, truth };
         head.is_ground().then(|| constant::arguments(head, constants, source).map(fact))
     }
@@ -73,13 +68,17 @@ pub fn check(
     let statements = read_program(&mut sources, &mut diagnostics);
     let (mut errors, warnings) = diagnostics.into_iter().partition(|found| found.severity == Severity::Error);
     let constants = define_constants(&statements, overrides, &mut errors);
-    let mut rules = Rules::new();
-    let dependencies = Dependencies::new(&statements, &mut rules);
-    let mut lowerer = Lowerer { rules, constants: &constants, dependencies: &dependencies, exists: Map::default() };
-    let (mut facts, mut inputs, mut uses) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut heads, mut shown, mut defined, mut used) = (BTreeSet::new(), None, Set::default(), Set::default());
+    let (rules, unsafe_rules) = lower(&statements, &constants, &Set::default());
+    errors.extend(unsafe_rules);
+    let mut facts = Vec::new();
+    let mut inputs = Vec::new();
+    let mut uses = Vec::new();
+    let mut heads = BTreeSet::new();
+    let mut shown = None;
+    let mut defined = Set::default();
+    let mut used = Set::default();
 
-    for (number, statement) in statements.iter().enumerate() {
+    for statement in &statements {
         let Statement { source, span, .. } = statement;
         let mut record_use = |signature: Signature, span: Span| {
             if used.insert(signature.clone()) {
@@ -96,7 +95,13 @@ pub fn check(
                 match GroundFact::of(head, body, &constants, source) {
                     Some(Ok(fact)) => facts.push(fact),
                     Some(Err(error)) => errors.push(error),
-                    None => errors.extend(lowerer.lower(number, statement, head, body)),
+                    None => {}
+                }
+            }
+            StatementKind::Facts(held) => {
+                for (signature, truth) in held {
+                    defined.insert(signature.clone());
+                    heads.extend((*truth == Truth::Undefined).then(|| signature.clone()));
                 }
             }
             StatementKind::Show(signatures) => {
@@ -104,10 +109,9 @@ pub fn check(
                 signatures.iter().for_each(|signature| record_use(signature.clone(), *span));
             }
             StatementKind::Input(input) => {
-                lowerer.rules.predicate(&input.signature());
                 inputs.push(Declaration { input: input.clone(), source: Arc::clone(source), span: *span });
             }
-            StatementKind::Const { .. } | StatementKind::Include(_) => {}
+            StatementKind::Const { .. } | StatementKind::Include(_) | StatementKind::Declare(_) => {}
         }
         if errors.len() >= MAX_ERRORS {
             break;
@@ -116,8 +120,8 @@ pub fn check(
     let file_order = |file: &str| sources.iter().position(|source| source.name == file);
     errors.sort_by_key(|error| error.location().map(|(file, line)| (file_order(file), line)));
     refuse(errors)?;
-    let (rules, shown) = (lowerer.rules, shown.unwrap_or(heads));
-    Ok(Checked { sources, constants, rules, facts, inputs, shown, defined, uses, warnings })
+    let shown = shown.unwrap_or(heads);
+    Ok(Checked { sources, constants, statements, rules, facts, inputs, shown, defined, uses, warnings })
 }
 
 /// A definition may use those before it. Rules may use all of them.

@@ -1,6 +1,6 @@
 //! The values of terms without variables, and the facts that intervals stand for.
 
-use crate::base::number::Fault;
+use crate::base::arithmetic::{Fault, UnaryOp};
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Map, Number, Source, Span, Value};
 use crate::syntax::ast::{Atom, Term, TermKind};
@@ -23,19 +23,27 @@ pub fn name_value(name: &str, constants: &Constants) -> Value {
     constants.get(name).cloned().unwrap_or_else(|| Value::Text(name.to_owned()))
 }
 
+/// A whole number stays a `Decimal` if it is written as one, or computed from one.
 pub fn evaluate(term: &Term, constants: &Constants, source: &Source) -> Result<Value, Diagnostic> {
-    let faulty = |fault: Fault| source.place(term.span, Diagnostic::error(format!("this {fault}")));
-    let number = |operand: &Term| match evaluate(operand, constants, source)?.as_ref() {
-        ValueRef::Number(number) => Ok(number),
-        ValueRef::Text(_) => Err(faulty(Fault::Text).hint("put a text with `-` or `/` in quotes")),
+    let faulty = |fault: Fault| {
+        let problem = source.place(term.span, Diagnostic::error(format!("this {fault}")));
+        if fault == Fault::Text { problem.hint("put a text with `-` or `/` in quotes") } else { problem }
     };
-    let value =
-        |result: Result<Number, Fault>| result.map(|number| ValueRef::Number(number).to_value()).map_err(faulty);
     match &term.kind {
         TermKind::Value(value) => Ok(value.clone()),
         TermKind::Name(name) => Ok(name_value(name, constants)),
-        TermKind::Unary(op, operand) => value(op.apply(number(operand)?)),
-        TermKind::Binary(op, left, right) => value(op.apply(number(left)?, number(right)?)),
+        TermKind::Unary(op, operand) => {
+            let operand = evaluate(operand, constants, source)?;
+            let result = op.apply(operand.as_ref()).map_err(faulty)?;
+            Ok(Value::written(result, *op == UnaryOp::Float || operand.is_decimal()))
+        }
+        TermKind::Binary(op, left, right) => {
+            let left = evaluate(left, constants, source)?;
+            let right = evaluate(right, constants, source)?;
+            let is_decimal = left.is_decimal() || right.is_decimal();
+            let result = || op.apply(left.as_ref().number()?, right.as_ref().number()?, is_decimal);
+            Ok(Value::written(result().map_err(faulty)?, is_decimal && op.keeps_decimals()))
+        }
         TermKind::Interval(..) => Err(misplaced_interval(source, term.span)),
         TermKind::Variable(name) => {
             let problem = Diagnostic::error(format!("expected a value, found the variable `{name}`"));
@@ -50,7 +58,7 @@ pub fn misplaced_interval(source: &Source, span: Span) -> Diagnostic {
 }
 
 pub fn arguments(atom: &Atom, constants: &Constants, source: &Source) -> Result<Vec<Argument>, Diagnostic> {
-    let end = |term: &Term| match evaluate(term, constants, source)? {
+    let end = |term: &Term| match evaluate(term, constants, source)?.canonical() {
         Value::Integer(integer) => Ok(integer),
         other => {
             let problem = Diagnostic::error(format!("an interval needs integers, not `{other}`"));

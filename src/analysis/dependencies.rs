@@ -24,6 +24,10 @@ impl Dependencies {
                 for (atom, _) in body.iter().flat_map(Literal::atoms) {
                     graph.add_edge(head, rules.predicate(&atom.signature()), ());
                 }
+            } else if let StatementKind::Facts(held) = &statement.kind {
+                for (signature, _) in held {
+                    rules.predicate(signature);
+                }
             }
         }
         let components = kosaraju_scc(&graph).into_iter().enumerate();

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use crate::base::number::{BinaryOp, UnaryOp};
+use crate::base::arithmetic::{BinaryOp, UnaryOp};
 use crate::base::value::spell_atom;
 use crate::base::{Diagnostic, Map, Signature, Source, Span, Value};
 use crate::syntax::ast::{Comparator, Function};
@@ -24,7 +24,16 @@ pub enum Term {
 pub enum Expression<Leaf = Term> {
     Leaf(Leaf),
     Unary(UnaryOp, Box<Self>),
-    Binary(BinaryOp, Box<Self>, Box<Self>),
+    Binary(Operator, Box<Self>, Box<Self>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Operator {
+    pub op: BinaryOp,
+    /// Whether an operand is written as a decimal.
+    pub is_decimal: bool,
+    /// Where the operation stands in its rule's source.
+    pub span: Span,
 }
 
 /// An atom. One without arguments has the single argument [`Rules::UNIT`].
@@ -158,7 +167,7 @@ impl Rules {
 
     pub fn constant(&mut self, value: Value) -> Term {
         Term::Constant(*self.constant_ids.entry(value).or_insert_with_key(|value| {
-            self.constants.push(value.clone());
+            self.constants.push(value.canonical());
             self.constants.len() - 1
         }))
     }
@@ -279,9 +288,14 @@ impl<Leaf: Copy> Expression<Leaf> {
         };
         match self {
             Self::Leaf(inner) => leaf(*inner),
-            Self::Unary(UnaryOp::Negate, inner) => format!("-({})", inner.spell(leaf)),
-            Self::Unary(UnaryOp::Abs, inner) => format!("abs({})", inner.spell(leaf)),
-            Self::Binary(op, left, right) => format!("{} {} {}", operand(left), op.symbol(), operand(right)),
+            Self::Unary(op, inner) => format!("{}({})", op.symbol(), inner.spell(leaf)),
+            // The operands' values no longer show that this does not truncate.
+            Self::Binary(Operator { op: BinaryOp::Divide, is_decimal: true, .. }, left, right) => {
+                format!("{} / @float({})", operand(left), right.spell(leaf))
+            }
+            Self::Binary(Operator { op, .. }, left, right) => {
+                format!("{} {} {}", operand(left), op.symbol(), operand(right))
+            }
         }
     }
 }
@@ -301,6 +315,10 @@ impl Comparison {
         [self.left.variables(), self.right.variables()].concat()
     }
 
+    pub fn is_type_test(&self) -> bool {
+        matches!(self.left, Expression::Unary(UnaryOp::Is(_), _))
+    }
+
     pub fn has_arithmetic(&self) -> bool {
         self.left.leaf().is_none() || self.right.leaf().is_none()
     }
@@ -314,6 +332,9 @@ impl Comparison {
     }
 
     pub fn spell(&self, term: &impl Fn(Term) -> String) -> String {
+        if self.is_type_test() {
+            return format!("{}{}", if self.op == Comparator::Equal { "not " } else { "" }, self.left.spell(term));
+        }
         format!("{} {} {}", self.left.spell(term), self.op.symbol(), self.right.spell(term))
     }
 }

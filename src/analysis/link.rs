@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::Checked;
 use super::components::relevant;
 use super::constant::evaluate;
 use super::ir::{Pattern, PredicateId, Role, Rule, Rules, Term};
 use super::suggest::nearest;
+use super::{Checked, built_in};
 use crate::base::diagnostic::refuse;
 use crate::base::{Diagnostic, Result, Set, Signature, Source, Truth};
 use crate::syntax::ast::{self, TermKind};
@@ -18,6 +18,8 @@ pub struct Selection {
     /// Names, each with an arity or standing for every arity.
     pub names: Vec<(String, Option<usize>)>,
     pub query: Option<(ast::Atom, Arc<Source>)>,
+    /// About the query's text.
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// The facts that a run has use for.
@@ -57,6 +59,7 @@ pub struct Linked {
     pub shown: BTreeMap<Signature, PredicateId>,
     /// Everything that the shown predicates depend on.
     pub relevant: Set<PredicateId>,
+    pub built_in: Set<Signature>,
 }
 
 impl Selection {
@@ -108,7 +111,6 @@ impl Linked {
         supplied: &BTreeSet<(Signature, Truth)>,
         live: bool,
     ) -> Result<Self> {
-        let mut rules = program.rules.clone();
         let existing: BTreeSet<&Signature> = program
             .rules
             .named
@@ -120,6 +122,9 @@ impl Linked {
             selection.names.iter().filter_map(|(name, arity)| unknown_selection(name, *arity, &existing)).collect(),
         )?;
         let selected = selection.resolve(program, existing.iter().copied());
+        let (mut rules, built_in) = built_in::resolve(program, |signature| {
+            selected.contains(signature) || supplied.iter().any(|(other, _)| other == signature)
+        });
         let mut shown: BTreeMap<Signature, PredicateId> = selected
             .into_iter()
             .map(|signature| (rules.predicate(&signature), signature))
@@ -152,7 +157,7 @@ impl Linked {
                 inputs.insert((signature.clone(), truth), facts);
             }
         }
-        Ok(Self { relevant: relevant(&rules, shown.values().copied()), rules, inputs, shown })
+        Ok(Self { relevant: relevant(&rules, shown.values().copied()), rules, inputs, shown, built_in })
     }
 }
 
@@ -189,6 +194,7 @@ fn add_query(rules: &mut Rules, program: &Checked, atom: &ast::Atom, source: &So
 /// for those that are nearly the name of one that has.
 pub fn undefined_predicates(
     program: &Checked,
+    linked: &Linked,
     selection: &Selection,
     supplied: &BTreeSet<(Signature, Truth)>,
     all: bool,
@@ -196,7 +202,11 @@ pub fn undefined_predicates(
     let defined: Set<&Signature> =
         program.defined.iter().chain(supplied.iter().map(|(signature, _)| signature)).collect();
     let query = selection.query.as_ref().map(|(atom, source)| (atom.signature(), Arc::clone(source), atom.span));
-    let undefined = program.uses.iter().chain(&query).filter(|(signature, ..)| !defined.contains(signature));
+    let undefined = program
+        .uses
+        .iter()
+        .chain(&query)
+        .filter(|(signature, ..)| !defined.contains(signature) && !linked.built_in.contains(signature));
     let warning = |(signature, source, span): &(Signature, Arc<Source>, _)| {
         let hint = nearest(&signature.name, Some(signature.arity), defined.iter().copied())
             .filter(|_| all || signature.name.len() > 2);

@@ -3,19 +3,26 @@
 use std::sync::Arc;
 
 use super::constant::{Constants, misplaced_interval, name_value};
+use super::decimals::Decimals;
 use super::dependencies::Dependencies;
 use super::ir::{
-    Comparison, Expression, Goal, Literal, Origin, Pattern, PredicateId, Reading, Role, Rule, Rules, Term, Variable,
-    variables_of,
+    Comparison, Expression, Goal, Literal, Operator, Origin, Pattern, PredicateId, Reading, Role, Rule, Rules, Term,
+    Variable, variables_of,
 };
 use super::safety::bound_variables;
-use crate::base::{Diagnostic, Map, Set, Span, Truth};
-use crate::syntax::ast::{self, Statement, TermKind};
+use crate::base::arithmetic::{Type, UnaryOp};
+use crate::base::{Diagnostic, Map, Set, Signature, Span, Truth};
+use crate::syntax::ast::{self, Comparator, Statement, StatementKind, TermKind, stated_truth};
+
+/// Checking stops after this many errors.
+pub const MAX_ERRORS: usize = 50;
 
 pub struct Lowerer<'a> {
     pub rules: Rules,
     pub constants: &'a Constants,
     pub dependencies: &'a Dependencies,
+    /// The type tests whose names the program does not use for predicates.
+    built_in: &'a Set<Signature>,
     /// The predicates made for wildcards under negation, which rules share.
     pub exists: Map<(PredicateId, Vec<bool>, Reading), PredicateId>,
 }
@@ -26,6 +33,7 @@ pub struct Scope<'a, 'b> {
     pub origin: Arc<Origin>,
     pub head: PredicateId,
     pub errors: Vec<Diagnostic>,
+    pub decimals: Decimals<'b>,
     numbers: Map<&'a str, Variable>,
     /// For each named variable, where it first stands and how often it does.
     occurrences: Vec<(Span, usize)>,
@@ -35,9 +43,30 @@ pub struct Scope<'a, 'b> {
     reported: Set<Variable>,
 }
 
+/// The rules among `statements`, and what is wrong with them.
+pub fn lower(statements: &[Statement], constants: &Constants, built_in: &Set<Signature>) -> (Rules, Vec<Diagnostic>) {
+    let mut rules = Rules::new();
+    let dependencies = Dependencies::new(statements, &mut rules);
+    let mut lowerer = Lowerer { rules, constants, dependencies: &dependencies, built_in, exists: Map::default() };
+    let mut errors = Vec::new();
+    for (number, statement) in statements.iter().enumerate() {
+        match &statement.kind {
+            StatementKind::Rule { head, body } if stated_truth(body).is_none() || !head.is_ground() => {
+                errors.extend(lowerer.lower(number, statement, head, body));
+            }
+            StatementKind::Input(input) => drop(lowerer.rules.predicate(&input.signature())),
+            _ => {}
+        }
+        if errors.len() >= MAX_ERRORS {
+            break;
+        }
+    }
+    (lowerer.rules, errors)
+}
+
 impl Lowerer<'_> {
     /// Adds the rule, or says what is wrong with it.
-    pub fn lower(
+    fn lower(
         &mut self,
         number: usize,
         statement: &Statement,
@@ -77,6 +106,7 @@ impl Lowerer<'_> {
             Arc::new(Origin { number, source: Arc::clone(&statement.source), span: statement.span, variables: names });
         let (anonymous, reported) = Default::default();
         let mut scope = Scope {
+            decimals: Decimals::new(self.constants).within(body),
             lowerer: self,
             origin,
             head: predicate,
@@ -159,6 +189,11 @@ impl Scope<'_, '_> {
     }
 
     fn goal(&mut self, atom: &ast::Atom, negated: bool, test: Option<Truth>, equations: &mut Vec<Literal>) -> Literal {
+        if self.lowerer.built_in.contains(&atom.signature())
+            && let Some(wanted) = Type::named(&atom.name)
+        {
+            return self.type_test(wanted, &atom.arguments[0], negated, test);
+        }
         let predicate = self.rules().predicate(&atom.signature());
         let reading = match test {
             None => Reading::Plain,
@@ -178,6 +213,23 @@ impl Scope<'_, '_> {
             negated,
             reading,
         })
+    }
+
+    fn type_test(&mut self, wanted: Type, term: &ast::Term, negated: bool, test: Option<Truth>) -> Literal {
+        let op = match (test == Some(Truth::Undefined), negated) {
+            (false, false) => Comparator::NotEqual,
+            (false, true) => Comparator::Equal,
+            // No test is undefined.
+            (true, _) => {
+                return Literal::Goal(Goal {
+                    pattern: Pattern::new(Rules::TRUE, Vec::new()),
+                    negated: !negated,
+                    reading: Reading::Plain,
+                });
+            }
+        };
+        let left = Expression::Unary(UnaryOp::Is(wanted), Box::new(self.expression(term)));
+        Literal::Comparison(Comparison { op, left, right: Expression::Leaf(Rules::UNIT), binds: false })
     }
 
     fn is_wildcard(&self, term: &ast::Term) -> bool {
@@ -228,7 +280,9 @@ impl Scope<'_, '_> {
             }
             TermKind::Unary(op, operand) => Expression::Unary(*op, Box::new(self.expression(operand))),
             TermKind::Binary(op, left, right) => {
-                Expression::Binary(*op, Box::new(self.expression(left)), Box::new(self.expression(right)))
+                let is_decimal = self.decimals.has(left) || self.decimals.has(right);
+                let operator = Operator { op: *op, is_decimal, span: term.span };
+                Expression::Binary(operator, Box::new(self.expression(left)), Box::new(self.expression(right)))
             }
             TermKind::Interval(..) => {
                 self.errors.push(misplaced_interval(&self.origin.source, term.span));

@@ -1,9 +1,12 @@
 //! Statements to safe, flat rules, and those to components in the order of evaluation.
 
 mod aggregate;
+mod built_in;
 mod check;
 pub mod components;
 pub mod constant;
+pub mod counters;
+mod decimals;
 mod dependencies;
 pub mod ir;
 pub mod link;

@@ -15,7 +15,7 @@ use crate::analysis::ir::PredicateId;
 use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
 use crate::analysis::{Checked, Selection};
-use crate::base::{Atom, Diagnostic, Result, Signature, Truth};
+use crate::base::{Atom, Diagnostic, Result, Set, Signature, Truth};
 use crate::engine::Worker;
 use crate::engine::live::{Edit, LiveDataflow, TRANSITIONS};
 use crate::input::Facts;
@@ -52,6 +52,7 @@ pub struct Live {
     pub(crate) session: Session,
     wanted: Wanted,
     inputs: BTreeMap<(Signature, Truth), PredicateId>,
+    built_in: Set<Signature>,
     shown: Vec<Signature>,
     pending: Vec<Edit>,
     /// For each shown predicate and each transition, the atoms that made it in the last commit.
@@ -114,9 +115,17 @@ impl Live {
             LiveDataflow::start(worker, &schedule, bags, &ids, strategy)
                 .map(|dataflow| serve(worker, dataflow, &orders, &answers))
         });
-        let (wanted, inputs, replies) = (selection.wanted(program), prepared.linked.inputs, Mutex::new(replies));
-        let mut live =
-            Self { session, wanted, inputs, shown, pending: Vec::new(), changes: Vec::new(), commands, replies };
+        let mut live = Self {
+            session,
+            wanted: selection.wanted(program),
+            inputs: prepared.linked.inputs,
+            built_in: prepared.linked.built_in,
+            shown,
+            pending: Vec::new(),
+            changes: Vec::new(),
+            commands,
+            replies: Mutex::new(replies),
+        };
         live.await_commit()?.map(|()| live)
     }
 
@@ -142,6 +151,10 @@ impl Live {
             let hint = nearest(&signature.name, Some(signature.arity), &self.wanted.known)
                 .unwrap_or_else(|| "only the program's predicates take facts".to_owned());
             return Err(Diagnostic::error(format!("the program has no predicate `{signature}`")).hint(hint).into());
+        }
+        if self.built_in.contains(&signature) {
+            let problem = Diagnostic::error(format!("`{signature}` is a built-in test here, and takes no facts"));
+            return Err(problem.hint(format!("`:- dynamic {signature}.` makes it the program's own")).into());
         }
         let row = self.row(atom)?;
         // A predicate that nothing shown depends on has no input, and its facts change nothing.

@@ -52,6 +52,6 @@ fn parse_predicate(text: &str) -> (String, Option<usize>) {
 
 impl Options {
     pub(crate) fn selection(&self) -> Selection {
-        Selection { names: self.show.iter().map(|name| parse_predicate(name)).collect(), query: None }
+        Selection { names: self.show.iter().map(|name| parse_predicate(name)).collect(), ..Selection::default() }
     }
 }

@@ -47,7 +47,7 @@ impl Program {
         constants: &[(&str, Value)],
         notes: Vec<Diagnostic>,
     ) -> Result<Self> {
-        let given = Atom::new("#const", constants.iter().map(|(_, value)| value.as_ref().to_value()));
+        let given = Atom::new("#const", constants.iter().map(|(_, value)| value.clone()));
         if !given.is_valid() {
             return Err(given.invalid());
         }
@@ -84,9 +84,10 @@ impl Program {
 
 impl Atom {
     /// Reads `source` as one ground atom, whose names may be among `constants`.
-    pub(crate) fn read(source: &Source, constants: &Constants) -> Result<Self> {
-        let atom = parse_atom(source)?;
-        let arguments = atom.arguments.iter().map(|term| evaluate(term, constants, source));
+    pub(crate) fn read(source: &Source, constants: &Constants, warnings: &mut Vec<Diagnostic>) -> Result<Self> {
+        let atom = parse_atom(source, warnings)?;
+        let arguments =
+            atom.arguments.iter().map(|term| evaluate(term, constants, source).map(|value| value.canonical()));
         Ok(Self { arguments: arguments.collect::<std::result::Result<_, _>>()?, predicate: atom.name })
     }
 }
@@ -95,6 +96,6 @@ impl FromStr for Atom {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        Self::read(&Source::new("<atom>", text), &Constants::default())
+        Self::read(&Source::new("<atom>", text), &Constants::default(), &mut Vec::new())
     }
 }

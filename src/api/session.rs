@@ -108,20 +108,18 @@ impl Session {
     /// Shares the warnings so far among the processes. In a strict run they are then errors.
     pub fn check_warnings(&self) -> Result<()> {
         let control = self.control();
-        self.peers
-            .all_gather(control.warnings(0))
-            .into_iter()
-            .flatten()
-            .for_each(|(topic, warning)| control.add_warning(topic, warning));
+        for findings in self.peers.all_gather(control.findings()) {
+            control.merge(findings);
+        }
         let warnings = control
             .warnings(0)
             .into_iter()
-            .filter(|(_, warning)| self.options.strict && warning.severity == Severity::Warning);
-        refuse(warnings.map(|(_, warning)| warning.into_error()).collect())
+            .filter(|warning| self.options.strict && warning.severity == Severity::Warning);
+        refuse(warnings.map(Diagnostic::into_error).collect())
     }
 
     pub fn warnings(&self) -> Vec<Diagnostic> {
-        self.control().warnings(0).into_iter().map(|(_, warning)| warning).collect()
+        self.control().warnings(0)
     }
 
     /// Loads the facts, and schedules what the selected predicates depend on.
@@ -133,7 +131,9 @@ impl Session {
         purpose: Purpose,
     ) -> Result<Prepared> {
         let Decoder { store, dictionary, threads } = &self.decoder;
-        program.warnings.iter().for_each(|warning| store.control.warn(warning.clone()));
+        for warning in program.warnings.iter().chain(&selection.warnings) {
+            store.control.warn(warning.clone());
+        }
         let (wanted, options, peers) = (&selection.wanted(program), &self.options.reading, &self.peers);
         let loaded = Loader {
             program,
@@ -148,7 +148,7 @@ impl Session {
         .load(facts)?;
         let linked = Linked::new(program, selection, &loaded.supplied, purpose == Purpose::Live)?;
         // Where facts may still come, only a name that looks like a slip is worth a warning.
-        undefined_predicates(program, selection, &loaded.supplied, purpose == Purpose::Batch)
+        undefined_predicates(program, &linked, selection, &loaded.supplied, purpose == Purpose::Batch)
             .into_iter()
             .for_each(|warning| store.control.warn(warning));
         self.check_warnings()?;
@@ -236,7 +236,8 @@ impl Session {
         if !atom.is_valid() {
             return Err(atom.invalid());
         }
-        let selection = Selection { names: vec![(atom.predicate.clone(), Some(atom.arguments.len()))], query: None };
+        let selection =
+            Selection { names: vec![(atom.predicate.clone(), Some(atom.arguments.len()))], ..Selection::default() };
         let mut prepared = self.prepare(program, facts, &selection, Purpose::Batch)?;
         let mut kept: Vec<PredicateId> = prepared.linked.relevant.iter().copied().collect();
         kept.sort_unstable();

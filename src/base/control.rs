@@ -14,6 +14,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use super::findings::{Division, Findings, Topic};
 use super::traffic::Traffic;
 use super::{Diagnostic, Error, Result};
 
@@ -27,15 +28,12 @@ pub struct Control {
     settled: AtomicBool,
     /// Held during work that a failure must not cut short.
     shield: Mutex<()>,
-    warnings: Mutex<Vec<(Option<Topic>, Diagnostic)>>,
+    findings: Mutex<Findings>,
     activity: Mutex<String>,
     pub facts_loaded: AtomicU64,
     pub round: AtomicU64,
     pub traffic: Traffic,
 }
-
-/// A rule's number and a kind of warning. Each topic is reported once.
-pub type Topic = (usize, u8);
 
 /// The payload of an unwinding whose cause is already recorded.
 struct Stopped;
@@ -111,23 +109,29 @@ impl Control {
     }
 
     pub fn warn(&self, warning: Diagnostic) {
-        self.add_warning(None, warning);
+        self.findings.lock().add(None, warning);
     }
 
-    pub fn add_warning(&self, topic: Option<Topic>, warning: Diagnostic) {
-        let mut warnings = self.warnings.lock();
-        let is_known = |(other, known): &(Option<Topic>, Diagnostic)| match topic {
-            Some(_) => *other == topic,
-            None => *known == warning,
-        };
-        if !warnings.iter().any(is_known) {
-            warnings.push((topic, warning));
-        }
+    /// Keeps only the first warning on each topic.
+    pub fn warn_once(&self, topic: Topic, warning: Diagnostic) {
+        self.findings.lock().add(Some(topic), warning);
+    }
+
+    pub fn observe(&self, division: Topic, outcome: Division) {
+        self.findings.lock().observe(division, outcome);
+    }
+
+    pub fn findings(&self) -> Findings {
+        self.findings.lock().clone()
+    }
+
+    pub fn merge(&self, findings: Findings) {
+        self.findings.lock().merge(findings);
     }
 
     /// The warnings and notes so far, without the first `skipped`.
-    pub fn warnings(&self, skipped: usize) -> Vec<(Option<Topic>, Diagnostic)> {
-        self.warnings.lock().iter().skip(skipped).cloned().collect()
+    pub fn warnings(&self, skipped: usize) -> Vec<Diagnostic> {
+        self.findings.lock().warnings().skip(skipped).cloned().collect()
     }
 
     /// Says what the run is doing, in words that follow "while".

@@ -1,8 +1,10 @@
 //! What every stage shares: values, diagnostics, and the state of a run in progress.
 
+pub mod arithmetic;
 pub mod control;
 pub mod diagnostic;
-pub mod number;
+pub mod findings;
+mod number;
 pub mod source;
 pub mod text;
 mod traffic;

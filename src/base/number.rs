@@ -1,4 +1,4 @@
-//! Numbers: their spelling, order and checked arithmetic.
+//! Numbers: their spelling and order.
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -8,29 +8,6 @@ use std::fmt;
 pub enum Number {
     Integer(i64),
     Decimal(f64),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum BinaryOp {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Modulo,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum UnaryOp {
-    Negate,
-    Abs,
-}
-
-/// Why an expression has no value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
-    Overflow,
-    DivisionByZero,
-    Text,
 }
 
 const TWO_TO_THE_63: f64 = 9_223_372_036_854_775_808.0;
@@ -62,6 +39,13 @@ impl Number {
             return field.parse().ok().map(Self::Integer);
         }
         if let [b'.', fraction @ ..] = rest {
+            // A double has too few digits for `9007199254740993.0`.
+            if !fraction.is_empty()
+                && fraction.iter().all(|digit| *digit == b'0')
+                && let Ok(integer) = field[..field.len() - rest.len()].parse()
+            {
+                return Some(Self::Integer(integer));
+            }
             rest = digits(fraction)?;
         }
         if let [b'e' | b'E', b'+' | b'-', exponent @ ..] | [b'e' | b'E', exponent @ ..] = rest {
@@ -87,79 +71,6 @@ impl Number {
             (Self::Integer(_), Self::Decimal(_)) => Ordering::Greater,
             (Self::Decimal(_), Self::Integer(_)) => other.compare(self).reverse(),
         }
-    }
-}
-
-impl BinaryOp {
-    #[inline]
-    pub fn apply(self, left: Number, right: Number) -> Result<Number, Fault> {
-        if matches!(self, Self::Divide | Self::Modulo) && right == Number::Integer(0) {
-            return Err(Fault::DivisionByZero);
-        }
-        let result = match (left, right) {
-            (Number::Integer(left), Number::Integer(right)) => self.on_integers(left, right).map(Number::Integer),
-            _ => Number::from_f64(self.on_decimals(left.to_f64(), right.to_f64())),
-        };
-        result.ok_or(Fault::Overflow)
-    }
-
-    fn on_integers(self, left: i64, right: i64) -> Option<i64> {
-        match self {
-            Self::Add => left.checked_add(right),
-            Self::Subtract => left.checked_sub(right),
-            Self::Multiply => left.checked_mul(right),
-            Self::Divide => left.checked_div(right),
-            // As in Prolog, the result has the sign of the divisor.
-            Self::Modulo => match left.wrapping_rem(right) {
-                rest if rest != 0 && (rest < 0) != (right < 0) => Some(rest + right),
-                rest => Some(rest),
-            },
-        }
-    }
-
-    fn on_decimals(self, left: f64, right: f64) -> f64 {
-        match self {
-            Self::Add => left + right,
-            Self::Subtract => left - right,
-            Self::Multiply => left * right,
-            Self::Divide => left / right,
-            Self::Modulo => match left % right {
-                rest if rest != 0.0 && (rest < 0.0) != (right < 0.0) => rest + right,
-                rest => rest,
-            },
-        }
-    }
-
-    pub fn symbol(self) -> &'static str {
-        match self {
-            Self::Add => "+",
-            Self::Subtract => "-",
-            Self::Multiply => "*",
-            Self::Divide => "/",
-            Self::Modulo => "mod",
-        }
-    }
-}
-
-impl UnaryOp {
-    pub fn apply(self, operand: Number) -> Result<Number, Fault> {
-        let result = match (self, operand) {
-            (Self::Negate, Number::Integer(integer)) => integer.checked_neg().map(Number::Integer),
-            (Self::Abs, Number::Integer(integer)) => integer.checked_abs().map(Number::Integer),
-            (Self::Negate, Number::Decimal(decimal)) => Number::from_f64(-decimal),
-            (Self::Abs, Number::Decimal(decimal)) => Number::from_f64(decimal.abs()),
-        };
-        result.ok_or(Fault::Overflow)
-    }
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Overflow => "overflows",
-            Self::DivisionByZero => "divides by zero",
-            Self::Text => "computes on a text",
-        })
     }
 }
 

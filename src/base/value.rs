@@ -36,6 +36,25 @@ impl Value {
             Self::Text(text) => ValueRef::Text(text),
         }
     }
+
+    /// In a program, `Decimal(2.0)` stands for a number that was written as a decimal.
+    pub(crate) fn written(number: Number, is_decimal: bool) -> Self {
+        match number {
+            Number::Integer(integer) if is_decimal && Number::from_f64(integer as f64) == Some(number) => {
+                Self::Decimal(integer as f64)
+            }
+            _ => ValueRef::Number(number).to_value(),
+        }
+    }
+
+    pub(crate) fn is_decimal(&self) -> bool {
+        matches!(self, Self::Decimal(_))
+    }
+
+    /// With a whole number as an `Integer`.
+    pub(crate) fn canonical(&self) -> Self {
+        self.as_ref().to_value()
+    }
 }
 
 impl ValueRef<'_> {

@@ -11,8 +11,7 @@ use clap::Args;
 use super::Console;
 use crate::analysis::Selection;
 use crate::api::{Options, Program};
-use crate::base::value::ValueRef;
-use crate::base::{Diagnostic, Result, Source, Value};
+use crate::base::{Diagnostic, Number, Result, Source, Value};
 use crate::input::{DecimalMark, Facts, Header, ReadOptions};
 use crate::plan::Strategy;
 use crate::syntax::{parse_atom, read_source, unquote};
@@ -84,8 +83,9 @@ pub struct Shown {
 impl Shown {
     pub fn selection(&self) -> Result<Selection> {
         let source = self.query.as_ref().map(|query| Source::new("--query", query));
-        let query = source.map(|source| parse_atom(&source).map(|atom| (atom, source))).transpose()?;
-        Ok(Selection { query, ..Options { show: self.show.clone(), ..Options::default() }.selection() })
+        let mut warnings = Vec::new();
+        let query = source.map(|source| parse_atom(&source, &mut warnings).map(|atom| (atom, source))).transpose()?;
+        Ok(Selection { query, warnings, ..Options { show: self.show.clone(), ..Options::default() }.selection() })
     }
 }
 
@@ -156,7 +156,10 @@ fn parse_constant(text: &str) -> Parsed<(String, Value)> {
     let value = match value.starts_with(['"', '\'']).then(|| unquote(value)) {
         Some(Ok((text, length))) if length == value.len() => Value::Text(text),
         Some(_) => return Err("the quotes do not match".to_owned()),
-        None => ValueRef::of_field(value).to_value(),
+        None => match Number::parse(value) {
+            Some(number) => Value::written(number, value.contains(['.', 'e', 'E'])),
+            None => Value::Text(value.to_owned()),
+        },
     };
     Ok((name.trim().to_owned(), value))
 }

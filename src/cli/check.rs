@@ -5,6 +5,7 @@ use clap::Args;
 use super::Console;
 use super::arguments::{Inputs, Shown};
 use super::console::print;
+use crate::analysis::counters::unbounded_counters;
 use crate::api::{Purpose, Session};
 use crate::base::Result;
 
@@ -27,6 +28,9 @@ impl Check {
         let session = Session::start(&self.inputs.options(console), &console.control, None)?;
         session.guard(|| {
             let prepared = session.prepare(&program.checked, &self.inputs.facts(), &selection, Purpose::Batch)?;
+            for note in unbounded_counters(&prepared.linked) {
+                console.control.warn(note);
+            }
             let plan = if self.plan { session.describe(prepared) } else { String::new() };
             console.end_progress();
             print(&plan)

@@ -82,7 +82,7 @@ impl Console {
     /// Shows the warnings that have not been shown yet.
     pub fn show_warnings(&self) {
         let (bar, shown) = &mut *self.screen.lock();
-        for (_, warning) in self.control.warnings(*shown) {
+        for warning in self.control.warnings(*shown) {
             *shown += 1;
             if !self.is_quiet.load(Relaxed) && (warning.severity() == Severity::Note || !self.is_strict.load(Relaxed)) {
                 bar.as_ref().map_or_else(|| self.show(&warning), |bar| bar.suspend(|| self.show(&warning)));

@@ -181,7 +181,7 @@ impl Cluster {
             .iter()
             .fold(Sha256::new(), |digest, source| digest.chain_update(&source.text).chain_update([0]));
         let constants: std::collections::BTreeMap<_, _> =
-            program.checked.constants.iter().map(|(name, value)| (name, value.to_string())).collect();
+            program.checked.constants.iter().map(|(name, value)| (name, format!("{value:?}"))).collect();
         let shared = [
             ("program", format!("digest {:.16x}", digest.finalize())),
             ("constants (-c)", format!("{constants:?}")),

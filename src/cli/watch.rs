@@ -9,6 +9,7 @@ use super::arguments::{Inputs, Shown};
 use super::console::written;
 use super::group::{Children, Cluster};
 use crate::api::Live;
+use crate::base::diagnostic::refuse;
 use crate::base::{Atom, Diagnostic, Error, ErrorKind, MAX_FIELD_BYTES, Map, Result, Source};
 use crate::output::{Format, Style};
 
@@ -82,7 +83,7 @@ impl Watch {
                 input.skip_until(b'\n').map_err(unreadable)?;
                 Err(Diagnostic::error("this line is longer than the limit of 16 MiB").on_line("<stdin>", number).into())
             } else {
-                apply_line(live, &bytes, number)
+                apply_line(live, &bytes, number, console)
             };
             let problem = match line {
                 Ok(Line::Nothing) => continue,
@@ -134,7 +135,7 @@ impl Watch {
     }
 }
 
-fn apply_line(live: &mut Live, bytes: &[u8], number: usize) -> Result<Line> {
+fn apply_line(live: &mut Live, bytes: &[u8], number: usize, console: &Console) -> Result<Line> {
     let text =
         str::from_utf8(bytes).map_err(|_| Diagnostic::error("this line is not UTF-8").on_line("<stdin>", number))?;
     let line = text.trim_start_matches('\u{feff}').trim();
@@ -145,7 +146,14 @@ fn apply_line(live: &mut Live, bytes: &[u8], number: usize) -> Result<Line> {
         "" => Ok(Line::Nothing),
         "commit." => Ok(Line::Commit),
         _ if line.starts_with(['+', '-']) => {
-            let atom = Atom::read(&source, &Map::default())?;
+            let mut warnings = Vec::new();
+            let atom = Atom::read(&source, &Map::default(), &mut warnings)?;
+            if live.session.options.strict {
+                refuse(warnings.drain(..).map(Diagnostic::into_error).collect())?;
+            }
+            for warning in &warnings {
+                console.show(warning);
+            }
             if !crate::syntax::ends_statement(&source) {
                 return Err(bad(Diagnostic::error("this fact has no full stop")
                     .hint("a line that was cut short must not pass for a whole one")));

@@ -40,7 +40,11 @@ enum Form {
 impl Why {
     pub fn execute(self, console: &Console) -> Result<()> {
         let program = self.inputs.check(self.inputs.sources()?)?;
-        let atom = Atom::read(&Source::new("<atom>", self.atom), &program.checked.constants)?;
+        let mut warnings = Vec::new();
+        let atom = Atom::read(&Source::new("<atom>", self.atom), &program.checked.constants, &mut warnings)?;
+        for warning in warnings {
+            console.control.warn(warning);
+        }
         let session = Session::start(&self.inputs.options(console), &console.control, None)?;
         let cutoff = Cutoff { depth: self.depth, siblings: self.siblings };
         let explanation = session.guard(|| session.explain(&program.checked, &self.inputs.facts(), &atom, cutoff))?;

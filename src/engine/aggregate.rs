@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::flow::{Job, Trouble, Warner};
 use crate::analysis::ir::{Aggregate, Rules};
-use crate::base::number::{BinaryOp, Fault};
+use crate::base::arithmetic::{BinaryOp, Fault};
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Number, Result};
 use crate::rows::{Cell, Dictionary, Run, RunBuilder, ValueCache, cell};
@@ -126,7 +126,7 @@ fn sum<'a>(terms: impl Iterator<Item = ValueRef<'a>>) -> std::result::Result<Num
     decimals.sort_by(f64::total_cmp);
     let overflow = |term: Number| Some((Fault::Overflow, ValueRef::Number(term)));
     let whole = i64::try_from(integers).map_err(|_| overflow(Number::Integer(largest)))?;
-    let fractional =
-        Number::from_f64(decimals.iter().sum()).and_then(|rest| BinaryOp::Add.apply(Number::Integer(whole), rest).ok());
+    let fractional = Number::from_f64(decimals.iter().sum())
+        .and_then(|rest| BinaryOp::Add.apply(Number::Integer(whole), rest, false).ok());
     fractional.ok_or_else(|| overflow(Number::Decimal(decimals.last().copied().unwrap_or_default())))
 }

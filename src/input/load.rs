@@ -10,8 +10,10 @@ use encoding_rs::Encoding;
 use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
 
+use super::blocks::Block;
 use super::decode::Seen;
 use super::discover::{DataFile, Discovery, feeds_nothing};
+use super::formats::read_statements;
 use super::sink::{Kind, Sink};
 use super::task::{MIXED_HINT, Settings, Task};
 use super::{Facts, ReadOptions, RowWriter};
@@ -21,6 +23,7 @@ use crate::analysis::suggest::nearest;
 use crate::base::{Diagnostic, Error, MAX_ARITY, Result, Signature, Truth};
 use crate::cluster::Peers;
 use crate::rows::{Dictionary, Run, Store};
+use crate::syntax::ast::{Statement, StatementKind};
 
 /// The task number of facts that come from no file.
 const IN_MEMORY: usize = usize::MAX;
@@ -129,11 +132,7 @@ impl<'a> Loader<'a> {
             return Err(atom.invalid());
         }
         sink.task = IN_MEMORY;
-        sink.add_written(
-            &self.program.facts,
-            self.peers.process * self.threads + thread,
-            self.peers.count() * self.threads,
-        );
+        self.read_program(self.peers.process * self.threads + thread, self.peers.count() * self.threads, sink)?;
         facts.declared.iter().flat_map(|name| self.wanted.named(name)).for_each(|signature| sink.supply(signature));
         facts.atoms.iter().skip(thread).step_by(self.threads).for_each(|(kind, staged)| sink.add(kind, staged.clone()));
         for (signature, source) in &facts.sources {
@@ -161,6 +160,17 @@ impl<'a> Loader<'a> {
             .chain(facts.sources.iter().map(|(signature, _)| signature));
         for signature in given.filter(|signature| !self.wanted.is_known(signature)) {
             sink.control.warn(feeds_nothing("a table in memory", &signature.name, Some(signature.arity), self.wanted));
+        }
+        Ok(())
+    }
+
+    fn read_program(&self, share: usize, shares: usize, sink: &mut Sink<'_>) -> Result<()> {
+        let Checked { facts, statements, constants, .. } = self.program;
+        sink.add_written(facts, share, shares);
+        let stretches = statements.iter().filter(|statement| matches!(statement.kind, StatementKind::Facts(_)));
+        for Statement { source, span, .. } in stretches.skip(share).step_by(shares) {
+            // The program's check has given the warnings, with their lines.
+            read_statements(&Block { file: &source.name, text: source.slice(*span), first_line: 1 }, constants, sink)?;
         }
         Ok(())
     }

@@ -64,7 +64,8 @@ impl<'a, 'q> Search<'a, 'q> {
         // Cheap tests come before arithmetic, so that a guard such as `Y != 0` or `number(X)` can
         // spare a rule its warning.
         while !self.inputs.is_empty() || !self.comparisons.is_empty() {
-            let progressed = self.filter(|search, test| !test.has_arithmetic() && !search.is_guarded(test))
+            let progressed = self.filter(|_, test| test.is_type_test())
+                || self.filter(|search, test| !test.has_arithmetic() && !search.is_guarded(test))
                 || self
                     .read_best(|search, input| variables_of(input.arguments).all(|variable| search.is_bound(variable)))
                 || self.filter(|_, _| true)

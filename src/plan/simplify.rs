@@ -70,7 +70,7 @@ fn extract_view(rule: &mut Rule, position: usize, rules: &mut Rules, views: &mut
     let is_local = |literal: &Literal| {
         literal.comparison().is_some_and(|test| {
             let tested = test.variables();
-            !test.has_arithmetic()
+            (test.is_type_test() || !test.has_arithmetic())
                 && tested.iter().all(|variable| variables.contains(variable))
                 && !(test.op.is_ordering() && tested.iter().any(in_other_goal))
         })

@@ -1,10 +1,11 @@
 //! Statements as they are written.
 
 use std::cmp::Ordering;
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::base::number::{BinaryOp, UnaryOp};
+use crate::base::arithmetic::{BinaryOp, UnaryOp};
 use crate::base::{Signature, Source, Span, Truth, Value};
 
 #[derive(Debug)]
@@ -16,9 +17,20 @@ pub struct Statement {
 
 #[derive(Debug)]
 pub enum StatementKind {
-    Rule { head: Atom, body: Vec<Literal> },
+    Rule {
+        head: Atom,
+        body: Vec<Literal>,
+    },
+    /// A stretch of facts whose arguments are plain values, and what it has facts of. A program may
+    /// have millions, so they are parsed again from the text when they are loaded.
+    Facts(BTreeSet<(Signature, Truth)>),
+    /// The predicates of `:- table` or `:- dynamic`.
+    Declare(Vec<Signature>),
     Show(Vec<Signature>),
-    Const { name: String, value: Term },
+    Const {
+        name: String,
+        value: Term,
+    },
     Include(String),
     Input(InputDeclaration),
 }
@@ -137,6 +149,15 @@ impl Atom {
         let mut is_ground = true;
         self.arguments.iter().for_each(|term| term.visit_variables(&mut |_, _| is_ground = false));
         is_ground
+    }
+}
+
+/// The value that a rule with this body gives its head, if the rule is a fact.
+pub fn stated_truth(body: &[Literal]) -> Option<Truth> {
+    match body {
+        [] => Some(Truth::True),
+        [Literal::Constant(Truth::Undefined)] => Some(Truth::Undefined),
+        _ => None,
     }
 }
 

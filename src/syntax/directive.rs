@@ -99,10 +99,10 @@ impl Tokens<'_> {
         Ok(Column { selector, kind })
     }
 
-    /// What follows `:-` at the start of a statement. None of it changes the model.
-    pub fn prolog_directive(&mut self) -> Parsed<()> {
+    /// What follows `:-` at the start of a statement. Returns the predicates that it declares.
+    pub fn prolog_directive(&mut self) -> Parsed<Vec<Signature>> {
         if self.eat("auto_table") {
-            Ok(())
+            Ok(Vec::new())
         } else if ["table", "dynamic", "discontiguous"].iter().any(|word| self.eat(word)) {
             self.declarations()
         } else if ["use_module", "(", "library", "(", "tabling", ")", ")"]
@@ -111,7 +111,7 @@ impl Tokens<'_> {
             .all(|(at, word)| self.spelling(at) == *word)
         {
             while self.advance().kind != Kind::End {}
-            Ok(())
+            Ok(Vec::new())
         } else {
             Err(self.unsupported(
                 "constraints, and directives other than table, dynamic, discontiguous and auto_table, are",
@@ -120,15 +120,16 @@ impl Tokens<'_> {
         }
     }
 
-    fn declarations(&mut self) -> Parsed<()> {
+    fn declarations(&mut self) -> Parsed<Vec<Signature>> {
+        let mut declared = Vec::new();
         self.list(|tokens| {
             match tokens.spelling(0) {
                 open @ ("(" | "[") => {
                     tokens.advance();
-                    tokens.nested(Self::declarations)?;
+                    declared.extend(tokens.nested(Self::declarations)?);
                     tokens.expect(if open == "(" { ")" } else { "]" })?;
                 }
-                _ if tokens.spelling(1) == "/" => drop(tokens.signature()?),
+                _ if tokens.spelling(1) == "/" => declared.push(tokens.signature()?),
                 _ => {
                     tokens.name("a predicate, such as `win/1`")?;
                     tokens.table_modes(|tokens| {
@@ -145,8 +146,8 @@ impl Tokens<'_> {
                 }?;
             }
             Ok(())
-        })
-        .map(drop)
+        })?;
+        Ok(declared)
     }
 
     /// Modes in parentheses, if there are any.

@@ -5,14 +5,16 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use encoding_rs::{UTF_8, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
-use super::ast::{Statement, StatementKind};
+use super::ast::{Statement, StatementKind, Term, TermKind, stated_truth};
 use super::parse;
 use crate::base::text::{has_bare_returns, marked_encoding};
 use crate::base::{Diagnostic, Set, Source};
 
 const MAX_PROGRAM_BYTES: u64 = 256 << 20;
+/// Facts that one thread loads at a time.
+const STRETCH_BYTES: usize = 64 << 10;
 const MAX_INCLUDE_DEPTH: usize = 64;
 
 /// Reads and decodes a program file. The path `-` is standard input.
@@ -22,7 +24,9 @@ pub fn read_source(path: &Path, notes: &mut Vec<Diagnostic>) -> Result<Arc<Sourc
     let unreadable = |cause: &dyn std::fmt::Display| Diagnostic::error(format!("cannot read {name}: {cause}"));
     let file: Box<dyn Read> =
         if is_stdin { Box::new(io::stdin()) } else { Box::new(File::open(path).map_err(|cause| unreadable(&cause))?) };
-    let mut bytes = Vec::new();
+    // A vector that grows by doubling would need twice the room.
+    let size = fs::metadata(path).map_or(0, |metadata| metadata.len().min(MAX_PROGRAM_BYTES));
+    let mut bytes = Vec::with_capacity(size as usize + 1);
     file.take(MAX_PROGRAM_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| unreadable(&cause))?;
     if bytes.len() as u64 > MAX_PROGRAM_BYTES {
         return Err(
@@ -36,19 +40,25 @@ pub fn read_source(path: &Path, notes: &mut Vec<Diagnostic>) -> Result<Arc<Sourc
         notes.push(Diagnostic::note(format!("{name} is not UTF-8, and was read as Windows-1252")));
         WINDOWS_1252
     });
-    let (text, is_damaged) = encoding.decode_with_bom_removal(&bytes);
-    if is_damaged {
-        return Err(unreadable(&format!("it is not valid {}", encoding.name())));
-    }
     if encoding == WINDOWS_1252 && bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
         return Err(unreadable(&"it mixes UTF-8 with another encoding").hint("save it as UTF-8"));
     }
-    let text = if has_bare_returns(text.as_bytes()) {
-        text.replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        text.into_owned()
-    };
+    let mut text =
+        decode(bytes, encoding).ok_or_else(|| unreadable(&format!("it is not valid {}", encoding.name())))?;
+    if has_bare_returns(text.as_bytes()) {
+        text = text.replace("\r\n", "\n").replace('\r', "\n");
+    }
     Ok(Source::new(name, text))
+}
+
+/// UTF-8 is not copied.
+fn decode(mut bytes: Vec<u8>, encoding: &'static Encoding) -> Option<String> {
+    if encoding == UTF_8 {
+        bytes.drain(..Encoding::for_bom(&bytes).map_or(0, |(_, length)| length));
+        return String::from_utf8(bytes).ok();
+    }
+    let (text, is_damaged) = encoding.decode_with_bom_removal(&bytes);
+    (!is_damaged).then(|| text.into_owned())
 }
 
 /// Parses `sources` and, once each, the files that they include. Those are appended to `sources`.
@@ -58,6 +68,27 @@ pub fn read_program(sources: &mut Vec<Arc<Source>>, diagnostics: &mut Vec<Diagno
     let mut reader = Reader { seen, sources, diagnostics, statements: Vec::new() };
     given.into_iter().for_each(|source| reader.read(source, 0));
     reader.statements
+}
+
+/// Appends `statement`, or adds it to the stretch of facts before it.
+fn push_condensed(statements: &mut Vec<Statement>, statement: Statement) {
+    let is_plain = |term: &Term| matches!(term.kind, TermKind::Value(_) | TermKind::Name(_));
+    let fact = match &statement.kind {
+        StatementKind::Rule { head, body } if head.arguments.iter().all(is_plain) => {
+            stated_truth(body).map(|truth| (head.signature(), truth))
+        }
+        _ => None,
+    };
+    match (fact, statements.last_mut()) {
+        (None, _) => statements.push(statement),
+        (Some(fact), Some(Statement { kind: StatementKind::Facts(held), span, .. }))
+            if statement.span.end - span.start < STRETCH_BYTES =>
+        {
+            held.insert(fact);
+            *span = span.to(statement.span);
+        }
+        (Some(fact), _) => statements.push(Statement { kind: StatementKind::Facts([fact].into()), ..statement }),
+    }
 }
 
 struct Reader<'a> {
@@ -70,7 +101,9 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn read(&mut self, source: Arc<Source>, depth: usize) {
         self.sources.push(Arc::clone(&source));
-        for statement in parse(&source, self.diagnostics) {
+        let mut statements = Vec::new();
+        parse(&source, self.diagnostics, |statement| push_condensed(&mut statements, statement));
+        for statement in statements {
             let StatementKind::Include(name) = &statement.kind else {
                 self.statements.push(statement);
                 continue;

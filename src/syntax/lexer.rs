@@ -33,11 +33,14 @@ const SYMBOLS: [&str; 42] = [
 pub struct Lexer<'a> {
     source: &'a Source,
     at: usize,
+    /// The latest `*%` that was looked for, or the end of the text.
+    comment_end: usize,
+    pub warnings: Vec<(Span, Diagnostic)>,
 }
 
 impl<'a> Lexer<'a> {
     pub fn new(source: &'a Source) -> Self {
-        Self { source, at: 0 }
+        Self { source, at: 0, comment_end: 0, warnings: Vec::new() }
     }
 
     fn rest(&self) -> &'a str {
@@ -58,6 +61,7 @@ impl<'a> Lexer<'a> {
             let start = self.at;
             if self.rest().starts_with('%') {
                 self.skip_while(|character| character != '\n' && character != '\r');
+                self.warn_of_block_comment(start);
             } else if let Some(comment) = self.rest().strip_prefix("/*") {
                 let Some(length) = comment.find("*/") else {
                     self.at = self.source.text.len();
@@ -69,6 +73,32 @@ impl<'a> Lexer<'a> {
             } else {
                 return Ok(());
             }
+        }
+    }
+
+    /// To clingo, the line comment from `start` to here may be a block, which ends elsewhere.
+    fn warn_of_block_comment(&mut self, start: usize) {
+        let text = &self.source.text;
+        if !text[start..].starts_with("%*") {
+            return;
+        }
+        if self.comment_end < start + 2 {
+            self.comment_end = text[start + 2..].find("*%").map_or(text.len(), |at| start + 2 + at);
+        }
+        let has_code = |part: &str| part.lines().map(str::trim).any(|line| !line.is_empty() && !line.starts_with('%'));
+        let problem = if self.comment_end < self.at {
+            // Marks alone are the rest of a banner.
+            let rest = text[self.comment_end + 2..self.at].trim_start_matches(['*', ' ']);
+            let rest = rest.strip_prefix("%*").and_then(|next| next.split_once("*%")).map_or(rest, |(_, after)| after);
+            has_code(rest).then_some("this comment does not end at `*%`, but takes the rest of its line")
+        } else {
+            let is_closed = self.comment_end < text.len() && !text[start..].starts_with("%***");
+            (is_closed && has_code(&text[self.at..self.comment_end]))
+                .then_some("this comment ends with its line, not at the `*%` below")
+        };
+        if let Some(problem) = problem {
+            let warning = Diagnostic::warning(problem).hint("a block comment is written `/* ... */`");
+            self.warnings.push((Span { start, end: self.at }, warning));
         }
     }
 

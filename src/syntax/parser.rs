@@ -13,46 +13,47 @@ const MAX_ERRORS: usize = 20;
 const MAX_BODY_LITERALS: usize = 256;
 const MAX_STATEMENT_TOKENS: usize = 1 << 20;
 
-/// Parses `source`, adding what is wrong with it to `diagnostics`.
-pub fn parse(source: &Arc<Source>, diagnostics: &mut Vec<Diagnostic>) -> Vec<Statement> {
-    let (mut lexer, mut tokens, mut statements) = (Lexer::new(source), Vec::new(), Vec::new());
+/// Passes each statement of `source` to `take`, and adds what is wrong with them to `diagnostics`.
+pub fn parse(source: &Arc<Source>, diagnostics: &mut Vec<Diagnostic>, mut take: impl FnMut(Statement)) {
+    let mut lexer = Lexer::new(source);
+    let mut tokens = Vec::new();
     let mut errors = 0;
     while errors < MAX_ERRORS {
-        let parsed = read_statement(source, &mut lexer, &mut tokens).and_then(|()| {
-            let mut cursor = Tokens::new(source, &tokens);
-            let kind = if cursor.spelling(0).is_empty() { None } else { cursor.statement()? };
-            if diagnostics.iter().filter(|known| known.severity == Severity::Warning).count() < MAX_ERRORS {
-                diagnostics.append(&mut cursor.warnings);
+        let lexed = read_statement(source, &mut lexer, &mut tokens);
+        let mut cursor = Tokens::new(source, &tokens);
+        match lexed.and_then(|()| cursor.statement()) {
+            Ok(None) => {}
+            Ok(Some(kind)) => {
+                take(Statement { kind, source: Arc::clone(source), span: tokens[0].span.to(cursor.peek().span) })
             }
-            Ok(kind.map(|kind| Statement {
-                kind,
-                source: Arc::clone(source),
-                span: tokens[0].span.to(cursor.peek().span),
-            }))
-        });
-        match parsed {
-            Ok(statement) => statements.extend(statement),
             Err(error) => {
                 diagnostics.push(error);
+                cursor.warnings.clear();
                 errors += 1;
+            }
+        }
+        for (span, warning) in lexer.warnings.drain(..).chain(cursor.warnings) {
+            if diagnostics.iter().filter(|known| known.severity == Severity::Warning).count() < MAX_ERRORS {
+                diagnostics.push(source.place(span, warning));
             }
         }
         if tokens.last().is_some_and(|last| last.span.start == source.text.len()) {
             break;
         }
     }
-    statements
 }
 
 /// Parses a text that is one atom, with or without a full stop.
-pub fn parse_atom(source: &Source) -> Parsed<Atom> {
-    let (mut lexer, mut tokens) = (Lexer::new(source), Vec::new());
+pub fn parse_atom(source: &Source, warnings: &mut Vec<Diagnostic>) -> Parsed<Atom> {
+    let mut lexer = Lexer::new(source);
+    let mut tokens = Vec::new();
     read_statement(source, &mut lexer, &mut tokens)?;
     let mut cursor = Tokens::new(source, &tokens);
     let atom = cursor.atom()?;
     if cursor.peek().kind != Kind::End || lexer.next()?.span.start < source.text.len() {
         return Err(cursor.here(Diagnostic::error("expected one atom, and nothing after it")));
     }
+    warnings.extend(cursor.warnings.into_iter().map(|(span, warning)| source.place(span, warning)));
     Ok(atom)
 }
 
@@ -115,20 +116,21 @@ fn built_in(atom: &Atom) -> Option<Truth> {
 }
 
 impl Tokens<'_> {
-    /// `None` for a directive that has no effect.
+    /// `None` at the end of the text.
     fn statement(&mut self) -> Parsed<Option<StatementKind>> {
-        let kind = if self.peek().kind == Kind::Directive {
-            Some(self.directive()?)
+        let kind = if self.spelling(0).is_empty() {
+            return Ok(None);
+        } else if self.peek().kind == Kind::Directive {
+            self.directive()?
         } else if self.eat(":-") {
-            self.prolog_directive()?;
-            None
+            StatementKind::Declare(self.prolog_directive()?)
         } else {
-            Some(self.rule()?)
+            self.rule()?
         };
         if self.spelling(0) != "." {
             return Err(self.unexpected("a full stop"));
         }
-        Ok(kind)
+        Ok(Some(kind))
     }
 
     fn rule(&mut self) -> Parsed<StatementKind> {
@@ -178,10 +180,10 @@ impl Tokens<'_> {
             Kind::Variable => return self.spelling(1) != "(",
             _ if self.spelling(0) == "-" && self.ahead(1).kind == Kind::Name => return self.spelling(1) == "abs",
             Kind::Number => return true,
-            _ => return self.spelling(0) == "-",
+            _ => return matches!(self.spelling(0), "-" | "@"),
         };
         let next = self.spelling(next);
-        comparator(next).is_some() || OPERATORS.iter().copied().flatten().any(|op| op.symbol() == next)
+        comparator(next).is_some() || OPERATORS.iter().copied().flatten().any(|(symbol, _)| *symbol == next)
     }
 
     fn is_at_negation(&self) -> bool {

@@ -3,13 +3,22 @@
 use super::ast::{Atom, Term, TermKind};
 use super::lexer::Kind;
 use super::tokens::{Parsed, Tokens};
-use crate::base::number::{BinaryOp, UnaryOp};
-use crate::base::value::ValueRef;
+use crate::base::arithmetic::{BinaryOp, UnaryOp};
 use crate::base::{Diagnostic, MAX_ARITY, Number, Span, Value};
 
 /// From the loosest binding to the tightest.
-pub const OPERATORS: [&[BinaryOp]; 2] =
-    [&[BinaryOp::Add, BinaryOp::Subtract], &[BinaryOp::Multiply, BinaryOp::Divide, BinaryOp::Modulo]];
+pub const OPERATORS: [&[(&str, BinaryOp)]; 2] = [
+    &[("+", BinaryOp::Add), ("-", BinaryOp::Subtract)],
+    &[
+        ("*", BinaryOp::Multiply),
+        ("/", BinaryOp::Divide),
+        ("//", BinaryOp::Quotient),
+        ("div", BinaryOp::FloorDivide),
+        ("\\", BinaryOp::Remainder),
+        ("rem", BinaryOp::Remainder),
+        ("mod", BinaryOp::Modulo),
+    ],
+];
 
 impl Tokens<'_> {
     pub fn atom(&mut self) -> Parsed<Atom> {
@@ -46,7 +55,7 @@ impl Tokens<'_> {
         let Some(operators) = OPERATORS.get(level) else { return self.operand() };
         let depth = self.depth;
         let mut left = self.operation(level + 1)?;
-        while let Some(op) = operators.iter().find(|op| self.eat(op.symbol())) {
+        while let Some((_, op)) = operators.iter().find(|(symbol, _)| self.eat(symbol)) {
             self.deepen()?;
             let right = self.operation(level + 1)?;
             left =
@@ -59,7 +68,15 @@ impl Tokens<'_> {
     fn operand(&mut self) -> Parsed<Term> {
         let start = self.peek().span;
         let kind = match (&self.peek().kind, self.spelling(0)) {
-            (Kind::Number, _) => self.number(start, "")?,
+            (Kind::Number, _) => {
+                self.warn_of_date();
+                self.number(start, "")?
+            }
+            (_, "@") if self.spelling(1) == "float" => {
+                self.advance();
+                self.advance();
+                TermKind::Unary(UnaryOp::Float, Box::new(self.parenthesised()?))
+            }
             (_, "-") => {
                 self.advance();
                 match self.peek().kind {
@@ -110,8 +127,28 @@ impl Tokens<'_> {
         if zeros > 0 {
             let warning =
                 Diagnostic::warning(format!("`{written}` is the number {number} here, but a text in a table"));
-            self.warnings.push(self.source.place(span, warning.hint("drop the zeros, or put it in quotes")));
+            self.warn(span, warning.hint("drop the zeros, or put it in quotes"));
         }
-        Ok(TermKind::Value(ValueRef::Number(number).to_value()))
+        Ok(TermKind::Value(Value::written(number, digits < written.len())))
+    }
+
+    /// Looks at the three numbers that may start here.
+    fn warn_of_date(&mut self) {
+        let mark = self.spelling(1);
+        if !matches!(mark, "-" | "/") || self.spelling(3) != mark {
+            return;
+        }
+        let span = self.peek().span.to(self.ahead(4).span);
+        let written = self.source.slice(span);
+        let parts: Result<Vec<u32>, _> = written.split(mark).map(str::parse).collect();
+        let is_date = match parts.as_deref() {
+            Ok([1000..=2999, 1..=12, 1..=31]) => true,
+            Ok([first @ 1..=31, second @ 1..=31, 1000..=2999]) => *first.min(second) <= 12,
+            _ => false,
+        };
+        if is_date {
+            let warning = Diagnostic::warning(format!("`{written}` looks like a date, but is arithmetic"));
+            self.warn(span, warning.hint("put a date in quotes, or spaces around the operators"));
+        }
     }
 }

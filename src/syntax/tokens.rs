@@ -14,7 +14,8 @@ pub struct Tokens<'a> {
     tokens: &'a [Token],
     at: usize,
     pub depth: usize,
-    pub warnings: Vec<Diagnostic>,
+    /// Not yet placed, since finding a line takes time and only the first few are shown.
+    pub warnings: Vec<(Span, Diagnostic)>,
 }
 
 impl<'a> Tokens<'a> {
@@ -107,6 +108,10 @@ impl<'a> Tokens<'a> {
         parsed
     }
 
+    pub fn warn(&mut self, span: Span, warning: Diagnostic) {
+        self.warnings.push((span, warning));
+    }
+
     pub fn here(&self, diagnostic: Diagnostic) -> Diagnostic {
         self.source.place(self.peek().span, diagnostic)
     }
@@ -128,9 +133,9 @@ impl<'a> Tokens<'a> {
                 self.unsupported("weak constraints are", "the well-founded model is unique, so nothing is optimised")
             }
             "?-" => self.unsupported("queries in a program are", "use --query"),
-            "//" | "**" | "^" | "\\" | "=.." | "@" | "&" => self.unsupported(
+            "**" | "^" | "=.." | "@" | "&" => self.unsupported(
                 &format!("the operator `{}` is", self.spelling(0)),
-                "arithmetic has + - * / mod and abs, and `<` also orders texts",
+                "arithmetic has + - * / // div rem mod abs and @float, and `<` also orders texts",
             ),
             "" => {
                 let end = self.since(Span::default()).end;

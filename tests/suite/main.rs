@@ -2,6 +2,7 @@
 
 mod support;
 
+mod arithmetic;
 mod cluster;
 mod command_line;
 mod explanations;

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::Job;
-use crate::analysis::ir::{Expression, Origin};
-use crate::base::number::Fault;
+use super::{Job, Trouble, Warner};
+use crate::analysis::ir::{Expression, Operator, Origin};
+use crate::base::Number;
+use crate::base::arithmetic::{BinaryOp, Fault};
 use crate::base::value::ValueRef;
-use crate::base::{Control, Diagnostic, Number};
 use crate::plan::{Action, Operand};
 use crate::rows::{Cell, Dictionary, Entries, ValueCache, cell};
 use crate::syntax::ast::Comparator;
@@ -19,44 +19,6 @@ pub struct Actions {
     warner: Warner,
 }
 
-/// Gives a rule one warning of each kind.
-pub struct Warner {
-    control: Arc<Control>,
-    origin: Option<Arc<Origin>>,
-    warned: [bool; 2],
-}
-
-#[derive(Clone, Copy)]
-pub enum Trouble {
-    Arithmetic(Fault),
-    MixedOrder,
-}
-
-impl Warner {
-    pub fn new(job: &Job, origin: Option<Arc<Origin>>) -> Self {
-        Self { control: Arc::clone(&job.store.control), origin, warned: [false; 2] }
-    }
-
-    #[cold]
-    pub fn warn(&mut self, trouble: Trouble, example: impl FnOnce() -> String) {
-        let kind = usize::from(matches!(trouble, Trouble::MixedOrder));
-        let Some(origin) = self.origin.as_ref().filter(|_| !std::mem::replace(&mut self.warned[kind], true)) else {
-            return;
-        };
-        let warning = match trouble {
-            Trouble::Arithmetic(fault) => {
-                Diagnostic::warning(format!("an instance of this rule {fault}: `{}`", example()))
-                    .hint("such instances do not fire")
-            }
-            Trouble::MixedOrder => {
-                Diagnostic::warning(format!("this rule orders a number against a text: `{}`", example()))
-                    .hint("every number sorts before every text; is a field not spelled as a number?")
-            }
-        };
-        self.control.add_warning(Some((origin.number, kind as u8)), origin.place(warning));
-    }
-}
-
 #[inline(always)]
 fn cell_of(operand: Operand, row: &[Cell]) -> Cell {
     match operand {
@@ -65,14 +27,37 @@ fn cell_of(operand: Operand, row: &[Cell]) -> Cell {
     }
 }
 
-fn number(expression: &Expression<Operand>, row: &[Cell], values: &ValueCache) -> Result<Number, Fault> {
+#[inline]
+fn evaluate<'a>(
+    expression: &Expression<Operand>,
+    row: &[Cell],
+    values: &'a ValueCache,
+    warner: &mut Warner,
+) -> Result<ValueRef<'a>, Fault> {
     match expression {
-        Expression::Leaf(operand) => match values.get(cell_of(*operand, row)) {
-            ValueRef::Number(number) => Ok(number),
-            ValueRef::Text(_) => Err(Fault::Text),
-        },
-        Expression::Unary(op, operand) => op.apply(number(operand, row, values)?),
-        Expression::Binary(op, left, right) => op.apply(number(left, row, values)?, number(right, row, values)?),
+        Expression::Leaf(operand) => Ok(values.get(cell_of(*operand, row))),
+        _ => compute(expression, row, values, warner).map(ValueRef::Number),
+    }
+}
+
+fn compute(
+    expression: &Expression<Operand>,
+    row: &[Cell],
+    values: &ValueCache,
+    warner: &mut Warner,
+) -> Result<Number, Fault> {
+    match expression {
+        Expression::Leaf(operand) => values.get(cell_of(*operand, row)).number(),
+        Expression::Unary(op, operand) => op.apply(evaluate(operand, row, values, warner)?),
+        Expression::Binary(Operator { op, is_decimal, span }, left, right) => {
+            let left = evaluate(left, row, values, warner)?.number()?;
+            let right = evaluate(right, row, values, warner)?.number()?;
+            let result = op.apply(left, right, *is_decimal)?;
+            if *op == BinaryOp::Divide && !is_decimal {
+                warner.divided(*span, left, right, result);
+            }
+            Ok(result)
+        }
     }
 }
 
@@ -88,11 +73,8 @@ fn value<'a>(
     values: &'a ValueCache,
     warner: &mut Warner,
 ) -> Option<ValueRef<'a>> {
-    if let Expression::Leaf(operand) = expression {
-        return Some(values.get(cell_of(*operand, row)));
-    }
-    let warn = |fault: Fault| warner.warn(Trouble::Arithmetic(fault), || spell(expression, row, values));
-    number(expression, row, values).map(ValueRef::Number).map_err(warn).ok()
+    let result = evaluate(expression, row, values, warner);
+    result.map_err(|fault| warner.warn(Trouble::Arithmetic(fault), || spell(expression, row, values))).ok()
 }
 
 /// Keeps the rows that `keep` accepts. It may change them, and is told where they will start.

@@ -8,11 +8,13 @@ mod kernel;
 mod matcher;
 mod parcel;
 mod projection;
+mod warner;
 mod worker;
 
-pub use actions::{Actions, Trouble, Warner};
+pub use actions::Actions;
 pub use kernel::Kernel;
 pub use matcher::Matcher;
 pub use parcel::{Parcel, Parcels, to_targets};
 pub use projection::Transform;
+pub use warner::{Trouble, Warner};
 pub use worker::{Job, Worker, start_workers};

@@ -8,6 +8,7 @@ mod rdf;
 mod statements;
 
 pub use parquet::{NULLARY_COLUMN, ParquetFile};
+pub use statements::read_statements;
 
 use super::ReadOptions;
 use super::blocks::{Block, BlockParser};

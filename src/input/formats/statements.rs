@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use crate::analysis::GroundFact;
+use crate::analysis::constant::Constants;
 use crate::base::diagnostic::refuse;
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, MAX_ARITY, Map, Number, Result, Severity, Signature, Source, Truth};
@@ -48,23 +49,37 @@ impl BlockParser for Statements {
     }
 
     fn parse(&self, block: &Block<'_>, sink: &mut Sink<'_>) -> Result<()> {
-        let (mut rest, mut values) = (block.text, Vec::new());
-        let mut staged: Map<(&str, usize, Truth), Staged> = Map::default();
-        loop {
-            rest = rest.trim_ascii_start();
-            if rest.starts_with('%') {
-                rest = rest.trim_start_matches(|character| character != '\n' && character != '\r');
-                continue;
-            }
-            let Some((name, truth, after)) = plain_fact(rest, &mut values) else { break };
-            staged.entry((name, values.len(), truth)).or_default().push_row(values.iter().copied());
-            rest = after;
+        let warnings = read_statements(block, &Constants::default(), sink)?;
+        if let Some(first) = warnings.into_iter().next() {
+            sink.control.warn(first);
         }
-        staged
-            .into_iter()
-            .for_each(|((name, arity, truth), staged)| sink.add(&(Signature::new(name, arity), truth), staged));
-        if rest.is_empty() { Ok(()) } else { parse_fully(block, block.text.len() - rest.len(), sink) }
+        Ok(())
     }
+}
+
+/// Adds the facts in `block`, and returns the warnings about them.
+pub fn read_statements(block: &Block<'_>, constants: &Constants, sink: &mut Sink<'_>) -> Result<Vec<Diagnostic>> {
+    let mut rest = block.text;
+    let mut values = Vec::new();
+    let mut staged: Map<(&str, usize, Truth), Staged> = Map::default();
+    let may_be_constant = |value: &ValueRef<'_>| matches!(value, ValueRef::Text(name) if constants.contains_key(*name));
+    loop {
+        rest = rest.trim_ascii_start();
+        if rest.starts_with('%') && !rest.starts_with("%*") {
+            rest = rest.trim_start_matches(|character| character != '\n' && character != '\r');
+            continue;
+        }
+        let Some((name, truth, after)) = plain_fact(rest, &mut values) else { break };
+        if values.iter().any(may_be_constant) {
+            break;
+        }
+        staged.entry((name, values.len(), truth)).or_default().push_row(values.iter().copied());
+        rest = after;
+    }
+    for ((name, arity, truth), staged) in staged {
+        sink.add(&(Signature::new(name, arity), truth), staged);
+    }
+    if rest.is_empty() { Ok(Vec::new()) } else { parse_fully(block, block.text.len() - rest.len(), constants, sink) }
 }
 
 /// The bytes up to and including the closing quote, or up to the end of the line.
@@ -118,14 +133,18 @@ fn plain_fact<'a>(text: &'a str, values: &mut Vec<ValueRef<'a>>) -> Option<(&'a 
     rest.strip_prefix('.').filter(|rest| !rest.starts_with('.')).map(|rest| (name, truth, rest))
 }
 
-fn parse_fully(block: &Block<'_>, start: usize, sink: &mut Sink<'_>) -> Result<()> {
+fn parse_fully(block: &Block<'_>, start: usize, constants: &Constants, sink: &mut Sink<'_>) -> Result<Vec<Diagnostic>> {
     let first_line = block.first_line + count_lines(&block.text.as_bytes()[..start]);
     let text = block.text[start..].replace("\r\n", "\n").replace('\r', "\n");
-    let (source, mut diagnostics, mut facts) =
-        (Arc::new(Source { name: block.file.to_owned(), text, first_line }), Vec::new(), Vec::new());
-    for statement in parse(&source, &mut diagnostics) {
+    let source = Arc::new(Source { name: block.file.to_owned(), text, first_line });
+    let mut diagnostics = Vec::new();
+    let mut facts = Vec::new();
+    let mut first_error = None;
+    parse(&source, &mut diagnostics, |statement| {
         let fact = match &statement.kind {
-            StatementKind::Rule { head, body } => GroundFact::of(head, body, &Map::default(), &source),
+            _ if first_error.is_some() => return,
+            StatementKind::Declare(_) => return,
+            StatementKind::Rule { head, body } => GroundFact::of(head, body, constants, &source),
             _ => None,
         };
         let not_a_fact = || {
@@ -134,16 +153,12 @@ fn parse_fully(block: &Block<'_>, start: usize, sink: &mut Sink<'_>) -> Result<(
         };
         match fact.unwrap_or_else(not_a_fact) {
             Ok(fact) => facts.push(fact),
-            Err(error) => {
-                diagnostics.push(error);
-                break;
-            }
+            Err(error) => first_error = Some(error),
         }
-    }
-    let (errors, warnings): (Vec<_>, Vec<_>) =
-        diagnostics.into_iter().partition(|found| found.severity() == Severity::Error);
+    });
+    let (errors, warnings) =
+        diagnostics.into_iter().chain(first_error).partition(|found| found.severity() == Severity::Error);
     refuse(errors)?;
-    warnings.into_iter().take(1).for_each(|warning| sink.control.warn(warning));
     sink.add_written(&facts, 0, 1);
-    Ok(())
+    Ok(warnings)
 }
