@@ -52,5 +52,5 @@ pub mod cli;
 pub use api::{Change, Live, Model, Options, Program};
 pub use base::{Atom, Diagnostic, Error, ErrorKind, Result, Severity, Signature, Truth, Value};
 pub use explain::{Cutoff, Explanation};
-pub use input::{DecimalMark, FactSource, Facts, Header, ReadOptions, RowWriter};
+pub use input::{DecimalMark, FactSource, Facts, Header, Quoting, ReadOptions, RowWriter};
 pub use plan::Strategy;

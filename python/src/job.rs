@@ -9,7 +9,7 @@ use std::time::Duration;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use tertium::{Cutoff, DecimalMark, Facts, Header, Options, Program, Strategy, Value};
+use tertium::{Cutoff, DecimalMark, Facts, Header, Options, Program, Quoting, Strategy, Value};
 
 use crate::arrow_in::ArrowSource;
 use crate::convert::{atom, exception, interruptible, value};
@@ -28,6 +28,7 @@ struct Settings<'py> {
     timeout: Option<f64>,
     header: Option<bool>,
     separator: Option<char>,
+    quoting: String,
     decimal: Option<char>,
     encoding: Option<String>,
     skip_lines: usize,
@@ -56,6 +57,11 @@ impl Settings<'_> {
             self.header.map_or(Header::Auto, |has_header| if has_header { Header::Yes } else { Header::No });
         reading.separator =
             self.separator.map(u8::try_from).transpose().map_err(|_| bad("separator", "an ASCII character"))?;
+        reading.quoting = match self.quoting.as_str() {
+            "standard" => Quoting::Standard,
+            "none" => Quoting::None,
+            _ => return Err(bad("quoting", "'standard' or 'none'")),
+        };
         reading.decimal = match self.decimal {
             None => None,
             Some('.') => Some(DecimalMark::Point),

@@ -36,6 +36,7 @@ class Options(TypedDict, total=False):
     timeout: float
     header: bool
     separator: str
+    quoting: Literal["standard", "none"]
     decimal: Literal[".", ","]
     encoding: str
     skip_lines: int
@@ -57,6 +58,7 @@ class Settings:
     timeout: float | None = None
     header: bool | None = None
     separator: str | None = None
+    quoting: str = "standard"
     decimal: str | None = None
     encoding: str | None = None
     skip_lines: int = 0

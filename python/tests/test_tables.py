@@ -1,8 +1,10 @@
 import datetime
+import decimal
 
 import pandas
 import polars
 import pyarrow
+import pyarrow.parquet
 import pytest
 
 import tertium
@@ -56,8 +58,39 @@ def test_nulls_and_unfit_columns():
     assert copied(pyarrow.table({"c": [1, None]}), skip_nulls=True).true("q") == [(1,)]
     for column, cause in [
         ([1, None], "null"),
-        ([datetime.date.today()], "type"),
+        ([float("nan")], "null"),
+        ([[1]], "nested"),
+        ([datetime.timedelta(1)], "type"),
         (pyarrow.array([2**63], pyarrow.uint64()), "fit"),
     ]:
         with pytest.raises(tertium.InputError, match=f"column `c` .*{cause}"):
             copied(pyarrow.table({"c": column}))
+
+
+NOON = datetime.datetime(2024, 1, 2, 12)
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [
+        (pyarrow.array([NOON.date()]), "2024-01-02"),
+        (pyarrow.array([NOON], pyarrow.timestamp("s")), "2024-01-02 12:00:00.000000 +00:00"),
+        (pyarrow.array([-1], pyarrow.timestamp("ns", "Asia/Tokyo")), "1969-12-31 23:59:59.999999999 +00:00"),
+        (pyarrow.array([NOON.replace(year=9999)]), "9999-01-02 12:00:00.000000 +00:00"),
+        (pyarrow.array([NOON.time()], pyarrow.time32("ms")), "12:00:00.000000"),
+        (pyarrow.array([decimal.Decimal("9007199254740993.00")]), 9007199254740993),
+        (pyarrow.array([decimal.Decimal("-0.050")]), -0.05),
+        (pyarrow.array([123456792.0], pyarrow.float32()), 123456792),
+        (pyarrow.array([b"bytes"]), "bytes"),
+    ],
+)
+@pytest.mark.parametrize("int96", [False, True])
+def test_a_table_and_its_parquet_file_have_the_same_values(column, value, int96, tmp_path):
+    table = pyarrow.table({"c": column})
+    pyarrow.parquet.write_table(table, tmp_path / "p.parquet", use_deprecated_int96_timestamps=int96)
+    assert copied(table).true("q") == copied(tmp_path / "p.parquet").true("q") == [(value,)]
+
+
+def test_quoting(tmp_path):
+    (tmp_path / "p.facts").write_text('"a"\n')
+    assert copied(tmp_path / "p.facts", quoting="none").true("q") == [('"a"',)]

@@ -12,7 +12,7 @@ use super::Console;
 use crate::analysis::Selection;
 use crate::api::{Options, Program};
 use crate::base::{Diagnostic, Number, Result, Source, Value};
-use crate::input::{DecimalMark, Facts, Header, ReadOptions};
+use crate::input::{DecimalMark, Facts, Header, Quoting, ReadOptions};
 use crate::plan::Strategy;
 use crate::syntax::{parse_atom, read_source, unquote};
 
@@ -55,6 +55,9 @@ pub struct Inputs {
     /// The character between fields, or `tab` or `space` [default: recognised]
     #[arg(long, value_name = "CHAR", value_parser = parse_separator, help_heading = "Reading tables")]
     separator: Option<u8>,
+    /// Whether quotes, outer spaces and comments have a meaning
+    #[arg(long, value_enum, default_value_t, help_heading = "Reading tables")]
+    quoting: Quoting,
     /// The decimal mark [default: recognised]
     #[arg(long, value_enum, value_name = "MARK", help_heading = "Reading tables")]
     decimal: Option<DecimalMark>,
@@ -115,7 +118,7 @@ impl Inputs {
 
     pub fn options(&self, console: &Console) -> Options {
         console.is_strict.store(self.strict, Relaxed);
-        let Self { header, separator, decimal, skip_lines, skip_nulls, .. } = *self;
+        let Self { header, separator, quoting, decimal, skip_lines, skip_nulls, .. } = *self;
         Options {
             workers: self.workers.map(usize::from),
             strategy: self.strategy,
@@ -126,6 +129,7 @@ impl Inputs {
             reading: ReadOptions {
                 header,
                 separator,
+                quoting,
                 decimal,
                 encoding: self.encoding.clone(),
                 skip_lines,

@@ -4,7 +4,7 @@ use crate::analysis::ir::{PredicateId, Reading, Rules};
 use crate::base::{Map, Truth};
 use crate::engine::batch::{Extension, sizes};
 use crate::rows::merge::union;
-use crate::rows::{Buckets, Cell, NumberedRows, Reservation, Store};
+use crate::rows::{Buckets, Cell, Holder, NumberedRows, Reservation, Store};
 
 pub struct Database {
     pub undefined_atoms: usize,
@@ -20,7 +20,7 @@ pub struct Database {
 }
 
 fn reserve(cells: usize) -> Reservation {
-    Store::with_current(|store| store.reserve(cells * size_of::<Cell>()))
+    Store::with_current(|store| store.reserve(Holder::Explanation, cells * size_of::<Cell>()))
 }
 
 impl Database {

@@ -4,7 +4,7 @@ use super::atoms::{AtomId, Atoms};
 use crate::analysis::ir::PredicateId;
 use crate::base::Map;
 use crate::engine::Chronicle;
-use crate::rows::{HashedRows, Reservation, Store};
+use crate::rows::{HashedRows, Holder, Reservation, Store};
 
 /// What a listed atom takes besides its cells.
 const BYTES_PER_ATOM: usize = 16;
@@ -33,7 +33,9 @@ impl StageIndex {
         let table = self.tables.entry(predicate).or_insert_with(|| {
             let recorded = self.chronicle.predicates.remove(&predicate).unwrap_or_default();
             let count: usize = recorded.listed.iter().map(|(_, run)| run.len()).sum();
-            let _memory = Store::with_current(|store| store.reserve(count * (size_of_val(row) + BYTES_PER_ATOM)));
+            let _memory = Store::with_current(|store| {
+                store.reserve(Holder::Explanation, count * (size_of_val(row) + BYTES_PER_ATOM))
+            });
             let (mut rows, mut stages) = (HashedRows::new(row.len(), row.len()), Vec::with_capacity(count));
             for (stage, run) in recorded.listed {
                 for page in run.into_pages() {

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use super::decode::Stream;
+use super::compression::Stream;
 use super::sink::Sink;
 use crate::base::{Diagnostic, Error, MAX_FIELD_BYTES, Result};
 
@@ -29,6 +29,8 @@ pub struct Block<'a> {
     pub file: &'a str,
     pub text: &'a str,
     pub first_line: usize,
+    /// Whether the file ends with it.
+    pub is_last: bool,
 }
 
 /// Line ends of any kind.
@@ -58,6 +60,9 @@ impl<'a> Block<'a> {
     }
 }
 
+/// Finds the length of the whole records at the start of some bytes, if there is one.
+type Boundary<'a> = &'a dyn Fn(&[u8]) -> Option<usize>;
+
 pub struct Blocks {
     /// `None` once it has ended.
     stream: Option<Stream>,
@@ -75,6 +80,10 @@ impl Blocks {
         Self { stream: Some(stream), carry: Vec::new(), next_line: first_line, is_cut, is_cut_badly: false }
     }
 
+    pub fn is_at_end_of_file(&self) -> bool {
+        self.stream.is_none() && !self.is_cut
+    }
+
     pub fn close(&mut self) {
         (self.stream, self.carry) = (None, Vec::new());
     }
@@ -83,35 +92,35 @@ impl Blocks {
     pub fn next(
         &mut self,
         file: &str,
-        parser: &dyn BlockParser,
+        boundary: Boundary<'_>,
         size: usize,
         bytes: &mut Vec<u8>,
     ) -> Result<Option<usize>> {
         // After an error the stream is in the middle of a record, and no other thread may go on from there.
-        self.fill(file, parser, size, bytes).inspect_err(|_| self.close())
+        self.fill(file, boundary, size, bytes).inspect_err(|_| self.close())
     }
 
-    fn fill(
-        &mut self,
-        file: &str,
-        parser: &dyn BlockParser,
-        size: usize,
-        bytes: &mut Vec<u8>,
-    ) -> Result<Option<usize>> {
+    fn fill(&mut self, file: &str, boundary: Boundary<'_>, size: usize, bytes: &mut Vec<u8>) -> Result<Option<usize>> {
         bytes.clear();
         bytes.append(&mut self.carry);
         while let Some(stream) = &mut self.stream {
-            let wanted = size.max(bytes.len());
+            // Reading further could find the end of a record that is too long.
+            let wanted = size.max(bytes.len()).min((MAX_FIELD_BYTES + 2).saturating_sub(bytes.len())).max(1);
             bytes.reserve(wanted);
             let read = stream.take(wanted as u64).read_to_end(bytes).map_err(|cause| unreadable(file, &cause))?;
             if read < wanted {
                 self.stream = None;
-                self.is_cut_badly = self.is_cut && !bytes.is_empty() && parser.boundary(bytes) != Some(bytes.len());
-            } else if let Some(end) = parser.boundary(bytes) {
+                self.is_cut_badly = self.is_cut && !bytes.is_empty() && boundary(bytes) != Some(bytes.len());
+            } else if let Some(end) = boundary(bytes) {
                 self.carry.extend_from_slice(&bytes[end..]);
                 bytes.truncate(end);
+                if stream.take(1).read_to_end(&mut self.carry).map_err(|cause| unreadable(file, &cause))? == 0
+                    && self.carry.is_empty()
+                {
+                    self.stream = None;
+                }
                 break;
-            } else if bytes.len() > MAX_FIELD_BYTES {
+            } else if bytes.len() > MAX_FIELD_BYTES + 1 {
                 let problem = Diagnostic::error("this row or statement is longer than the limit of 16 MiB");
                 return Err(problem
                     .hint("is a quote never closed, or is this not a text file?")

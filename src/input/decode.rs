@@ -1,16 +1,14 @@
-//! A file's bytes as text: decompression and encodings.
+//! A file's bytes as text, whatever their encoding.
 
 use std::borrow::Cow;
-use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, WINDOWS_1252};
 use serde::{Deserialize, Serialize};
 
-use super::discover::DataFile;
+use super::compression::{Stream, decompressed, peek};
+use super::file::DataFile;
 use crate::base::text::marked_encoding;
-
-pub type Stream = Box<dyn Read + Send>;
 
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
@@ -23,35 +21,16 @@ pub struct Opened {
     pub is_utf8: bool,
 }
 
-/// Reads up to `length` bytes, and returns them with a stream that still has them.
-pub fn peek(mut stream: Stream, length: usize) -> io::Result<(Vec<u8>, Stream)> {
-    let mut head = Vec::new();
-    stream.by_ref().take(length as u64).read_to_end(&mut head)?;
-    Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
-}
-
-/// The file's content, and whether it had to be decompressed.
-pub fn decompressed(file: &DataFile) -> io::Result<(Stream, bool)> {
-    let (magic, stream) =
-        peek(if file.is_stdin() { Box::new(io::stdin()) } else { Box::new(File::open(&file.path)?) }, 4)?;
-    let extension = file.path.extension().unwrap_or_default().to_ascii_lowercase();
-    if magic.is_empty() && (extension == "gz" || extension == "zst") {
-        Err(io::Error::other("the compressed file is empty"))
-    } else if extension == "gz" || magic.starts_with(b"\x1f\x8b") {
-        Ok((Box::new(flate2::read::MultiGzDecoder::new(stream)), true))
-    } else if extension == "zst" || magic == b"\x28\xb5\x2f\xfd" {
-        Ok((Box::new(zstd::Decoder::new(stream)?), true))
-    } else {
-        Ok((stream, false))
-    }
-}
-
 pub fn open(file: &DataFile, encoding: Option<&'static Encoding>) -> io::Result<Opened> {
     let (stream, is_compressed) = decompressed(file)?;
     let (head, mut stream) = peek(stream, 1024)?;
     let foreign = [
-        (&b"PK\x03\x04"[..], "a zip archive or a workbook"),
+        (&b"PK\x03\x04"[..], "a zip archive or an xlsx workbook"),
         (b"\xd0\xcf\x11\xe0", "a workbook"),
+        (b"7z\xbc\xaf\x27\x1c", "a 7z archive"),
+        (b"\x04\x22\x4d\x18", "compressed with LZ4"),
+        (b"SQLite format 3\0", "an SQLite database"),
+        (b"ARROW1\0\0", "an Arrow file"),
         (b"PAR1\x15", "Parquet"),
         (b"\xff\xfe\0\0", "UTF-32"),
         (b"\0\0\xfe\xff", "UTF-32"),

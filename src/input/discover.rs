@@ -1,98 +1,14 @@
-//! Which files there are, what format each has and which predicate it feeds.
+//! Which files there are, and which predicate each feeds.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::Facts;
+use super::file::{DataFile, Format, Partition};
 use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
 use crate::analysis::{Checked, Declaration};
-use crate::base::{Control, Diagnostic, Error, Result, Set, Truth};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
-    /// Delimited text, with the separator that its extension suggests.
-    Table(u8),
-    JsonLines,
-    Parquet,
-    /// Facts as a program writes them.
-    Statements,
-    NTriples,
-    Turtle,
-    Iccma,
-    TrivialGraph,
-}
-
-impl Format {
-    fn of_extension(extension: &str) -> Option<Self> {
-        Some(match extension.to_ascii_lowercase().as_str() {
-            "csv" => Self::Table(b','),
-            "tsv" | "facts" => Self::Table(b'\t'),
-            "txt" => Self::Table(b' '),
-            "jsonl" | "ndjson" => Self::JsonLines,
-            "parquet" => Self::Parquet,
-            "lp" | "pl" | "p" | "apx" => Self::Statements,
-            "nt" => Self::NTriples,
-            "ttl" => Self::Turtle,
-            "af" => Self::Iccma,
-            "tgf" => Self::TrivialGraph,
-            _ => return None,
-        })
-    }
-
-    /// Whether the file's name, and not its content, says which predicate it feeds.
-    pub fn is_tabular(self) -> bool {
-        matches!(self, Self::Table(_) | Self::JsonLines | Self::Parquet)
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct DataFile {
-    pub path: PathBuf,
-    pub format: Format,
-    pub predicate: String,
-    /// Set by a name such as `p.2.csv`.
-    pub arity: Option<usize>,
-    pub truth: Truth,
-    /// Whether the user named the file and its predicate.
-    pub is_explicit: bool,
-    /// Whether it is one of a pair of true and undefined files, as `-D` writes them.
-    pub is_paired: bool,
-    pub declaration: Option<Declaration>,
-}
-
-impl DataFile {
-    /// Reads a name of the form `NAME[.ARITY][.undefined][.part-N].EXTENSION[.gz|.zst]`.
-    fn of_path(path: &Path) -> (Self, bool) {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let mut parts: Vec<&str> = name.split('.').collect();
-        let mut take = |is_wanted: &dyn Fn(&str) -> bool| {
-            let has_stem = parts.len() > 1;
-            parts.pop_if(|part| has_stem && is_wanted(&part.to_ascii_lowercase()))
-        };
-        take(&|part| part == "gz" || part == "zst");
-        let format = take(&|_| true).and_then(Format::of_extension);
-        take(&|part| part.starts_with("part-"));
-        let truth = if take(&|part| part == "undefined").is_some() { Truth::Undefined } else { Truth::True };
-        let arity = take(&|part| part.parse::<u16>().is_ok()).and_then(|arity| arity.parse().ok());
-        let predicate = parts.join(".");
-        let stem = predicate.len() + arity.map_or(0, |arity: usize| 1 + arity.to_string().len());
-        let twin =
-            name.split_at_checked(stem).map(|(stem, rest)| path.with_file_name(format!("{stem}.undefined{rest}")));
-        let is_paired = truth == Truth::Undefined || twin.is_some_and(|twin| twin.exists());
-        let (path, is_known) = (path.to_owned(), format.is_some());
-        let format = format.unwrap_or(Format::Table(b','));
-        (Self { path, format, predicate, arity, truth, is_explicit: false, is_paired, declaration: None }, is_known)
-    }
-
-    pub fn is_stdin(&self) -> bool {
-        self.path == Path::new("-")
-    }
-
-    pub fn name(&self) -> String {
-        if self.is_stdin() { "<stdin>".to_owned() } else { self.path.display().to_string() }
-    }
-}
+use crate::base::{Control, Diagnostic, Error, Result, Set};
 
 /// The paths of the files that a run reads its facts from.
 pub fn data_files(program: &Checked, wanted: &Wanted, facts: &Facts, control: &Control) -> Result<Vec<PathBuf>> {
@@ -171,12 +87,19 @@ impl Discovery<'_> {
             Error::from(declaration.source.place(declaration.span, problem))
         };
         let mut paths = vec![if pattern == "-" { PathBuf::from("-") } else { directory.join(pattern) }];
-        if pattern != "-" && !paths[0].exists() {
+        let is_glob = pattern != "-" && !paths[0].exists();
+        if is_glob {
             let escaped = Path::new(&glob::Pattern::escape(&directory.to_string_lossy())).join(pattern);
             let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
             let matches = glob::glob_with(&escaped.to_string_lossy(), options)
                 .map_err(|cause| bad(format!("bad pattern: {}", cause.msg)))?;
             paths = matches.collect::<std::result::Result<_, _>>().map_err(|cause| bad(cause.to_string()))?;
+            paths.retain(|path| {
+                let folders =
+                    path.strip_prefix(directory).unwrap_or(path).ancestors().filter(|way| directory.join(way).is_dir());
+                let mut names = folders.filter_map(|folder| folder.file_name()?.to_str());
+                !names.any(|name| is_private_folder(name) && !pattern.split('/').any(|named| named == name))
+            });
         }
         if paths.is_empty() {
             return Err(bad(format!("no file matches {}", directory.join(pattern).display())));
@@ -192,6 +115,10 @@ impl Discovery<'_> {
                 return Err(bad(format!("{} is not a table; give it with -F or -i", file.name())));
             }
             file.declaration = Some(declaration.clone());
+            file.partitions = Partition::along(directory, &file.path);
+            if is_glob {
+                file.series = Some(directory.join(pattern));
+            }
         }
         Ok(files)
     }
@@ -208,11 +135,20 @@ impl Discovery<'_> {
                 .map(|inner| DataFile { truth: inner.truth.min(file.truth), ..inner })
                 .collect());
         }
-        if !has_format && self.is_known(&file.predicate) {
-            let warning = Diagnostic::warning(format!("{} is not read: its extension names no format", file.name()));
-            self.control.warn(warning.hint(format!("save it as {}.csv, or give it with -i", file.predicate)));
+        // `p.csv.zip` is meant for `p` too, unless it only repeats a file that is read.
+        let stem = file.predicate.split('.').next().unwrap_or_default();
+        let is_archive = DataFile::of_path(&path.with_extension("")).1 && !path.with_extension("").exists();
+        if !has_format && (self.is_known(&file.predicate) || is_archive && self.is_known(stem)) {
+            let extension = path.extension().unwrap_or_default().display();
+            let warning = Diagnostic::warning(format!(
+                "{} is not read: its extension `{extension}` names no format",
+                file.name()
+            ));
+            self.control.warn(warning.hint(format!("save it as {stem}.csv, or give it with -i")));
         }
-        Ok(Vec::from_iter(has_format.then_some(file)))
+        // Most files of JSON hold settings, not facts.
+        let is_stray = file.format == Format::Json && !self.is_known(&file.predicate);
+        Ok(Vec::from_iter((has_format && !is_stray).then_some(file)))
     }
 }
 
@@ -228,14 +164,31 @@ fn explicit(predicate: Option<&str>, path: &Path) -> Result<Vec<DataFile>> {
     }])
 }
 
+/// Spark and Hadoop keep unfinished work and logs in folders such as `_temporary`.
+fn is_private_folder(name: &str) -> bool {
+    name.starts_with('_') && !name.contains('=')
+}
+
 fn in_folder(predicate: &str, folder: &Path) -> Result<Vec<DataFile>> {
+    let mut files = below(predicate, folder)?;
+    for file in &mut files {
+        file.series = Some(folder.to_owned());
+        file.partitions = Partition::along(folder, &file.path);
+    }
+    Ok(files)
+}
+
+fn below(predicate: &str, folder: &Path) -> Result<Vec<DataFile>> {
     let mut files = Vec::new();
     for path in entries(folder)? {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
         match DataFile::of_path(&path) {
-            _ if path.is_dir() => files.extend(in_folder(predicate, &path)?),
+            _ if path.is_dir() && is_private_folder(&name) => {}
+            _ if path.is_dir() => files.extend(below(predicate, &path)?),
+            // They also leave markers such as `_SUCCESS`.
+            (file, has_format) if name.starts_with('_') && (!has_format || file.format == Format::Json) => {}
             (file, true) => files.push(DataFile { predicate: predicate.to_owned(), arity: None, ..file }),
-            // Spark and Hadoop leave markers such as `_SUCCESS`.
-            (file, false) if file.predicate.starts_with('_') || file.predicate.eq_ignore_ascii_case("readme") => {}
+            (file, false) if file.predicate.eq_ignore_ascii_case("readme") => {}
             (file, false) => {
                 let problem = Diagnostic::error(format!(
                     "{} is among the facts of `{predicate}`, but its extension names no format",

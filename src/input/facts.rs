@@ -141,6 +141,17 @@ pub enum DecimalMark {
     Comma,
 }
 
+/// Whether quotes, outer spaces and comments have a meaning in a table.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Quoting {
+    /// As in RFC 4180
+    #[default]
+    Standard,
+    /// Fields are taken as they stand: no quotes, trimming or comments
+    None,
+}
+
 /// How files are read. Whatever is not set is recognised from each file.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -149,6 +160,8 @@ pub struct ReadOptions {
     pub header: Header,
     /// The ASCII character between fields. A space stands for any run of white space.
     pub separator: Option<u8>,
+    /// Whether fields may be quoted.
+    pub quoting: Quoting,
     /// The decimal mark.
     pub decimal: Option<DecimalMark>,
     /// An encoding's label, such as `utf-8`, `utf-16le` or `latin2`.

@@ -12,8 +12,10 @@ use sha2::{Digest, Sha256};
 
 use super::blocks::Block;
 use super::decode::Seen;
-use super::discover::{DataFile, Discovery, feeds_nothing};
+use super::discover::{Discovery, feeds_nothing};
+use super::file::DataFile;
 use super::formats::read_statements;
+use super::parts::find_first_parts;
 use super::sink::{Kind, Sink};
 use super::task::{MIXED_HINT, Settings, Task};
 use super::{Facts, ReadOptions, RowWriter};
@@ -56,19 +58,18 @@ impl<'a> Loader<'a> {
             Encoding::for_label_no_replacement(label.as_bytes())
                 .ok_or_else(|| Error::usage(format!("unknown encoding `{label}`")))
         });
-        let settings = Settings {
-            options: self.options,
-            encoding: encoding.transpose()?,
-            block_bytes: self.store.tuning.block_bytes,
-        };
-        let files = Discovery { program: self.program, wanted: self.wanted, control }.find(facts)?;
+        let settings = Settings { encoding: encoding.transpose()?, block_bytes: self.store.tuning.block_bytes };
+        let mut files = Discovery { program: self.program, wanted: self.wanted, control }.find(facts)?;
         let is_shared = self.peers.count() > 1 && !self.local_inputs;
         if is_shared {
             self.compare_files(&files)?;
         }
 
-        let sinks: Vec<Mutex<Sink<'_>>> =
-            (0..self.threads).map(|_| Mutex::new(Sink::new(self.wanted, control, self.dictionary))).collect();
+        let new_sink = || Sink::new(self.wanted, self.options, control, self.dictionary);
+        let names = |file: &DataFile| Task::new(file, 0, (0, 1), settings).column_names(new_sink());
+        find_first_parts(&mut files, names, self.local_inputs, self.peers);
+
+        let sinks: Vec<Mutex<Sink<'_>>> = (0..self.threads).map(|_| Mutex::new(new_sink())).collect();
         self.store.on_new_threads(self.threads, |thread| self.read_memory(facts, thread, &mut sinks[thread].lock()))?;
         // Blank nodes are told apart by their file's number, which must then differ between processes.
         let first =
@@ -170,7 +171,11 @@ impl<'a> Loader<'a> {
         let stretches = statements.iter().filter(|statement| matches!(statement.kind, StatementKind::Facts(_)));
         for Statement { source, span, .. } in stretches.skip(share).step_by(shares) {
             // The program's check has given the warnings, with their lines.
-            read_statements(&Block { file: &source.name, text: source.slice(*span), first_line: 1 }, constants, sink)?;
+            read_statements(
+                &Block { file: &source.name, text: source.slice(*span), first_line: 1, is_last: false },
+                constants,
+                sink,
+            )?;
         }
         Ok(())
     }

@@ -3,20 +3,19 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::ReadOptions;
 use crate::analysis::GroundFact;
 use crate::analysis::constant::{count, instance};
 use crate::analysis::link::Wanted;
-use crate::base::{Control, Signature, Truth};
-use crate::rows::{Dictionary, Run, Staged, width_of};
+use crate::base::{Control, Signature, Truth, Value};
+use crate::rows::{Cell, Dictionary, Run, Staged, width_of};
 
 /// A predicate, and whether its facts are true or undefined.
 pub type Kind = (Signature, Truth);
 
-/// Cells that are staged before they are sealed into pages.
-pub const STAGED_CELLS: usize = 1 << 16;
-
 pub struct Sink<'a> {
     pub wanted: &'a Wanted,
+    pub options: &'a ReadOptions,
     pub control: &'a Control,
     dictionary: &'a Dictionary,
     /// The task whose rows are being added, so that they can be taken back.
@@ -24,11 +23,22 @@ pub struct Sink<'a> {
     pub runs: BTreeMap<(usize, Kind), Vec<Run>>,
     /// Every kind that a task has had facts or a table for, relevant or not.
     pub supplied: BTreeSet<(usize, Kind)>,
+    /// The column names of the table that was opened last.
+    pub names: Option<Vec<String>>,
 }
 
 impl<'a> Sink<'a> {
-    pub fn new(wanted: &'a Wanted, control: &'a Control, dictionary: &'a Dictionary) -> Self {
-        Self { wanted, control, dictionary, task: 0, runs: BTreeMap::new(), supplied: BTreeSet::new() }
+    pub fn new(wanted: &'a Wanted, options: &'a ReadOptions, control: &'a Control, dictionary: &'a Dictionary) -> Self {
+        Self {
+            wanted,
+            options,
+            control,
+            dictionary,
+            task: 0,
+            runs: BTreeMap::new(),
+            supplied: BTreeSet::new(),
+            names: None,
+        }
     }
 
     /// Records that `signature` has a source, though perhaps an empty one.
@@ -37,20 +47,44 @@ impl<'a> Sink<'a> {
     }
 
     pub fn add(&mut self, kind: &Kind, staged: Staged) {
+        self.add_with(kind, staged, &[]);
+    }
+
+    /// The rows of `staged` lack the arguments at the ascending positions of `fixed`.
+    pub fn add_with(&mut self, kind: &Kind, staged: Staged, fixed: &[(usize, Value)]) {
         if staged.cells.is_empty() {
             return;
         }
         self.supplied.insert((self.task, kind.clone()));
         if self.wanted.is_relevant(&kind.0) {
-            let run = Run::from_cells(&staged.into_cells(self.dictionary), width_of(kind.0.arity));
+            let mut cells = staged.into_cells(self.dictionary);
+            if !fixed.is_empty() {
+                cells = self.completed(&cells, kind.0.arity, fixed);
+            }
+            let run = Run::from_cells(&cells, width_of(kind.0.arity));
             self.control.facts_loaded.fetch_add(run.len() as u64, Relaxed);
             self.runs.entry((self.task, kind.clone())).or_default().push(run);
         }
     }
 
+    fn completed(&self, cells: &[Cell], arity: usize, fixed: &[(usize, Value)]) -> Vec<Cell> {
+        let fixed: Vec<(usize, Cell)> =
+            fixed.iter().map(|(at, value)| (*at, self.dictionary.cell(value.as_ref()))).collect();
+        let given = arity - fixed.len();
+        let mut whole = Vec::new();
+        for row in cells.chunks_exact(width_of(given)) {
+            let start = whole.len();
+            whole.extend_from_slice(&row[..given]);
+            for (at, cell) in &fixed {
+                whole.insert(start + at, *cell);
+            }
+        }
+        whole
+    }
+
     /// Seals `staged` if it has grown large.
     pub fn relieve(&mut self, kind: &Kind, staged: &mut Staged) {
-        if staged.cells.len() >= STAGED_CELLS {
+        if staged.is_large() {
             self.add(kind, std::mem::take(staged));
         }
     }

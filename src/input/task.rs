@@ -8,11 +8,11 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use encoding_rs::Encoding;
 use parking_lot::Mutex;
 
-use super::ReadOptions;
 use super::blocks::{Block, BlockParser, Blocks, count_lines, unreadable};
-use super::decode::{self, Opened, Seen, Stream};
-use super::discover::{DataFile, Format};
-use super::formats::{self, Opening, ParquetFile, WholeFile};
+use super::compression::{Stream, peek};
+use super::decode::{self, Opened, Seen};
+use super::file::{DataFile, Format};
+use super::formats::{self, Opening, ParquetFile, Whole};
 use super::sink::Sink;
 use crate::base::{Diagnostic, Error, MAX_FIELD_BYTES, Result};
 
@@ -20,8 +20,7 @@ use crate::base::{Diagnostic, Error, MAX_FIELD_BYTES, Result};
 const HEAD_BYTES: usize = 32 << 10;
 
 #[derive(Clone, Copy)]
-pub struct Settings<'a> {
-    pub options: &'a ReadOptions,
+pub struct Settings {
     pub encoding: Option<&'static Encoding>,
     pub block_bytes: usize,
 }
@@ -32,7 +31,7 @@ pub struct Task<'a> {
     pub number: usize,
     /// This process's share, and how many there are.
     share: (usize, usize),
-    settings: Settings<'a>,
+    settings: Settings,
     reader: OnceLock<Result<Reader>>,
     pub seen: Mutex<Seen>,
 }
@@ -42,7 +41,7 @@ enum Reader {
     Text(TextReader),
     /// With the next row group to take.
     Parquet(ParquetFile, AtomicUsize),
-    Whole(Mutex<Option<WholeFile>>),
+    Whole(Mutex<Option<(Whole, Stream)>>),
 }
 
 struct TextReader {
@@ -54,7 +53,7 @@ struct TextReader {
 }
 
 impl<'a> Task<'a> {
-    pub fn new(file: &'a DataFile, number: usize, share: (usize, usize), settings: Settings<'a>) -> Self {
+    pub fn new(file: &'a DataFile, number: usize, share: (usize, usize), settings: Settings) -> Self {
         Self { file, number, share, settings, reader: OnceLock::new(), seen: Mutex::default() }
     }
 
@@ -67,15 +66,21 @@ impl<'a> Task<'a> {
             Reader::Parquet(file, next) => file.read_row_group(next.fetch_add(self.share.1, Relaxed), sink),
             Reader::Whole(whole) => {
                 let whole = whole.lock().take();
-                whole.map_or(Ok(()), |whole| whole.read(self.file, self.number, sink)).map(|()| false)
+                whole.map_or(Ok(()), |(whole, stream)| whole.read(self.file, self.number, stream, sink)).map(|()| false)
             }
         }
     }
 
+    /// Whatever is wrong with the file is reported when it is read.
+    pub fn column_names(&self, mut sink: Sink<'_>) -> Option<Vec<String>> {
+        self.open(&mut sink).ok().and(sink.names)
+    }
+
     fn open(&self, sink: &mut Sink<'_>) -> Result<Reader> {
-        let (file, options, name) = (self.file, self.settings.options, self.file.name());
+        let file = self.file;
+        let name = file.name();
         if file.format == Format::Parquet {
-            let parquet = ParquetFile::open(file, options, sink)?;
+            let parquet = ParquetFile::open(file, sink)?;
             return Ok(
                 parquet.map_or(Reader::Nothing, |parquet| Reader::Parquet(parquet, AtomicUsize::new(self.share.0)))
             );
@@ -85,7 +90,7 @@ impl<'a> Task<'a> {
         let mut length = HEAD_BYTES;
         loop {
             let head;
-            (head, stream) = decode::peek(stream, length).map_err(unreadable)?;
+            (head, stream) = peek(stream, length).map_err(unreadable)?;
             let is_whole = head.len() < length;
             let lines =
                 if is_whole { head.len() } else { super::blocks::last_line_end(&head, 0..head.len()).unwrap_or(0) };
@@ -94,15 +99,14 @@ impl<'a> Task<'a> {
             match formats::open(
                 file,
                 self.number,
-                options,
-                &Block { file: &name, text: &text, first_line: 1 },
+                &Block { file: &name, text: &text, first_line: 1, is_last: is_whole },
                 has_no_more,
                 sink,
             )? {
                 Opening::NeedsMore => length *= 4,
                 Opening::Unwanted => return Ok(Reader::Nothing),
                 Opening::Whole(_) if self.share.0 > 0 => return Ok(Reader::Nothing),
-                Opening::Whole(format) => return Ok(Reader::Whole(Mutex::new(Some(WholeFile { format, stream })))),
+                Opening::Whole(whole) => return Ok(Reader::Whole(Mutex::new(Some((whole, stream))))),
                 Opening::Blocks { parser, preamble } => {
                     let preamble = if seen.legacy { text[..preamble].chars().count() } else { preamble };
                     io::copy(&mut stream.by_ref().take(preamble as u64), &mut io::sink()).map_err(unreadable)?;
@@ -150,7 +154,11 @@ impl<'a> Task<'a> {
 
     fn read_block(&self, reader: &TextReader, sink: &mut Sink<'_>, buffer: &mut Vec<u8>) -> Result<bool> {
         let file = self.file.name();
-        let first_line = reader.blocks.lock().next(&file, reader.parser.as_ref(), self.settings.block_bytes, buffer)?;
+        let mut blocks = reader.blocks.lock();
+        let first_line =
+            blocks.next(&file, &|bytes| reader.parser.boundary(bytes), self.settings.block_bytes, buffer)?;
+        let is_last = blocks.is_at_end_of_file();
+        drop(blocks);
         let Some(first_line) = first_line else { return Ok(false) };
         let mut seen = Seen::default();
         let text = seen.decode(buffer);
@@ -160,7 +168,7 @@ impl<'a> Task<'a> {
             let problem = Diagnostic::error("this line is not UTF-8, unlike the rest of the file").hint(MIXED_HINT);
             return Err(problem.on_line(&file, first_line + count_lines(&buffer[..valid])).into());
         }
-        reader.parser.parse(&Block { file: &file, text: &text, first_line }, sink).map(|()| true)
+        reader.parser.parse(&Block { file: &file, text: &text, first_line, is_last }, sink).map(|()| true)
     }
 
     fn text_reader(&self) -> Option<&TextReader> {
@@ -181,7 +189,7 @@ impl<'a> Task<'a> {
             return Some(error);
         };
         let (mut before, mut buffer) = (Blocks::new(self.range(*start, *from).ok()?, *first_line, true), Vec::new());
-        while before.next("", parser.as_ref(), 1 << 20, &mut buffer).ok()?.is_some() {}
+        while before.next("", &|bytes| parser.boundary(bytes), 1 << 20, &mut buffer).ok()?.is_some() {}
         (!before.is_cut_badly).then(|| error.moved_down(before.next_line - 1))
     }
 }

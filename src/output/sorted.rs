@@ -8,7 +8,7 @@ use crate::base::{Map, Number, Result, Value};
 use crate::rows::cell::{self, FIRST_ENTRY};
 use crate::rows::merge::union;
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Entries, Page, Run, Sorter};
+use crate::rows::{Cell, Entries, Holder, Page, Run, Sorter};
 
 pub struct Sorted {
     /// Rows of ranked cells, each followed by the number of the group that it came from.
@@ -53,7 +53,7 @@ impl Sorted {
             cells.extend(inline);
             first = 0;
         }
-        let _memory = decoder.store.reserve(entries.heap_bytes() + 24 * cells.len());
+        let _memory = decoder.store.reserve(Holder::Ranking, entries.heap_bytes() + 24 * cells.len());
         let mut order: Vec<u32> = (0..entries.len() as u32).collect();
         order.sort_unstable_by(|left, right| entries.compare(*left as usize, *right as usize));
         let ranks: Map<Cell, Cell> =

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Staged;
 use super::cell::{self, Cell, FIRST_ENTRY};
-use super::store::{Reservation, Store};
+use super::store::{Holder, Reservation, Store};
 use crate::base::value::ValueRef;
 use crate::base::{Atom, Error, Map, Number, Value};
 
@@ -118,7 +118,11 @@ pub struct Dictionary {
 
 impl Dictionary {
     pub fn new(store: &Arc<Store>, process: usize, processes: usize) -> Self {
-        let shard = || Shard { entries: Entries::default(), table: HashTable::new(), memory: store.reserve(0) };
+        let shard = || Shard {
+            entries: Entries::default(),
+            table: HashTable::new(),
+            memory: store.reserve(Holder::Dictionary, 0),
+        };
         let shards = (0..SHARDS_PER_PROCESS).map(|_| Mutex::new(shard())).collect();
         Self { shards, process, processes, remote: OnceLock::new(), store: Arc::clone(store) }
     }

@@ -32,7 +32,7 @@ pub use merge::Sorter;
 pub use numbered::NumberedRows;
 pub use run::{Run, RunBuilder};
 pub use staged::Staged;
-pub use store::{Page, Reservation, Store};
+pub use store::{Holder, Page, Reservation, Store};
 
 /// Evaluates `$body` with the constant `$n` set to `$width` if that is small, and else to 0.
 macro_rules! with_width {

@@ -31,6 +31,12 @@ impl Staged {
         }
     }
 
+    /// Whether it is time to seal these rows into pages.
+    #[inline]
+    pub fn is_large(&self) -> bool {
+        self.cells.len() >= 1 << 16 || self.entries.heap_bytes() >= 2 << 20
+    }
+
     pub fn into_cells(mut self, dictionary: &Dictionary) -> Vec<Cell> {
         if !self.holes.is_empty() {
             for (hole, cell) in self.holes.iter().zip(dictionary.intern(&self.entries)) {

@@ -28,7 +28,8 @@ pub struct Store {
     /// Bytes that pages and reservations may hold together.
     pub(super) budget: AtomicUsize,
     resident: AtomicUsize,
-    reserved: AtomicUsize,
+    /// Bytes for each [`Holder`].
+    reserved: [AtomicUsize; Holder::ALL.len()],
     /// The pages worth spilling, oldest first. Dropped ones are swept when the queue is full.
     queue: Mutex<VecDeque<Weak<PageInner>>>,
     files: SpillFiles,
@@ -37,7 +38,35 @@ pub struct Store {
 /// Memory that cannot spill, and that pages must make room for.
 pub struct Reservation {
     store: Arc<Store>,
+    holder: Holder,
     bytes: usize,
+}
+
+/// What a [`Reservation`] is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Holder {
+    Dictionary,
+    Program,
+    Window,
+    Shortcut,
+    Ranking,
+    Explanation,
+}
+
+impl Holder {
+    const ALL: [Self; 6] =
+        [Self::Dictionary, Self::Program, Self::Window, Self::Shortcut, Self::Ranking, Self::Explanation];
+
+    pub(super) fn description(self) -> &'static str {
+        match self {
+            Self::Dictionary => "the distinct texts and large numbers",
+            Self::Program => "the program's text",
+            Self::Window => "the window of a file from `zstd --long`",
+            Self::Shortcut => "the rows of a deep recursion",
+            Self::Ranking => "the values that are put in order for printing",
+            Self::Explanation => "the relations that `why` searches",
+        }
+    }
 }
 
 /// Some rows, immutable and shared. The first and last are always at hand.
@@ -63,7 +92,7 @@ impl Store {
             budget: AtomicUsize::new(budget),
             tuning,
             resident: AtomicUsize::new(0),
-            reserved: AtomicUsize::new(0),
+            reserved: Default::default(),
             queue: Mutex::default(),
             files: SpillFiles::new(spill_directory),
         })
@@ -108,15 +137,21 @@ impl Store {
         CURRENT.with_borrow(|store| read(store.as_ref().expect("threads that make pages enter a store")))
     }
 
-    pub fn reserve(self: &Arc<Self>, bytes: usize) -> Reservation {
-        let mut reservation = Reservation { store: Arc::clone(self), bytes: 0 };
+    pub fn reserve(self: &Arc<Self>, holder: Holder, bytes: usize) -> Reservation {
+        let mut reservation = Reservation { store: Arc::clone(self), holder, bytes: 0 };
         reservation.resize(bytes);
         reservation
     }
 
     /// Bytes that could still be reserved, if every page were spilled.
     pub fn reservable(&self) -> usize {
-        self.budget.load(Relaxed).saturating_sub(self.reserved.load(Relaxed))
+        self.budget.load(Relaxed).saturating_sub(self.reserved.iter().map(|bytes| bytes.load(Relaxed)).sum())
+    }
+
+    /// Who has reserved the most, and how much.
+    pub(super) fn largest_holder(&self) -> (Holder, usize) {
+        let held = Holder::ALL.map(|holder| (holder, self.reserved[holder as usize].load(Relaxed)));
+        held.into_iter().max_by_key(|(_, bytes)| *bytes).expect("there are holders")
     }
 
     pub(super) fn resident(&self) -> usize {
@@ -160,11 +195,11 @@ fn heap_bytes(cells: &Buffer) -> usize {
 impl Reservation {
     pub fn resize(&mut self, bytes: usize) {
         if bytes > self.bytes {
-            self.store.reserved.fetch_add(bytes - self.bytes, Relaxed);
+            self.store.reserved[self.holder as usize].fetch_add(bytes - self.bytes, Relaxed);
             self.bytes = bytes;
             self.store.make_room();
         } else {
-            self.store.reserved.fetch_sub(self.bytes - bytes, Relaxed);
+            self.store.reserved[self.holder as usize].fetch_sub(self.bytes - bytes, Relaxed);
             self.bytes = bytes;
         }
     }

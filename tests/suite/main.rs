@@ -12,6 +12,7 @@ mod library;
 mod limits;
 mod lost_work;
 mod manual;
+mod other_tools;
 mod properties;
 mod random_programs;
 mod released_api;

@@ -15,7 +15,7 @@ use crate::engine::flow::{Job, Transform};
 use crate::engine::table::{Part, Table};
 use crate::plan::{Order, Plan, Probe, identity};
 use crate::rows::merge::union;
-use crate::rows::{Cell, Cursor, HashedRows, Run, cell};
+use crate::rows::{Cell, Cursor, HashedRows, Holder, Run, cell};
 
 /// How many times `thin_rows` make a round thick. The gap keeps the two modes from taking turns.
 const THICK: usize = 64;
@@ -241,7 +241,7 @@ impl Evaluator {
         let Self { goals, pipelines } = self;
         let mut agenda: VecDeque<usize> = (0..goals.len()).filter(|goal| !goals[*goal].unseen.is_empty()).collect();
         let room = (job.store.reservable() / 4).clamp(1 << 16, 1 << 30);
-        let (mut memory, mut cells, mut rounds) = (job.store.reserve(0), 0, 0);
+        let (mut memory, mut cells, mut rounds) = (job.store.reserve(Holder::Shortcut, 0), 0, 0);
         let (mut delta, mut rows, mut out, mut scratch) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         while let Some(number) = agenda.pop_front() {
             let limit = THICK * job.tuning().thin_rows * goals[number].width;

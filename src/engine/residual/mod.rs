@@ -16,7 +16,7 @@ use crate::analysis::Component;
 use crate::analysis::ir::{Goal, Rule};
 use crate::base::Truth;
 use crate::rows::merge::union;
-use crate::rows::{Cell, NumberedRows, Run, RunBuilder};
+use crate::rows::{Cell, Holder, NumberedRows, Run, RunBuilder};
 
 /// What the solver and its tables take for each atom, and for each atom in an instance.
 const BYTES_PER_ATOM: usize = 64;
@@ -49,7 +49,10 @@ pub fn finish(worker: &mut Worker, alternation: &mut Alternation<'_>) -> bool {
     let widths: Vec<usize> = alternation.own().map(|relation| relation.open.width).collect();
     let mut decided = vec![Run::default(); 2 * widths.len()];
     if worker.index() == 0 {
-        let _memory = worker.job.store.reserve(atoms * BYTES_PER_ATOM + count * occurrences * BYTES_PER_OCCURRENCE);
+        let _memory = worker
+            .job
+            .store
+            .reserve(Holder::Shortcut, atoms * BYTES_PER_ATOM + count * occurrences * BYTES_PER_OCCURRENCE);
         let numbering = Numbering::new(open.into_iter().map(union).collect(), &widths);
         let solution = numbering.program(component, instances).solve(worker.job.control());
         decided = numbering.split(&solution, &widths);

@@ -3,9 +3,10 @@
 use super::Opening;
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Number, Result, Set, Signature, Truth};
-use crate::input::blocks::{Block, BlockParser, Blocks};
-use crate::input::decode::{Seen, Stream};
-use crate::input::discover::DataFile;
+use crate::input::blocks::{Block, BlockParser, Blocks, last_line_end};
+use crate::input::compression::Stream;
+use crate::input::decode::Seen;
+use crate::input::file::DataFile;
 use crate::input::sink::{Kind, Sink};
 use crate::rows::Staged;
 
@@ -71,21 +72,28 @@ impl BlockParser for Iccma {
     }
 }
 
+/// `1.1` and `1.10` are two nodes, so only a number's own spelling is that number.
+fn node_value(node: &str) -> ValueRef<'_> {
+    Number::parse(node).filter(|number| number.to_string() == node).map_or(ValueRef::Text(node), ValueRef::Number)
+}
+
 /// Nodes, a line `#`, and edges. Labels after a node or an edge are not kept.
 pub fn read_trivial_graph(file: &DataFile, stream: Stream, sink: &mut Sink<'_>) -> Result<()> {
     let (name, [argument_kind, attack_kind]) = (file.name(), kinds(sink));
     let (mut blocks, mut bytes, mut seen) = (Blocks::new(stream, 1, false), Vec::new(), Seen::default());
     let (mut nodes, mut has_edges) = (Set::<String>::default(), false);
-    while let Some(first_line) = blocks.next(&name, &super::json::Nothing, 1 << 19, &mut bytes)? {
+    while let Some(first_line) =
+        blocks.next(&name, &|bytes| last_line_end(bytes, 0..bytes.len()), 1 << 19, &mut bytes)?
+    {
         let (text, mut arguments, mut attacks) = (seen.decode(&bytes), Staged::default(), Staged::default());
-        let block = Block { file: &name, text: &text, first_line };
+        let block = Block { file: &name, text: &text, first_line, is_last: blocks.is_at_end_of_file() };
         for line in block.lines() {
             let mut words = line.split_ascii_whitespace();
             match (words.next().unwrap_or_default(), words.next()) {
                 ("#", None) if !has_edges => has_edges = true,
                 (node, _) if !has_edges => {
                     nodes.insert(node.to_owned());
-                    arguments.push(ValueRef::of_field(node));
+                    arguments.push(node_value(node));
                 }
                 (attacker, Some(attacked)) => {
                     if let Some(stray) = [attacker, attacked].into_iter().find(|node| !nodes.contains(*node)) {
@@ -94,7 +102,7 @@ pub fn read_trivial_graph(file: &DataFile, stream: Stream, sink: &mut Sink<'_>) 
                             Diagnostic::error(format!("`{stray}` is not among the nodes above the `#`")),
                         ));
                     }
-                    attacks.push_row([attacker, attacked].map(ValueRef::of_field));
+                    attacks.push_row([attacker, attacked].map(node_value));
                 }
                 _ => return Err(block.error(line, Diagnostic::error("expected an edge: two nodes"))),
             }

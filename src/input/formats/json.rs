@@ -1,4 +1,4 @@
-//! JSON Lines: an array or an object on each line.
+//! Rows in JSON, each an array or an object: one on each line, or all in one array.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -7,14 +7,15 @@ use serde::Deserializer;
 use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::Opening;
 use super::columns::{Columns, note_skipped_nulls, null_error, push_typed, supply_empty};
+use super::json_array::{for_each_block, row_length};
+use super::{Opening, Whole};
 use crate::base::diagnostic::counted;
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Number, Result};
-use crate::input::ReadOptions;
 use crate::input::blocks::{Block, BlockParser};
-use crate::input::discover::DataFile;
+use crate::input::compression::Stream;
+use crate::input::file::{DataFile, Format};
 use crate::input::sink::Sink;
 use crate::rows::Staged;
 use crate::syntax::ast::{ColumnKind, Selector};
@@ -81,23 +82,39 @@ pub fn push_scalar(staged: &mut Staged, json: &str, kind: ColumnKind) -> std::re
     }
 }
 
-pub fn open(
-    file: &DataFile,
-    options: &ReadOptions,
-    head: &Block<'_>,
-    is_final: bool,
-    sink: &mut Sink<'_>,
-) -> Result<Opening> {
-    let mut members = Vec::new();
-    let Some(first) = head.lines().next() else {
-        supply_empty(file, sink);
-        // If a line is too long to be in the head, the reader says so.
-        return Ok(if is_final { Opening::blocks(Nothing, 0) } else { Opening::NeedsMore });
+pub fn open(file: &DataFile, head: &Block<'_>, is_final: bool, sink: &mut Sink<'_>) -> Result<Opening> {
+    let array = head.text.trim_ascii_start().strip_prefix('[').map(str::trim_ascii_start);
+    let array =
+        array.filter(|rows| file.format == Format::Json && (rows.is_empty() || rows.starts_with(['[', '{', ']'])));
+    let first = match array {
+        Some(rows) => row_length(rows.as_bytes()).map(|length| &rows[..length]),
+        None => head.lines().next(),
     };
+    let Some(first) = first else {
+        return match array {
+            _ if !is_final => Ok(Opening::NeedsMore),
+            Some(rows) if rows.trim_ascii() != "]" => {
+                Err(head.error(rows, Diagnostic::error("bad JSON: expected a whole row")))
+            }
+            _ => {
+                supply_empty(file, sink);
+                // If a line is too long to be in the head, the reader says so.
+                Ok(if array.is_some() { Opening::Unwanted } else { Opening::blocks(Nothing, 0) })
+            }
+        };
+    };
+    let mut members = Vec::new();
     read_line(head, first, &mut members)?;
     let mut keys: Option<Vec<String>> =
         first.starts_with('{').then(|| members.iter().flat_map(|(key, _)| key.as_deref().map(str::to_owned)).collect());
-    if let Some((keys, declaration)) = keys.as_mut().zip(file.declaration.as_ref()).filter(|_| options.skip_nulls) {
+    if let Some((keys, part)) = keys.as_mut().zip(file.first_part.as_ref()).filter(|_| file.series.is_some())
+        && keys.iter().all(|key| part.names.contains(key))
+    {
+        // Spark leaves out the keys of nulls.
+        keys.clone_from(&part.names);
+    }
+    if let Some((keys, declaration)) = keys.as_mut().zip(file.declaration.as_ref()).filter(|_| sink.options.skip_nulls)
+    {
         // A key that the first object lacks is a null there.
         for column in &declaration.input.columns {
             if let Selector::Name(name) = &column.selector {
@@ -107,15 +124,15 @@ pub fn open(
     }
     let width = keys.as_ref().map_or(members.len(), Vec::len);
     let place = |diagnostic: Diagnostic| head.error(first, diagnostic).diagnostics()[0].clone();
-    let (is_declared, skip_nulls) = (file.declaration.is_some(), options.skip_nulls);
-    let columns = Columns::choose(file, width, keys.as_deref(), place, sink)?;
-    Ok(columns.map_or(Opening::Unwanted, |columns| {
-        Opening::blocks(JsonLines { columns, keys, width, is_declared, skip_nulls }, 0)
-    }))
+    let Some(columns) = Columns::choose(file, width, keys.as_deref(), place, sink)? else {
+        return Ok(Opening::Unwanted);
+    };
+    let rows = JsonRows { columns, keys, width, is_declared: file.declaration.is_some() };
+    Ok(if array.is_some() { Opening::Whole(Whole::JsonArray(Box::new(rows))) } else { Opening::blocks(rows, 0) })
 }
 
 /// For a file that seemed to have no rows.
-pub struct Nothing;
+struct Nothing;
 
 impl BlockParser for Nothing {
     fn parse(&self, block: &Block<'_>, _: &mut Sink<'_>) -> Result<()> {
@@ -124,16 +141,19 @@ impl BlockParser for Nothing {
     }
 }
 
-struct JsonLines {
+pub struct JsonRows {
     columns: Columns,
     /// Those of the first line, if it is an object. They fix the order of the columns.
     keys: Option<Vec<String>>,
     width: usize,
     is_declared: bool,
-    skip_nulls: bool,
 }
 
-impl JsonLines {
+impl JsonRows {
+    pub fn read_array(&self, file: &DataFile, stream: Stream, sink: &mut Sink<'_>) -> Result<()> {
+        for_each_block(&file.name(), stream, |block, rows| self.add_rows(block, rows.into_iter(), sink))
+    }
+
     fn check_shape(&self, line: &str, members: &Members<'_>) -> std::result::Result<(), Diagnostic> {
         let problem = match &self.keys {
             keys if keys.is_some() != line.starts_with('{') => "this file mixes arrays and objects".to_owned(),
@@ -149,12 +169,12 @@ impl JsonLines {
         };
         Err(Diagnostic::error(problem).hint("give all rows the same shape, or pick keys with `#input`"))
     }
-}
 
-impl BlockParser for JsonLines {
-    fn parse(&self, block: &Block<'_>, sink: &mut Sink<'_>) -> Result<()> {
-        let (mut staged, mut members, mut has_skipped) = (Staged::default(), Vec::new(), false);
-        for line in block.lines() {
+    fn add_rows<'a>(&self, block: &Block<'_>, rows: impl Iterator<Item = &'a str>, sink: &mut Sink<'_>) -> Result<()> {
+        let mut staged = Staged::default();
+        let mut members = Vec::new();
+        let mut has_skipped = false;
+        for line in rows {
             read_line(block, line, &mut members)?;
             self.check_shape(line, &members).map_err(|problem| block.error(line, problem))?;
             let value = |position: usize| match &self.keys {
@@ -169,7 +189,8 @@ impl BlockParser for JsonLines {
                     .keys
                     .as_ref()
                     .map_or_else(|| format!("value {}", position + 1), |keys| format!("`{}`", keys[*position]));
-                has_skipped = self.skip_nulls.then_some(true).ok_or_else(|| block.error(line, null_error(&what)))?;
+                has_skipped =
+                    sink.options.skip_nulls.then_some(true).ok_or_else(|| block.error(line, null_error(&what)))?;
                 continue;
             }
             if self.columns.picks.is_empty() {
@@ -183,7 +204,13 @@ impl BlockParser for JsonLines {
         if has_skipped {
             note_skipped_nulls(block.file, sink);
         }
-        sink.add(&self.columns.kind, staged);
+        self.columns.add(staged, sink);
         Ok(())
+    }
+}
+
+impl BlockParser for JsonRows {
+    fn parse(&self, block: &Block<'_>, sink: &mut Sink<'_>) -> Result<()> {
+        self.add_rows(block, block.lines(), sink)
     }
 }

@@ -2,7 +2,8 @@
 
 mod arguments;
 pub mod columns;
-mod json;
+pub mod json;
+mod json_array;
 mod parquet;
 mod rdf;
 mod statements;
@@ -10,10 +11,9 @@ mod statements;
 pub use parquet::{NULLARY_COLUMN, ParquetFile};
 pub use statements::read_statements;
 
-use super::ReadOptions;
 use super::blocks::{Block, BlockParser};
-use super::decode::Stream;
-use super::discover::{DataFile, Format};
+use super::compression::Stream;
+use super::file::{DataFile, Format};
 use super::sink::Sink;
 use super::table;
 use crate::base::Result;
@@ -27,7 +27,7 @@ pub enum Opening {
     /// The records start after `preamble` bytes.
     Blocks { parser: Box<dyn BlockParser>, preamble: usize },
     /// The records depend on each other, so one thread reads them all.
-    Whole(Format),
+    Whole(Whole),
 }
 
 impl Opening {
@@ -37,34 +37,31 @@ impl Opening {
 }
 
 /// `head` has whole lines from the start of file number `number`: all there will be, if `is_final`.
-pub fn open(
-    file: &DataFile,
-    number: usize,
-    options: &ReadOptions,
-    head: &Block<'_>,
-    is_final: bool,
-    sink: &mut Sink<'_>,
-) -> Result<Opening> {
+pub fn open(file: &DataFile, number: usize, head: &Block<'_>, is_final: bool, sink: &mut Sink<'_>) -> Result<Opening> {
     match file.format {
-        Format::Table(separator) => table::open(file, separator, options, head, is_final, sink),
-        Format::JsonLines => json::open(file, options, head, is_final, sink),
+        Format::Table(separator) => table::open(file, separator, head, is_final, sink),
+        Format::JsonLines | Format::Json => json::open(file, head, is_final, sink),
         Format::Statements => Ok(Opening::blocks(statements::Statements, 0)),
         Format::NTriples => Ok(Opening::blocks(rdf::Triples::new(file, number, sink), 0)),
         Format::Iccma => arguments::open_iccma(head, is_final, sink),
-        Format::Turtle | Format::TrivialGraph | Format::Parquet => Ok(Opening::Whole(file.format)),
+        Format::Turtle => Ok(Opening::Whole(Whole::Turtle)),
+        Format::TrivialGraph => Ok(Opening::Whole(Whole::TrivialGraph)),
+        Format::Parquet => unreachable!("Parquet is not text"),
     }
 }
 
-pub struct WholeFile {
-    pub format: Format,
-    pub stream: Stream,
+pub enum Whole {
+    Turtle,
+    TrivialGraph,
+    JsonArray(Box<json::JsonRows>),
 }
 
-impl WholeFile {
-    pub fn read(self, file: &DataFile, number: usize, sink: &mut Sink<'_>) -> Result<()> {
-        match self.format {
-            Format::Turtle => rdf::Triples::new(file, number, sink).read_turtle(file, self.stream, sink),
-            _ => arguments::read_trivial_graph(file, self.stream, sink),
+impl Whole {
+    pub fn read(self, file: &DataFile, number: usize, stream: Stream, sink: &mut Sink<'_>) -> Result<()> {
+        match self {
+            Self::Turtle => rdf::Triples::new(file, number, sink).read_turtle(file, stream, sink),
+            Self::TrivialGraph => arguments::read_trivial_graph(file, stream, sink),
+            Self::JsonArray(rows) => rows.read_array(file, stream, sink),
         }
     }
 }

@@ -4,12 +4,13 @@ use std::fmt::Write;
 
 use oxrdf::{TermRef, Triple};
 use oxttl::{NTriplesParser, TurtleParseError, TurtleParser, TurtleSyntaxError};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Error, Map, Number, Result, Signature};
 use crate::input::blocks::{Block, BlockParser, unreadable};
-use crate::input::decode::Stream;
-use crate::input::discover::DataFile;
+use crate::input::compression::Stream;
+use crate::input::file::DataFile;
 use crate::input::sink::{Kind, Sink};
 use crate::rows::Staged;
 
@@ -58,7 +59,8 @@ impl Triples {
 
     pub fn read_turtle(&self, file: &DataFile, stream: Stream, sink: &mut Sink<'_>) -> Result<()> {
         let mut writer = Writer::default();
-        for triple in TurtleParser::new().for_reader(stream) {
+        let parser = base_iri(file).and_then(|base| TurtleParser::new().with_base_iri(base).ok());
+        for triple in parser.unwrap_or_default().for_reader(stream) {
             let triple = triple.map_err(|cause| match cause {
                 TurtleParseError::Syntax(cause) => syntax_error(&file.name(), 1, &cause),
                 TurtleParseError::Io(cause) => unreadable(&file.name(), &cause),
@@ -101,6 +103,13 @@ impl Triples {
             staged.push(ValueRef::Text(spelled));
         }
     }
+}
+
+/// Relative IRIs are relative to the file that has them.
+fn base_iri(file: &DataFile) -> Option<String> {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
+    let path = std::fs::canonicalize(&file.path).or_else(|_| std::path::absolute(&file.path)).ok()?;
+    Some(format!("file://{}", percent_encode(path.as_os_str().as_encoded_bytes(), ESCAPED)))
 }
 
 /// XML Schema also allows `+5`, `007` and `.5`.

@@ -1,17 +1,18 @@
 //! Finding a table's separator, title, header and decimal mark from its first lines.
 
-use super::decimal::{Decimals, is_clearly_comma, resembles_number, with_comma};
+use super::decimal::{Decimals, is_clearly_comma, with_comma};
+use super::doubts::{Body, Doubts};
 use super::header::Verdict;
 use super::parser::TableParser;
 use super::record::{WHITE_SPACE, filled, separator_name};
 use super::sample::{Row, Sample};
 use crate::base::{Diagnostic, Result};
 use crate::input::blocks::Block;
-use crate::input::discover::DataFile;
+use crate::input::file::DataFile;
 use crate::input::formats::Opening;
 use crate::input::formats::columns::{Columns, arities, position_of, supply_empty};
 use crate::input::sink::Sink;
-use crate::input::{DecimalMark, Header, ReadOptions};
+use crate::input::{DecimalMark, Header, Quoting, ReadOptions};
 use crate::syntax::ast::{ColumnKind, Selector};
 
 const MAX_TITLE_ROWS: usize = 6;
@@ -25,28 +26,31 @@ struct Sniffer<'a> {
     arities: Vec<usize>,
 }
 
-pub fn open(
-    file: &DataFile,
-    usual: u8,
-    options: &ReadOptions,
-    head: &Block<'_>,
-    is_final: bool,
-    sink: &mut Sink<'_>,
-) -> Result<Opening> {
-    let arities = if file.declaration.is_some() { Vec::new() } else { arities(file, sink) };
+pub fn open(file: &DataFile, usual: u8, head: &Block<'_>, is_final: bool, sink: &mut Sink<'_>) -> Result<Opening> {
+    let options = sink.options;
+    let mut arities = if file.declaration.is_some() { Vec::new() } else { arities(file, sink) };
+    let without_partitions = arities.iter().filter_map(|arity| arity.checked_sub(file.partitions.len()));
+    arities = without_partitions.chain(arities.iter().copied()).collect();
     let sniffer = Sniffer { file, options, head, arities };
-    let (start, declared) = sniffer.skip_comments();
     let mut notes = Vec::new();
+    let (start, declared) = sniffer.skip_comments(&mut notes);
     let sample = match options.separator.or(declared) {
-        Some(separator) => Sample::new(head.text, start, separator, &sniffer.arities),
+        Some(separator) => sniffer.sample(start, separator),
         None => sniffer.choose_separator(start, usual, &mut notes),
     };
     if sample.rows.len() < 2 * MAX_TITLE_ROWS && !is_final {
         return Ok(Opening::NeedsMore);
     }
     let decimals = sniffer.decimals(&sample, &mut notes);
-    let mut parser =
-        TableParser { separator: sample.separator, width: sample.width, decimals, columns: None, header: None };
+    let mut parser = TableParser {
+        separator: sample.separator,
+        quoting: options.quoting,
+        width: sample.width,
+        decimals,
+        columns: None,
+        header: None,
+        doubts: Doubts::default(),
+    };
     if sample.rows.is_empty() {
         supply_empty(file, sink);
         return Ok(Opening::blocks(parser, start));
@@ -70,43 +74,61 @@ pub fn open(
     if parser.columns.is_none() {
         return Ok(Opening::Unwanted);
     }
-    let untyped = parser
-        .columns
-        .iter()
-        .flat_map(|columns| &columns.picks)
-        .filter(|(_, kind)| *kind == ColumnKind::Any && !file.is_paired);
-    let body = &sample.rows[first + usize::from(has_header)..];
-    notes.extend(untyped.into_iter().find_map(|(column, _)| odd_number(body, *column, decimals, head)));
-    notes.into_iter().for_each(|note| sink.control.warn(note));
+    if !file.is_paired {
+        let picks = parser.columns.iter().flat_map(|columns| &columns.picks);
+        let untyped = picks.filter(|(_, kind)| *kind == ColumnKind::Any).map(|(column, _)| *column).collect();
+        let body = Body { head, rows: &sample.rows[first + usize::from(has_header)..], untyped, decimals };
+        notes.extend(body.odd_number());
+        if options.header != Header::No && !notes.iter().any(|note| note.message().contains("may be a header")) {
+            notes.extend(body.stray_header());
+        }
+        parser.doubts = body.doubts(sample.separator);
+    }
+    for note in notes {
+        sink.control.warn(note);
+    }
     Ok(Opening::blocks(parser, if has_header { row.end } else { row.start }))
 }
 
-/// A warning about a text that looks like a number, in a column that has numbers.
-fn odd_number(rows: &[Row], column: usize, decimals: Decimals, head: &Block<'_>) -> Option<Diagnostic> {
-    let fields = rows.iter().filter_map(|row| row.texts.get(column).zip(row.fields.get(column)));
-    let (numbers, texts): (Vec<_>, Vec<_>) =
-        fields.partition(|(text, _)| decimals.read(text).is_ok_and(|number| number.is_some()));
-    let (text, field) = texts
-        .iter()
-        .find(|(text, _)| resembles_number(text) && with_comma(text).is_none())
-        .filter(|_| numbers.len() >= texts.len())?;
-    let warning = Diagnostic::warning(format!("`{text}` is a text, in a column of numbers"));
-    Some(
-        head.place(field.range.clone(), warning.hint("write it like -1234.5, or give the column a type with `#input`")),
-    )
-}
-
 impl Sniffer<'_> {
+    fn sample(&self, start: usize, separator: u8) -> Sample {
+        Sample::new(self.head.text, start, separator, self.options.quoting, &self.arities)
+    }
+
+    /// Whether a line at the top is a comment. In a single column, a mark alone is a value.
+    fn is_comment(&self, line: &str) -> bool {
+        let has_words = |line: &str| line.starts_with("# ") || line.starts_with("% ");
+        let is_mark = |line: &str| line == "#" || line == "%";
+        let is_in_block = || self.head.lines().find(|line| !is_mark(line)).is_some_and(has_words);
+        let may_be_value = || match &self.file.declaration {
+            Some(declaration) => declaration.input.columns.len() == 1,
+            None => self.arities.is_empty() || self.arities.contains(&1),
+        };
+        let has_one_column =
+            || !self.head.text.contains([',', ';', '\t', '|']) || self.arities.iter().max() == Some(&1);
+        has_words(line) || is_mark(line) && (is_in_block() || !may_be_value() || !has_one_column())
+    }
+
     /// Where the rows start, and the separator that a `sep=` line gives.
-    fn skip_comments(&self) -> (usize, Option<u8>) {
+    fn skip_comments(&self, notes: &mut Vec<Diagnostic>) -> (usize, Option<u8>) {
         let (text, mut at, mut separator) = (self.head.text, 0, None);
         for number in 0.. {
             let line = text[at..].split(['\n', '\r']).next().unwrap_or_default();
             let unquoted = if self.file.is_paired { line } else { line.trim_matches('"') };
             match unquoted.to_ascii_lowercase().as_bytes() {
                 _ if at == text.len() => break,
-                _ if number < self.options.skip_lines || line.trim_ascii().is_empty() => {}
-                [b'#' | b'%'] | [b'#' | b'%', b' ', ..] if unquoted.len() == line.len() => {}
+                _ if number < self.options.skip_lines || line.is_empty() => {}
+                _ if self.options.quoting == Quoting::None => break,
+                _ if line.trim_ascii().is_empty() => {}
+                _ if self.is_comment(line) => {
+                    // Soufflé's files have no comments.
+                    let is_souffle = self.file.path.extension().is_some_and(|extension| extension == "facts");
+                    if is_souffle && notes.is_empty() && self.arities.contains(&line.split('\t').count()) {
+                        let note =
+                            Diagnostic::note("this line was taken for a comment").hint("--quoting none keeps it");
+                        notes.push(self.head.place(at..at + line.len(), note));
+                    }
+                }
                 [b's', b'e', b'p', b'=', declared, padding @ ..]
                     if declared.is_ascii() && padding.iter().all(|byte| byte == declared) =>
                 {
@@ -121,7 +143,7 @@ impl Sniffer<'_> {
     }
 
     fn choose_separator(&self, start: usize, usual: u8, notes: &mut Vec<Diagnostic>) -> Sample {
-        let sample = |separator: u8| Sample::new(self.head.text, start, separator, &self.arities);
+        let sample = |separator: u8| self.sample(start, separator);
         let (plain, name) = (sample(usual), self.head.file);
         let has_extension = self.file.path.extension().is_some();
         let others = SEPARATORS.into_iter().chain((!has_extension || usual == b'\t').then_some(WHITE_SPACE));

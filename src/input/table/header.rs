@@ -76,6 +76,7 @@ pub fn judge(first: &[String], rest: &[Vec<String>], trusts_shapes: bool) -> Ver
     {
         Verdict::Header
     } else if tops_numbers
+        || all_labels && rest.is_empty() && first.len() > 1 && known_words > 0 && !is_numbered
         || all_labels
             && !rest.is_empty()
             && (known_words > 0 || trusts_shapes && fresh().any(|(column, name)| stands_out(name, &below(column))))

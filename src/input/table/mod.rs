@@ -5,6 +5,7 @@
 
 mod decimal;
 mod dialect;
+mod doubts;
 pub mod header;
 mod parser;
 mod record;

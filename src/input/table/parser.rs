@@ -1,29 +1,33 @@
 //! Parsing a table's rows, once its dialect is known.
 
 use super::decimal::Decimals;
+use super::doubts::Doubts;
 use super::record::{self, Field, WHITE_SPACE, filled, read_record, separator_name};
 use crate::base::diagnostic::counted;
 use crate::base::value::ValueRef;
-use crate::base::{Diagnostic, Number, Result};
+use crate::base::{Diagnostic, Result};
+use crate::input::Quoting;
 use crate::input::blocks::{Block, BlockParser};
-use crate::input::formats::columns::{Columns, not_a_number};
+use crate::input::formats::columns::{Columns, loosely_spelled, not_a_number};
 use crate::input::sink::Sink;
 use crate::rows::{Cell, Staged, cell};
 use crate::syntax::ast::ColumnKind;
 
 pub struct TableParser {
     pub separator: u8,
+    pub quoting: Quoting,
     /// Fields in a row.
     pub width: usize,
     pub decimals: Decimals,
     /// `None` for a table that seemed to have no rows.
     pub columns: Option<Columns>,
     pub header: Option<Vec<String>>,
+    pub doubts: Doubts,
 }
 
 impl BlockParser for TableParser {
     fn boundary(&self, bytes: &[u8]) -> Option<usize> {
-        record::boundary(bytes, self.separator)
+        record::boundary(bytes, self.separator, self.quoting)
     }
 
     fn parse(&self, block: &Block<'_>, sink: &mut Sink<'_>) -> Result<()> {
@@ -37,20 +41,20 @@ impl BlockParser for TableParser {
             if takes_integers {
                 at = integer_rows(text.as_bytes(), at, self.separator, self.width, &mut staged.cells);
             }
-            let end = read_record(text, at, self.separator, &mut fields)
+            let end = read_record(text, at, self.separator, self.quoting, &mut fields)
                 .map_err(|(marked, problem)| block.place(marked, problem))?;
-            if self.separator == WHITE_SPACE {
-                fields.truncate(filled(&fields));
-            }
             if self.is_header(text, &fields) {
                 sink.control.warn(Diagnostic::note(format!("{} repeats its header, which was skipped", block.file)));
             } else if filled(&fields) > 0 {
                 self.check_width(text, &fields).map_err(|problem| block.place(at..end, problem))?;
                 self.push_row(block, &fields, picks, &mut staged)?;
+                self.doubts.look_at_row(block, at..end, &fields, sink);
             }
             at = end;
         }
-        self.columns.iter().for_each(|columns| sink.add(&columns.kind, std::mem::take(&mut staged)));
+        if let Some(columns) = &self.columns {
+            columns.add(staged, sink);
+        }
         Ok(())
     }
 }
@@ -96,7 +100,7 @@ impl TableParser {
         staged: &mut Staged,
     ) -> Result<()> {
         if picks.is_empty() {
-            if fields[0].text(block.text) != "()" {
+            if self.columns.as_ref().is_some_and(Columns::is_nullary) && fields[0].text(block.text) != "()" {
                 return Err(block
                     .place(fields[0].range.clone(), Diagnostic::error("a fact without arguments is written `()`"))
                     .into());
@@ -118,16 +122,6 @@ impl TableParser {
         }
         Ok(())
     }
-}
-
-/// A column that is declared `number` may also have `007`, `+5` and `.5`.
-fn loosely_spelled(field: &str) -> Option<Number> {
-    let field = field.trim();
-    field
-        .parse()
-        .ok()
-        .map(Number::Integer)
-        .or_else(|| Number::from_f64(field.parse().ok().filter(|_| field.contains('.'))?))
 }
 
 /// Reads rows from `at` for as long as they are small plain integers, and returns where it stopped.

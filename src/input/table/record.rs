@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::base::Diagnostic;
+use crate::input::Quoting;
 use crate::input::blocks::last_line_end;
 
 /// As a separator, any run of spaces and tabs.
@@ -18,6 +19,8 @@ pub struct Field {
     pub range: Range<usize>,
     pub is_quoted: bool,
     has_escapes: bool,
+    /// Whether it is a value even if it is empty.
+    is_explicit: bool,
 }
 
 impl Field {
@@ -27,7 +30,7 @@ impl Field {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.range.is_empty() && !self.is_quoted
+        self.range.is_empty() && !self.is_explicit
     }
 }
 
@@ -35,6 +38,8 @@ impl Field {
 pub fn filled(fields: &[Field]) -> usize {
     fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1)
 }
+
+const QUOTE_HINT: &str = "write a quote within a quoted field twice, or pass --quoting none";
 
 /// What is wrong with a record's quotes, and where.
 pub type BadQuote = (Range<usize>, Diagnostic);
@@ -60,31 +65,55 @@ fn closing_quote(bytes: &[u8], open: usize) -> Option<(usize, bool)> {
 }
 
 /// Reads the record at `at` into `fields`, and returns where the next one starts.
-pub fn read_record(text: &str, mut at: usize, separator: u8, fields: &mut Vec<Field>) -> Result<usize, BadQuote> {
+pub fn read_record(
+    text: &str,
+    at: usize,
+    separator: u8,
+    quoting: Quoting,
+    fields: &mut Vec<Field>,
+) -> Result<usize, BadQuote> {
+    fields.clear();
+    let end = match quoting {
+        Quoting::Standard => read_with_quotes(text, at, separator, fields)?,
+        Quoting::None => read_literally(text.as_bytes(), at, separator, fields),
+    };
+    if separator == WHITE_SPACE {
+        fields.truncate(filled(fields));
+    }
+    Ok(end)
+}
+
+fn read_literally(bytes: &[u8], mut at: usize, separator: u8, fields: &mut Vec<Field>) -> usize {
+    let end = memchr::memchr2(b'\n', b'\r', &bytes[at..]).map_or(bytes.len(), |length| at + length);
+    let is_blank = at == end;
+    for field in bytes[at..end].split(|byte| is_separator(*byte, separator)) {
+        if !field.is_empty() || !is_blank && separator != WHITE_SPACE {
+            fields.push(Field { range: at..at + field.len(), is_quoted: false, has_escapes: false, is_explicit: true });
+        }
+        at += field.len() + 1;
+    }
+    if bytes[end..].starts_with(b"\r\n") { end + 2 } else { bytes.len().min(end + 1) }
+}
+
+fn read_with_quotes(text: &str, mut at: usize, separator: u8, fields: &mut Vec<Field>) -> Result<usize, BadQuote> {
     let bytes = text.as_bytes();
     let skip_padding =
         |from: usize| from + bytes[from..].iter().take_while(|byte| is_padding(**byte, separator)).count();
     let ends_field = |byte: &u8| is_separator(*byte, separator) || matches!(byte, b'\n' | b'\r');
-    fields.clear();
     loop {
         let start = skip_padding(at);
         let mut end = start;
         let mut quoted = None;
         if bytes.get(start) == Some(&b'"') {
-            let unclosed = || {
-                (
-                    start..start + 1,
-                    Diagnostic::error("this quote is never closed").hint("write a quote within a quoted field twice"),
-                )
-            };
+            let unclosed = || (start..start + 1, Diagnostic::error("this quote is never closed").hint(QUOTE_HINT));
             let (close, has_escapes) = closing_quote(bytes, start).ok_or_else(unclosed)?;
             end = if separator == WHITE_SPACE { close + 1 } else { skip_padding(close + 1) };
             if bytes.get(end).is_none_or(ends_field) {
-                quoted = Some(Field { range: start + 1..close, is_quoted: true, has_escapes });
+                quoted = Some(Field { range: start + 1..close, is_quoted: true, has_escapes, is_explicit: true });
             } else if separator != b'\t' || bytes[start..close].iter().any(ends_field) {
                 // Only with tabs, where quotes are optional, may a field merely start with one.
                 let problem = Diagnostic::error("this quoted field goes on after its closing quote");
-                return Err((start..close + 1, problem.hint("write a quote within a quoted field twice")));
+                return Err((start..close + 1, problem.hint(QUOTE_HINT)));
             }
         }
         fields.push(quoted.unwrap_or_else(|| {
@@ -93,7 +122,12 @@ pub fn read_record(text: &str, mut at: usize, separator: u8, fields: &mut Vec<Fi
             let is_space = |character: char| matches!(character, ' ' | '\t' | '\u{a0}');
             let trimmed = text[start..end].trim_start_matches(is_space);
             let from = end - trimmed.len();
-            Field { range: from..from + trimmed.trim_end_matches(is_space).len(), is_quoted: false, has_escapes: false }
+            Field {
+                range: from..from + trimmed.trim_end_matches(is_space).len(),
+                is_quoted: false,
+                has_escapes: false,
+                is_explicit: false,
+            }
         }));
         match bytes.get(end) {
             None => return Ok(end),
@@ -105,7 +139,10 @@ pub fn read_record(text: &str, mut at: usize, separator: u8, fields: &mut Vec<Fi
 }
 
 /// The length of the whole records at the start of `bytes`, if there is one.
-pub fn boundary(bytes: &[u8], separator: u8) -> Option<usize> {
+pub fn boundary(bytes: &[u8], separator: u8, quoting: Quoting) -> Option<usize> {
+    if quoting == Quoting::None {
+        return last_line_end(bytes, 0..bytes.len());
+    }
     let (mut outside, mut last) = (0, None);
     while let Some(quote) = memchr::memchr(b'"', &bytes[outside..]).map(|offset| outside + offset) {
         last = last_line_end(bytes, outside..quote).or(last);

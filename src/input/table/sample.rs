@@ -1,7 +1,8 @@
 //! A table's first rows, as one separator splits them.
 
 use super::header::{Verdict, judge};
-use super::record::{Field, WHITE_SPACE, filled, read_record};
+use super::record::{Field, filled, read_record};
+use crate::input::Quoting;
 
 const SAMPLE_ROWS: usize = 200;
 
@@ -30,17 +31,14 @@ impl Row {
 }
 
 impl Sample {
-    pub fn new(text: &str, mut at: usize, separator: u8, arities: &[usize]) -> Self {
+    pub fn new(text: &str, mut at: usize, separator: u8, quoting: Quoting, arities: &[usize]) -> Self {
         let (mut rows, mut is_broken, mut is_after_gap) = (Vec::new(), false, false);
         while at < text.len() && rows.len() < SAMPLE_ROWS {
             let mut fields = Vec::new();
-            let Ok(end) = read_record(text, at, separator, &mut fields) else {
+            let Ok(end) = read_record(text, at, separator, quoting, &mut fields) else {
                 is_broken = true;
                 break;
             };
-            if separator == WHITE_SPACE {
-                fields.truncate(filled(&fields));
-            }
             let was_after_gap = std::mem::replace(&mut is_after_gap, filled(&fields) == 0);
             if !is_after_gap {
                 let texts = fields.iter().map(|field| field.text(text).into_owned()).collect();
