@@ -10,4 +10,4 @@ pub use live::{Change, Live};
 pub use model::Model;
 pub use options::Options;
 pub use program::Program;
-pub(crate) use session::{Purpose, Session};
+pub(crate) use session::{Purpose, Seat, Session};

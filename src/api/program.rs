@@ -4,7 +4,7 @@ use std::path::Path;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use super::{Live, Model, Options, Session};
+use super::{Live, Model, Options, Seat, Session};
 use crate::analysis::constant::{Constants, evaluate};
 use crate::analysis::{Checked, check};
 use crate::base::{Atom, Diagnostic, Error, Result, Source, Value};
@@ -57,13 +57,18 @@ impl Program {
 
     /// Computes the well-founded model of the shown predicates.
     pub fn solve(&self, facts: &Facts, options: &Options) -> Result<Model> {
-        let session = Session::start(options, &Arc::default(), None)?;
+        let session = Session::start(options, &Arc::default(), Seat::guest())?;
         session.guard(|| session.solve(&self.checked, facts, &options.selection(), true))
     }
 
     /// Computes the model, and keeps it current as facts are added and removed.
     pub fn watch(&self, facts: &Facts, options: &Options) -> Result<Live> {
-        Live::start(Session::start(options, &Arc::default(), None)?, &self.checked, facts, &options.selection())
+        Live::start(
+            Session::start(options, &Arc::default(), Seat::guest())?,
+            &self.checked,
+            facts,
+            &options.selection(),
+        )
     }
 
     /// Explains why `atom` is true, undefined or false.
@@ -77,7 +82,7 @@ impl Program {
     /// # Ok::<(), tertium::Error>(())
     /// ```
     pub fn explain(&self, atom: &Atom, facts: &Facts, options: &Options, cutoff: Cutoff) -> Result<Explanation> {
-        let session = Session::start(options, &Arc::default(), None)?;
+        let session = Session::start(options, &Arc::default(), Seat::guest())?;
         session.guard(|| session.explain(&self.checked, facts, atom, cutoff))
     }
 }

@@ -21,7 +21,7 @@ use crate::explain::{Cutoff, Explanation, explain};
 use crate::input::{Facts, Loader};
 use crate::output::Decoder;
 use crate::plan::{Schedule, describe};
-use crate::rows::{Dictionary, Limits, Run, Staged, Store, available_memory};
+use crate::rows::{Dictionary, Holder, Limits, Reservation, Run, Staged, Store, default_limit};
 
 /// Timely keeps a channel for each pair of workers.
 const MAX_WORKERS: usize = 512;
@@ -32,6 +32,7 @@ pub struct Session {
     pub peers: Arc<Peers>,
     /// Whether each process of a cluster reads all the files that it has.
     pub local_inputs: bool,
+    pub program_memory: Reservation,
     buffer_cells: usize,
     builders: Mutex<Vec<AllocatorBuilder>>,
     /// Ends the thread that watches the limits.
@@ -47,53 +48,68 @@ pub struct Prepared {
     bags: Vec<Mutex<Bags>>,
 }
 
+/// Where a process stands among those of its run, and what shares its memory.
+#[derive(Clone, Copy)]
+pub struct Seat {
+    pub process: usize,
+    pub processes: usize,
+    /// The processes on this host, this one included.
+    pub neighbours: usize,
+    /// Resident bytes that belong to a host program, not to the run.
+    pub baseline: usize,
+}
+
+impl Seat {
+    /// The command, on one process.
+    pub const ALONE: Self = Self { process: 0, processes: 1, neighbours: 1, baseline: 0 };
+
+    /// A run inside another program.
+    pub fn guest() -> Self {
+        Self { baseline: Limits::host_memory(), ..Self::ALONE }
+    }
+}
+
 impl Session {
-    /// With a `cluster`, waits for the peers and compares its terms with theirs.
-    pub fn start(
-        options: &Options,
-        control: &Arc<Control>,
-        cluster: Option<(Membership, Vec<(String, String)>)>,
-    ) -> Result<Self> {
-        let workers = options
-            .workers
-            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS));
+    /// The limits hold from here on. With several processes, [`Session::join`] must follow.
+    pub fn start(options: &Options, control: &Arc<Control>, seat: Seat) -> Result<Self> {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS);
+        let workers = options.workers.unwrap_or_else(cores);
         if !(1..=MAX_WORKERS).contains(&workers) {
             return Err(Error::usage(format!("the number of workers must be from 1 to {MAX_WORKERS}")));
         }
         let tuning = options.tuning.as_deref().map_or(Ok(Tuning::default()), Tuning::parse)?;
-        let (process, processes) =
-            cluster.as_ref().map_or((0, 1), |(membership, _)| (membership.process, membership.hosts.len()));
-        let neighbours = cluster.as_ref().map_or(1, |(membership, _)| membership.hosts.sharing_host(process));
-        let memory = options.memory_limit.unwrap_or_else(|| available_memory() / 100 * 83 / neighbours);
         let limits = Limits {
-            memory,
+            memory: options
+                .memory_limit
+                .unwrap_or_else(|| default_limit(seat.neighbours, workers + 4 * seat.processes)),
             timeout: options.timeout,
             interrupt: options.interrupt.clone(),
-            baseline: Limits::host_memory(),
+            baseline: seat.baseline,
         };
-        let buffer_cells = limits.buffer_cells(workers);
         let spill_directory = options.spill_directory.clone().unwrap_or_else(default_spill_directory);
         let store = Store::new(Arc::clone(control), tuning, limits.page_budget(), spill_directory);
-        let dictionary = Arc::new(Dictionary::new(&store, process, processes));
-        let decoder = Decoder { store: Arc::clone(&store), dictionary: Arc::clone(&dictionary), threads: workers };
-        let (builders, finished) = Default::default();
-        let mut session = Self {
+        let dictionary = Arc::new(Dictionary::new(&store, seat.process, seat.processes));
+        let session = Self {
             options: options.clone(),
-            decoder,
+            decoder: Decoder { store: Arc::clone(&store), dictionary, threads: workers },
             peers: Peers::alone(control),
             local_inputs: false,
-            buffer_cells,
-            builders,
-            finished,
+            program_memory: store.reserve(Holder::Program, 0),
+            buffer_cells: limits.buffer_cells(workers),
+            builders: Mutex::new(if seat.processes == 1 { local_workers(workers)? } else { Vec::new() }),
+            finished: Arc::default(),
         };
         limits.watch(&store, Arc::clone(&session.finished));
-        (session.peers, *session.builders.get_mut()) = match cluster {
-            Some((membership, terms)) if processes > 1 => {
-                cluster::join(membership, terms, workers, &store, &dictionary)?
-            }
-            _ => (Peers::alone(control), local_workers(workers)?),
-        };
         Ok(session)
+    }
+
+    /// Waits for the peers, and compares `terms` with theirs.
+    pub fn join(&mut self, membership: Membership, terms: Vec<(String, String)>) -> Result<()> {
+        if membership.hosts.len() > 1 {
+            let Decoder { store, dictionary, threads } = &self.decoder;
+            (self.peers, *self.builders.get_mut()) = cluster::join(membership, terms, *threads, store, dictionary)?;
+        }
+        Ok(())
     }
 
     pub fn control(&self) -> &Arc<Control> {

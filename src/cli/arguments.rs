@@ -10,8 +10,8 @@ use clap::Args;
 
 use super::Console;
 use crate::analysis::Selection;
-use crate::api::{Options, Program};
-use crate::base::{Diagnostic, Number, Result, Source, Value};
+use crate::api::{Options, Program, Seat, Session};
+use crate::base::{Number, Result, Source, Value};
 use crate::input::{DecimalMark, Facts, Header, Quoting, ReadOptions};
 use crate::plan::Strategy;
 use crate::syntax::{parse_atom, read_source, unquote};
@@ -34,6 +34,9 @@ pub struct Inputs {
     /// Make every warning an error
     #[arg(long)]
     strict: bool,
+    /// Print lines of progress, also where standard error is not a terminal
+    #[arg(long)]
+    progress: bool,
     /// Worker threads in each process [default: the cores available]
     #[arg(short = 'j', long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..), help_heading = "Evaluation")]
     pub workers: Option<u16>,
@@ -93,17 +96,27 @@ impl Shown {
 }
 
 impl Inputs {
-    pub fn sources(&self) -> Result<(Vec<Arc<Source>>, Vec<Diagnostic>)> {
-        let mut notes = Vec::new();
-        let sources =
-            self.programs.iter().map(|path| read_source(path, &mut notes)).collect::<std::result::Result<_, _>>()?;
-        Ok((sources, notes))
+    /// Starts a session on one process, and reads the program under its limits.
+    pub fn start(&self, console: &Console) -> Result<(Program, Session)> {
+        let mut session = Session::start(&self.options(console), &console.control, Seat::ALONE)?;
+        Ok((self.program(None, &mut session)?, session))
     }
 
-    pub fn check(&self, (sources, notes): (Vec<Arc<Source>>, Vec<Diagnostic>)) -> Result<Program> {
+    /// Checks the `given` sources, or else those that the arguments name.
+    pub fn program(&self, given: Option<Vec<Arc<Source>>>, session: &mut Session) -> Result<Program> {
+        session.control().set_activity("reading the program".to_owned());
+        let mut notes = Vec::new();
+        let sources = match given {
+            Some(sources) => sources,
+            None => {
+                self.programs.iter().map(|path| read_source(path, &mut notes)).collect::<std::result::Result<_, _>>()?
+            }
+        };
         let constants: Vec<(&str, Value)> =
             self.constants.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
-        Program::of_sources(sources, &constants, notes)
+        let program = Program::of_sources(sources, &constants, notes)?;
+        session.program_memory.resize(program.checked.sources.iter().map(|source| source.text.len()).sum());
+        Ok(program)
     }
 
     pub fn facts(&self) -> Facts {
@@ -118,6 +131,7 @@ impl Inputs {
 
     pub fn options(&self, console: &Console) -> Options {
         console.is_strict.store(self.strict, Relaxed);
+        console.logs_progress.store(self.progress, Relaxed);
         let Self { header, separator, quoting, decimal, skip_lines, skip_nulls, .. } = *self;
         Options {
             workers: self.workers.map(usize::from),

@@ -6,7 +6,7 @@ use super::Console;
 use super::arguments::{Inputs, Shown};
 use super::console::print;
 use crate::analysis::counters::unbounded_counters;
-use crate::api::{Purpose, Session};
+use crate::api::Purpose;
 use crate::base::Result;
 
 /// Report what is wrong with a program, and with its facts if they are given
@@ -24,8 +24,8 @@ pub struct Check {
 
 impl Check {
     pub fn execute(self, console: &Console) -> Result<()> {
-        let (program, selection) = (self.inputs.check(self.inputs.sources()?)?, self.shown.selection()?);
-        let session = Session::start(&self.inputs.options(console), &console.control, None)?;
+        let (program, session) = self.inputs.start(console)?;
+        let selection = self.shown.selection()?;
         session.guard(|| {
             let prepared = session.prepare(&program.checked, &self.inputs.facts(), &selection, Purpose::Batch)?;
             for note in unbounded_counters(&prepared.linked) {

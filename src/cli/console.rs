@@ -31,6 +31,10 @@ pub struct Console {
     pub is_quiet: AtomicBool,
     /// Another process shows even the errors.
     pub is_silent: AtomicBool,
+    /// Progress is printed as lines where it cannot be shown in place.
+    pub logs_progress: AtomicBool,
+    /// When the latest of those was printed.
+    logged: Mutex<Option<Instant>>,
     /// The progress line, and how many warnings have been shown.
     screen: Mutex<(Option<ProgressBar>, usize)>,
     is_progress_over: AtomicBool,
@@ -99,23 +103,41 @@ impl Console {
 
     fn refresh(&self, start: Instant) {
         self.show_warnings();
-        let (mut screen, activity) = (self.screen.lock(), self.control.activity());
-        let is_unwanted = self.is_quiet.load(Relaxed) || self.is_progress_over.load(Relaxed) || activity.is_empty();
-        if is_unwanted || start.elapsed() < PATIENCE || !io::stderr().is_terminal() {
+        let mut screen = self.screen.lock();
+        let activity = self.control.activity();
+        if self.is_quiet.load(Relaxed) || self.is_progress_over.load(Relaxed) || activity.is_empty() {
             return;
         }
-        let style = || ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}").expect("the template is valid");
-        let bar = screen
-            .0
-            .get_or_insert_with(|| ProgressBar::new_spinner().with_style(style()).with_elapsed(start.elapsed()));
-        let round =
-            Some(self.control.round.load(Relaxed)).filter(|round| *round > 0).map(|round| format!(", round {round}"));
-        bar.set_message(format!(
-            "{} facts; {activity}{}",
-            HumanCount(self.control.facts_loaded.load(Relaxed)),
-            round.unwrap_or_default()
-        ));
-        bar.tick();
+        if !io::stderr().is_terminal() {
+            return self.log_progress(start, &activity);
+        }
+        if start.elapsed() >= PATIENCE {
+            let style =
+                || ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}").expect("the template is valid");
+            let new_bar = || ProgressBar::new_spinner().with_style(style()).with_elapsed(start.elapsed());
+            let bar = screen.0.get_or_insert_with(new_bar);
+            bar.set_message(self.progress(&activity));
+            bar.tick();
+        }
+    }
+
+    /// The lines come further apart as the run goes on.
+    fn log_progress(&self, start: Instant, activity: &str) {
+        let mut logged = self.logged.lock();
+        let pause = (start.elapsed() / 10).clamp(Duration::from_secs(1), Duration::from_secs(60));
+        if self.logs_progress.load(Relaxed) && logged.is_none_or(|last| last.elapsed() >= pause) {
+            *logged = Some(Instant::now());
+            let line = format!("progress: {} s, {}\n", start.elapsed().as_secs(), self.progress(activity));
+            drop(io::stderr().write_all(line.as_bytes()));
+        }
+    }
+
+    fn progress(&self, activity: &str) -> String {
+        let facts = HumanCount(self.control.facts_loaded.load(Relaxed));
+        match self.control.round.load(Relaxed) {
+            0 => format!("{facts} facts; {activity}"),
+            round => format!("{facts} facts; {activity}, round {round}"),
+        }
     }
 }
 

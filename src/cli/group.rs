@@ -15,7 +15,7 @@ use sha2::{Digest, Sha256};
 
 use super::Console;
 use super::arguments::{Inputs, parse_duration};
-use crate::api::{Options, Program, Session};
+use crate::api::{Options, Program, Seat, Session};
 use crate::base::{Error, Result, Source};
 use crate::cluster::{Hosts, Membership, new_secret};
 
@@ -110,7 +110,8 @@ impl Cluster {
         console: &Console,
         terms: Vec<(&str, String)>,
     ) -> Result<(Program, Session, Option<Children>)> {
-        let (mut options, role) = (inputs.options(console), std::env::var(BRIEFED).ok());
+        let mut options = inputs.options(console);
+        let role = std::env::var(BRIEFED).ok();
         let mut listener = None;
         if role.as_deref() == Some(LOCAL) {
             console.is_silent.store(true, Relaxed);
@@ -118,51 +119,54 @@ impl Cluster {
             super::console::print(&format!("{address}\n"))?;
             listener = Some(own);
         }
-        let briefing: Option<Briefing> = role.as_ref().map(|_| read_line()).transpose()?;
-        let sources = match briefing.as_ref().and_then(|briefing| briefing.sources.clone()) {
-            Some(sources) => (sources.into_iter().map(|(name, text)| Source::new(name, text)).collect(), Vec::new()),
-            None => inputs.sources()?,
+        let mut briefing: Option<Briefing> = role.as_ref().map(|_| read_line()).transpose()?;
+        let given = briefing.as_mut().and_then(|briefing| briefing.sources.take());
+        let given = given.map(|sources| sources.into_iter().map(|(name, text)| Source::new(name, text)).collect());
+        let mut place = match (briefing, &self.hosts) {
+            (Some(Briefing { hosts, process, secret, .. }), _) => Some((hosts, process, Some(secret))),
+            (None, Some(hosts)) => Some((Hosts::read(hosts)?, self.process.unwrap_or_default(), self.secret()?)),
+            (None, None) => None,
         };
-        let texts =
-            self.processes.map(|_| sources.0.iter().map(|source| (source.name.clone(), source.text.clone())).collect());
-        let program = inputs.check(sources)?;
-
-        let (timeout, is_local_group, mut children) = (self.connect_timeout, self.processes.is_some(), None);
-        let place = match (briefing, &self.hosts, self.processes) {
-            (Some(Briefing { hosts, process, secret, .. }), ..) => Some((hosts, process, Some(secret))),
-            (_, Some(hosts), _) => Some((Hosts::read(hosts)?, self.process.unwrap_or_default(), self.secret()?)),
-            (_, _, Some(processes @ 2..)) => {
-                let (own, address) = listen()?;
-                let (started, briefing) = Children::start(processes.into(), address, texts, console)?;
-                (listener, children) = (Some(own), Some(started));
-                Some((briefing.hosts, 0, Some(briefing.secret)))
-            }
-            _ => None,
-        };
-        let Some((hosts, process, secret)) = place else {
-            return Session::start(&options, &console.control, None).map(|session| (program, session, None));
-        };
-        if process >= hosts.len() {
-            return Err(Error::usage(format!(
-                "--process {process} is beyond the hosts file, whose processes are 0 to {}",
-                hosts.len() - 1
-            )));
-        }
-        console.is_quiet.store(process > 0, Relaxed);
+        let seat = self.seat(place.as_ref().map(|(hosts, process, _)| (hosts, *process)))?;
+        console.is_quiet.store(seat.process > 0, Relaxed);
+        let is_local_group = self.processes.is_some();
         if is_local_group && inputs.workers.is_none() {
-            options.workers =
-                Some(std::thread::available_parallelism().map_or(1, |cores| (cores.get() / hosts.len()).max(1)));
+            let cores = std::thread::available_parallelism().map_or(1, usize::from);
+            options.workers = Some((cores / seat.processes).max(1));
         }
-        let terms = self.terms(&program, &options, terms);
-        let mut session = Session::start(
-            &options,
-            &console.control,
-            Some((Membership { hosts, process, secret, listener, timeout, is_local_group }, terms)),
-        )?;
+        let mut session = Session::start(&options, &console.control, seat)?;
+        let program = inputs.program(given, &mut session)?;
+
+        let mut children = None;
+        if place.is_none() && seat.processes > 1 {
+            let (own, address) = listen()?;
+            let (started, briefing) =
+                Children::start(seat.processes, address, unreadable_sources(inputs, &program), console)?;
+            listener = Some(own);
+            children = Some(started);
+            place = Some((briefing.hosts, 0, Some(briefing.secret)));
+        }
+        let Some((hosts, process, secret)) = place else { return Ok((program, session, None)) };
+        let membership = Membership { hosts, process, secret, listener, timeout: self.connect_timeout, is_local_group };
+        session.join(membership, self.terms(&program, &options, terms))?;
         session.local_inputs = self.local_inputs && !is_local_group;
         let peers = Arc::clone(&session.peers);
         console.at_exit(move |failure| failure.into_iter().for_each(|failure| peers.announce_failure(failure)));
         Ok((program, session, children))
+    }
+
+    fn seat(&self, place: Option<(&Hosts, usize)>) -> Result<Seat> {
+        let Some((hosts, process)) = place else {
+            let processes = self.processes.map_or(1, usize::from);
+            return Ok(Seat { processes, neighbours: processes, ..Seat::ALONE });
+        };
+        if process >= hosts.len() {
+            let last = hosts.len() - 1;
+            return Err(Error::usage(format!(
+                "--process {process} is beyond the hosts file, whose processes are 0 to {last}"
+            )));
+        }
+        Ok(Seat { process, processes: hosts.len(), neighbours: hosts.sharing_host(process), ..Seat::ALONE })
     }
 
     fn secret(&self) -> Result<Option<String>> {
@@ -193,6 +197,19 @@ impl Cluster {
         ];
         shared.into_iter().chain(more).map(|(name, value)| (name.to_owned(), value)).collect()
     }
+}
+
+/// The program's names and texts, if one came through a pipe, which a second process cannot read.
+fn unreadable_sources(inputs: &Inputs, program: &Program) -> Option<Vec<(String, String)>> {
+    let is_pipe = |path: &PathBuf| !path.is_file() || path.starts_with("/dev") || path.as_os_str() == "-";
+    let is_given =
+        |name: &str| name == "<stdin>" || inputs.programs.iter().any(|path| path.display().to_string() == name);
+    let given = program.checked.sources.iter().filter(|source| is_given(&source.name));
+    inputs
+        .programs
+        .iter()
+        .any(is_pipe)
+        .then(|| given.map(|source| (source.name.clone(), source.text.clone())).collect())
 }
 
 /// The other processes of a local group.

@@ -14,11 +14,14 @@ mod test;
 mod watch;
 mod why;
 
+use std::os::unix::process::CommandExt;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use rustix::process::{Resource, getrlimit};
 
 use crate::base::Result;
+use crate::rows::ONE_ARENA;
 use console::Console;
 
 /// The well-founded model of Datalog programs with recursion through negation
@@ -73,8 +76,23 @@ impl Command {
     }
 }
 
+/// Under `ulimit -v`, starts this process anew with allocators that take few addresses in advance.
+/// They read their settings before `main`.
+fn spare_addresses() {
+    if getrlimit(Resource::As).current.is_some()
+        && std::env::var_os(ONE_ARENA.0).is_none()
+        && let Ok(path) = std::env::current_exe()
+    {
+        let mut again = std::process::Command::new(path);
+        again.args(std::env::args_os().skip(1)).envs([ONE_ARENA, ("MIMALLOC_ARENA_RESERVE", "32MiB")]);
+        // If that fails, the run goes on with less room.
+        drop(again.exec());
+    }
+}
+
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let command = Cli::parse().command;
+    spare_addresses();
     Console::supervise(move |console| command.execute(console))
 }

@@ -5,7 +5,6 @@ use clap::{Args, ValueEnum};
 use super::Console;
 use super::arguments::Inputs;
 use super::console::print;
-use crate::api::Session;
 use crate::base::{Atom, Result, Source};
 use crate::explain::Cutoff;
 
@@ -39,13 +38,12 @@ enum Form {
 
 impl Why {
     pub fn execute(self, console: &Console) -> Result<()> {
-        let program = self.inputs.check(self.inputs.sources()?)?;
+        let (program, session) = self.inputs.start(console)?;
         let mut warnings = Vec::new();
         let atom = Atom::read(&Source::new("<atom>", self.atom), &program.checked.constants, &mut warnings)?;
         for warning in warnings {
             console.control.warn(warning);
         }
-        let session = Session::start(&self.inputs.options(console), &console.control, None)?;
         let cutoff = Cutoff { depth: self.depth, siblings: self.siblings };
         let explanation = session.guard(|| session.explain(&program.checked, &self.inputs.facts(), &atom, cutoff))?;
         console.end_progress();

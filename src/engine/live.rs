@@ -234,8 +234,7 @@ fn define_aggregate(
     let (mut aggregator, problem) = (Aggregator::new(&collections.shape.job, rules, definition), Rc::clone(problem));
     let elements = collections.arrangement((definition.elements, Reading::True), &identity(width));
     let values = reduce_groups(elements, key, [width, key + 2], move |group| {
-        let value = aggregator.reduce(group).map_err(|error| problem.replace(Some(error))).ok()?;
-        Some([&group[..key], &value].concat())
+        aggregator.reduce_all(group).map_err(|error| problem.replace(Some(error))).unwrap_or_default()
     });
     values.stream.clone().probe_with(probe);
     collections.insert_arranged((predicate, Reading::True), values);

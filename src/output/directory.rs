@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use parking_lot::Mutex;
 
 use super::names::file_name;
-use super::{Decoder, Format, Staging, Style, parquet};
+use super::{Decoder, FILE_BUFFER_BYTES, Format, Staging, Style, parquet};
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Error, Number, Result, Signature, Truth};
 use crate::cluster::Peers;
@@ -66,6 +66,10 @@ fn write_lines(
             let quotes_texts =
                 is_table && (number, position) == (0, 0) && could_be_header(&cells, width, pages.len() > 1, values);
             style.push_line(&frame, row[..signature.arity].iter().map(|cell| values.get(*cell)), quotes_texts, text);
+            if text.len() >= FILE_BUFFER_BYTES {
+                file.lock().write_all(text).map_err(&unwritable)?;
+                text.clear();
+            }
         }
         let mut entries = cells.iter().filter(|cell| is_table && !crate::rows::cell::is_inline(**cell));
         if entries.any(|cell| matches!(values.get(*cell), ValueRef::Text(text) if Number::parse(text).is_some())) {

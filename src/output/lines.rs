@@ -6,8 +6,8 @@ use super::{Decoder, Format, Sorted};
 use crate::base::value::{ValueRef, is_bare};
 use crate::base::{Error, Number, Result, Signature, Truth};
 
-/// Pages that each thread formats before the text is written.
-const PAGES_PER_WAVE: usize = 8;
+/// The most text that a thread formats before it is written, unless one row is longer.
+const WAVE_BYTES: usize = 4 << 20;
 
 #[derive(Clone, Copy)]
 pub struct Style {
@@ -144,12 +144,28 @@ pub fn print(
     }
     let frames: Vec<Frame> =
         values.iter().map(|(earlier, truth)| style.stream_frame(signature, *earlier, *truth)).collect();
-    for wave in sorted.run.pages().chunks(PAGES_PER_WAVE * decoder.threads) {
-        let shares: Vec<_> = wave.chunks(wave.len().div_ceil(decoder.threads)).collect();
+    let longest_frame = frames.iter().map(|frame| frame.before.len() + frame.after.len()).max().unwrap_or(0);
+    let row_bytes = longest_frame + signature.arity * sorted.ranking.longest().max(12);
+    let rows = (WAVE_BYTES / row_bytes).max(1);
+    let pieces =
+        sorted.run.pages().iter().flat_map(|page| {
+            (0..page.rows()).step_by(rows).map(move |start| (page, start..page.rows().min(start + rows)))
+        });
+    let mut pieces = pieces.peekable();
+    while pieces.peek().is_some() {
+        let mut shares = vec![Vec::new(); decoder.threads];
+        for share in &mut shares {
+            let mut room = rows;
+            while let Some(piece) = pieces.next_if(|(_, range)| range.len() <= room) {
+                room -= piece.1.len();
+                share.push(piece);
+            }
+        }
+        shares.retain(|share| !share.is_empty());
         let texts = decoder.store.in_parallel(shares.len(), |thread| {
             let mut text = Vec::new();
-            for page in shares[thread] {
-                for row in page.load().chunks_exact(page.width()) {
+            for (page, range) in &shares[thread] {
+                for row in page.load().chunks_exact(page.width()).take(range.end).skip(range.start) {
                     let values = row[..signature.arity].iter().map(|ranked| sorted.ranking.value(*ranked));
                     style.push_line(&frames[row[row.len() - 1] as usize], values, false, &mut text);
                 }

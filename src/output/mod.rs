@@ -19,6 +19,9 @@ use std::sync::Arc;
 use crate::base::Result;
 use crate::rows::{Dictionary, Store};
 
+/// Text that is formatted before it goes to a file.
+const FILE_BUFFER_BYTES: usize = 1 << 20;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     Csv,

@@ -10,7 +10,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 use parquet::schema::parser::parse_message_type;
 
-use super::{Decoder, Format, Style};
+use super::{Decoder, FILE_BUFFER_BYTES, Format, Style};
 use crate::base::value::ValueRef;
 use crate::base::{Number, Signature};
 use crate::input::NULLARY_COLUMN;
@@ -91,7 +91,10 @@ pub fn write(file: File, signature: &Signature, pages: &[&Page], decoder: &Decod
             for cells in loaded.iter().map(|cells| cells[column..].iter().step_by(width).copied()) {
                 decoder.store.control.check();
                 values.load(&decoder.dictionary, cells.clone());
-                write_values(&mut output, *kind, cells.map(|cell| values.get(cell)))?;
+                let mut page = cells.map(|cell| values.get(cell)).peekable();
+                while page.peek().is_some() {
+                    write_values(&mut output, *kind, &mut page)?;
+                }
             }
             output.close()?;
         }
@@ -100,6 +103,7 @@ pub fn write(file: File, signature: &Signature, pages: &[&Page], decoder: &Decod
     writer.close().map(drop)
 }
 
+/// Takes as many of `values` as one buffer holds.
 fn write_values<'a>(
     output: &mut SerializedColumnWriter<'_>,
     kind: ColumnType,
@@ -126,6 +130,9 @@ fn write_values<'a>(
                     _ => Style { format: Format::Jsonl, spreadsheet: false }.push_value(value, false, &mut bytes),
                 }
                 ends.push(bytes.len());
+                if bytes.len() >= FILE_BUFFER_BYTES {
+                    break;
+                }
             }
             let whole = ByteArray::from(bytes);
             let texts: Vec<ByteArray> = ends.windows(2).map(|ends| whole.slice(ends[0], ends[1] - ends[0])).collect();

@@ -8,7 +8,7 @@ use crate::base::{Map, Number, Result, Value};
 use crate::rows::cell::{self, FIRST_ENTRY};
 use crate::rows::merge::union;
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Entries, Holder, Page, Run, Sorter};
+use crate::rows::{Cell, Entries, Holder, Page, Reservation, Run, Sorter};
 
 pub struct Sorted {
     /// Rows of ranked cells, each followed by the number of the group that it came from.
@@ -16,21 +16,51 @@ pub struct Sorted {
     pub ranking: Ranking,
 }
 
+/// Numbers for all values, in their order. Inline integers move up to make room for the numbers among the entries.
 pub struct Ranking {
-    /// Cells from this one on are ranks. Those below are still inline integers.
-    first: Cell,
     entries: Entries,
-    /// The entry of each rank.
+    /// The entries in the order of their values.
     order: Vec<u32>,
+    /// For each of those that is a number, how many inline integers are less.
+    inline_below: Vec<Cell>,
+    /// The rank of each of those.
+    number_ranks: Vec<Cell>,
+    _memory: Reservation,
 }
 
 impl Ranking {
+    fn new(entries: Entries, memory: Reservation) -> Self {
+        let mut order: Vec<u32> = (0..entries.len() as u32).collect();
+        order.sort_unstable_by(|left, right| entries.compare(*left as usize, *right as usize));
+        let numbers = order.iter().map_while(|entry| entries.get(*entry as usize).number().ok());
+        let inline_below: Vec<Cell> = numbers.map(cell::inline_below).collect();
+        let number_ranks = inline_below.iter().zip(0..).map(|(below, position)| below + position).collect();
+        Self { entries, order, inline_below, number_ranks, _memory: memory }
+    }
+
+    fn of_position(&self, position: usize) -> Cell {
+        self.number_ranks.get(position).copied().unwrap_or(FIRST_ENTRY + position as Cell)
+    }
+
     #[inline]
-    pub fn value(&self, ranked: Cell) -> ValueRef<'_> {
-        match (ranked.checked_sub(self.first), cell::to_integer(ranked)) {
-            (None, Some(integer)) => ValueRef::Number(Number::Integer(integer)),
-            (rank, _) => self.entries.get(self.order[rank.unwrap_or_default() as usize] as usize),
-        }
+    fn of_inline(&self, cell: Cell) -> Cell {
+        cell + self.inline_below.partition_point(|below| *below <= cell) as Cell
+    }
+
+    #[inline]
+    pub fn value(&self, rank: Cell) -> ValueRef<'_> {
+        let numbers_below = self.number_ranks.partition_point(|other| *other < rank);
+        let position = match cell::to_integer(rank - numbers_below as Cell) {
+            _ if self.number_ranks.get(numbers_below) == Some(&rank) => numbers_below,
+            Some(integer) => return ValueRef::Number(Number::Integer(integer)),
+            None => (rank - FIRST_ENTRY) as usize,
+        };
+        self.entries.get(self.order[position] as usize)
+    }
+
+    /// The bytes of the longest value.
+    pub fn longest(&self) -> usize {
+        self.entries.longest()
     }
 }
 
@@ -41,30 +71,22 @@ impl Sorted {
             .zip(groups)
             .flat_map(|(group, runs)| runs.iter().flat_map(Run::pages).map(move |page| (group, page)))
             .collect();
-        let mut cells = distinct_cells(&pages, |cell| !cell::is_inline(cell), decoder)?;
-        let (mut entries, mut first) = (decoder.dictionary.resolve(&cells), FIRST_ENTRY);
-        if (0..entries.len()).any(|entry| !entries.is_text(entry)) {
-            // Decimals and large integers fall among the inline ones, so those need ranks too.
-            let inline = distinct_cells(&pages, cell::is_inline, decoder)?;
-            inline
-                .iter()
-                .filter_map(|cell| cell::to_integer(*cell))
-                .for_each(|integer| entries.push(ValueRef::Number(Number::Integer(integer))));
-            cells.extend(inline);
-            first = 0;
-        }
-        let _memory = decoder.store.reserve(Holder::Ranking, entries.heap_bytes() + 24 * cells.len());
-        let mut order: Vec<u32> = (0..entries.len() as u32).collect();
-        order.sort_unstable_by(|left, right| entries.compare(*left as usize, *right as usize));
+        let cells = distinct_entries(&pages, decoder)?;
+        let entries = decoder.dictionary.resolve(&cells);
+        let memory = decoder.store.reserve(Holder::Ranking, entries.heap_bytes() + 24 * cells.len());
+        let ranking = Ranking::new(entries, memory);
+        let ranks = ranking.order.iter().enumerate();
         let ranks: Map<Cell, Cell> =
-            order.iter().zip(first..).map(|(entry, rank)| (cells[*entry as usize], rank)).collect();
+            ranks.map(|(position, entry)| (cells[*entry as usize], ranking.of_position(position))).collect();
         let run = sort_pages(&pages, width + 1, decoder, |group, rows, out| {
             for row in rows.chunks_exact(width) {
-                out.extend(row.iter().map(|cell| if *cell < first { *cell } else { ranks[cell] }));
+                out.extend(
+                    row.iter().map(|cell| if cell::is_inline(*cell) { ranking.of_inline(*cell) } else { ranks[cell] }),
+                );
                 out.push(group);
             }
         })?;
-        Ok(Self { run, ranking: Ranking { first, entries, order } })
+        Ok(Self { run, ranking })
     }
 
     /// Visits each atom's arguments and group, in order.
@@ -78,12 +100,9 @@ impl Sorted {
     }
 }
 
-fn distinct_cells(
-    pages: &[(Cell, &Page)],
-    is_wanted: impl Fn(Cell) -> bool + Sync,
-    decoder: &Decoder,
-) -> Result<Vec<Cell>> {
-    let run = sort_pages(pages, 1, decoder, |_, rows, out| out.extend(rows.iter().filter(|cell| is_wanted(**cell))))?;
+fn distinct_entries(pages: &[(Cell, &Page)], decoder: &Decoder) -> Result<Vec<Cell>> {
+    let run =
+        sort_pages(pages, 1, decoder, |_, rows, out| out.extend(rows.iter().filter(|cell| !cell::is_inline(**cell))))?;
     Ok(run.pages().iter().flat_map(|page| page.load().to_vec()).collect())
 }
 

@@ -41,6 +41,11 @@ pub fn is_inline(cell: Cell) -> bool {
     cell < FIRST_ENTRY
 }
 
+/// How many inline integers are less than `number`, which is not one of them.
+pub fn inline_below(number: Number) -> Cell {
+    (number.to_f64().ceil() + BIAS as f64).clamp(0.0, f64::from(FIRST_ENTRY)) as Cell
+}
+
 /// The cell of a count or position that is known to be small.
 pub fn of_index(index: usize) -> Cell {
     UNIT + index as Cell

@@ -59,8 +59,9 @@ impl Entries {
         }
     }
 
-    pub fn is_text(&self, index: usize) -> bool {
-        self.encoded(index)[0] == TEXT
+    /// The bytes of the longest entry.
+    pub fn longest(&self) -> usize {
+        (0..self.len()).map(|index| self.encoded(index).len()).max().unwrap_or(0)
     }
 
     /// Orders two entries as their values are ordered, without decoding texts.

@@ -1,7 +1,5 @@
 //! The limits of a run on memory and time, and the thread that enforces them.
 
-use std::fs;
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
@@ -10,6 +8,7 @@ use std::time::{Duration, Instant};
 use bytesize::ByteSize;
 
 use super::Store;
+use super::system::resident_memory;
 use crate::base::Error;
 
 const MIB: usize = 1 << 20;
@@ -75,39 +74,16 @@ impl Limits {
     }
 
     fn exhausted(&self, store: &Store) -> Error {
-        let (limit, activity) = (ByteSize(self.memory as u64), store.control.activity());
+        let (holder, bytes) = store.largest_holder();
+        let cause = if bytes > self.memory / 5 {
+            format!("{} take {} and cannot spill", holder.description(), ByteSize(bytes as u64))
+        } else {
+            "what that step keeps beside its rows cannot spill".to_owned()
+        };
+        let limit = ByteSize(self.memory as u64);
+        let activity = store.control.activity();
         Error::failed(format!(
-            "the memory limit of {limit} was reached while {activity}: what grew cannot spill, \
-             such as distinct texts and large numbers; raise --memory-limit or add processes"
+            "the memory limit of {limit} was reached while {activity}: {cause}; raise --memory-limit"
         ))
     }
-}
-
-/// A size that `/proc` reports in kibibytes.
-fn reported_size(file: &str, label: &str) -> Option<usize> {
-    let report = fs::read_to_string(file).ok()?;
-    let line = report.lines().find_map(|line| line.strip_prefix(label))?;
-    Some(line.split_whitespace().next()?.parse::<usize>().ok()? << 10)
-}
-
-/// 0 where the system does not say.
-fn resident_memory() -> usize {
-    reported_size("/proc/self/status", "VmRSS:").unwrap_or(0)
-}
-
-pub fn peak_memory() -> usize {
-    reported_size("/proc/self/status", "VmHWM:").unwrap_or(0)
-}
-
-/// What the machine and this process's control groups leave for a run.
-pub fn available_memory() -> usize {
-    let machine = reported_size("/proc/meminfo", "MemAvailable:").unwrap_or(8192 * MIB);
-    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let limits =
-        groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(":/")).flat_map(|(kind, group)| {
-            let file = if kind.is_empty() { "memory.max" } else { "memory.limit_in_bytes" };
-            let root = Path::new("/sys/fs/cgroup").join(kind);
-            Path::new(group).ancestors().map(move |group| root.join(group).join(file))
-        });
-    limits.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).fold(machine, usize::min)
 }

@@ -18,6 +18,7 @@ pub mod sort;
 mod spill;
 mod staged;
 mod store;
+mod system;
 
 use std::cmp::Ordering;
 
@@ -27,12 +28,13 @@ pub use cell::Cell;
 pub use cursor::Cursor;
 pub use dictionary::{Dictionary, Entries, ValueCache};
 pub use hashed::HashedRows;
-pub use limits::{Limits, available_memory, peak_memory};
+pub use limits::Limits;
 pub use merge::Sorter;
 pub use numbered::NumberedRows;
 pub use run::{Run, RunBuilder};
 pub use staged::Staged;
 pub use store::{Holder, Page, Reservation, Store};
+pub use system::{ONE_ARENA, default_limit, peak_memory};
 
 /// Evaluates `$body` with the constant `$n` set to `$width` if that is small, and else to 0.
 macro_rules! with_width {

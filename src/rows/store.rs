@@ -60,8 +60,8 @@ impl Holder {
     pub(super) fn description(self) -> &'static str {
         match self {
             Self::Dictionary => "the distinct texts and large numbers",
-            Self::Program => "the program's text",
-            Self::Window => "the window of a file from `zstd --long`",
+            Self::Program => "the program's files",
+            Self::Window => "the bytes that a file from `zstd --long` refers back to",
             Self::Shortcut => "the rows of a deep recursion",
             Self::Ranking => "the values that are put in order for printing",
             Self::Explanation => "the relations that `why` searches",

@@ -132,7 +132,10 @@ fn stats_report_times_memory_and_components() {
 fn check_reports_without_running() {
     let scratch = game();
     assert_eq!(
-        scratch.write("endless.lp", ENDLESS).run("tertium check endless.lp && tertium check p.lp -F facts").clean(),
+        scratch
+            .write("endless.lp", ENDLESS)
+            .run("tertium check endless.lp && tertium check p.lp -F facts")
+            .says(0, &["note: nothing bounds"]),
         ""
     );
     let plan = "component 1 (win/1): alternating\n  win(X)  % p.lp:1\n    scan move(X,Y) [~4 rows]\n    antijoin win(Y) [~4 rows] on Y\n";

@@ -95,3 +95,27 @@ fn a_named_wildcard_is_one_only_if_it_stands_once() {
     assert_eq!(solve("n(1). n(2). e(1,5). p(X) :- n(X), not e(X,_Any)."), "p(2).\n");
     assert_eq!(solve("e(1,1). e(1,2). f(2). p(X) :- e(X,_Y), not f(_Y), not e(2,_)."), "p(1).\n");
 }
+
+#[test]
+fn numbers_of_every_kind_print_in_order() {
+    let values = [
+        "-1.0e30",
+        "-134217729",
+        "-134217728",
+        "-134217727.5",
+        "-0.5",
+        "0",
+        "0.25",
+        "0.5",
+        "1",
+        "2147483647",
+        "2147483647.5",
+        "2147483648",
+        "a",
+        "b",
+    ];
+    for skipped in 0..values.len() {
+        let facts: Vec<String> = values.iter().skip(skipped).map(|value| format!("p({value}).\n")).collect();
+        assert_eq!(solve(&format!("{}#show p/1.", facts.iter().rev().cloned().collect::<String>())), facts.concat());
+    }
+}

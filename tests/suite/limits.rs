@@ -53,7 +53,9 @@ fn what_cannot_spill_stops_the_run() {
     let scratch = Scratch::new();
     scratch.write("p.lp", "seed(1..1000). half(X + 0.5) :- seed(X). half(X + 1000) :- half(X).");
     assert_eq!(
-        scratch.run("tertium run p.lp -j2 --memory-limit 48MiB").says(3, &["memory limit of 48.0 MiB", "half/1"]),
+        scratch
+            .run("tertium run p.lp -j2 --memory-limit 48MiB")
+            .says(3, &["memory limit of 48.0 MiB", "half/1", "distinct texts and large numbers take"]),
         ""
     );
 }
@@ -67,4 +69,78 @@ fn counting_without_end_stops_at_the_timeout() {
             .run(&format!("tertium run p.lp --timeout 2 {flags}"))
             .says(3, &["timeout of 2s", "win/1"]);
     }
+}
+
+/// Runs that would pass 128 MiB if a part of them held all its rows. The limit's own watch would end them.
+mod within_128_mib {
+    use super::*;
+
+    fn lines(scratch: &Scratch, arguments: &str) -> String {
+        scratch.run(&format!("tertium {arguments} -j2 --memory-limit 128MiB --spill-dir spill | wc -l")).clean()
+    }
+
+    #[test]
+    fn two_million_facts_in_the_program() {
+        let scratch = Scratch::new();
+        scratch.write(
+            "p.lp",
+            (0..2_000_000).map(|node| format!("e({node},{}).\n", node % 1000)).collect::<String>() + "p(Y) :- e(_,Y).",
+        );
+        assert_eq!(lines(&scratch, "run p.lp"), "1000\n");
+    }
+
+    #[test]
+    fn long_texts_in_many_rows() {
+        let scratch = Scratch::new();
+        let texts: String = (0..10).map(|digit| format!("t(\"{}\").", digit.to_string().repeat(4000) + "x")).collect();
+        scratch.write("p.lp", texts + "n(1..8000). p(N,T) :- n(N), t(T).").write("back.lp", "q(N) :- p(N,_).");
+        assert_eq!(lines(&scratch, "run p.lp"), "80000\n");
+        assert_eq!(lines(&scratch, "run p.lp -D csv"), "1\n");
+        assert_eq!(lines(&scratch, "run p.lp -D parquet --format parquet"), "1\n");
+        assert_eq!(lines(&scratch, "run back.lp -F parquet"), "8000\n");
+    }
+
+    #[test]
+    fn one_decimal_among_many_integers() {
+        assert_eq!(lines(Scratch::new().write("p.lp", "p(1..8000000). p(0.5). #show p/1."), "run p.lp"), "8000001\n");
+    }
+
+    #[test]
+    fn one_large_group() {
+        let scratch = Scratch::new();
+        scratch.write("p.lp", "n(1..2000). p :- 4000000 = #count{ X,Y : n(X), n(Y) }.");
+        assert_eq!(lines(&scratch, "run p.lp"), "1\n");
+    }
+
+    #[test]
+    fn watching_a_game() {
+        let scratch = Scratch::new();
+        scratch.write("p.lp", GAME).run("tertium gen tree --n 500000 -o facts/move.csv").clean();
+        assert_eq!(lines(&scratch, "watch p.lp -F facts"), "333337\n");
+    }
+}
+
+#[test]
+fn the_limits_hold_while_the_program_is_read() {
+    let scratch = Scratch::new();
+    scratch.write("p.lp", "p(X) :- q(X), r(X).\n".repeat(500_000));
+    scratch.run("tertium check p.lp --memory-limit 64MiB").says(3, &["memory limit", "reading the program"]);
+    scratch.run("tertium run - --timeout 0.2 < <(sleep 5 2>&-)").says(3, &["timeout", "reading the program"]);
+}
+
+#[test]
+fn the_default_limit_heeds_the_address_space() {
+    let scratch = Scratch::new();
+    scratch.write("p.lp", "n(1..8000). pair(X,Y) :- n(X), n(Y).");
+    let line = "ulimit -v 600000; tertium run p.lp -j2 --count --spill-dir spill";
+    assert_eq!(scratch.run(line).clean(), "pair/2: 64000000 true, 0 undefined\n");
+}
+
+#[test]
+fn progress_can_be_logged() {
+    let scratch = Scratch::new();
+    scratch
+        .write("p.lp", ENDLESS)
+        .run("tertium run p.lp --progress --timeout 3")
+        .says(3, &["progress: ", "1 facts; computing win/1"]);
 }

@@ -9,16 +9,16 @@ use super::shared::share;
 use super::updates::{self, TAIL, Time, tail};
 use super::{Arrangement, RowBatch, RowSpine};
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Cursor, RunBuilder};
+use crate::rows::{Cell, Cursor, Run, RunBuilder, Sorter};
 
-/// Gives `reduce` the sorted rows of each group that changed, and keeps the row that it returns.
+/// Gives `reduce` the sorted rows of each group that changed, and keeps the rows that it returns.
 ///
 /// A group is the rows that share their first `key` cells. `widths` are those of the rows in and out.
 pub fn reduce_groups(
     rows: Arrangement<'_, u32>,
     key: usize,
     widths: [usize; 2],
-    reduce: impl FnMut(&[Cell]) -> Option<Vec<Cell>> + 'static,
+    reduce: impl FnMut(Run) -> Run + 'static,
 ) -> Arrangement<'_, u32> {
     share(reduce_with_tactic::<_, RowSpine<u32>, _>(rows, "Aggregate", Grouped { key, widths, reduce }))
 }
@@ -30,21 +30,22 @@ struct Grouped<F> {
 }
 
 /// The rows with `key` that are present at `time`, in order.
-fn group_at(cursors: &mut [Cursor], key: &[Cell], width: usize, time: Time) -> Vec<Cell> {
-    let mut cells = Vec::new();
+fn group_at(cursors: &mut [Cursor], key: &[Cell], width: usize, time: Time) -> Run {
+    let mut sorter = Sorter::new(Duplicates::Keep);
     for cursor in cursors {
+        let mut group = RunBuilder::new(width + TAIL);
         cursor.visit_next(key, |rows| {
             for row in rows.chunks_exact(width + TAIL).filter(|row| tail(row).0 <= time) {
-                cells.extend(row[..width].iter().copied().chain(updates::tail_cells(time, tail(row).1 as i32)));
+                group.push::<0>(row);
             }
         });
+        sorter.push(group.finish());
     }
-    sort(&mut cells, width + TAIL, Duplicates::Keep);
-    updates::sum_neighbours(&mut cells, width + TAIL);
-    cells.chunks_exact(width + TAIL).flat_map(|row| &row[..width]).copied().collect()
+    let [present, _] = updates::net_effect(sorter.take());
+    present
 }
 
-impl<F: FnMut(&[Cell]) -> Option<Vec<Cell>>> ReduceTactic<u32, RowBatch<u32>, RowBatch<u32>> for Grouped<F> {
+impl<F: FnMut(Run) -> Run> ReduceTactic<u32, RowBatch<u32>, RowBatch<u32>> for Grouped<F> {
     fn retire(
         &mut self,
         old_inputs: Vec<RowBatch<u32>>,
@@ -70,13 +71,15 @@ impl<F: FnMut(&[Cell]) -> Option<Vec<Cell>>> ReduceTactic<u32, RowBatch<u32>, Ro
         let (mut inputs, mut outputs) = (cursors([old_inputs, new_inputs].concat()), cursors(old_outputs));
         let (time, mut produced) = (commit.unwrap_or_default(), RunBuilder::new(output_width + TAIL));
         for key in keys.chunks_exact(self.key) {
-            let (group, before) =
-                (group_at(&mut inputs, key, input_width, time), group_at(&mut outputs, key, output_width, time));
-            let after = if group.is_empty() { None } else { (self.reduce)(&group) }.unwrap_or_default();
-            let mut changes = [(&before, -1), (&after, 1)];
-            changes.sort();
-            for (row, difference) in changes.into_iter().filter(|(row, _)| !row.is_empty() && before != after) {
-                updates::push(&mut produced, row, time, difference);
+            let before = group_at(&mut outputs, key, output_width, time);
+            let after = (self.reduce)(group_at(&mut inputs, key, input_width, time));
+            let mut changes = Vec::new();
+            for (run, difference) in [(before, -1), (after, 1)] {
+                run.for_each_row(|row| changes.push((row.to_vec(), difference)));
+            }
+            differential_dataflow::consolidation::consolidate(&mut changes);
+            for (row, difference) in changes {
+                updates::push(&mut produced, &row, time, difference);
             }
         }
         (span(produced.finish(), lower, upper), Antichain::new())

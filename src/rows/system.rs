@@ -1,0 +1,92 @@
+//! What the system says about memory.
+
+use std::fs;
+use std::path::Path;
+
+use rustix::process::{Resource, getrlimit};
+
+const MIB: usize = 1 << 20;
+const STACK_BYTES: usize = 16 * MIB;
+/// Addresses that the C library takes for each thread, unless [`ONE_ARENA`] is set.
+const ARENA_BYTES: usize = 64 * MIB;
+pub const ONE_ARENA: (&str, &str) = ("MALLOC_ARENA_MAX", "1");
+
+/// The number after `label`, at the start of a line.
+fn reported(file: impl AsRef<Path>, label: &str) -> Option<usize> {
+    let report = fs::read_to_string(file).ok()?;
+    let line = report.lines().find_map(|line| line.strip_prefix(label))?;
+    line.split_whitespace().next()?.parse().ok()
+}
+
+/// 0 where the system does not say.
+fn own_size(label: &str) -> usize {
+    reported("/proc/self/status", label).unwrap_or(0) << 10
+}
+
+pub fn resident_memory() -> usize {
+    own_size("VmRSS:")
+}
+
+pub fn peak_memory() -> usize {
+    own_size("VmHWM:")
+}
+
+/// The memory limit for a process with that many `threads`, which is one of `neighbours` on its host.
+pub fn default_limit(neighbours: usize, threads: usize) -> usize {
+    let machine = reported("/proc/meminfo", "MemAvailable:").map_or(8192 * MIB, |kibibytes| kibibytes << 10);
+    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let shared = machine.min(room_in_groups(&groups, Path::new("/sys/fs/cgroup")));
+    let own = [Resource::As, Resource::Data].into_iter().filter_map(|resource| getrlimit(resource).current);
+    // These count addresses, and the allocator takes far more of them than it fills.
+    let per_thread = STACK_BYTES + if std::env::var_os(ONE_ARENA.0).is_some() { 0 } else { ARENA_BYTES };
+    let own = own.map(|limit| (limit as usize).saturating_sub((threads + 4) * per_thread) / 2);
+    own.fold(shared / 100 * 83 / neighbours, usize::min).max(16 * MIB)
+}
+
+/// What the control groups that `/proc/self/cgroup` lists, and those above them, have left.
+fn room_in_groups(listing: &str, root: &Path) -> usize {
+    let mut room = usize::MAX;
+    for (kind, group) in listing.lines().filter_map(|line| line.split_once(':')?.1.split_once(":/")) {
+        let (limits, usage, caches) = match kind {
+            "" => (&["memory.max", "memory.high"][..], "memory.current", ["active_file ", "inactive_file "]),
+            _ => (
+                &["memory.limit_in_bytes"][..],
+                "memory.usage_in_bytes",
+                ["total_active_file ", "total_inactive_file "],
+            ),
+        };
+        for folder in Path::new(group).ancestors().map(|group| root.join(kind).join(group)) {
+            // The system gives cached files back when it must.
+            let cached: usize = caches.iter().filter_map(|label| reported(folder.join("memory.stat"), label)).sum();
+            let used = reported(folder.join(usage), "").unwrap_or(0).saturating_sub(cached);
+            let limits = limits.iter().filter_map(|file| reported(folder.join(file), ""));
+            room = limits.map(|limit| limit.saturating_sub(used)).fold(room, usize::min);
+        }
+    }
+    room
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_group_has_its_lowest_limit_less_what_it_cannot_give_back() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, text) in [
+            ("job/memory.max", "1000\n"),
+            ("job/memory.current", "700\n"),
+            ("job/memory.stat", "anon 400\ninactive_file 200\nactive_file 100\n"),
+            ("job/step/memory.max", "max\n"),
+            ("job/slow/memory.high", "500\n"),
+            ("job/slow/memory.current", "50\n"),
+            ("memory/old/memory.limit_in_bytes", "300\n"),
+            ("memory/old/memory.usage_in_bytes", "100\n"),
+        ] {
+            fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            fs::write(root.path().join(file), text).unwrap();
+        }
+        let rooms = ["0::/job/step", "0::/job/slow", "4:memory:/old\n3:cpu:/", "0::/"];
+        assert_eq!(rooms.map(|listing| room_in_groups(listing, root.path())), [600, 450, 200, usize::MAX]);
+    }
+}
