@@ -36,6 +36,10 @@ mod cluster;
 
 mod input;
 
+mod dataflow;
+
+mod rewrite;
+
 mod plan;
 
 mod engine;

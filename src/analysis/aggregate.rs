@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::ir::{
-    Aggregate, Comparison, Expression, Goal, Literal, Pattern, PredicateId, Reading, Role, Rules, Term, Variable,
+    Aggregate, Comparison, Expression, Goal, Literal, Pattern, PredicateId, Role, Rules, Term, Variable, Visibility,
 };
 use super::lower::{Scope, UNBOUND_HINT};
 use super::safety::{bound_variables, safe_part};
@@ -95,7 +95,7 @@ impl Scope<'_, '_> {
             vec![guarded(Pattern::new(values, [&group[..], &[Rules::UNIT, value]].concat()).positive(), value)];
 
         let any_value: Vec<Option<Term>> = group.iter().copied().map(Some).chain([None, None]).collect();
-        let is_empty = self.none_matches(values, &any_value, Reading::Plain);
+        let is_empty = self.none_matches(values, &any_value, Visibility::Plain);
         // The least of nothing is above every value, and the greatest below.
         let infinite = if function == Function::Min { Ordering::Greater } else { Ordering::Less };
         if matches!(function, Function::Count | Function::Sum) {
@@ -130,7 +130,7 @@ impl Scope<'_, '_> {
         for (body, _) in parts {
             self.add_rule(pattern.clone(), body, UNBOUND_HINT);
         }
-        Literal::Goal(Goal { pattern, negated: false, reading: Reading::Possible })
+        Literal::Goal(Goal { pattern, negated: false, visibility: Visibility::Possible })
     }
 
     fn is_recursive(&self, predicate: PredicateId) -> bool {
@@ -175,14 +175,14 @@ impl Scope<'_, '_> {
                 row.resize(width, Rules::UNIT);
                 self.add_rule(Pattern::new(elements, row), body, UNBOUND_INSIDE_HINT);
             };
-            add(0, &[], two_valued(&body, Reading::True, Reading::Possible));
-            for goal in body.iter().filter_map(Literal::goal).filter(|goal| goal.reading == Reading::Plain) {
+            add(0, &[], two_valued(&body, Visibility::True, Visibility::Possible));
+            for goal in body.iter().filter_map(Literal::goal).filter(|goal| goal.visibility == Visibility::Plain) {
                 witnesses.push(goal.pattern.predicate);
-                let mut possible = two_valued(&body, Reading::Possible, Reading::True);
+                let mut possible = two_valued(&body, Visibility::Possible, Visibility::True);
                 possible.push(Literal::Goal(Goal {
                     pattern: goal.pattern.clone(),
                     negated: false,
-                    reading: Reading::Undefined,
+                    visibility: Visibility::Undefined,
                 }));
                 add(witnesses.len(), &goal.pattern.arguments, possible);
             }
@@ -192,11 +192,11 @@ impl Scope<'_, '_> {
 }
 
 /// `body` with the given readings for its plain goals.
-fn two_valued(body: &[Literal], positive: Reading, negative: Reading) -> Vec<Literal> {
+fn two_valued(body: &[Literal], positive: Visibility, negative: Visibility) -> Vec<Literal> {
     let mut body = body.to_vec();
     for literal in &mut body {
-        if let Literal::Goal(goal @ Goal { reading: Reading::Plain, .. }) = literal {
-            goal.reading = if goal.negated { negative } else { positive };
+        if let Literal::Goal(goal @ Goal { visibility: Visibility::Plain, .. }) = literal {
+            goal.visibility = if goal.negated { negative } else { positive };
         }
     }
     body

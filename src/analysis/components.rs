@@ -6,7 +6,7 @@ use petgraph::algo::{kosaraju_scc, toposort};
 use petgraph::graphmap::DiGraphMap;
 use petgraph::visit::Dfs;
 
-use super::ir::{Goal, PredicateId, Reading, Role, Rule, Rules};
+use super::ir::{Goal, PredicateId, Role, Rule, Rules, Visibility};
 use crate::base::{Map, Set, Signature};
 
 /// Predicates that are evaluated together, and their rules.
@@ -123,7 +123,7 @@ pub fn merge_into_strata(rules: &Rules, components: Vec<Component>) -> Vec<Compo
             |predicate: PredicateId, gap: bool| level_of.get(&predicate).map_or(0, |level| level + usize::from(gap));
         let elements = elements_of(rules, component.predicates[0]);
         let goals = component.rules.iter().flat_map(Rule::goals);
-        let levels = goals.map(|goal| after(goal.pattern.predicate, goal.reading != Reading::Plain));
+        let levels = goals.map(|goal| after(goal.pattern.predicate, goal.visibility != Visibility::Plain));
         let level = levels.chain(elements.map(|elements| after(elements, true))).max().unwrap_or(0);
         level_of.extend(component.predicates.iter().map(|predicate| (*predicate, level)));
         strata.resize_with(strata.len().max(level + 1), Default::default);

@@ -45,7 +45,7 @@ pub struct Pattern {
 
 /// Which of a predicate's atoms a goal sees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Reading {
+pub enum Visibility {
     /// Each with its own truth value.
     Plain,
     True,
@@ -58,7 +58,7 @@ pub enum Reading {
 pub struct Goal {
     pub pattern: Pattern,
     pub negated: bool,
-    pub reading: Reading,
+    pub visibility: Visibility,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -110,7 +110,7 @@ pub enum Role {
     Exists {
         of: PredicateId,
         kept: Vec<bool>,
-        reading: Reading,
+        visibility: Visibility,
     },
     /// An aggregate's values, computed from its elements.
     Aggregate(Arc<Aggregate>),
@@ -194,17 +194,17 @@ impl Rules {
     pub fn spell(&self, predicate: PredicateId, columns: &[String]) -> String {
         let Predicate { signature, role, .. } = &self.predicates[predicate];
         match role {
-            Role::Exists { kept, reading, .. } => {
+            Role::Exists { kept, visibility, .. } => {
                 let mut columns = columns.iter().map(String::as_str);
                 let arguments = kept.iter().map(|kept| kept.then(|| columns.next()).flatten().unwrap_or("_"));
-                format!("{}{}", reading.prefix(), spell_atom(&signature.name, arguments))
+                format!("{}{}", visibility.prefix(), spell_atom(&signature.name, arguments))
             }
             _ => spell_atom(&signature.name, columns.iter().take(signature.arity)),
         }
     }
 }
 
-impl Reading {
+impl Visibility {
     pub fn prefix(self) -> &'static str {
         match self {
             Self::Plain | Self::Possible => "",
@@ -251,7 +251,7 @@ impl Pattern {
     }
 
     pub fn positive(self) -> Literal {
-        Literal::Goal(Goal { pattern: self, negated: false, reading: Reading::Plain })
+        Literal::Goal(Goal { pattern: self, negated: false, visibility: Visibility::Plain })
     }
 }
 

@@ -6,8 +6,8 @@ use super::constant::{Constants, misplaced_interval, name_value};
 use super::decimals::Decimals;
 use super::dependencies::Dependencies;
 use super::ir::{
-    Comparison, Expression, Goal, Literal, Operator, Origin, Pattern, PredicateId, Reading, Role, Rule, Rules, Term,
-    Variable, variables_of,
+    Comparison, Expression, Goal, Literal, Operator, Origin, Pattern, PredicateId, Role, Rule, Rules, Term, Variable,
+    Visibility, variables_of,
 };
 use super::safety::bound_variables;
 use crate::base::arithmetic::{Type, UnaryOp};
@@ -24,7 +24,7 @@ pub struct Lowerer<'a> {
     /// The type tests whose names the program does not use for predicates.
     built_in: &'a Set<Signature>,
     /// The predicates made for wildcards under negation, which rules share.
-    pub exists: Map<(PredicateId, Vec<bool>, Reading), PredicateId>,
+    pub exists: Map<(PredicateId, Vec<bool>, Visibility), PredicateId>,
 }
 
 /// The lowering of one rule.
@@ -179,7 +179,7 @@ impl Scope<'_, '_> {
                 ast::Literal::Constant(Truth::False) => Literal::Goal(Goal {
                     pattern: Pattern::new(Rules::TRUE, Vec::new()),
                     negated: true,
-                    reading: Reading::Plain,
+                    visibility: Visibility::Plain,
                 }),
                 ast::Literal::Constant(Truth::True) | ast::Literal::Aggregate(_) => continue,
             };
@@ -195,10 +195,10 @@ impl Scope<'_, '_> {
             return self.type_test(wanted, &atom.arguments[0], negated, test);
         }
         let predicate = self.rules().predicate(&atom.signature());
-        let reading = match test {
-            None => Reading::Plain,
-            Some(Truth::Undefined) => Reading::Undefined,
-            Some(_) => Reading::True,
+        let visibility = match test {
+            None => Visibility::Plain,
+            Some(Truth::Undefined) => Visibility::Undefined,
+            Some(_) => Visibility::True,
         };
         let arguments = atom
             .arguments
@@ -206,12 +206,12 @@ impl Scope<'_, '_> {
             .map(|term| (!(negated && self.is_wildcard(term))).then(|| self.argument(term, equations)));
         let arguments: Vec<Option<Term>> = arguments.collect();
         if arguments.contains(&None) {
-            return self.none_matches(predicate, &arguments, reading);
+            return self.none_matches(predicate, &arguments, visibility);
         }
         Literal::Goal(Goal {
             pattern: Pattern::new(predicate, arguments.into_iter().flatten().collect()),
             negated,
-            reading,
+            visibility,
         })
     }
 
@@ -224,7 +224,7 @@ impl Scope<'_, '_> {
                 return Literal::Goal(Goal {
                     pattern: Pattern::new(Rules::TRUE, Vec::new()),
                     negated: !negated,
-                    reading: Reading::Plain,
+                    visibility: Visibility::Plain,
                 });
             }
         };
@@ -239,19 +239,25 @@ impl Scope<'_, '_> {
     }
 
     /// `not p(X,_)` as the negation of a predicate that projects `p`.
-    pub fn none_matches(&mut self, predicate: PredicateId, arguments: &[Option<Term>], reading: Reading) -> Literal {
+    pub fn none_matches(
+        &mut self,
+        predicate: PredicateId,
+        arguments: &[Option<Term>],
+        visibility: Visibility,
+    ) -> Literal {
         let kept: Vec<bool> = arguments.iter().map(Option::is_some).collect();
         let Lowerer { rules, exists, .. } = &mut *self.lowerer;
-        let projection = *exists.entry((predicate, kept.clone(), reading)).or_insert_with(|| {
+        let projection = *exists.entry((predicate, kept.clone(), visibility)).or_insert_with(|| {
             let columns: Vec<Term> = (0..kept.len()).filter(|column| kept[*column]).map(Term::Variable).collect();
             let pattern = Pattern::most_general(predicate, kept.len());
-            let projection = rules.add_helper(predicate, columns.len(), Role::Exists { of: predicate, kept, reading });
-            let body = vec![Literal::Goal(Goal { pattern, negated: false, reading })];
+            let projection =
+                rules.add_helper(predicate, columns.len(), Role::Exists { of: predicate, kept, visibility });
+            let body = vec![Literal::Goal(Goal { pattern, negated: false, visibility })];
             rules.rules.push(Rule { head: Pattern::new(projection, columns), body, origin: None });
             projection
         });
         let pattern = Pattern::new(projection, arguments.iter().flatten().copied().collect());
-        Literal::Goal(Goal { pattern, negated: true, reading: Reading::Plain })
+        Literal::Goal(Goal { pattern, negated: true, visibility: Visibility::Plain })
     }
 
     /// A variable or constant for `term`. Arithmetic goes to `equations`.

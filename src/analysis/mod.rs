@@ -12,6 +12,7 @@ pub mod ir;
 pub mod link;
 mod lower;
 mod safety;
+pub mod search_order;
 pub mod suggest;
 
 pub use check::{Checked, Declaration, GroundFact, check};

@@ -16,7 +16,7 @@ use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
 use crate::analysis::{Checked, Selection};
 use crate::base::{Atom, Diagnostic, Result, Set, Signature, Truth};
-use crate::engine::Worker;
+use crate::dataflow::Worker;
 use crate::engine::live::{Edit, LiveDataflow, TRANSITIONS};
 use crate::input::Facts;
 use crate::output::{Sorted, Style, print};

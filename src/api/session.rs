@@ -15,8 +15,9 @@ use crate::analysis::{Checked, Linked, Selection};
 use crate::base::diagnostic::refuse;
 use crate::base::{Atom, Control, Diagnostic, Error, Result, Severity, Tuning};
 use crate::cluster::{self, Membership, Peers};
+use crate::dataflow::{Job, Worker, start_workers};
+use crate::engine::History;
 use crate::engine::batch::{self, Bags, ComponentReport, Extension};
-use crate::engine::{Chronicle, Job, Worker, start_workers};
 use crate::explain::{Cutoff, Explanation, explain};
 use crate::input::{Facts, Loader};
 use crate::output::Decoder;
@@ -259,17 +260,17 @@ impl Session {
         kept.sort_unstable();
         let (schedule, wanted) = (Arc::clone(&prepared.schedule), kept.clone());
         let results = self.run(&mut prepared, move |worker, bags| {
-            let mut chronicle = Chronicle::default();
-            let (share, _) = batch::evaluate(worker, &schedule, bags, &wanted, Some(&mut chronicle))?;
-            Ok((share, chronicle))
+            let mut history = History::default();
+            let (share, _) = batch::evaluate(worker, &schedule, bags, &wanted, Some(&mut history))?;
+            Ok((share, history))
         });
         self.check_warnings()?;
-        let (shares, chronicles): (Vec<_>, Vec<_>) = results.into_iter().unzip();
-        let chronicle = chronicles.into_iter().reduce(Chronicle::merge).unwrap_or_default();
+        let (shares, histories): (Vec<_>, Vec<_>) = results.into_iter().unzip();
+        let history = histories.into_iter().reduce(History::merge).unwrap_or_default();
         self.control().set_activity(format!("explaining {atom}"));
         let model = kept.into_iter().zip(batch::combine(shares)).collect();
         let (predicate, row) = (prepared.linked.shown[&atom.signature()], self.decoder.dictionary.row(atom));
-        Ok(explain(&prepared.linked.rules, &prepared.job, model, chronicle, predicate, &row, cutoff))
+        Ok(explain(&prepared.linked.rules, &prepared.job, model, history, predicate, &row, cutoff))
     }
 
     /// The plan of each component, from the sizes of the facts.

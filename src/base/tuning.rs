@@ -17,14 +17,23 @@ pub struct Tuning {
     pub page_budget: Option<usize>,
     /// A round with fewer new rows than this costs more in coordination than in work.
     pub thin_rows: usize,
+    /// How many times `thin_rows` make a round thick. The gap keeps the two modes from taking turns.
+    pub thick_ratio: usize,
+    /// A round costs about as much as sending this many rows to another process.
+    pub rows_per_round: usize,
     /// The most rounds between two looks at a fixpoint's sizes.
     pub epoch_rounds: u32,
+    /// An alternation decides little if it is less than one in this many open atoms.
+    pub stall_ratio: usize,
+    /// A residue this many times larger than the relations it comes from is mostly repeats, and is not grounded.
+    pub ground_blow_up: usize,
     /// Alternations that may decide little before the residual program is grounded.
     pub stalled_rounds: usize,
     /// The most ground instances of a residual program, instead of what memory allows.
     pub ground_rows: Option<usize>,
     /// Alternations that may decide little, with a residue too large to ground, before nested scopes take over.
-    pub patience_rounds: usize,
+    #[serde(alias = "patience_rounds")]
+    pub max_stalled_rounds: usize,
     /// Bytes that may wait for the network, and for the workers after it.
     pub backlog_bytes: u64,
     /// Seconds of silence after which a peer is taken for lost.
@@ -41,10 +50,14 @@ impl Default for Tuning {
             buffer_cells: 256 << 10,
             page_budget: None,
             thin_rows: 256,
+            thick_ratio: 64,
+            rows_per_round: 4096,
             epoch_rounds: 32,
+            stall_ratio: 4,
+            ground_blow_up: 16,
             stalled_rounds: 3,
             ground_rows: None,
-            patience_rounds: 32,
+            max_stalled_rounds: 32,
             backlog_bytes: 512 << 10,
             silence_seconds: 15,
             panic_worker: None,

@@ -3,11 +3,11 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::flow::{Job, Trouble, Warner};
 use crate::analysis::ir::{Aggregate, Rules};
 use crate::base::arithmetic::{BinaryOp, Fault};
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Number, Result, Value};
+use crate::dataflow::{Job, Trouble, Warner};
 use crate::rows::{Cell, Dictionary, Run, RunBuilder, ValueCache, cell};
 use crate::syntax::ast::Function;
 

@@ -8,16 +8,15 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::aggregate::Aggregator;
-use super::alternate::Alternation;
-use super::differential::{self, Nesting};
-use super::monotone::build_plain_indexes;
+use super::alternating::{Alternation, alternate};
+use super::nested::{self, Nesting};
 use super::relation::Relation;
-use super::table::Table;
-use super::{Chronicle, Worker, naive};
+use super::{History, naive};
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Role, Rules};
 use crate::base::{Map, Result};
-use crate::plan::{Form, Schedule, Statistics, identity};
+use crate::dataflow::{Statistics, Table, Worker, build_plain_indexes, identity};
+use crate::plan::{Form, Schedule};
 use crate::rows::merge::union;
 use crate::rows::{Run, cell};
 
@@ -89,7 +88,7 @@ pub fn evaluate(
     schedule: &Schedule,
     bags: Bags,
     kept: &[PredicateId],
-    mut chronicle: Option<&mut Chronicle>,
+    mut history: Option<&mut History>,
 ) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
     let Schedule { rules, components } = schedule;
     let mut relations = initial_relations(worker, rules, bags);
@@ -113,7 +112,7 @@ pub fn evaluate(
             worker.job.control().round.store(0, Relaxed);
         }
         let (form, rounds) =
-            evaluate_component(worker, rules, component, *form, &mut relations, chronicle.as_deref_mut())?;
+            evaluate_component(worker, rules, component, *form, &mut relations, history.as_deref_mut())?;
         let own = || component.predicates.iter().map(|predicate| &relations[*predicate]);
         let (r#true, undefined) = (own().map(|own| own.known.len()).sum(), own().map(|own| own.open.len()).sum());
         reports.push(ComponentReport {
@@ -141,7 +140,7 @@ fn evaluate_component(
     component: &Component,
     form: Form,
     relations: &mut [Relation],
-    chronicle: Option<&mut Chronicle>,
+    history: Option<&mut History>,
 ) -> Result<(Form, u64)> {
     let first = &rules.predicates[component.predicates[0]];
     Ok(match (&first.role, form) {
@@ -155,13 +154,13 @@ fn evaluate_component(
             (form, 1)
         }
         (_, Form::Naive) => (form, naive::evaluate(worker, component, relations)),
-        (_, Form::Nested) => (form, differential::evaluate(worker, rules, component, relations, Nesting::Full)),
+        (_, Form::Nested) => (form, nested::evaluate(worker, rules, component, relations, Nesting::Full)),
         _ => {
-            let chronicle = chronicle.filter(|_| form != Form::SinglePass);
-            let mut alternation = Alternation { component, relations, rounds: 0, chronicle };
-            match alternation.run(worker, form) {
+            let history = history.filter(|_| form != Form::SinglePass);
+            let mut alternation = Alternation::new(component, relations, history);
+            match alternate(worker, &mut alternation, form) {
                 Some(form) => (form, alternation.rounds),
-                None => (Form::Nested, differential::evaluate(worker, rules, component, relations, Nesting::Needed)),
+                None => (Form::Nested, nested::evaluate(worker, rules, component, relations, Nesting::Needed)),
             }
         }
     })

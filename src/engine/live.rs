@@ -11,17 +11,15 @@ use timely::dataflow::ProbeHandle;
 use timely::dataflow::operators::Probe;
 use timely::progress::frontier::AntichainRef;
 
-use super::Worker;
 use super::aggregate::Aggregator;
 use super::batch::{Bags, initial_relations, statistics};
-use super::differential::{Collections, Input, Nesting, Output, Shape, define, insert_table};
-use super::flow::Parcel;
-use super::monotone::build_plain_indexes;
-use super::traces::updates::{self, TAIL};
-use super::traces::{SharedTrace, reduce_groups, runs_of};
-use crate::analysis::ir::{PredicateId, Reading, Role, Rules};
+use super::nested::{Collections, Input, Nesting, Output, Shape, define, insert_table};
+use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::{Error, Map, Result, Truth};
-use crate::plan::{Schedule, Strategy, identity, plan_ahead};
+use crate::dataflow::traces::{SharedTrace, reduce_groups, runs_of};
+use crate::dataflow::updates::{self, TAIL};
+use crate::dataflow::{Parcel, Worker, build_plain_indexes, identity};
+use crate::plan::{Schedule, Strategy, plan_ahead};
 use crate::rows::cursor::subtract;
 use crate::rows::merge::union;
 use crate::rows::{Cell, Cursor, Run, RunBuilder, cell};
@@ -88,7 +86,7 @@ impl LiveDataflow {
         let Schedule { rules, components } = schedule;
         let given: Vec<PredicateId> = bags.keys().copied().chain([Rules::TRUE, Rules::UNDEFINED]).collect();
         let relations = initial_relations(worker, rules, bags);
-        let tables: Vec<_> = given.iter().map(|predicate| relations[*predicate].read(Reading::Possible)).collect();
+        let tables: Vec<_> = given.iter().map(|predicate| relations[*predicate].read(Visibility::Possible)).collect();
         build_plain_indexes(worker, &tables);
         let mut known = statistics(worker, &relations);
         let mut shape = Shape::new(Arc::clone(&worker.job), rules);
@@ -103,7 +101,7 @@ impl LiveDataflow {
         let shown = worker.dataflow(|scope| {
             let mut collections = Collections::new(scope, &shape);
             for (predicate, input) in given.iter().zip(&mut inputs) {
-                collections.insert((*predicate, Reading::Possible), input.to_stream(scope).probe_with(&probe));
+                collections.insert((*predicate, Visibility::Possible), input.to_stream(scope).probe_with(&probe));
             }
             for (component, _) in components {
                 let plans = plan_ahead(rules, component, &mut known, &shape.job.constants);
@@ -204,7 +202,7 @@ impl LiveDataflow {
             .0
             .iter()
             .position(holds)
-            .map_or(Truth::False, |side| [Truth::True, Truth::Undefined][side]);
+            .map_or(Truth::False, |bound| [Truth::True, Truth::Undefined][bound]);
         worker.all_gather(own).into_iter().max().unwrap_or(own)
     }
 }
@@ -212,13 +210,13 @@ impl LiveDataflow {
 impl Shown {
     fn new(collections: &mut Collections<'_, '_, u32>, predicate: PredicateId, probe: &ProbeHandle<u32>) -> Self {
         let sides = 1 + usize::from(collections.shape.three_valued.contains(&predicate));
-        let side = |reading: Reading| {
-            let name = (predicate, reading);
+        let bound = |visibility: Visibility| {
+            let name = (predicate, visibility);
             let mut arranged = collections.arrangement(name, &identity(collections.width(name)));
             arranged.trace.set_physical_compaction(AntichainRef::new(&[]));
-            (Output::new(super::differential::batches(&arranged), probe), arranged.trace)
+            (Output::new(super::nested::batches(&arranged), probe), arranged.trace)
         };
-        Self([Reading::True, Reading::Possible].into_iter().take(sides).map(side).collect())
+        Self([Visibility::True, Visibility::Possible].into_iter().take(sides).map(bound).collect())
     }
 }
 
@@ -232,10 +230,10 @@ fn define_aggregate(
     let Role::Aggregate(definition) = &rules.predicates[predicate].role else { return };
     let (key, width) = (definition.group_width, rules.predicates[definition.elements].width);
     let (mut aggregator, problem) = (Aggregator::new(&collections.shape.job, rules, definition), Rc::clone(problem));
-    let elements = collections.arrangement((definition.elements, Reading::True), &identity(width));
+    let elements = collections.arrangement((definition.elements, Visibility::True), &identity(width));
     let values = reduce_groups(elements, key, [width, key + 2], move |group| {
         aggregator.reduce_all(group).map_err(|error| problem.replace(Some(error))).unwrap_or_default()
     });
     values.stream.clone().probe_with(probe);
-    collections.insert_arranged((predicate, Reading::True), values);
+    collections.insert_arranged((predicate, Visibility::True), values);
 }

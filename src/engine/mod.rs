@@ -1,23 +1,19 @@
-//! Plans to dataflows, and dataflows to models.
+//! Plans to dataflows, and dataflows to models: a module for each form, and two drivers.
 //!
-//! [`monotone`] grows sets with no difference column, and [`alternate`] and [`naive`] build the
-//! alternating fixpoint from it. [`differential`] is the general form, in nested scopes, which
-//! also keeps a model [`live`].
+//! [`monotone`] grows sets with no difference column, and [`alternating`] and [`naive`] build the
+//! alternating fixpoint from it. [`nested`] is the general form. [`batch`] computes a model once,
+//! and [`live`] keeps one current.
 
 mod aggregate;
-mod alternate;
+mod alternating;
 pub mod batch;
-mod chronicle;
-mod differential;
-mod flow;
+mod history;
 pub mod live;
 mod monotone;
 mod naive;
+mod nested;
 mod relation;
-mod residual;
-mod table;
-mod traces;
+mod solver;
 
-pub use chronicle::Chronicle;
-pub use flow::{Actions, Job, Worker, start_workers};
-pub use residual::GroundProgram;
+pub use history::History;
+pub use solver::GroundProgram;

@@ -2,23 +2,22 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Worker;
 use super::monotone::{Clause, Fixpoint, Source, Target};
-use super::relation::{Relation, Side};
-use super::table::Table;
+use super::relation::{Bound, Relation};
 use crate::analysis::Component;
 use crate::analysis::ir::{Goal, Rule};
+use crate::dataflow::{Table, Worker};
 
 /// Fills in the component's relations, and returns the number of alternations.
 pub fn evaluate(worker: &mut Worker, component: &Component, relations: &mut [Relation]) -> u64 {
     let size = |tables: &[Table]| tables.iter().map(Table::len).sum::<usize>();
-    let mut known = least_fixpoint(worker, component, relations, Side::Known, None);
+    let mut known = least_fixpoint(worker, component, relations, Bound::Known, None);
     let mut rounds = 0;
     let possible = loop {
         rounds += 1;
         worker.job.control().round.store(rounds, Relaxed);
-        let possible = least_fixpoint(worker, component, relations, Side::Possible, Some(&known));
-        let next = least_fixpoint(worker, component, relations, Side::Known, Some(&possible));
+        let possible = least_fixpoint(worker, component, relations, Bound::Possible, Some(&known));
+        let next = least_fixpoint(worker, component, relations, Bound::Known, Some(&possible));
         if size(&next) == size(&known) {
             break possible;
         }
@@ -35,7 +34,7 @@ fn least_fixpoint(
     worker: &mut Worker,
     component: &Component,
     relations: &[Relation],
-    side: Side,
+    bound: Bound,
     opposite: Option<&[Table]>,
 ) -> Vec<Table> {
     let is_usable =
@@ -43,7 +42,7 @@ fn least_fixpoint(
     let source = |goal: &Goal| match (component.position(goal.pattern.predicate), opposite) {
         (Some(position), Some(opposite)) if goal.negated => opposite[position].clone().into(),
         (growing @ Some(_), _) => Source { table: Table::empty(goal.pattern.arguments.len()), growing },
-        (None, _) => relations[goal.pattern.predicate].read(side.reading(goal)).into(),
+        (None, _) => relations[goal.pattern.predicate].read(bound.visibility(goal)).into(),
     };
     let clauses = component
         .rules

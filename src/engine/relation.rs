@@ -1,30 +1,30 @@
 //! A predicate's true and undefined atoms, and which of them a goal sees.
 
-use super::table::Table;
-use crate::analysis::ir::{Goal, Reading};
+use crate::analysis::ir::{Goal, Visibility};
+use crate::dataflow::Table;
 
 /// One half of the alternating fixpoint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Side {
+pub enum Bound {
     /// K: what is certain, if everything possible is taken to be true under negation.
     Known,
     /// U: what is possible, if only the known is taken to be true under negation.
     Possible,
 }
 
-impl Side {
-    /// The atoms that `goal` sees while this side is computed. Never [`Reading::Plain`].
-    pub fn reading(self, goal: &Goal) -> Reading {
-        match goal.reading {
-            Reading::Plain if goal.negated == (self == Self::Known) => Reading::Possible,
-            Reading::Plain => Reading::True,
+impl Bound {
+    /// The atoms that `goal` sees while this bound is computed. Never [`Visibility::Plain`].
+    pub fn visibility(self, goal: &Goal) -> Visibility {
+        match goal.visibility {
+            Visibility::Plain if goal.negated == (self == Self::Known) => Visibility::Possible,
+            Visibility::Plain => Visibility::True,
             fixed => fixed,
         }
     }
 
-    /// The reading of this side's own result.
-    pub fn result(self) -> Reading {
-        if self == Self::Known { Reading::True } else { Reading::Possible }
+    /// The visibility of this bound's own result.
+    pub fn result(self) -> Visibility {
+        if self == Self::Known { Visibility::True } else { Visibility::Possible }
     }
 }
 
@@ -40,11 +40,11 @@ impl Relation {
         Self { open: Table::empty(known.width), known }
     }
 
-    pub fn read(&self, reading: Reading) -> Table {
-        match reading {
-            Reading::True => self.known.clone(),
-            Reading::Undefined => self.open.clone(),
-            Reading::Possible | Reading::Plain => self.known.with(&self.open),
+    pub fn read(&self, visibility: Visibility) -> Table {
+        match visibility {
+            Visibility::True => self.known.clone(),
+            Visibility::Undefined => self.open.clone(),
+            Visibility::Possible | Visibility::Plain => self.known.with(&self.open),
         }
     }
 }

@@ -10,8 +10,9 @@ use super::spell::Speller;
 use super::tree::{Cause, Explanation, Loop, Node};
 use crate::analysis::ir::{PredicateId, Role, Rules};
 use crate::base::{Map, Truth};
+use crate::dataflow::Job;
+use crate::engine::History;
 use crate::engine::batch::Extension;
-use crate::engine::{Chronicle, Job};
 use crate::rows::Cell;
 
 /// How much of an explanation is built.
@@ -51,7 +52,7 @@ pub fn explain(
     rules: &Rules,
     job: &Job,
     model: Map<PredicateId, Extension>,
-    chronicle: Chronicle,
+    history: History,
     predicate: PredicateId,
     row: &[Cell],
     cutoff: Cutoff,
@@ -65,7 +66,7 @@ pub fn explain(
     let way = way.windows(2).take(depth).map(|pair| (pair[0].0, pair[1])).collect();
     let mut builder = Builder {
         searcher,
-        ranks: Ranks::new(chronicle),
+        ranks: Ranks::new(history),
         siblings: cutoff.siblings.max(1),
         way,
         unfounded: Map::default(),

@@ -1,6 +1,6 @@
 //! The model, for looking up one atom at a time.
 
-use crate::analysis::ir::{PredicateId, Reading, Rules};
+use crate::analysis::ir::{PredicateId, Rules, Visibility};
 use crate::base::{Map, Truth};
 use crate::engine::batch::{Extension, sizes};
 use crate::rows::merge::union;
@@ -65,16 +65,16 @@ impl Database {
         known.number(row).map_or_else(undefined, |number| (Truth::True, Some(number)))
     }
 
-    /// The same value, as `reading` sees it.
-    pub fn truth(&mut self, predicate: PredicateId, row: &[Cell], reading: Reading) -> Truth {
-        seen_as(self.find(predicate, row).0, reading)
+    /// The same value, as `visibility` sees it.
+    pub fn truth(&mut self, predicate: PredicateId, row: &[Cell], visibility: Visibility) -> Truth {
+        seen_as(self.find(predicate, row).0, visibility)
     }
 
-    /// Appends the rows with `key` that `reading` does not see as false. Returns where the undefined ones start.
-    pub fn matches(&self, index: usize, key: &[Cell], reading: Reading, out: &mut Vec<Cell>) -> usize {
+    /// Appends the rows with `key` that `visibility` does not see as false. Returns where the undefined ones start.
+    pub fn matches(&self, index: usize, key: &[Cell], visibility: Visibility, out: &mut Vec<Cell>) -> usize {
         let ((predicate, buckets), mut true_end) = (&self.indexes[index], out.len());
         for (side, rows) in self.tables[*predicate].iter().flatten().enumerate() {
-            let truth = seen_as([Truth::True, Truth::Undefined][side], reading);
+            let truth = seen_as([Truth::True, Truth::Undefined][side], visibility);
             match buckets {
                 _ if truth == Truth::False => {}
                 Some(buckets) => out.extend(buckets[side].find(rows, key).flatten()),
@@ -88,11 +88,11 @@ impl Database {
     }
 }
 
-fn seen_as(truth: Truth, reading: Reading) -> Truth {
-    match (reading, truth) {
-        (Reading::Plain, _) => truth,
-        (Reading::True | Reading::Possible, Truth::True)
-        | (Reading::Undefined | Reading::Possible, Truth::Undefined) => Truth::True,
+fn seen_as(truth: Truth, visibility: Visibility) -> Truth {
+    match (visibility, truth) {
+        (Visibility::Plain, _) => truth,
+        (Visibility::True | Visibility::Possible, Truth::True)
+        | (Visibility::Undefined | Visibility::Possible, Truth::Undefined) => Truth::True,
         _ => Truth::False,
     }
 }

@@ -4,11 +4,12 @@ use std::ops::ControlFlow;
 
 use super::atoms::{AtomId, Atoms};
 use super::database::Database;
-use super::moves::{Move, Moves};
+use super::moves::{Move, Moves, plan};
 use crate::analysis::components::components;
 use crate::analysis::ir::{Goal, Literal, PredicateId, Rule, Rules, Term, variables_of};
+use crate::analysis::search_order::search_order;
 use crate::base::{Map, Truth};
-use crate::engine::{Actions, Job};
+use crate::dataflow::{Actions, Job};
 use crate::rows::Cell;
 
 /// What is known of one literal of an instance.
@@ -44,8 +45,8 @@ pub struct Searcher<'a> {
     by_head: Vec<Vec<usize>>,
     component_of: Vec<usize>,
     /// For each rule, once needed.
-    pub moves: Vec<Option<Moves>>,
-    pub actions: Vec<Actions>,
+    moves: Vec<Option<Moves>>,
+    actions: Vec<Actions>,
     /// Matches in progress, as a stack, and one row of scratch.
     matches: Vec<Cell>,
     row: Vec<Cell>,
@@ -125,7 +126,7 @@ impl<'a> Searcher<'a> {
         for position in 0..self.by_head[predicate].len() {
             let number = self.by_head[predicate][position];
             let rule = &self.rules.rules[number];
-            let moves = self.moves[number].clone().unwrap_or_else(|| self.plan(number));
+            let moves = self.moves_of(number);
             let mut instance = std::mem::take(&mut self.spares[number]);
             if instance.cells.is_empty() {
                 let variables = rule
@@ -156,6 +157,14 @@ impl<'a> Searcher<'a> {
         self.matches.clear();
     }
 
+    fn moves_of(&mut self, number: usize) -> Moves {
+        self.moves[number].clone().unwrap_or_else(|| {
+            let rule = &self.rules.rules[number];
+            let order = search_order(rule, |goal| self.is_recursive(rule, goal));
+            self.moves[number].insert(plan(rule, order, self.job, &mut self.database, &mut self.actions)).clone()
+        })
+    }
+
     fn unify(&self, mut pairs: impl Iterator<Item = (Term, Cell)>, instance: &mut Instance) -> bool {
         pairs.all(|(term, cell)| match term {
             Term::Variable(variable) if !instance.is_bound[variable] => {
@@ -178,7 +187,7 @@ impl<'a> Searcher<'a> {
         let flow = match (next, goal) {
             (Move::Look, Some(goal)) => {
                 self.fill_row(goal.pattern.arguments.iter().copied(), instance);
-                let truth = self.database.truth(goal.pattern.predicate, &self.row, goal.reading);
+                let truth = self.database.truth(goal.pattern.predicate, &self.row, goal.visibility);
                 self.proceed(
                     *literal,
                     Status::Known(if goal.negated { !truth } else { truth }),
@@ -192,7 +201,7 @@ impl<'a> Searcher<'a> {
                 let terms = &goal.pattern.arguments;
                 self.fill_row(key.iter().map(|column| terms[*column]), instance);
                 let (start, mut has_match) = (self.matches.len(), false);
-                let true_end = self.database.matches(*index, &self.row, goal.reading, &mut self.matches);
+                let true_end = self.database.matches(*index, &self.row, goal.visibility, &mut self.matches);
                 let unbind = |instance: &mut Instance| {
                     free.iter()
                         .filter_map(|column| terms[*column].variable())

@@ -13,7 +13,7 @@ use super::atoms::{AtomId, Atoms, Visited};
 use super::instances::{Instance, Searcher};
 use super::stages::StageIndex;
 use crate::base::Truth;
-use crate::engine::{Chronicle, GroundProgram};
+use crate::engine::{GroundProgram, History};
 
 pub struct Ranks {
     stages: StageIndex,
@@ -37,8 +37,8 @@ pub fn candidates(searcher: &Searcher<'_>, instance: &Instance, truth: Truth) ->
 }
 
 impl Ranks {
-    pub fn new(chronicle: Chronicle) -> Self {
-        Self { stages: StageIndex::new(chronicle), ranks: Vec::new(), solved: 0 }
+    pub fn new(history: History) -> Self {
+        Self { stages: StageIndex::new(history), ranks: Vec::new(), solved: 0 }
     }
 
     /// When `other` was decided, against `atom` of the same component. `None` if a rank is missing.

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use super::atoms::{AtomId, Atoms};
 use super::instances::{Instance, Status};
 use super::tree::{Reason, Step};
-use crate::analysis::ir::{Aggregate, Goal, Literal, Origin, PredicateId, Reading, Role, Rules, Term};
+use crate::analysis::ir::{Aggregate, Goal, Literal, Origin, PredicateId, Role, Rules, Term, Visibility};
 use crate::base::text::printable;
 use crate::base::{Map, Span, Truth};
-use crate::engine::Job;
+use crate::dataflow::Job;
 use crate::rows::{Cell, cell};
 
 pub struct Speller<'a> {
@@ -85,8 +85,8 @@ impl<'a> Speller<'a> {
 
     /// Whether the literal has an atom that users wrote, and that can be explained in turn.
     pub fn leads_on(&self, instance: &Instance, literal: usize) -> bool {
-        self.rules.rules[instance.rule].body[literal].goal().is_some_and(|Goal { pattern, reading, .. }| {
-            let is_test = *reading != Reading::Plain || matches!(self.rules.predicates[pattern.predicate].role, Role::Exists { reading, .. } if reading != Reading::Plain);
+        self.rules.rules[instance.rule].body[literal].goal().is_some_and(|Goal { pattern, visibility, .. }| {
+            let is_test = *visibility != Visibility::Plain || matches!(self.rules.predicates[pattern.predicate].role, Role::Exists { visibility, .. } if visibility != Visibility::Plain);
             pattern.predicate > Rules::UNDEFINED && self.aggregate(pattern.predicate).is_none() && !is_test
         })
     }
@@ -103,7 +103,7 @@ impl<'a> Speller<'a> {
                     && text.split_once(" = ").is_some_and(|(left, right)| left == right);
                 (Some(text).filter(|_| !is_trivial)?, false)
             }
-            Literal::Goal(Goal { pattern, negated, reading }) => {
+            Literal::Goal(Goal { pattern, negated, visibility }) => {
                 let columns: Vec<String> = pattern.arguments.iter().copied().map(term).collect();
                 match self.aggregate(pattern.predicate) {
                     Some(aggregate) if *negated => {
@@ -117,7 +117,7 @@ impl<'a> Speller<'a> {
                         format!(
                             "{}{}{}",
                             if *negated { "not " } else { "" },
-                            reading.prefix(),
+                            visibility.prefix(),
                             self.rules.spell(pattern.predicate, &columns)
                         ),
                         *negated,

@@ -3,14 +3,14 @@
 use super::atoms::{AtomId, Atoms};
 use crate::analysis::ir::PredicateId;
 use crate::base::Map;
-use crate::engine::Chronicle;
+use crate::engine::History;
 use crate::rows::{HashedRows, Holder, Reservation, Store};
 
 /// What a listed atom takes besides its cells.
 const BYTES_PER_ATOM: usize = 16;
 
 pub struct StageIndex {
-    chronicle: Chronicle,
+    history: History,
     /// For each predicate, once needed.
     tables: Map<PredicateId, StageTable>,
 }
@@ -23,15 +23,15 @@ struct StageTable {
 }
 
 impl StageIndex {
-    pub fn new(chronicle: Chronicle) -> Self {
-        Self { chronicle, tables: Map::default() }
+    pub fn new(history: History) -> Self {
+        Self { history, tables: Map::default() }
     }
 
-    /// A strategy that keeps no chronicle leaves all atoms in one stage.
+    /// A strategy that keeps no history leaves all atoms in one stage.
     pub fn of(&mut self, atoms: &Atoms, atom: AtomId) -> u32 {
         let (predicate, row) = (atoms.predicate(atom), atoms.row(atom));
         let table = self.tables.entry(predicate).or_insert_with(|| {
-            let recorded = self.chronicle.predicates.remove(&predicate).unwrap_or_default();
+            let recorded = self.history.predicates.remove(&predicate).unwrap_or_default();
             let count: usize = recorded.listed.iter().map(|(_, run)| run.len()).sum();
             let _memory = Store::with_current(|store| {
                 store.reserve(Holder::Explanation, count * (size_of_val(row) + BYTES_PER_ATOM))

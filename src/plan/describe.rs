@@ -2,11 +2,12 @@
 
 use std::fmt::Write;
 
-use super::{Action, Plan, Schedule, Statistics, plan_ahead};
+use super::{Plan, Schedule, plan_ahead};
 use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
 use crate::base::Map;
 use crate::base::text::printable;
 use crate::base::value::spell_atom;
+use crate::dataflow::{Action, Statistics};
 use crate::rows::Cell;
 
 /// `known` has the statistics of the facts.
@@ -53,7 +54,7 @@ impl Speller<'_> {
         let rows = self.known.get(&goal.pattern.predicate).map_or(0.0, |statistics| statistics.rows);
         format!(
             "{}{} [~{rows:.0} rows]",
-            goal.reading.prefix(),
+            goal.visibility.prefix(),
             self.atom(goal.pattern.predicate, &goal.pattern.arguments)
         )
     }

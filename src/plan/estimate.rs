@@ -1,9 +1,10 @@
 //! Planning a component before anything about its own predicates can be measured.
 
-use super::{Input, Plan, Query, Statistics, identity, plan};
+use super::{Input, Plan, Query, plan};
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Role, Rule, Rules};
 use crate::base::Map;
+use crate::dataflow::{Statistics, identity};
 use crate::rows::Cell;
 
 /// A plan for each rule of `component`. Its predicates' estimates are added to `known`.

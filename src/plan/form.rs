@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::simplify::{ensure_start, extract_views, substitute_equalities};
 use crate::analysis::components::{components, merge_into_strata};
 use crate::analysis::ir::{Role, Rules};
 use crate::analysis::{Component, Linked};
+use crate::rewrite::rewrite;
 
 /// How a model is computed. Every strategy gives the same model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -60,17 +60,11 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(linked: &Linked, strategy: Strategy) -> Self {
-        let (mut rules, roots) = (linked.rules.clone(), linked.shown.values().copied());
-        for rule in &mut rules.rules {
-            substitute_equalities(rule);
-            ensure_start(rule);
+        let rules = rewrite(linked, strategy != Strategy::Naive);
+        let mut components = components(&rules, linked.shown.values().copied());
+        if strategy == Strategy::Naive {
+            components = merge_into_strata(&rules, components);
         }
-        let components = if strategy == Strategy::Naive {
-            merge_into_strata(&rules, components(&rules, roots))
-        } else {
-            extract_views(&mut rules, roots.clone());
-            components(&rules, roots)
-        };
         let form = |component: &Component| match strategy {
             _ if matches!(rules.predicates[component.predicates[0]].role, Role::Aggregate(_)) => Form::Aggregate,
             Strategy::Naive => Form::Naive,

@@ -6,8 +6,9 @@
 use std::collections::BTreeSet;
 
 use super::order::{Operation, Sequence};
-use super::{Action, Input, Operand, Order, Plan, Probe, Query, Route, Slot, Step, identity};
+use super::{Input, Plan, Query};
 use crate::analysis::ir::{Expression, Rules, Term, Variable, variables_of};
+use crate::dataflow::{Action, Operand, Order, Probe, Route, Slot, Step, identity};
 use crate::rows::Cell;
 use crate::syntax::ast::Comparator;
 

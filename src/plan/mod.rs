@@ -5,15 +5,12 @@ mod estimate;
 mod form;
 mod layout;
 mod order;
-mod simplify;
-mod statistics;
-mod steps;
+mod query;
 
 pub use describe::describe;
 pub use estimate::plan_ahead;
 pub use form::{Form, Schedule, Strategy};
-pub use statistics::{Sketch, Statistics};
-pub use steps::{Action, Input, Operand, Order, Plan, Probe, Query, Route, Slot, Step, identity};
+pub use query::{Input, Plan, Query};
 
 use crate::rows::Cell;
 

@@ -3,9 +3,10 @@
 //! From each possible start, the join with the smallest estimated result is taken next, and the
 //! cheapest of those sequences wins. How the body was written only breaks ties.
 
-use super::{Input, Query, Statistics};
+use super::{Input, Query};
 use crate::analysis::ir::{Comparison, Expression, Term, Variable, variables_of};
 use crate::base::Map;
+use crate::dataflow::Statistics;
 
 /// Longer bodies try only this many of their smallest relations as the start.
 const MAX_STARTS: usize = 8;
@@ -140,7 +141,7 @@ impl<'a, 'q> Search<'a, 'q> {
         true
     }
 
-    /// The rows that come out of reading `input`, for each that goes in.
+    /// The rows that come out of visibility `input`, for each that goes in.
     fn matches(&self, input: &Input<'_>) -> f64 {
         if input.negated {
             return 1.0;

@@ -1,9 +1,8 @@
 //! A rule whose goals have been given tables to read.
 
 use crate::analysis::ir::{Goal, Rule, Term};
-use crate::engine::Worker;
-use crate::engine::table::Table;
-use crate::plan::{Input, Plan, Query, identity, plan};
+use crate::dataflow::{Table, Worker, identity};
+use crate::plan::{Input, Plan, Query, plan};
 
 /// What a goal reads.
 #[derive(Clone)]

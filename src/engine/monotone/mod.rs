@@ -4,12 +4,11 @@
 //! rows and joins them with arrangements of the rest, so no intermediate result is kept.
 
 mod clause;
-mod dataflow;
+mod epoch;
 mod fixpoint;
-mod indexes;
+mod pace;
 mod sequential;
-mod stage;
 
 pub use clause::{Clause, Source};
-pub use fixpoint::{Fixpoint, Target};
-pub use indexes::{build_indexes, build_plain_indexes};
+pub use epoch::Target;
+pub use fixpoint::Fixpoint;

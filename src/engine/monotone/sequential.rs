@@ -7,18 +7,16 @@
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use super::fixpoint::{Progress, Target, excluded, probed_indexes};
-use super::{Clause, build_indexes, build_plain_indexes};
+use super::Clause;
+use super::epoch::{Progress, Target, excluded, probed_indexes};
 use crate::base::Map;
-use crate::engine::Worker;
-use crate::engine::flow::{Job, Transform};
-use crate::engine::table::{Part, Table};
-use crate::plan::{Order, Plan, Probe, identity};
+use crate::dataflow::{
+    Job, Order, Part, Probe, Table, Transform, Worker, build_indexes, build_plain_indexes, identity,
+};
+use crate::plan::Plan;
 use crate::rows::merge::union;
 use crate::rows::{Cell, Cursor, HashedRows, Holder, Run, cell};
 
-/// How many times `thin_rows` make a round thick. The gap keeps the two modes from taking turns.
-const THICK: usize = 64;
 /// Bytes that a cell of a found row takes, with its share of the hash tables.
 const BYTES_PER_CELL: usize = 32;
 
@@ -38,11 +36,11 @@ pub fn finish(
             .map(|(variant, plan)| (&variant.goals[plan.source].source.table, plan.order.clone())),
     );
     build_indexes(worker, wanted.iter().cloned());
-    let shelf = Shelf::gather(worker, &wanted);
+    let gathered = Gathered::gather(worker, &wanted);
 
     let (mut bags, mut rounds) = (vec![Run::default(); 2 * targets.len()], 0);
     if worker.index() == 0 {
-        let mut evaluator = Evaluator::new(&worker.job, &shelf, &variants, &plans, &excluded);
+        let mut evaluator = Evaluator::new(&worker.job, &gathered, &variants, &plans, &excluded);
         rounds = evaluator.run(&worker.job);
         bags = evaluator.goals.into_iter().flat_map(Goal::into_bags).collect();
     }
@@ -54,9 +52,9 @@ pub fn finish(
 }
 
 /// On worker 0, every worker's share of some indexes.
-struct Shelf(Map<(*const Part, Order), Vec<Run>>);
+struct Gathered(Map<(*const Part, Order), Vec<Run>>);
 
-impl Shelf {
+impl Gathered {
     fn gather(worker: &mut Worker, wanted: &[(&Table, Order)]) -> Self {
         let (mut seen, mut keys, mut runs) = (crate::base::Set::default(), Vec::new(), Vec::new());
         for (table, order) in wanted {
@@ -194,11 +192,11 @@ struct Evaluator {
 }
 
 impl Evaluator {
-    fn new(job: &Job, shelf: &Shelf, variants: &[Clause<'_>], plans: &[Plan], excluded: &[Table]) -> Self {
+    fn new(job: &Job, gathered: &Gathered, variants: &[Clause<'_>], plans: &[Plan], excluded: &[Table]) -> Self {
         let workers = job.total_workers();
         let goal = |table: &Table| {
             let (width, plain) = (table.width, identity(table.width));
-            let excluded = shelf.reader(table, &plain, workers);
+            let excluded = gathered.reader(table, &plain, workers);
             Goal {
                 width,
                 excluded,
@@ -213,7 +211,7 @@ impl Evaluator {
             let delta = &variant.goals[plan.source].source;
             let followed = &mut goals[delta.growing.expect("a variant starts from a growing goal")];
             if followed.followers.is_empty() {
-                let unseen = union(shelf.shares(&delta.table, &plan.order).flatten().cloned());
+                let unseen = union(gathered.shares(&delta.table, &plan.order).flatten().cloned());
                 unseen.for_each_row(|row| followed.unseen.extend_from_slice(row));
             }
             followed.followers.push(pipelines.len());
@@ -222,7 +220,7 @@ impl Evaluator {
                 let lookup = step.probe.clone().map(|probe| {
                     let source = &variant.goals[probe.input].source;
                     let growing = source.growing.map(|target| (target, goals[target].index(&probe.order, probe.key)));
-                    let reader = shelf.reader(&source.table, &probe.order, workers);
+                    let reader = gathered.reader(&source.table, &probe.order, workers);
                     Lookup { probe, reader, growing }
                 });
                 stages.push(Stage {
@@ -244,7 +242,7 @@ impl Evaluator {
         let (mut memory, mut cells, mut rounds) = (job.store.reserve(Holder::Shortcut, 0), 0, 0);
         let (mut delta, mut rows, mut out, mut scratch) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         while let Some(number) = agenda.pop_front() {
-            let limit = THICK * job.tuning().thin_rows * goals[number].width;
+            let limit = job.tuning().thick_ratio * job.tuning().thin_rows * goals[number].width;
             if goals[number].unseen.len() > limit || cells * BYTES_PER_CELL > room {
                 break;
             }

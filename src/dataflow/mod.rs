@@ -1,0 +1,26 @@
+//! Workers, exchange, operators and traces. Nothing here knows what a rule is.
+//!
+//! Every worker runs the same code. It holds a share of each [`Table`], and rows move between
+//! workers in [`Parcel`]s. Rows either have no time, in sets that only grow, or are [`updates`].
+
+#[cfg(feature = "abomonation")]
+mod abomonated;
+mod indexes;
+mod operators;
+mod parcel;
+pub mod pipeline;
+mod stage;
+mod statistics;
+mod step;
+mod table;
+pub mod traces;
+pub mod updates;
+mod worker;
+
+pub use indexes::{build_indexes, build_plain_indexes};
+pub use operators::{Actions, Kernel, Matcher, Transform, Trouble, Warner};
+pub use parcel::{Parcel, Parcels, to_targets};
+pub use statistics::{Sketch, Statistics};
+pub use step::{Action, Operand, Order, Probe, Route, Slot, Step, identity};
+pub use table::{Part, Table};
+pub use worker::{Job, Worker, start_workers};

@@ -1,0 +1,139 @@
+//! An operator's output: buffered, sorted and stripped of duplicates before it is exchanged.
+
+use crate::dataflow::{Job, Parcel, Route, Step, updates};
+use crate::rows::sort::{Duplicates, is_sorted, sort};
+use crate::rows::{Cell, Run, RunBuilder, cell, fixed, with_width};
+
+/// Cells that an emitter holds before it borrows its thread's large buffer.
+const FIRST_CELLS: usize = 4 << 10;
+
+/// A join that scatters its results gets a larger buffer, which finds more duplicates and leaves fewer runs to merge.
+const JOIN_GROWTH: usize = 8;
+const SPLIT_ROWS: usize = 1024;
+
+thread_local! {
+    /// Every operator flushes before it yields, so one large buffer serves them all.
+    static SPARE: std::cell::Cell<Vec<Cell>> = const { std::cell::Cell::new(Vec::new()) };
+}
+
+pub struct Emitter {
+    pub cells: Vec<Cell>,
+    pub parcels: Vec<Parcel>,
+    width: usize,
+    /// Whether rows end in a time and a difference.
+    timed: bool,
+    route: Route,
+    capacity: usize,
+    /// What `capacity` may grow to.
+    max_capacity: usize,
+    /// The length at which the buffer is next looked at.
+    limit: usize,
+    workers: usize,
+}
+
+impl Emitter {
+    pub fn new(job: &Job, step: &Step, width: usize, timed: bool) -> Self {
+        let (cells, parcels) = Default::default();
+        let multiplies = step.probe.as_ref().is_some_and(|probe| !probe.first_only);
+        let (capacity, route) = (job.buffer_cells.min(job.tuning().buffer_cells), step.route);
+        let max_capacity = if multiplies { job.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
+        Self {
+            cells,
+            parcels,
+            width,
+            timed,
+            route,
+            capacity,
+            max_capacity,
+            limit: FIRST_CELLS.min(capacity),
+            workers: job.total_workers(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn relieve(&mut self) {
+        if self.cells.len() >= self.limit {
+            self.make_room();
+        }
+    }
+
+    /// Ships a full buffer, unless removing its duplicates makes plenty of room.
+    #[inline(never)]
+    fn make_room(&mut self) {
+        if std::mem::replace(&mut self.limit, self.capacity) < self.capacity {
+            let mut large = SPARE.take();
+            large.reserve(self.capacity + self.capacity / 4);
+            large.append(&mut self.cells);
+            self.cells = large;
+            return;
+        }
+        if self.capacity < self.max_capacity && !is_sorted(&self.cells, self.width) {
+            self.capacity = self.max_capacity;
+            self.limit = self.capacity;
+            return self.cells.reserve(self.capacity);
+        }
+        self.compact();
+        if self.cells.len() > self.capacity / 3 {
+            self.ship();
+        }
+    }
+
+    pub fn flush(&mut self) {
+        self.compact();
+        self.ship();
+        let cells = std::mem::take(&mut self.cells);
+        if std::mem::replace(&mut self.limit, FIRST_CELLS.min(self.capacity)) == self.capacity {
+            SPARE.set(cells);
+        }
+    }
+
+    #[inline(never)]
+    fn compact(&mut self) {
+        if self.timed {
+            sort(&mut self.cells, self.width, Duplicates::Keep);
+            updates::sum_neighbours(&mut self.cells, self.width);
+        } else if self.route != Route::Unsorted {
+            sort(&mut self.cells, self.width, Duplicates::Remove);
+        }
+    }
+
+    #[inline(never)]
+    fn ship(&mut self) {
+        if self.cells.is_empty() {
+            return;
+        }
+        let runs = match self.route {
+            Route::Owner if self.workers > 1 => with_width!(self.width, N => self.split::<N>()),
+            Route::Everyone => vec![Run::from_cells(&self.cells, self.width); self.workers],
+            Route::Owner | Route::Unsorted => vec![Run::from_cells(&self.cells, self.width)],
+        };
+        let parcels = runs.into_iter().enumerate().map(|(target, run)| Parcel { target, source: 0, run });
+        self.parcels.extend(parcels.filter(|parcel| !parcel.run.is_empty()));
+        self.cells.clear();
+    }
+
+    fn split<const N: usize>(&self) -> Vec<Run> {
+        let mut builders: Vec<RunBuilder> = (0..self.workers).map(|_| RunBuilder::new(self.width)).collect();
+        let width = fixed::<N>(self.width);
+        if let [first, second] = &mut builders[..] {
+            // Writing each row to both sides keeps the two ends in registers.
+            let mut sides = vec![0; 2 * SPLIT_ROWS.min(self.cells.len() / width) * width];
+            let half = sides.len() / 2;
+            let (left, right) = sides.split_at_mut(half);
+            for rows in self.cells.chunks(SPLIT_ROWS * width) {
+                let (mut left_end, mut right_end) = (0, 0);
+                for row in rows.chunks_exact(width) {
+                    left[left_end..][..width].copy_from_slice(row);
+                    right[right_end..][..width].copy_from_slice(row);
+                    let step = width * cell::owner(row[0], 2);
+                    (left_end, right_end) = (left_end + width - step, right_end + step);
+                }
+                first.extend(&left[..left_end]);
+                second.extend(&right[..right_end]);
+            }
+        } else {
+            self.cells.chunks_exact(width).for_each(|row| builders[cell::owner(row[0], self.workers)].push::<N>(row));
+        }
+        builders.into_iter().map(RunBuilder::finish).collect()
+    }
+}

@@ -1,0 +1,142 @@
+//! Making a step's output rows from its matches.
+
+use crate::dataflow::updates::{self, TAIL};
+use crate::dataflow::{Actions, Job, Slot, Step};
+use crate::rows::{Cell, with_width};
+
+/// One output cell. It ORs all three sources under masks, so that the loops have no branches.
+#[derive(Clone, Copy, Default)]
+struct Pick {
+    left: usize,
+    left_mask: Cell,
+    right: usize,
+    right_mask: Cell,
+    constant: Cell,
+}
+
+struct Projection {
+    picks: Vec<Pick>,
+}
+
+impl Pick {
+    #[inline(always)]
+    fn of_left(&self, left: &[Cell]) -> Cell {
+        self.constant | left[self.left] & self.left_mask
+    }
+
+    #[inline(always)]
+    fn of_right(&self, right: &[Cell]) -> Cell {
+        right[self.right] & self.right_mask
+    }
+}
+
+impl Projection {
+    fn new(slots: impl IntoIterator<Item = Slot>) -> Self {
+        let pick = |slot: Slot| match slot {
+            Slot::Left(left) => Pick { left, left_mask: Cell::MAX, ..Pick::default() },
+            Slot::Right(right) => Pick { right, right_mask: Cell::MAX, ..Pick::default() },
+            Slot::Constant(constant) => Pick { constant, ..Pick::default() },
+        };
+        Self { picks: slots.into_iter().map(pick).collect() }
+    }
+
+    fn scan(&self, rows: &[Cell], width: usize, out: &mut Vec<Cell>) {
+        let (start, picked) = (out.len(), self.picks.len());
+        out.resize(start + rows.len() / width * picked, 0);
+        with_width!(picked, N => self.scan_fixed::<N>(rows, width, &mut out[start..]));
+    }
+
+    fn scan_fixed<const N: usize>(&self, rows: &[Cell], width: usize, out: &mut [Cell]) {
+        let picks = &self.picks[..crate::rows::fixed::<N>(self.picks.len())];
+        for (row, out) in rows.chunks_exact(width).zip(out.chunks_exact_mut(picks.len())) {
+            picks.iter().zip(out).for_each(|(pick, cell)| *cell = pick.of_left(row));
+        }
+    }
+
+    #[inline(always)]
+    fn join<const N: usize>(&self, left: &[Cell], mut rights: &[Cell], right_width: usize, out: &mut Vec<Cell>) {
+        let picks: &[Pick; N] = self.picks.first_chunk().expect("the caller matched on the width");
+        let base: [Cell; N] = std::array::from_fn(|column| picks[column].of_left(left));
+        while let Some((right, rest)) = rights.split_at_checked(right_width) {
+            out.extend_from_slice(&std::array::from_fn::<Cell, N, _>(|column| {
+                base[column] | picks[column].of_right(right)
+            }));
+            rights = rest;
+        }
+    }
+
+    #[inline(always)]
+    fn pair(&self, left: &[Cell], right: &[Cell], out: &mut Vec<Cell>) {
+        out.extend(self.picks.iter().map(|pick| pick.of_left(left) | pick.of_right(right)));
+    }
+}
+
+/// A step's projection and actions. Rows wait in frames so that actions see a block at a time.
+pub struct Transform {
+    gather: Projection,
+    /// The actions, and the projection after them.
+    finish: Option<(Actions, Projection)>,
+    frames: Vec<Cell>,
+    frame_width: usize,
+    input_width: usize,
+}
+
+const FRAME_CELLS: usize = 16 << 10;
+
+impl Transform {
+    /// If `timed`, every row ends in a time and a difference, which are carried along.
+    pub fn new(job: &Job, step: &Step, timed: bool) -> Self {
+        let tail = if timed { TAIL } else { 0 };
+        let with_tail = |slots: &[Slot], width: usize| {
+            Projection::new(slots.iter().copied().chain((width..width + tail).map(Slot::Left)))
+        };
+        let finish = (!step.actions.is_empty()).then(|| {
+            (Actions::new(job, step.actions.clone(), step.origin.clone()), with_tail(&step.output, step.frame.len()))
+        });
+        let (frame_width, input_width) = (step.frame.len() + tail, step.input_width + tail);
+        Self { gather: with_tail(&step.frame, step.input_width), finish, frames: Vec::new(), frame_width, input_width }
+    }
+
+    pub fn scan(&mut self, rows: &[Cell], out: &mut Vec<Cell>) {
+        self.gather.scan(rows, self.input_width, if self.finish.is_some() { &mut self.frames } else { out });
+        self.relieve(out);
+    }
+
+    /// Joins one row with its matches.
+    #[inline(always)]
+    pub fn join(&mut self, left: &[Cell], rights: &[Cell], right_width: usize, out: &mut Vec<Cell>) {
+        let gathered = if self.finish.is_some() { &mut self.frames } else { &mut *out };
+        match self.frame_width {
+            1 => self.gather.join::<1>(left, rights, right_width, gathered),
+            2 => self.gather.join::<2>(left, rights, right_width, gathered),
+            3 => self.gather.join::<3>(left, rights, right_width, gathered),
+            4 => self.gather.join::<4>(left, rights, right_width, gathered),
+            _ => rights.chunks_exact(right_width).for_each(|right| self.gather.pair(left, right, gathered)),
+        }
+        self.relieve(out);
+    }
+
+    /// Joins two updates: their times join, and their differences multiply.
+    #[inline]
+    pub fn join_updates(&mut self, left: &[Cell], right: &[Cell], out: &mut Vec<Cell>) {
+        let gathered = if self.finish.is_some() { &mut self.frames } else { &mut *out };
+        self.gather.pair(left, right, gathered);
+        updates::multiply(gathered, right);
+        self.relieve(out);
+    }
+
+    #[inline(always)]
+    fn relieve(&mut self, out: &mut Vec<Cell>) {
+        if self.frames.len() >= FRAME_CELLS {
+            self.flush(out);
+        }
+    }
+
+    pub fn flush(&mut self, out: &mut Vec<Cell>) {
+        if let Some((actions, output)) = &mut self.finish {
+            actions.apply(&mut self.frames, self.frame_width);
+            output.scan(&self.frames, self.frame_width, out);
+            self.frames.clear();
+        }
+    }
+}

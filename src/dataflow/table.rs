@@ -1,0 +1,185 @@
+//! A finished set of rows, spread over the workers, with the indexes that have been asked of it.
+
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
+use super::{Order, Sketch, Statistics, Worker, identity};
+use crate::rows::Run;
+use crate::rows::cursor::subtract;
+use crate::rows::merge::union;
+
+/// The union of some parts. Cloning shares them, and their indexes.
+#[derive(Clone)]
+pub struct Table {
+    pub width: usize,
+    /// None is empty, and no two share a row.
+    pub parts: Vec<Rc<Part>>,
+}
+
+/// Rows that were found together. Each worker has its share, and all know the total.
+pub struct Part {
+    rows: usize,
+    /// Unsorted rows, on any worker and perhaps repeated. The first index takes their place.
+    bag: RefCell<Option<Run>>,
+    indexes: RefCell<Vec<(Order, Run)>>,
+    sketches: OnceCell<Vec<Sketch>>,
+}
+
+impl Part {
+    pub fn index(&self, order: &[usize]) -> Option<Run> {
+        self.indexes.borrow().iter().find(|(other, _)| other == order).map(|(_, run)| run.clone())
+    }
+
+    pub fn add_index(&self, order: Order, run: Run) {
+        self.indexes.borrow_mut().push((order, run));
+    }
+
+    /// The rows in some form, and the order of their columns.
+    pub fn any_rows(&self, width: usize) -> (Order, Run) {
+        self.bag.borrow().clone().map_or_else(|| self.indexes.borrow()[0].clone(), |bag| (identity(width), bag))
+    }
+
+    /// Lets the bag's pages be freed while an index is built from them.
+    pub fn release_bag(&self) {
+        self.bag.take();
+    }
+
+    /// The rows with their columns in `order`, sorted or not.
+    pub fn scan(&self, order: &[usize]) -> Option<Run> {
+        self.index(order).or_else(|| self.bag.borrow().clone().filter(|_| order.is_sorted()))
+    }
+}
+
+impl Table {
+    pub fn empty(width: usize) -> Self {
+        Self { width, parts: Vec::new() }
+    }
+
+    fn of_part(width: usize, rows: usize, bag: Option<Run>, indexes: Vec<(Order, Run)>) -> Self {
+        let part = Part { rows, bag: RefCell::new(bag), indexes: RefCell::new(indexes), sketches: OnceCell::new() };
+        Self { width, parts: Vec::from_iter((rows > 0).then(|| Rc::new(part))) }
+    }
+
+    /// `rows` counts those of all workers.
+    pub fn of_bag(width: usize, rows: usize, bag: Run) -> Self {
+        Self::of_part(width, rows, Some(bag), Vec::new())
+    }
+
+    pub fn of_indexes(width: usize, rows: usize, indexes: Vec<(Order, Run)>) -> Self {
+        Self::of_part(width, rows, None, indexes)
+    }
+
+    /// A table for each width and bag.
+    pub fn of_bags(worker: &mut Worker, bags: Vec<(usize, Run)>) -> Vec<Self> {
+        let totals = worker.sum(bags.iter().map(|(_, bag)| bag.len()).collect());
+        bags.into_iter().zip(totals).map(|((width, bag), rows)| Self::of_bag(width, rows, bag)).collect()
+    }
+
+    /// Rows on all workers. Repeats in a bag are counted.
+    pub fn len(&self) -> usize {
+        self.parts.iter().map(|part| part.rows).sum()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.parts.is_empty()
+    }
+
+    pub fn with(&self, other: &Table) -> Self {
+        Self { width: self.width, parts: [&self.parts[..], &other.parts].concat() }
+    }
+
+    /// The orders that every part has an index in.
+    pub fn orders(&self) -> Vec<Order> {
+        let Some(first) = self.parts.first() else { return Vec::new() };
+        let orders: Vec<Order> = first.indexes.borrow().iter().map(|(order, _)| order.clone()).collect();
+        orders.into_iter().filter(|order| self.parts.iter().all(|part| part.index(order).is_some())).collect()
+    }
+
+    /// An order that can be read without building an index, if there is one.
+    pub fn scan_order(&self) -> Order {
+        let plain = identity(self.width);
+        let is_plain = self.parts.iter().all(|part| part.scan(&plain).is_some());
+        self.orders().into_iter().find(|_| !is_plain).unwrap_or(plain)
+    }
+
+    /// This worker's share of an index that has been built.
+    pub fn runs(&self, order: &[usize]) -> Vec<Run> {
+        self.parts.iter().map(|part| part.index(order).expect("indexes are built before they are read")).collect()
+    }
+
+    /// This worker's share of the index whose columns are in their own order.
+    pub fn plain_runs(&self) -> Vec<Run> {
+        self.runs(&identity(self.width))
+    }
+
+    /// This table less `subset`. Both must have plain indexes.
+    pub fn without(&self, subset: &Table) -> Self {
+        if subset.is_empty() {
+            return self.clone();
+        }
+        let rest = subtract(union(self.plain_runs()), subset.plain_runs());
+        Self::of_indexes(self.width, self.len() - subset.len(), vec![(identity(self.width), rest)])
+    }
+
+    /// Adds new rows. Parts of like size are merged, so that there are few to search.
+    pub fn absorb(&mut self, new: Table) {
+        self.parts.extend(new.parts);
+        while let [.., older, newer] = &self.parts[..]
+            && older.rows <= 2 * newer.rows
+        {
+            let pair = Self { width: self.width, parts: self.parts.split_off(self.parts.len() - 2) };
+            let (rows, orders) = (pair.len(), pair.orders());
+            if orders.is_empty() {
+                return self.parts.extend(pair.parts);
+            }
+            let runs: Vec<Vec<Run>> = orders.iter().map(|order| pair.runs(order)).collect();
+            let sketches = pair.sketches();
+            drop(pair);
+            let merged =
+                Self::of_indexes(self.width, rows, orders.into_iter().zip(runs.into_iter().map(union)).collect());
+            if let Some(sketches) = sketches {
+                merged.parts[0].sketches.get_or_init(|| sketches);
+            }
+            self.parts.extend(merged.parts);
+        }
+    }
+
+    fn sketches(&self) -> Option<Vec<Sketch>> {
+        let mut merged = vec![Sketch::default(); self.width];
+        for part in &self.parts {
+            merged.iter_mut().zip(part.sketches.get()?).for_each(|(merged, sketch)| merged.merge(sketch));
+        }
+        Some(merged)
+    }
+
+    /// With distinct counts, if the table has been measured.
+    pub fn statistics(&self) -> Statistics {
+        match self.sketches() {
+            Some(sketches) => Statistics::measured(self.len(), &sketches),
+            None => Statistics::assumed(self.len() as f64, self.width),
+        }
+    }
+
+    /// Counts the distinct values in each column of `tables`.
+    pub fn measure<'a>(worker: &mut Worker, tables: impl IntoIterator<Item = &'a Table>) {
+        let mut seen = crate::base::Set::default();
+        let parts = tables.into_iter().flat_map(|table| table.parts.iter().map(|part| (table.width, part)));
+        let parts: Vec<_> =
+            parts.filter(|(_, part)| part.sketches.get().is_none() && seen.insert(Rc::as_ptr(part))).collect();
+        if parts.is_empty() {
+            return;
+        }
+        let local = parts
+            .iter()
+            .map(|(width, part)| part.any_rows(*width))
+            .map(|(order, run)| Sketch::of_columns(&run, &order));
+        let mut all = worker.all_gather(local.collect::<Vec<Vec<Sketch>>>());
+        let mut merged = all.swap_remove(0);
+        for other in &all {
+            merged.iter_mut().flatten().zip(other.iter().flatten()).for_each(|(merged, sketch)| merged.merge(sketch));
+        }
+        for ((_, part), sketches) in parts.into_iter().zip(merged) {
+            part.sketches.get_or_init(|| sketches);
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! Arranging parcels: they wait in a batcher until their time is complete, and then form a batch.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use differential_dataflow::batcher::{Batcher, Extract};
+use differential_dataflow::operators::arrange::arrangement::arrange_core;
+use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
+use differential_dataflow::trace::TraceReader;
+use timely::progress::Antichain;
+use timely::progress::frontier::AntichainRef;
+
+use super::shared::share;
+use super::{Arrangement, RowBatch, RowSpine, runs_of};
+use crate::dataflow::updates::{Clock, Time, consolidate, frontier_cells, is_beyond, tail};
+use crate::dataflow::{Parcel, Parcels, to_targets};
+use crate::rows::cursor::subtract;
+use crate::rows::sort::Duplicates;
+use crate::rows::{Run, RunBuilder, Sorter};
+
+type SetTrace = TraceAgent<RowSpine<u32>>;
+
+/// Arranges rows without times. With `known`, a batch has only rows that are neither among those
+/// nor in an earlier batch; without, the rows must be new already.
+pub fn arrange_set<'scope>(rows: Parcels<'scope, u32>, known: Option<Vec<Run>>) -> Arranged<'scope, SetTrace> {
+    let own = Rc::new(OnceCell::new());
+    let batcher =
+        SetBatcher { sorter: Sorter::new(Duplicates::Remove), known, own: Rc::clone(&own), held: Antichain::new() };
+    let mut arranged: Arranged<'scope, SetTrace> = arrange_core(rows, to_targets(), "Arrange", |_, _| batcher);
+    // Readers take whatever is there, so batches may merge at once.
+    arranged.trace.set_physical_compaction(Antichain::new().borrow());
+    own.get_or_init(|| arranged.trace.clone());
+    arranged
+}
+
+/// Rows of a later round may slip into an earlier batch. For a set that only grows, that is harmless.
+struct SetBatcher {
+    sorter: Sorter,
+    known: Option<Vec<Run>>,
+    own: Rc<OnceCell<SetTrace>>,
+    held: Antichain<u32>,
+}
+
+impl Batcher<Parcel> for SetBatcher {
+    fn insert(&mut self, parcel: &mut Parcel) {
+        self.sorter.push(std::mem::take(&mut parcel.run));
+    }
+}
+
+impl Extract for SetBatcher {
+    type Time = u32;
+    type Output = RowBatch<u32>;
+
+    fn extract<'a>(&'a mut self, _: AntichainRef<'_, u32>) -> (Option<RowBatch<u32>>, AntichainRef<'a, u32>) {
+        let mut run = self.sorter.take();
+        if let Some(known) = &self.known {
+            run = subtract(run, known.iter().cloned().chain(self.own.get().into_iter().flat_map(runs_of)));
+        }
+        (RowBatch::new(run, false), self.held.borrow())
+    }
+}
+
+/// Arranges rows that end in a time and a difference.
+pub fn arrange_updates<'scope, T: Clock>(updates: Parcels<'scope, T>) -> Arrangement<'scope, T> {
+    let batcher =
+        UpdateBatcher { sorter: Sorter::new(Duplicates::Keep), summed: 0, later: Vec::new(), held: Antichain::new() };
+    share(arrange_core::<_, _, _, RowSpine<T>>(updates, to_targets(), "Arrange", |_, _| batcher))
+}
+
+struct UpdateBatcher<T> {
+    sorter: Sorter,
+    /// Rows in the sorter when it was last consolidated.
+    summed: usize,
+    /// Updates at incomplete times, each run with the least of its times.
+    later: Vec<(Antichain<T>, Run)>,
+    held: Antichain<T>,
+}
+
+impl<T: Clock> Batcher<Parcel> for UpdateBatcher<T> {
+    fn insert(&mut self, parcel: &mut Parcel) {
+        self.sorter.push(std::mem::take(&mut parcel.run));
+        // Keeps memory to the distinct updates, when a join repeats itself.
+        if self.sorter.len() > 4 * self.summed + (1 << 20) {
+            let run = consolidate(self.sorter.take(), &[]);
+            self.summed = run.len();
+            self.sorter.push(run);
+        }
+    }
+}
+
+impl<T: Clock> Extract for UpdateBatcher<T> {
+    type Time = T;
+    type Output = RowBatch<T>;
+
+    fn extract<'a>(&'a mut self, upper: AntichainRef<'_, T>) -> (Option<RowBatch<T>>, AntichainRef<'a, T>) {
+        for (_, run) in self.later.extract_if(.., |(least, _)| least.iter().any(|time| !upper.less_equal(time))) {
+            self.sorter.push(run);
+        }
+        let (ready, later, least) = split(consolidate(self.sorter.take(), &[]), &frontier_cells(&upper));
+        if !later.is_empty() {
+            self.later.push((least, later));
+        }
+        self.summed = 0;
+        self.held = self.later.iter().flat_map(|(least, _)| least.iter().cloned()).collect();
+        (RowBatch::new(ready, true), self.held.borrow())
+    }
+}
+
+/// The updates before `upper`, those beyond it, and the least times of the latter.
+fn split<T: Clock>(run: Run, upper: &[Time]) -> (Run, Run, Antichain<T>) {
+    let (width, mut least) = (run.width().max(1), Antichain::new());
+    let (mut ready, mut later) = (RunBuilder::new(width), RunBuilder::new(width));
+    for page in run.into_pages() {
+        let cells = page.load();
+        if !cells.chunks_exact(width).any(|row| is_beyond(tail(row).0, upper)) {
+            ready.push_page(page);
+            continue;
+        }
+        for row in cells.chunks_exact(width) {
+            if is_beyond(tail(row).0, upper) {
+                least.insert(T::from_cells(tail(row).0));
+                later.push::<0>(row);
+            } else {
+                ready.push::<0>(row);
+            }
+        }
+    }
+    (ready.finish(), later.finish(), least)
+}

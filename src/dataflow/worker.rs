@@ -1,0 +1,232 @@
+//! Worker threads, and how they agree between dataflows.
+//!
+//! All workers run the same code, and must build the same dataflows in the same order. So every
+//! decision rests on numbers that they have exchanged with [`Worker::all_gather`].
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use timely::communication::{Allocator, AllocatorBuilder, initialize_from};
+use timely::container::CapacityContainerBuilder;
+use timely::dataflow::operators::Operator;
+use timely::dataflow::{InputHandle, Scope};
+
+use super::parcel::Addressed;
+use super::{Parcel, to_targets};
+use crate::base::control::POLL;
+use crate::base::{Control, Error, Result, Tuning};
+use crate::rows::{Cell, Dictionary, Run, Store};
+
+/// What the workers of one process share.
+pub struct Job {
+    pub store: Arc<Store>,
+    pub dictionary: Arc<Dictionary>,
+    /// The cell of each of the program's constants.
+    pub constants: Vec<Cell>,
+    pub workers: usize,
+    pub processes: usize,
+    /// The most cells that the memory limit lets an operator buffer.
+    pub buffer_cells: usize,
+}
+
+impl Job {
+    pub fn total_workers(&self) -> usize {
+        self.workers * self.processes
+    }
+
+    pub fn control(&self) -> &Control {
+        &self.store.control
+    }
+
+    pub fn tuning(&self) -> &Tuning {
+        &self.store.tuning
+    }
+}
+
+/// A target, a source and a message.
+type Message = (usize, usize, serde_bytes::ByteBuf);
+type Inbox<T> = Rc<RefCell<Vec<VecDeque<T>>>>;
+
+impl Addressed for Vec<Message> {
+    fn target(&self) -> usize {
+        self[0].0
+    }
+}
+
+pub struct Worker {
+    pub job: Arc<Job>,
+    timely: timely::worker::Worker,
+    messages: InputHandle<u32, CapacityContainerBuilder<Vec<Message>>>,
+    parcels: InputHandle<u32, CapacityContainerBuilder<Parcel>>,
+    messages_in: Inbox<Vec<u8>>,
+    parcels_in: Inbox<Run>,
+}
+
+/// Starts a thread for each of `builders`, which calls `work`. Failures go to the job's control.
+pub fn start_workers(
+    job: &Arc<Job>,
+    builders: Vec<AllocatorBuilder>,
+    work: impl Fn(&mut Worker) -> Result<()> + Send + Sync + 'static,
+) {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    // Waking a parked thread costs more than a thin round, but spinning needs a core to itself.
+    let spin = Duration::from_micros(if job.processes == 1 && job.workers <= cores { 200 } else { 0 });
+    let (job, control) = (Arc::clone(job), Arc::clone(&job.store.control));
+    control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes);
+    let run = move |allocator: Allocator| {
+        let config = timely::WorkerConfig::default().idle_spin(spin);
+        let timely = timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now()));
+        let guarded = || {
+            let mut worker = Worker::new(Arc::clone(&job), timely);
+            // The worker is dropped after any unwinding, so that a second panic cannot end the process.
+            let result = job.control().guard(|| {
+                assert!(job.tuning().panic_worker != Some(worker.index()), "the tuning asks for a panic");
+                work(&mut worker)
+            });
+            worker.idle();
+            if job.processes > 1 {
+                // Dropping it would close timely's links, which stay open until the process ends.
+                std::mem::forget(worker);
+            }
+            result
+        };
+        drop(job.store.enter(|| job.control().guard(guarded)));
+    };
+    control.spawn("workers", move || {
+        let threads = initialize_from(builders, Box::new(()), run);
+        threads
+            .map(|threads| drop(threads.join()))
+            .map_err(|cause| Error::failed(format!("cannot start a worker: {cause}")))
+    });
+}
+
+impl Worker {
+    fn new(job: Arc<Job>, mut timely: timely::worker::Worker) -> Self {
+        let (mut messages, mut parcels) = (InputHandle::new(), InputHandle::new());
+        let messages_in: Inbox<Vec<u8>> = Rc::new(RefCell::new(vec![VecDeque::new(); timely.peers()]));
+        let parcels_in: Inbox<Run> = Rc::new(RefCell::new(vec![VecDeque::new(); timely.peers()]));
+        timely.dataflow(|scope: Scope<'_, u32>| {
+            let inbox = Rc::clone(&messages_in);
+            messages.to_stream(scope).sink(to_targets(), "Messages", move |(input, _)| {
+                input.for_each(|_, messages: &mut Vec<Message>| {
+                    messages
+                        .drain(..)
+                        .for_each(|(_, source, bytes)| inbox.borrow_mut()[source].push_back(bytes.into_vec()));
+                });
+            });
+            let inbox = Rc::clone(&parcels_in);
+            parcels.to_stream(scope).sink(to_targets(), "Parcels", move |(input, _)| {
+                input.for_each(|_, parcel: &mut Parcel| {
+                    inbox.borrow_mut()[parcel.source].push_back(std::mem::take(&mut parcel.run))
+                });
+            });
+        });
+        Self { job, timely, messages, parcels, messages_in, parcels_in }
+    }
+
+    pub fn index(&self) -> usize {
+        self.timely.index()
+    }
+
+    pub fn local_index(&self) -> usize {
+        self.index() % self.job.workers
+    }
+
+    pub fn dataflow<R>(&mut self, build: impl FnOnce(Scope<'_, u32>) -> R) -> R {
+        self.timely.dataflow(build)
+    }
+
+    /// Builds a dataflow, and runs it to its end.
+    pub fn run_dataflow<R>(&mut self, build: impl FnOnce(Scope<'_, u32>) -> R) -> R {
+        let (number, timely) = (self.timely.next_dataflow_index(), self.timely.clone());
+        let result = self.timely.dataflow(build);
+        self.step_while(|| timely.installed_dataflows().contains(&number));
+        result
+    }
+
+    pub fn step(&mut self) {
+        self.step_or_park(Duration::ZERO);
+    }
+
+    fn step_or_park(&mut self, longest: Duration) {
+        self.job.control().check();
+        self.job.control().traffic.stepping(self.local_index());
+        self.timely.step_or_park(Some(longest));
+    }
+
+    /// Must come before any wait that does not step, so that the worker's siblings still get their rows.
+    pub fn idle(&self) {
+        self.job.control().traffic.idle(self.local_index());
+    }
+
+    pub fn step_while(&mut self, mut is_waiting: impl FnMut() -> bool) {
+        while is_waiting() {
+            self.step_or_park(POLL);
+        }
+    }
+
+    fn receive<T>(&mut self, inbox: &Inbox<T>, source: usize) -> T {
+        self.step_while(|| inbox.borrow()[source].is_empty());
+        inbox.borrow_mut()[source].pop_front().expect("the inbox is not empty")
+    }
+
+    /// Every worker's `value`, in the order of the workers.
+    pub fn all_gather<T: Serialize + DeserializeOwned>(&mut self, value: T) -> Vec<T> {
+        let (workers, index) = (self.job.total_workers(), self.index());
+        if workers == 1 {
+            return vec![value];
+        }
+        let bytes = serde_bytes::ByteBuf::from(bincode::serialize(&value).expect("plain data serialises"));
+        (0..workers).for_each(|target| self.messages.send_batch(&mut vec![(target, index, bytes.clone())]));
+        let inbox = Rc::clone(&self.messages_in);
+        (0..workers)
+            .map(|source| bincode::deserialize(&self.receive(&inbox, source)).expect("peers are the same build"))
+            .collect()
+    }
+
+    /// Worker 0's `value`.
+    pub fn broadcast<T: Serialize + DeserializeOwned>(&mut self, value: Option<T>) -> T {
+        let value = value.filter(|_| self.index() == 0);
+        self.all_gather(value).swap_remove(0).expect("worker 0 has a value")
+    }
+
+    /// The sums over all workers of each of `counts`.
+    pub fn sum(&mut self, counts: Vec<usize>) -> Vec<usize> {
+        let add = |total: Vec<usize>, counts: Vec<usize>| {
+            total.iter().zip(counts).map(|(total, count)| total + count).collect()
+        };
+        self.all_gather(counts).into_iter().reduce(add).unwrap_or_default()
+    }
+
+    /// Brings each worker's `runs` to worker 0, which gets a list for each run, by worker.
+    /// The others get empty lists. Within a process no row is copied.
+    pub fn gather(&mut self, runs: Vec<Run>) -> Vec<Vec<Run>> {
+        let (source, pages) =
+            (self.index(), self.all_gather(runs.iter().map(|run| run.pages().len()).collect::<Vec<usize>>()));
+        if source != 0 {
+            let lists = vec![Vec::new(); runs.len()];
+            for page in runs.into_iter().flat_map(Run::into_pages) {
+                self.parcels.send_batch(&mut Parcel { target: 0, source, run: Run::from_pages(vec![page]) });
+                while self.job.control().traffic.should_hold_rows() {
+                    self.step_or_park(Duration::from_micros(200));
+                }
+            }
+            // Nothing leaves for another process until the worker steps.
+            self.step();
+            return lists;
+        }
+        let (mut lists, inbox): (Vec<Vec<Run>>, _) =
+            (runs.into_iter().map(|run| vec![run]).collect(), Rc::clone(&self.parcels_in));
+        for (source, counts) in pages.into_iter().enumerate().skip(1) {
+            for (list, count) in lists.iter_mut().zip(counts) {
+                list.push(Run::concat((0..count).map(|_| self.receive(&inbox, source))));
+            }
+        }
+        lists
+    }
+}

@@ -1,0 +1,151 @@
+//! Finishing an alternation on its ground residual program.
+//!
+//! A path of n moves needs n/2 alternations that each decide two atoms. Once rounds stall, all
+//! workers ground the instances that are still undecided, and worker 0 propagates through them.
+
+use super::Alternation;
+use crate::analysis::Component;
+use crate::analysis::ir::{Goal, Rule};
+use crate::base::Truth;
+use crate::dataflow::{Table, Worker, build_plain_indexes};
+use crate::engine::monotone::{Clause, Fixpoint, Target};
+use crate::engine::relation::Bound;
+use crate::engine::solver::{GroundProgram, Solution};
+use crate::rows::merge::union;
+use crate::rows::{Cell, Holder, NumberedRows, Run, RunBuilder};
+
+/// What the solver and its tables take for each atom, and for each atom in an instance.
+const BYTES_PER_ATOM: usize = 64;
+const BYTES_PER_OCCURRENCE: usize = 24;
+
+/// Decides the open atoms, just after K has been saturated. False if the residue is too large.
+pub fn finish(worker: &mut Worker, alternation: &mut Alternation<'_>) -> bool {
+    let component = alternation.component;
+    let atoms = alternation.open_rows();
+    let occurrences = 1 + component.rules.iter().map(|rule| inner_goals(component, rule).count()).max().unwrap_or(0);
+    let room = worker.broadcast(Some(worker.job.store.reservable().max(1 << 20))).min(16 << 30);
+    let Some(room) = room.checked_sub(atoms * BYTES_PER_ATOM) else { return false };
+    let goals = component.rules.iter().flat_map(Rule::goals).map(|goal| &alternation.relations[goal.pattern.predicate]);
+    let inputs: usize = goals.map(|relation| relation.known.len() + relation.open.len()).sum();
+    let limit =
+        (room / occurrences / BYTES_PER_OCCURRENCE).min(worker.job.tuning().ground_blow_up * inputs + (1 << 20));
+    let limit = worker.job.tuning().ground_rows.unwrap_or(limit);
+    let Some((instances, _)) = grounding(alternation).solve_within(worker, limit) else { return false };
+    let count: usize = instances.iter().map(Table::len).sum();
+    if count > limit {
+        return false;
+    }
+
+    let open = alternation.own().map(|relation| &relation.open);
+    let runs = open.chain(&instances).map(|table| union(table.plain_runs())).collect();
+    drop(instances);
+    let mut open = worker.gather(runs);
+    let instances = open.split_off(component.predicates.len()).into_iter().map(Run::concat).collect();
+    let widths: Vec<usize> = alternation.own().map(|relation| relation.open.width).collect();
+    let mut decided = vec![Run::default(); 2 * widths.len()];
+    if worker.index() == 0 {
+        let _memory = worker
+            .job
+            .store
+            .reserve(Holder::Shortcut, atoms * BYTES_PER_ATOM + count * occurrences * BYTES_PER_OCCURRENCE);
+        let numbering = Numbering::new(open.into_iter().map(union).collect(), &widths);
+        let solution = numbering.program(component, instances).solve(worker.job.control());
+        decided = numbering.split(&solution, &widths);
+    }
+    let tables = Table::of_bags(worker, widths.iter().flat_map(|width| [*width; 2]).zip(decided).collect());
+    build_plain_indexes(worker, &tables);
+    let undecided = alternation.open();
+    alternation.update(tables.chunks_exact(2), |relation, pair| {
+        relation.known.absorb(pair[0].clone());
+        relation.open = pair[1].clone();
+    });
+    alternation.record(worker, &undecided);
+    true
+}
+
+fn inner_goals<'a>(component: &'a Component, rule: &'a Rule) -> impl Iterator<Item = &'a Goal> {
+    rule.goals().filter(|goal| component.is_inner(goal))
+}
+
+/// For each rule, two targets of rows `head, inner atoms`: the instances whose earlier literals
+/// are all true, and those in which one is undefined.
+fn grounding<'a>(alternation: &Alternation<'a>) -> Fixpoint<'a> {
+    let component = alternation.component;
+    let (mut targets, mut seeds) = (Vec::new(), Vec::new());
+    for rule in &component.rules {
+        let inner = inner_goals(component, rule).flat_map(|goal| &goal.pattern.arguments);
+        let head: Vec<_> = rule.head.arguments.iter().chain(inner).copied().collect();
+        for earlier in [Bound::Known, Bound::Possible] {
+            let mut clause = Clause::new(rule, targets.len(), |goal| {
+                let bound = if component.is_inner(goal) { Bound::Possible } else { earlier };
+                alternation.relations[goal.pattern.predicate].read(bound.visibility(goal)).into()
+            });
+            clause.head.clone_from(&head);
+            seeds.extend(
+                alternation.pin_open(rule, &clause, |goal| component.is_inner(goal) == (earlier == Bound::Known)),
+            );
+            targets.push(Target { known: Table::empty(head.len()), may_be_bag: false });
+        }
+    }
+    Fixpoint { targets, seeds, steps: Vec::new() }
+}
+
+/// Numbers for the open atoms: for each predicate, its first number and its rows.
+struct Numbering(Vec<(usize, NumberedRows)>);
+
+impl Numbering {
+    fn new(open: Vec<Run>, widths: &[usize]) -> Self {
+        let mut next = 0;
+        let numbered = open.into_iter().zip(widths).map(|(run, width)| {
+            next += run.len();
+            (next - run.len(), NumberedRows::new(run, *width))
+        });
+        Self(numbered.collect())
+    }
+
+    #[inline]
+    fn number(&self, position: usize, row: &[Cell]) -> Option<u32> {
+        let (first, rows) = &self.0[position];
+        rows.number(row).map(|number| (first + number) as u32)
+    }
+
+    fn program(&self, component: &Component, instances: Vec<Run>) -> GroundProgram {
+        let mut program = GroundProgram::new(self.0.iter().map(|(_, rows)| rows.len()).sum());
+        let position = |predicate: usize| component.position(predicate).expect("the predicate is the component's");
+        for (number, run) in instances.into_iter().enumerate() {
+            let (rule, is_uncertain) = (&component.rules[number / 2], number % 2 == 1);
+            let (head, head_width) = (position(rule.head.predicate), rule.head.arguments.len());
+            let goals = inner_goals(component, rule)
+                .map(|goal| (position(goal.pattern.predicate), goal.pattern.arguments.len(), goal.negated));
+            let goals: Vec<(usize, usize, bool)> = goals.collect();
+            run.for_each_row(|row| {
+                let (own, mut rest) = row.split_at(head_width);
+                // An atom that is not open is true here, or false where it is negated.
+                let literals = goals.iter().filter_map(|(position, width, negated)| {
+                    Some((self.number(*position, rest.split_off(..*width)?)?, *negated))
+                });
+                if let Some(head) = self.number(head, own) {
+                    program.add(head, literals, is_uncertain);
+                }
+            });
+        }
+        program
+    }
+
+    /// For each predicate, its true and its undefined rows.
+    fn split(&self, solution: &Solution, widths: &[usize]) -> Vec<Run> {
+        let of_predicate = |((first, rows), width): (&(usize, NumberedRows), &usize)| {
+            let mut builders = [(); 2].map(|()| RunBuilder::new(*width));
+            for (row, truth) in rows
+                .cells
+                .chunks_exact(*width)
+                .zip(&solution.truths[*first..])
+                .filter(|(_, truth)| **truth != Truth::False)
+            {
+                builders[usize::from(*truth == Truth::Undefined)].push::<0>(row);
+            }
+            builders.map(RunBuilder::finish)
+        };
+        self.0.iter().zip(widths).flat_map(of_predicate).collect()
+    }
+}

@@ -1,0 +1,78 @@
+//! How many rounds a fixpoint's next epoch has, and when thin rounds go to one worker instead.
+
+use super::Clause;
+use super::epoch::{Progress, Target};
+use crate::base::Tuning;
+use crate::dataflow::{Table, Worker};
+use crate::rows::Cell;
+
+pub struct Pace {
+    tuning: Tuning,
+    length: u32,
+    longest: u32,
+    /// Thin rounds in a row.
+    thin_rounds: usize,
+    /// The length of the last epoch, or `None` after sequential rounds.
+    last: Option<u32>,
+}
+
+impl Pace {
+    /// Where the order of joins `has_choice`, the first epochs are short, to plan again soon.
+    pub fn new(tuning: &Tuning, is_stepwise: bool, has_choice: bool) -> Self {
+        let longest = if is_stepwise { 1 } else { tuning.epoch_rounds };
+        let length = if has_choice { 1 } else { longest.min(8) };
+        Self { tuning: tuning.clone(), length, longest, thin_rounds: 0, last: Some(1) }
+    }
+
+    /// `None` asks for sequential rounds.
+    pub fn next_epoch(
+        &mut self,
+        worker: &mut Worker,
+        unseen_rows: usize,
+        variants: &[Clause<'_>],
+        targets: &[Target],
+        found: &[Table],
+    ) -> Option<u32> {
+        self.thin_rounds = if unseen_rows < self.tuning.thin_rows { self.thin_rounds + 1 } else { 0 };
+        let wasted = self.thin_rounds * variants.len();
+        self.last = if self.last.is_none() {
+            // Rows were handed back because a round was too thick: let the dataflow have that one.
+            Some(1)
+        } else if wasted >= self.tuning.epoch_rounds as usize
+            && is_worth_gathering(worker, variants, targets, found, wasted)
+        {
+            None
+        } else {
+            let next = (2 * self.length).min(self.longest);
+            Some(std::mem::replace(&mut self.length, next))
+        };
+        self.last
+    }
+
+    pub fn record(&mut self, progress: &[Progress]) {
+        let rows: usize = progress.iter().map(|progress| progress.found.len()).sum();
+        self.thin_rounds = match self.last.map(|length| length as usize) {
+            Some(length) if rows < self.tuning.thin_rows * length => self.thin_rounds + length - 1,
+            _ => 0,
+        };
+    }
+}
+
+/// Whether the rounds wasted so far have cost more than bringing the tables to one worker would.
+fn is_worth_gathering(
+    worker: &mut Worker,
+    variants: &[Clause<'_>],
+    targets: &[Target],
+    found: &[Table],
+    wasted: usize,
+) -> bool {
+    if worker.job.processes == 1 {
+        return true;
+    }
+    let read = variants.iter().flat_map(|variant| &variant.goals).map(|goal| &goal.source.table);
+    let tables = read.chain(targets.iter().map(|target| &target.known)).chain(found);
+    let rows: usize = tables.clone().map(Table::len).sum();
+    let cells: usize = tables.map(|table| table.len() * table.width).sum();
+    let room = worker.job.store.reservable() / 2;
+    rows <= wasted * worker.job.tuning().rows_per_round && worker.broadcast(Some(cells * size_of::<Cell>() <= room))
+}

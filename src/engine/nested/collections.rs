@@ -1,0 +1,162 @@
+//! The collections of one scope, and their shared arrangements.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use timely::dataflow::Scope;
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::generic::operator::empty;
+use timely::dataflow::operators::{Concat, Enter, Operator};
+use timely::order::Product;
+
+use super::Nesting;
+use crate::analysis::Component;
+use crate::analysis::ir::{PredicateId, Rule, Rules, Visibility};
+use crate::base::{Map, Set};
+use crate::dataflow::traces::{Arrangement, arrange_updates, enter};
+use crate::dataflow::updates::{Adjustment, Clock};
+use crate::dataflow::{Job, Kernel, Order, Parcel, Parcels, Step, identity};
+
+/// A predicate, and which of its atoms.
+pub type Name = (PredicateId, Visibility);
+
+/// What holds for every scope of a dataflow.
+pub struct Shape<'a> {
+    pub job: Arc<Job>,
+    pub rules: &'a Rules,
+    /// The predicates that may have undefined atoms. The others have one collection, not two.
+    pub three_valued: Set<PredicateId>,
+    /// The latest alternation that this worker has seen.
+    pub rounds: Rc<Cell<u32>>,
+}
+
+impl<'a> Shape<'a> {
+    pub fn new(job: Arc<Job>, rules: &'a Rules) -> Self {
+        Self { job, rules, three_valued: Set::default(), rounds: Rc::default() }
+    }
+
+    /// Notes whether `component`, whose inputs are known, may have undefined atoms.
+    pub fn admit(&mut self, component: &Component, nesting: Nesting) {
+        let mut goals = component.rules.iter().flat_map(Rule::goals);
+        let inherits = goals
+            .any(|goal| goal.visibility == Visibility::Plain && self.three_valued.contains(&goal.pattern.predicate));
+        if inherits || nesting.alternates(component) {
+            self.three_valued.extend(&component.predicates);
+        }
+    }
+}
+
+pub struct Collections<'scope, 'a, T: Clock> {
+    pub scope: Scope<'scope, T>,
+    pub shape: &'a Shape<'a>,
+    /// Each is a set. Its runs have their columns in their own order.
+    updates: Map<Name, Parcels<'scope, T>>,
+    arrangements: Map<(Name, Order), Arrangement<'scope, T>>,
+}
+
+impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
+    pub fn new(scope: Scope<'scope, T>, shape: &'a Shape<'a>) -> Self {
+        Self { scope, shape, updates: Map::default(), arrangements: Map::default() }
+    }
+
+    fn canonical(&self, (predicate, visibility): Name) -> Name {
+        let is_same = visibility == Visibility::Possible && !self.shape.three_valued.contains(&predicate);
+        (predicate, if is_same { Visibility::True } else { visibility })
+    }
+
+    pub fn width(&self, (predicate, _): Name) -> usize {
+        self.shape.rules.predicates[predicate].width
+    }
+
+    pub fn has(&self, name: Name) -> bool {
+        self.updates.contains_key(&self.canonical(name))
+    }
+
+    pub fn insert(&mut self, name: Name, updates: Parcels<'scope, T>) {
+        self.updates.insert(self.canonical(name), updates);
+    }
+
+    pub fn insert_arranged(&mut self, name: Name, arranged: Arrangement<'scope, T>) {
+        self.insert(name, batches(&arranged));
+        self.arrangements.insert((self.canonical(name), identity(self.width(name))), arranged);
+    }
+
+    pub fn updates(&mut self, name: Name) -> Parcels<'scope, T> {
+        let name @ (predicate, visibility) = self.canonical(name);
+        if !self.has(name) {
+            let updates = if visibility == Visibility::Undefined && self.shape.three_valued.contains(&predicate) {
+                let [known, possible] =
+                    [Visibility::True, Visibility::Possible].map(|visibility| self.updates((predicate, visibility)));
+                let known = self.copy(known, name, Adjustment { negate: true, ..Adjustment::default() });
+                batches(&arrange_updates(self.copy(possible, name, Adjustment::default()).concat(known)))
+            } else {
+                empty(self.scope)
+            };
+            self.insert(name, updates);
+        }
+        self.updates[&name].clone()
+    }
+
+    pub fn arrangement(&mut self, name: Name, order: &Order) -> Arrangement<'scope, T> {
+        let key = (self.canonical(name), order.clone());
+        if !self.arrangements.contains_key(&key) {
+            let updates = self.updates(name);
+            let reordered = self.scan(updates, &Step::picking(order.len(), order.clone()), Adjustment::default());
+            self.arrangements.insert(key.clone(), arrange_updates(reordered));
+        }
+        self.arrangements[&key].clone()
+    }
+
+    pub fn kernel(&self, step: &Step, adjustment: Adjustment) -> Kernel {
+        Kernel::new(&self.shape.job, step, Some(adjustment))
+    }
+
+    /// Runs `step`, without its probe, on each update.
+    pub fn scan(&self, updates: Parcels<'scope, T>, step: &Step, adjustment: Adjustment) -> Parcels<'scope, T> {
+        let mut kernel = self.kernel(step, adjustment);
+        updates.unary(Pipeline, "Scan", move |_, _| {
+            move |input, output| {
+                input.for_each_stamp(|time, parcels| {
+                    for page in parcels.flat_map(|parcel| std::mem::take(&mut parcel.run).into_pages()) {
+                        kernel.scan(&page.load());
+                    }
+                    output.session(&time).give_containers(kernel.flush().iter_mut());
+                });
+            }
+        })
+    }
+
+    /// The updates of a collection like `name`, adjusted and addressed to their owners.
+    pub fn copy(&self, updates: Parcels<'scope, T>, name: Name, adjustment: Adjustment) -> Parcels<'scope, T> {
+        self.scan(updates, &Step::picking(self.width(name), identity(self.width(name))), adjustment)
+    }
+}
+
+impl<Outer: Clock> Collections<'_, '_, Product<Outer, u32>> {
+    /// Brings in a collection of the enclosing scope, or its arrangement in `order`.
+    pub fn import(&mut self, outer: &mut Collections<'_, '_, Outer>, name: Name, order: Option<&Order>) {
+        let (name, scope) = (self.canonical(name), self.scope);
+        match order {
+            None => drop(self.updates.entry(name).or_insert_with(|| outer.updates(name).enter(scope))),
+            Some(order) => {
+                self.arrangements
+                    .entry((name, order.clone()))
+                    .or_insert_with(|| enter(outer.arrangement(name, order), scope));
+            }
+        }
+    }
+}
+
+/// The updates of an arrangement, as it seals them.
+pub fn batches<'scope, T: Clock>(arranged: &Arrangement<'scope, T>) -> Parcels<'scope, T> {
+    arranged.stream.clone().unary(Pipeline, "Batches", |_, _| {
+        |input, output| {
+            input.for_each(|time, spans| {
+                for batch in spans.drain(..).filter_map(|span| span.inner) {
+                    output.session(&time).give_container(&mut Parcel::local(batch.run));
+                }
+            });
+        }
+    })
+}

@@ -1,0 +1,68 @@
+//! One rule as a chain of joins and antijoins.
+
+use timely::dataflow::operators::Concat;
+
+use super::collections::{Collections, Name, batches};
+use crate::analysis::ir::{Goal, Rule};
+use crate::dataflow::traces::{arrange_updates, distinct, join};
+use crate::dataflow::updates::{Adjustment, Clock};
+use crate::dataflow::{Order, Parcels};
+use crate::engine::relation::Bound;
+use crate::plan::Plan;
+
+fn name(goal: &Goal, bound: Bound) -> Name {
+    (goal.pattern.predicate, bound.visibility(goal))
+}
+
+/// Each goal of `rule`, what it reads on `bound`, and the order of the arrangement if it needs one.
+pub fn reads<'a>(
+    rule: &'a Rule,
+    plan: &'a Plan,
+    bound: Bound,
+) -> impl Iterator<Item = (&'a Goal, Name, Option<&'a Order>)> {
+    let goals: Vec<&Goal> = rule.goals().collect();
+    let probes = plan.probes().map(|probe| (probe.input, Some(&probe.order)));
+    let reads = std::iter::once((plan.source, plan.reads_index().then_some(&plan.order))).chain(probes);
+    reads.map(move |(goal, order)| (goals[goal], name(goals[goal], bound), order))
+}
+
+/// An update to the head for each change to the instances that hold on `bound`.
+pub fn derive<'scope, T: Clock>(
+    collections: &mut Collections<'scope, '_, T>,
+    rule: &Rule,
+    plan: &Plan,
+    bound: Bound,
+    last: Adjustment,
+) -> Parcels<'scope, T> {
+    let goals: Vec<&Goal> = rule.goals().collect();
+    let source = name(goals[plan.source], bound);
+    let mut arranged = plan.reads_index().then(|| collections.arrangement(source, &plan.order));
+    for (number, step) in plan.steps.iter().enumerate() {
+        let is_last = number + 1 == plan.steps.len();
+        let adjustment = if is_last { last } else { Adjustment::default() };
+        let updates = match arranged.zip(step.probe.as_ref()) {
+            None => {
+                let updates = collections.updates(source);
+                collections.scan(updates, step, adjustment)
+            }
+            Some((left, probe)) => {
+                let right = collections.arrangement(name(goals[probe.input], bound), &probe.order);
+                // An antijoin is everything, less the matches. The right side is a set, so they cancel exactly.
+                let everything = probe.negated.then(|| collections.scan(batches(&left), step, adjustment));
+                let matches = join(
+                    left,
+                    right,
+                    probe.key,
+                    collections.kernel(step, Adjustment { negate: probe.negated, ..adjustment }),
+                );
+                everything.into_iter().fold(matches, Concat::concat)
+            }
+        };
+        if is_last {
+            return updates;
+        }
+        let counts = arrange_updates(updates);
+        arranged = Some(if step.projects { distinct(counts, step.output.len()) } else { counts });
+    }
+    unreachable!("a plan has a step")
+}

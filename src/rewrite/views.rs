@@ -1,0 +1,84 @@
+//! Views: what a rule needs of an earlier predicate, as a predicate of its own.
+
+use crate::analysis::components::components;
+use crate::analysis::ir::{Goal, Literal, Pattern, PredicateId, Role, Rule, Rules, Term, Variable, variables_of};
+use crate::base::Map;
+
+/// Moves the filtering and projection of each goal on an earlier component to a predicate of its
+/// own. That is done once however many rounds read it, is shared, and has exact statistics.
+pub fn extract_views(rules: &mut Rules, roots: impl IntoIterator<Item = PredicateId>) {
+    let mut views = Map::default();
+    let components = components(rules, roots);
+    rules.rules.clear();
+    for component in &components {
+        for mut rule in component.rules.iter().cloned() {
+            let is_alone = rule.goals().count() == 1;
+            let mut position = 0;
+            while position < rule.body.len() && !is_alone {
+                if rule.body[position].goal().is_some_and(|goal| !goal.negated && !component.is_inner(goal)) {
+                    position = extract_view(&mut rule, position, rules, &mut views);
+                }
+                position += 1;
+            }
+            rules.rules.push(rule);
+        }
+    }
+}
+
+/// A view's body and head, and the rule that it warns for.
+type Views = Map<(Vec<Literal>, Vec<Term>, Option<usize>), PredicateId>;
+
+/// Returns where the goal at `position` is afterwards.
+fn extract_view(rule: &mut Rule, position: usize, rules: &mut Rules, views: &mut Views) -> usize {
+    let goal: Goal = rule.body[position].goal().expect("the caller found a goal").clone();
+    let mut variables: Vec<Variable> = Vec::new();
+    for variable in variables_of(&goal.pattern.arguments) {
+        variables.extend((!variables.contains(&variable)).then_some(variable));
+    }
+    let in_other_goal = |variable: &Variable| {
+        let others =
+            rule.body.iter().enumerate().filter(|(other, literal)| *other != position && literal.goal().is_some());
+        others.map(|(_, literal)| literal.variables()).any(|others| others.contains(variable))
+    };
+    // An ordering stays behind if another goal might rule out a value that it would warn about.
+    let is_local = |literal: &Literal| {
+        literal.comparison().is_some_and(|test| {
+            let tested = test.variables();
+            (test.is_type_test() || !test.has_arithmetic())
+                && tested.iter().all(|variable| variables.contains(variable))
+                && !(test.op.is_ordering() && tested.iter().any(in_other_goal))
+        })
+    };
+    let others = rule.body.iter().enumerate().filter(|(other, _)| *other != position).map(|(_, literal)| literal);
+    let (local, mut rest): (Vec<Literal>, Vec<Literal>) = others.cloned().partition(is_local);
+    let needed: Vec<Variable> =
+        rest.iter().flat_map(Literal::variables).chain(variables_of(&rule.head.arguments)).collect();
+    let kept: Vec<Term> =
+        variables.iter().filter(|variable| needed.contains(variable)).copied().map(Term::Variable).collect();
+    let has_no_arguments =
+        goal.pattern.arguments == [Rules::UNIT] && rules.predicates[goal.pattern.predicate].signature.arity == 0;
+    if has_no_arguments || local.is_empty() && kept == goal.pattern.arguments {
+        return position;
+    }
+    let position = position - rule.body[..position].iter().filter(|literal| is_local(literal)).count();
+
+    let mut renumber = |term: Term| match term {
+        Term::Variable(variable) => {
+            Term::Variable(variables.iter().position(|other| *other == variable).unwrap_or_default())
+        }
+        constant => constant,
+    };
+    let warns_for = rule.origin.as_ref().filter(|_| !local.is_empty()).map(|origin| origin.number);
+    let served = goal.pattern.predicate;
+    let body = [vec![Literal::Goal(goal)], local].concat();
+    let mut shape = body.clone();
+    shape.iter_mut().for_each(|literal| literal.substitute(&mut renumber));
+    let view = *views.entry((shape, kept.iter().copied().map(renumber).collect(), warns_for)).or_insert_with(|| {
+        let view = rules.add_helper(served, kept.len(), Role::Helper);
+        rules.rules.push(Rule { head: Pattern::new(view, kept.clone()), body, origin: rule.origin.clone() });
+        view
+    });
+    rest.insert(position, Pattern::new(view, kept).positive());
+    rule.body = rest;
+    position
+}
