@@ -151,6 +151,12 @@ fn a_second_header_or_a_row_of_units_is_announced() {
 }
 
 #[test]
+fn a_column_of_grouped_digits_is_announced() {
+    read(Scratch::new().write("p.csv", "a;2\u{a0}020\nb;2\u{a0}021\n"), 2, "", "-i p=p.csv")
+        .says(0, &["is a text, in a column of numbers"]);
+}
+
+#[test]
 fn a_field_past_the_limit_is_refused() {
     let scratch = Scratch::new();
     for (mebibytes, code) in [(15, 0), (17, 1), (30, 1)] {

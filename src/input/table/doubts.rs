@@ -44,7 +44,9 @@ impl Body<'_> {
             let (text, field) = texts.iter().find(|(text, _)| resembles_number(text) && with_comma(text).is_none())?;
             let warning = Diagnostic::warning(format!("`{text}` is a text, in a column of numbers"))
                 .hint("write it like -1234.5, or give the column a type with `#input`");
-            (numbers.len() >= texts.len()).then(|| self.head.place(field.range.clone(), warning))
+            // Only number formats put a no-break space between digits.
+            let is_grouped = text.contains(['\u{a0}', '\u{202f}']);
+            (is_grouped || numbers.len() >= texts.len()).then(|| self.head.place(field.range.clone(), warning))
         })
     }
 
