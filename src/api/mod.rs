@@ -1,5 +1,6 @@
 //! The library's public types, and the session that drives the stages for them.
 
+mod balance;
 mod live;
 mod model;
 mod options;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::analysis::suggest::nearest;
 use crate::base::{Atom, Diagnostic, Error, Result, Signature, Truth, Value};
+use crate::dataflow::Effort;
 use crate::engine::batch::{ComponentReport, Extension, sizes};
 use crate::output::{Decoder, Format, Sorted, Style, print};
 use crate::rows::{Cell, Cursor, cell, width_of};
@@ -17,6 +18,7 @@ pub struct Model {
     pub(crate) decoder: Decoder,
     pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) components: Vec<ComponentReport>,
+    pub(crate) efforts: Vec<Effort>,
     pub(crate) loading: Duration,
     pub(crate) reasoning: Duration,
 }

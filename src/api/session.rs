@@ -8,21 +8,22 @@ use std::time::Instant;
 use parking_lot::Mutex;
 use timely::communication::AllocatorBuilder;
 
+use super::balance::{count_facts, heavy_keys};
 use super::{Model, Options};
-use crate::analysis::ir::PredicateId;
+use crate::analysis::ir::{PredicateId, Rules};
 use crate::analysis::link::undefined_predicates;
 use crate::analysis::{Checked, Linked, Selection};
 use crate::base::diagnostic::refuse;
-use crate::base::{Atom, Control, Diagnostic, Error, Result, Severity, Tuning};
+use crate::base::{Atom, Control, Diagnostic, Error, Map, Result, Severity, Tuning};
 use crate::cluster::{self, Membership, Peers};
-use crate::dataflow::{Job, Worker, start_workers};
+use crate::dataflow::{Effort, Job, Partitioner, Worker, start_workers};
 use crate::engine::History;
 use crate::engine::batch::{self, Bags, ComponentReport, Extension};
 use crate::explain::{Cutoff, Explanation, explain};
 use crate::input::{Facts, Loader};
 use crate::output::Decoder;
 use crate::plan::{Schedule, describe};
-use crate::rows::{Dictionary, Holder, Limits, Reservation, Run, Staged, Store, default_limit};
+use crate::rows::{Budget, Dictionary, Holder, Limits, Reservation, Run, Staged, Store, default_limit};
 
 /// Timely keeps a channel for each pair of workers.
 const MAX_WORKERS: usize = 512;
@@ -34,7 +35,7 @@ pub struct Session {
     /// Whether each process of a cluster reads all the files that it has.
     pub local_inputs: bool,
     pub program_memory: Reservation,
-    buffer_cells: usize,
+    budget: Budget,
     builders: Mutex<Vec<AllocatorBuilder>>,
     /// Ends the thread that watches the limits.
     finished: Arc<AtomicBool>,
@@ -96,7 +97,7 @@ impl Session {
             peers: Peers::alone(control),
             local_inputs: false,
             program_memory: store.reserve(Holder::Program, 0),
-            buffer_cells: limits.buffer_cells(workers),
+            budget: limits.budget(workers),
             builders: Mutex::new(if seat.processes == 1 { local_workers(workers)? } else { Vec::new() }),
             finished: Arc::default(),
         };
@@ -170,23 +171,36 @@ impl Session {
             .for_each(|warning| store.control.warn(warning));
         self.check_warnings()?;
 
+        let by_predicate = |mut runs: BTreeMap<_, Run>| -> Bags {
+            linked.inputs.iter().map(|(kind, id)| (*id, runs.remove(kind).unwrap_or_default())).collect()
+        };
+        let bags: Vec<Bags> = loaded.bags.into_iter().map(by_predicate).collect();
+        let sizes = count_facts(&bags, peers);
         let schedule = Arc::new(Schedule::new(&linked, self.options.strategy));
+        let job = Arc::new(self.job(&schedule.rules, &bags, &sizes));
+        Ok(Prepared { bags: bags.into_iter().map(Mutex::new).collect(), linked, schedule, job })
+    }
+
+    fn job(&self, rules: &Rules, bags: &[Bags], sizes: &Map<PredicateId, usize>) -> Job {
+        let Decoder { store, dictionary, threads } = self.decoder.clone();
         let mut constants = Staged::default();
-        schedule.rules.constants.iter().for_each(|constant| constants.push(constant.as_ref()));
-        let (store, dictionary, constants) =
-            (Arc::clone(store), Arc::clone(dictionary), constants.into_cells(dictionary));
-        let job = Arc::new(Job {
+        for constant in &rules.constants {
+            constants.push(constant.as_ref());
+        }
+        let constants = constants.into_cells(&dictionary);
+        let heavy = heavy_keys(bags, sizes, rules, &constants, &store.tuning, &self.peers);
+        // Plans rest on it, so it must be the same everywhere.
+        let replica_cells = self.peers.all_gather(self.budget.replica_cells).into_iter().min().unwrap_or(0);
+        Job {
             store,
             dictionary,
             constants,
-            workers: *threads,
-            processes: peers.count(),
-            buffer_cells: self.buffer_cells,
-        });
-        let bags = |mut runs: BTreeMap<_, Run>| {
-            Mutex::new(linked.inputs.iter().map(|(kind, id)| (*id, runs.remove(kind).unwrap_or_default())).collect())
-        };
-        Ok(Prepared { bags: loaded.bags.into_iter().map(bags).collect(), linked, schedule, job })
+            workers: threads,
+            processes: self.peers.count(),
+            budget: Budget { replica_cells, ..self.budget },
+            partitioner: Arc::new(Partitioner::new(threads * self.peers.count(), heavy)),
+            efforts: Mutex::new(vec![Effort::default(); threads]),
+        }
     }
 
     /// Starts the workers, each with its share of the facts.
@@ -233,6 +247,7 @@ impl Session {
                     .flatten()
                     .for_each(|runs| *runs = gathered.by_ref().take(runs.len()).flatten().collect());
             }
+            worker.record_effort();
             Ok((extensions, reports))
         });
         let (shares, mut reports): (Vec<_>, Vec<_>) = results.into_iter().unzip();
@@ -246,7 +261,15 @@ impl Session {
             (start.elapsed(), prepared.linked.shown.clone().into_iter().unzip());
         let (extensions, components) = self.evaluate(&mut prepared, kept, gathers)?;
         let (shown, reasoning) = (signatures.into_iter().zip(extensions).collect(), start.elapsed() - loading);
-        Ok(Model { shown, decoder: self.decoder.clone(), warnings: self.warnings(), components, loading, reasoning })
+        Ok(Model {
+            shown,
+            decoder: self.decoder.clone(),
+            warnings: self.warnings(),
+            components,
+            efforts: prepared.job.efforts.lock().clone(),
+            loading,
+            reasoning,
+        })
     }
 
     pub fn explain(&self, program: &Checked, facts: &Facts, atom: &Atom, cutoff: Cutoff) -> Result<Explanation> {
@@ -278,7 +301,7 @@ impl Session {
         let schedule = Arc::clone(&prepared.schedule);
         let mut known =
             self.run(&mut prepared, move |worker, bags| Ok(batch::measure_facts(worker, &schedule.rules, bags)));
-        describe(&prepared.schedule, known.swap_remove(0), &prepared.job.constants)
+        describe(&prepared.schedule, known.swap_remove(0), &prepared.job)
     }
 }
 

@@ -34,8 +34,14 @@ pub struct Tuning {
     /// Alternations that may decide little, with a residue too large to ground, before nested scopes take over.
     #[serde(alias = "patience_rounds")]
     pub max_stalled_rounds: usize,
-    /// Bytes that may wait for the network, and for the workers after it.
-    pub backlog_bytes: u64,
+    /// Bytes that may wait for the network, and for the workers after it, instead of what the memory limit allows.
+    pub backlog_bytes: Option<u64>,
+    /// Smaller inputs are not searched for heavy keys.
+    pub heavy_rows: usize,
+    /// A value is heavy if it has more than one in this many of a worker's fair share of rows.
+    pub heavy_ratio: usize,
+    /// A join with less work than this copies no table. With 0, every join copies all that it may.
+    pub lookup_rows: usize,
     /// Seconds of silence after which a peer is taken for lost.
     pub silence_seconds: u64,
     /// Makes this worker panic, to test what its siblings and peers then do.
@@ -58,7 +64,10 @@ impl Default for Tuning {
             stalled_rounds: 3,
             ground_rows: None,
             max_stalled_rounds: 32,
-            backlog_bytes: 512 << 10,
+            backlog_bytes: None,
+            heavy_rows: 1 << 16,
+            heavy_ratio: 32,
+            lookup_rows: 4096,
             silence_seconds: 15,
             panic_worker: None,
         }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::Args;
+use serde::{Deserialize, Serialize};
 
 use super::Console;
 use super::arguments::{Inputs, Shown};
@@ -15,6 +16,7 @@ use super::overwrite::ReadFiles;
 use crate::analysis::{Checked, Selection};
 use crate::api::{Model, Session};
 use crate::base::{Error, Result, Truth};
+use crate::dataflow::Effort;
 use crate::input::data_files;
 use crate::output::{Format, ResultNames, Staging, Style, write_directory};
 use crate::rows::peak_memory;
@@ -174,17 +176,33 @@ fn total_counts(model: &Model, session: &Session) -> Vec<(usize, usize)> {
     session.peers.all_gather(own).into_iter().reduce(add).unwrap_or_default()
 }
 
+#[derive(Serialize, Deserialize)]
+struct ProcessReport {
+    peak_memory_bytes: usize,
+    spilled_bytes: u64,
+    sent_bytes: u64,
+    facts: u64,
+    workers: Vec<Effort>,
+}
+
 fn report(model: &Model, session: &Session, writing: Duration) -> String {
-    let (store, control) = (&model.decoder.store, session.control());
-    let facts = control.facts_loaded.load(std::sync::atomic::Ordering::Relaxed);
-    let processes =
-        session.peers.all_gather((peak_memory(), store.spilled_bytes(), control.traffic.bytes_sent(), facts));
-    let process = |(peak, spilled, sent, facts): &(usize, u64, u64, u64)| serde_json::json!({ "peak_memory_bytes": peak, "spilled_bytes": spilled, "sent_bytes": sent, "facts": facts });
+    let control = session.control();
+    let processes = session.peers.all_gather(ProcessReport {
+        peak_memory_bytes: peak_memory(),
+        spilled_bytes: model.decoder.store.spilled_bytes(),
+        sent_bytes: control.traffic.bytes_sent(),
+        facts: control.facts_loaded.load(std::sync::atomic::Ordering::Relaxed),
+        workers: model.efforts.clone(),
+    });
     let report = serde_json::json!({
-        "seconds": { "loading": model.loading.as_secs_f64(), "reasoning": model.reasoning.as_secs_f64(), "writing": writing.as_secs_f64() },
-        "peak_memory_bytes": processes.iter().map(|process| process.0).max(),
+        "seconds": {
+            "loading": model.loading.as_secs_f64(),
+            "reasoning": model.reasoning.as_secs_f64(),
+            "writing": writing.as_secs_f64(),
+        },
+        "peak_memory_bytes": processes.iter().map(|process| process.peak_memory_bytes).max(),
         "workers": model.decoder.threads,
-        "processes": processes.iter().map(process).collect::<Vec<_>>(),
+        "processes": processes,
         "components": model.components,
     });
     format!("{report:#}\n")

@@ -15,7 +15,7 @@ use timely::communication::allocator::zero_copy::stream::Stream;
 use super::Peers;
 
 /// Small reads keep a process that has fallen behind from taking in rows faster than it sends its own.
-const MAX_READ_BYTES: usize = 128 << 10;
+const MAX_READ_BYTES: usize = 512 << 10;
 
 pub struct DataLink {
     pub stream: TcpStream,
@@ -47,9 +47,8 @@ impl DataLink {
 
 impl Read for DataLink {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.peers.control.traffic.should_stop_reading() {
+        while !self.peers.control.traffic.await_room(Duration::from_millis(100)) {
             self.peers.link(self.peer).data_pauses.fetch_add(1, Relaxed);
-            thread::sleep(Duration::from_micros(500));
         }
         let length = buffer.len().min(MAX_READ_BYTES);
         let bytes = self.retrying(|stream| stream.read(&mut buffer[..length]));

@@ -1,20 +1,16 @@
 //! The opt-in codec for pages. Abomonation is unsound in general (RUSTSEC-2021-0120), so it is
 //! used only here, and only for a vector of plain integers.
 
-use std::io::{self, Write};
-
 use crate::rows::{Buffer, Cell};
 
-pub fn length(cells: usize) -> usize {
-    size_of::<Vec<Cell>>() + cells * size_of::<Cell>()
-}
-
-pub fn encode(cells: &Buffer, writer: &mut impl Write) -> io::Result<()> {
+pub fn encode(cells: &Buffer, _width: usize) -> Vec<u8> {
+    let mut bytes = Vec::new();
     // SAFETY: a vector of integers has no padding, so no uninitialised byte is read.
-    unsafe { abomonation::encode(&cells.0, writer) }
+    unsafe { abomonation::encode(&cells.0, &mut bytes) }.expect("a vector takes any bytes");
+    bytes
 }
 
-pub fn decode(bytes: &[u8]) -> Buffer {
+pub fn decode(bytes: &[u8], _width: usize, _rows: usize) -> Buffer {
     // Received bytes are immutable and may be unaligned, and decoding patches them in place.
     let mut aligned: Vec<u64> = bytemuck::pod_collect_to_vec(bytes);
     let writable = &mut bytemuck::cast_slice_mut(&mut aligned)[..bytes.len()];

@@ -1,8 +1,9 @@
 //! The one message type of the dataflows: a run of rows for one worker.
 //!
 //! Between threads a parcel is a pointer to its pages, which can spill while they wait. Between
-//! processes each page crosses as one flat buffer.
+//! processes each page crosses as one compressed buffer.
 
+use std::cell::OnceCell;
 use std::io::Write;
 
 use timely::Accountable;
@@ -26,9 +27,31 @@ pub struct Parcel {
     /// Set where the receiver needs to know.
     pub source: usize,
     pub run: Run,
+    /// Timely asks for the length of the bytes before it asks for them.
+    encoded: OnceCell<Vec<u8>>,
 }
 
 impl Parcel {
+    pub fn new(source: usize, target: usize, run: Run) -> Self {
+        Self { target, source, run, encoded: OnceCell::new() }
+    }
+
+    fn encoded(&self) -> &[u8] {
+        self.encoded.get_or_init(|| {
+            let mut bytes = Vec::new();
+            let push_words = |bytes: &mut Vec<u8>, words: [usize; 2]| {
+                bytes.extend_from_slice(words.map(|word| (word as u32).to_le_bytes()).as_flattened());
+            };
+            push_words(&mut bytes, [self.source, self.run.width()]);
+            for page in self.run.pages() {
+                let encoded = codec::encode(&page.load(), page.width());
+                push_words(&mut bytes, [page.rows(), encoded.len()]);
+                bytes.extend_from_slice(&encoded);
+            }
+            bytes
+        })
+    }
+
     /// A parcel that stays on its worker.
     pub fn local(run: Run) -> Self {
         Self { run, ..Self::default() }
@@ -41,45 +64,39 @@ impl Accountable for Parcel {
     }
 }
 
-/// The safe codec: cells as they lie in memory. Peers have checked that they are the same build.
+/// The safe codec. Peers have checked that they are the same build.
 #[cfg(not(feature = "abomonation"))]
 mod codec {
-    use std::io::{self, Write};
-
+    use crate::rows::codec::{compress, decompress};
     use crate::rows::{Buffer, Cell};
 
-    pub fn length(cells: usize) -> usize {
-        cells * size_of::<Cell>()
+    /// Compression pads its last block to this many rows.
+    const FEWEST_COMPRESSED: usize = 128;
+
+    pub fn encode(cells: &Buffer, width: usize) -> Vec<u8> {
+        if cells.len() / width < FEWEST_COMPRESSED {
+            bytemuck::cast_slice(cells).to_vec()
+        } else {
+            compress(cells, width)
+        }
     }
 
-    pub fn encode(cells: &Buffer, writer: &mut impl Write) -> io::Result<()> {
-        writer.write_all(bytemuck::cast_slice(cells))
-    }
-
-    pub fn decode(bytes: &[u8]) -> Buffer {
-        let mut cells = Buffer::for_cells(bytes.len() / size_of::<Cell>());
-        cells.0.extend(bytes.as_chunks().0.iter().map(|cell| Cell::from_ne_bytes(*cell)));
-        cells
+    pub fn decode(bytes: &[u8], width: usize, rows: usize) -> Buffer {
+        if rows < FEWEST_COMPRESSED {
+            Buffer(bytemuck::pod_collect_to_vec::<u8, Cell>(bytes))
+        } else {
+            decompress(bytes, width, rows)
+        }
     }
 }
 
-const WORD: usize = size_of::<u64>();
-
 impl ContainerBytes for Parcel {
     fn length_in_bytes(&self) -> usize {
-        let pages = self.run.pages().iter().map(|page| WORD + codec::length(page.rows() * page.width()));
-        3 * WORD + pages.sum::<usize>()
+        self.encoded().len()
     }
 
     fn into_bytes<W: Write>(&self, writer: &mut W) {
-        const FITS: &str = "timely reserves the length that was announced";
-        let header = [self.source, self.run.width(), self.run.pages().len()];
-        writer.write_all(header.map(|word| (word as u64).to_le_bytes()).as_flattened()).expect(FITS);
-        for page in self.run.pages() {
-            let cells = page.load();
-            writer.write_all(&(codec::length(cells.len()) as u64).to_le_bytes()).expect(FITS);
-            codec::encode(&cells, writer).expect(FITS);
-        }
+        writer.write_all(self.encoded()).expect("timely reserves the length that was announced");
         Store::with_current(|store| store.control.traffic.queued(self.length_in_bytes()));
     }
 
@@ -87,15 +104,19 @@ impl ContainerBytes for Parcel {
         fn word(bytes: &mut &[u8]) -> usize {
             let (word, rest) = bytes.split_first_chunk().expect("a parcel is whole");
             *bytes = rest;
-            u64::from_le_bytes(*word) as usize
+            u32::from_le_bytes(*word) as usize
         }
         let mut bytes = &bytes[..];
-        let [source, width, pages] = [(); 3].map(|()| word(&mut bytes));
-        let page = |_| {
+        let source = word(&mut bytes);
+        let width = word(&mut bytes);
+        let mut pages = Vec::new();
+        while !bytes.is_empty() {
+            let rows = word(&mut bytes);
             let length = word(&mut bytes);
-            Page::new(codec::decode(bytes.split_off(..length).expect("a parcel is whole")), width)
-        };
-        Self { target: 0, source, run: Run::from_pages((0..pages).map(page).collect()) }
+            let encoded = bytes.split_off(..length).expect("a parcel is whole");
+            pages.push(Page::new(codec::decode(encoded, width, rows), width));
+        }
+        Self::new(source, 0, Run::from_pages(pages))
     }
 }
 

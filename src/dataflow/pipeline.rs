@@ -10,7 +10,7 @@ use timely::dataflow::channels::pact::Pipeline as SameWorker;
 use timely::dataflow::operators::{Concatenate, ConnectLoop, Feedback, Operator};
 
 use super::stage::{Feed, Growing, Stage};
-use super::{Job, Order, Parcel, Parcels, Step, Worker};
+use super::{Job, Order, Parcel, Parcels, Replica, Route, Step, Worker};
 use crate::dataflow::traces::{arrange_set, runs_of};
 use crate::rows::Run;
 use crate::rows::merge::union;
@@ -21,14 +21,16 @@ pub struct Pipeline {
     pub source: Vec<Run>,
     /// The sink whose new rows follow `source`, round by round.
     pub follows: Option<usize>,
-    pub steps: Vec<(Step, Lookup)>,
+    pub steps: Vec<(Step, Probed)>,
 }
 
 /// The index that a step probes: finished runs, and the sink whose rows are added to them.
 #[derive(Default)]
-pub struct Lookup {
+pub struct Probed {
     pub fixed: Vec<Run>,
     pub growing: Option<(usize, Order)>,
+    /// Instead of those, for each index that the step looks up, the replica of each part.
+    pub replicas: Vec<Vec<Rc<Replica>>>,
 }
 
 pub enum Sink {
@@ -146,18 +148,19 @@ impl<'scope> Builder<'scope> {
         self.stages(Feed::Local(pipeline.source, rounds), pipeline.steps)
     }
 
-    fn stages(&mut self, mut feed: Feed<'scope>, steps: Vec<(Step, Lookup)>) -> Parcels<'scope, u32> {
+    fn stages(&mut self, mut feed: Feed<'scope>, steps: Vec<(Step, Probed)>) -> Parcels<'scope, u32> {
         let (mut is_busy, count) = (Rc::default(), steps.len());
-        for (number, (step, Lookup { fixed, growing })) in steps.into_iter().enumerate() {
+        for (number, (step, Probed { fixed, growing, replicas })) in steps.into_iter().enumerate() {
             let growing = growing.and_then(|(sink, order)| self.index(sink, order));
             let (is_next_busy, allowance) = (Rc::default(), Rc::clone(&self.allowance));
             let is_busy = std::mem::replace(&mut is_busy, Rc::clone(&is_next_busy));
-            let rows =
-                Stage { step, fixed, growing, is_busy, is_next_busy, allowance }.build(self.scope, &self.job, feed);
+            let stays = matches!(step.route, Route::Local | Route::Unsorted);
+            let rows = Stage { step, fixed, growing, replicas, is_busy, is_next_busy, allowance }
+                .build(self.scope, &self.job, feed);
             if number + 1 == count {
                 return rows;
             }
-            feed = Feed::Exchanged(rows);
+            feed = if stays { Feed::Local(Vec::new(), Some(rows)) } else { Feed::Exchanged(rows) };
         }
         unreachable!("a plan has a step")
     }
@@ -171,7 +174,7 @@ impl<'scope> Builder<'scope> {
         let key = (sink, order);
         if !self.indexes.contains_key(&key) {
             let rows = Feed::Local(Vec::new(), Some(new_rows(set, u32::MAX, Rc::default())));
-            let reordered = self.stages(rows, vec![(Step::picking(key.1.len(), key.1.clone()), Lookup::default())]);
+            let reordered = self.stages(rows, vec![(Step::picking(key.1.len(), key.1.clone()), Probed::default())]);
             self.indexes.insert(key.clone(), arrange_set(reordered, None));
         }
         self.indexes.get(&key).cloned()

@@ -4,7 +4,6 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::Duration;
 
 use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
 use timely::dataflow::Scope;
@@ -12,7 +11,7 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Capability;
 use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 
-use super::{Job, Kernel, Matcher, Parcel, Parcels, Probe, Step, to_targets};
+use super::{Job, Kernel, LookupJoin, Matcher, Parcel, Parcels, Probe, Replica, Step, to_targets};
 use crate::dataflow::traces::{RowSpine, runs_of};
 use crate::rows::cursor::JoinShape;
 use crate::rows::sort::Duplicates;
@@ -32,6 +31,7 @@ pub struct Stage<'scope> {
     /// The index to probe: its finished runs, and the arrangement of those still to come.
     pub fixed: Vec<Run>,
     pub growing: Option<Growing<'scope>>,
+    pub replicas: Vec<Vec<Rc<Replica>>>,
     /// Set while this stage has unfinished work, and the same for the stage after it.
     pub is_busy: Rc<Cell<bool>>,
     pub is_next_busy: Rc<Cell<bool>>,
@@ -49,7 +49,7 @@ struct Backlog {
 
 impl<'scope> Stage<'scope> {
     pub fn build(self, scope: Scope<'scope, u32>, job: &Arc<Job>, feed: Feed<'scope>) -> Parcels<'scope, u32> {
-        let Self { step, fixed, growing, is_busy, is_next_busy, allowance } = self;
+        let Self { step, fixed, growing, replicas, is_busy, is_next_busy, allowance } = self;
         let name = step.probe.as_ref().map_or("Scan", |probe| if probe.negated { "Antijoin" } else { "Join" });
         let mut builder = OperatorBuilder::new(name.to_owned(), scope);
         let (mut output, stream) = builder.new_output::<Parcel>();
@@ -59,12 +59,15 @@ impl<'scope> Stage<'scope> {
         };
         // Only the arrangement's frontier matters, and it does not hold back the output.
         let mut growing = growing.map(|index| (builder.new_input_connection(index.stream, Pipeline, []), index.trace));
-        let activator = scope.activator_for(builder.operator_info().address);
+        let address = builder.operator_info().address;
+        let waker = Arc::new(scope.worker().sync_activator_for(address.to_vec()));
+        let activator = scope.activator_for(address);
         // Merging a whole round first removes the most duplicates and reads the index once. Past
         // the size of the index, that saves less than it costs in memory.
         let enough_rows =
             fixed.iter().map(Run::len).sum::<usize>().max(16 * job.tuning().buffer_cells / step.input_width);
-        let (job, mut kernel) = (Arc::clone(job), Kernel::new(job, &step, None));
+        let (mut lookup, mut kernel) = LookupJoin::with_kernel(job, &step, replicas);
+        let job = Arc::clone(job);
 
         builder.build(move |mut capabilities| {
             let (start, mut backlog) = (capabilities.remove(0), Backlog::default());
@@ -100,13 +103,21 @@ impl<'scope> Stage<'scope> {
                     });
                     is_busy.set(current.is_some());
                     let Some((time, matcher)) = &mut current else { break };
-                    if job.control().traffic.should_hold_rows() {
-                        break activator.activate_after(Duration::from_micros(200));
+                    let wake = || {
+                        let waker = Arc::clone(&waker);
+                        // That fails only if the worker has ended.
+                        move || _ = waker.activate()
+                    };
+                    if job.control().traffic.holds_rows(wake) {
+                        break;
                     }
                     if is_next_busy.get() {
                         break activator.activate();
                     }
-                    let is_finished = work(&step, matcher, &mut kernel);
+                    let is_finished = match &mut lookup {
+                        Some(lookup) => matcher.consume(|rows| lookup.join(rows, &mut kernel)),
+                        None => work(&step, matcher, &mut kernel),
+                    };
                     for mut parcel in kernel.flush() {
                         allowance.set(allowance.get().and_then(|rows| rows.checked_sub(parcel.run.len())));
                         output.give(&*time, &mut parcel);

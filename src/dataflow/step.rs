@@ -6,7 +6,7 @@ use crate::analysis::ir::{Expression, Origin};
 use crate::rows::Cell;
 use crate::syntax::ast::Comparator;
 
-/// A relation's columns, in the order that an index sorts by. The first decides the worker.
+/// A relation's columns, in the order that an index sorts by. The first ones decide the worker.
 pub type Order = Vec<usize>;
 
 pub fn identity(width: usize) -> Order {
@@ -29,7 +29,7 @@ pub struct Step {
     pub origin: Option<Arc<Origin>>,
 }
 
-/// The first `key` cells of a row are looked up in the index of `input` that has `order`.
+/// Rows are matched on `key` cells with the index of `input` that has `order`.
 #[derive(Clone)]
 pub struct Probe {
     pub input: usize,
@@ -38,6 +38,61 @@ pub struct Probe {
     pub key: usize,
     /// Nothing is taken from a matching row.
     pub first_only: bool,
+    pub access: Access,
+}
+
+/// How rows and their partners come to be on one worker.
+#[derive(Clone)]
+pub enum Access {
+    /// Rows come sorted and start with the key. Of a key that is spread, they are copied to every worker.
+    CopyRows,
+    /// The same, but the index's rows are copied.
+    CopyIndex,
+    /// Rows stay where and as they are, and each worker has the whole index.
+    Lookup(Lookup),
+}
+
+#[derive(Clone)]
+pub struct Lookup {
+    /// Where a row has its key.
+    pub key: Vec<Operand>,
+    /// More indexes that must have the value of the one column after the key, each after its own key.
+    pub intersected: Vec<(usize, Order, Vec<Operand>)>,
+    /// Matches whose column after the key is a number beyond these would fail an action.
+    pub limits: Vec<Limit>,
+}
+
+#[derive(Clone)]
+pub struct Limit {
+    pub is_upper: bool,
+    pub value: Expression<Operand>,
+}
+
+impl Probe {
+    pub fn lookup(&self) -> Option<&Lookup> {
+        match &self.access {
+            Access::Lookup(lookup) => Some(lookup),
+            Access::CopyRows | Access::CopyIndex => None,
+        }
+    }
+
+    /// The route that the rows must have come by.
+    pub fn route_of_rows(&self) -> Route {
+        match self.access {
+            Access::CopyRows => Route::Copied { key: self.key },
+            Access::CopyIndex | Access::Lookup(_) => Route::Owner,
+        }
+    }
+}
+
+impl Operand {
+    #[inline(always)]
+    pub fn of(self, row: &[Cell]) -> Cell {
+        match self {
+            Self::Column(column) => row[column],
+            Self::Constant(cell) => cell,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,12 +114,24 @@ pub enum Action {
     Assign { column: usize, value: Expression<Operand> },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Where a step's rows go. All but the last are sorted, without repeats.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Route {
-    /// Sorted, to the owner of the first cell.
     Owner,
-    /// Sorted, to every worker: the next join has no key.
-    Everyone,
+    /// To the owner or, if the first `key` cells are spread, to every worker.
+    Copied {
+        key: usize,
+    },
+    /// Only the rows whose first `key` cells are spread, to every other worker.
+    Others {
+        key: usize,
+    },
+    /// To one worker for each value of the first `key` cells.
+    Grouped {
+        key: usize,
+    },
+    /// To this worker.
+    Local,
     /// As they are, to this worker.
     Unsorted,
 }

@@ -3,7 +3,8 @@
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
-use super::{Order, Sketch, Statistics, Worker, identity};
+use super::{Order, Replica, Shape, Sketch, Statistics, Worker, identity};
+use crate::base::Map;
 use crate::rows::Run;
 use crate::rows::cursor::subtract;
 use crate::rows::merge::union;
@@ -22,6 +23,9 @@ pub struct Part {
     /// Unsorted rows, on any worker and perhaps repeated. The first index takes their place.
     bag: RefCell<Option<Run>>,
     indexes: RefCell<Vec<(Order, Run)>>,
+    /// For an order and a length of key, the other workers' rows whose key is spread.
+    pub(super) copies: RefCell<Map<(Order, usize), Run>>,
+    pub(super) replicas: RefCell<Map<Shape, Rc<Replica>>>,
     sketches: OnceCell<Vec<Sketch>>,
 }
 
@@ -56,7 +60,14 @@ impl Table {
     }
 
     fn of_part(width: usize, rows: usize, bag: Option<Run>, indexes: Vec<(Order, Run)>) -> Self {
-        let part = Part { rows, bag: RefCell::new(bag), indexes: RefCell::new(indexes), sketches: OnceCell::new() };
+        let part = Part {
+            rows,
+            bag: RefCell::new(bag),
+            indexes: RefCell::new(indexes),
+            copies: RefCell::default(),
+            replicas: RefCell::default(),
+            sketches: OnceCell::new(),
+        };
         Self { width, parts: Vec::from_iter((rows > 0).then(|| Rc::new(part))) }
     }
 
@@ -105,6 +116,29 @@ impl Table {
     /// This worker's share of an index that has been built.
     pub fn runs(&self, order: &[usize]) -> Vec<Run> {
         self.parts.iter().map(|part| part.index(order).expect("indexes are built before they are read")).collect()
+    }
+
+    /// The copies of other workers' rows that have been built for `key` cells in `order`.
+    pub fn copies(&self, order: &Order, key: usize) -> Vec<Run> {
+        self.parts.iter().map(|part| part.copies.borrow()[&(order.clone(), key)].clone()).collect()
+    }
+
+    /// The replicas that have been built, one for each part.
+    pub fn replicas(&self, shape: &Shape) -> Vec<Rc<Replica>> {
+        self.parts.iter().map(|part| Rc::clone(&part.replicas.borrow()[shape])).collect()
+    }
+
+    /// The rows in the parts that have some replica.
+    pub fn replicated_rows(&self) -> usize {
+        self.parts.iter().filter(|part| !part.replicas.borrow().is_empty()).map(|part| part.rows).sum()
+    }
+
+    /// Frees what only the joins so far needed.
+    pub fn drop_copies(&self) {
+        for part in &self.parts {
+            part.copies.take();
+            part.replicas.take();
+        }
     }
 
     /// This worker's share of the index whose columns are in their own order.

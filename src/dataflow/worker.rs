@@ -9,18 +9,26 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
+use parking_lot::Mutex;
+use rustix::time::{ClockId, clock_gettime};
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use timely::communication::{Allocator, AllocatorBuilder, initialize_from};
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::{InputHandle, Scope};
 
 use super::parcel::Addressed;
-use super::{Parcel, to_targets};
+use super::{Parcel, Partitioner, to_targets};
 use crate::base::control::POLL;
 use crate::base::{Control, Error, Result, Tuning};
-use crate::rows::{Cell, Dictionary, Run, Store};
+use crate::rows::{Budget, Cell, Dictionary, Run, Store};
+
+thread_local! {
+    /// For operators, which see only the job.
+    pub static OWN_INDEX: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+    pub static ROWS_PRODUCED: std::cell::Cell<u64> = const { std::cell::Cell::new(0) };
+}
 
 /// What the workers of one process share.
 pub struct Job {
@@ -30,8 +38,18 @@ pub struct Job {
     pub constants: Vec<Cell>,
     pub workers: usize,
     pub processes: usize,
-    /// The most cells that the memory limit lets an operator buffer.
-    pub buffer_cells: usize,
+    pub budget: Budget,
+    pub partitioner: Arc<Partitioner>,
+    /// What each worker of this process has done, once it has finished.
+    pub efforts: Mutex<Vec<Effort>>,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Effort {
+    /// Rows that the worker's operators produced.
+    pub rows: u64,
+    /// Its thread's processor time.
+    pub busy_seconds: f64,
 }
 
 impl Job {
@@ -77,7 +95,9 @@ pub fn start_workers(
     // Waking a parked thread costs more than a thin round, but spinning needs a core to itself.
     let spin = Duration::from_micros(if job.processes == 1 && job.workers <= cores { 200 } else { 0 });
     let (job, control) = (Arc::clone(job), Arc::clone(&job.store.control));
-    control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes);
+    if job.processes > 1 {
+        control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes.unwrap_or(job.budget.window_bytes));
+    }
     let run = move |allocator: Allocator| {
         let config = timely::WorkerConfig::default().idle_spin(spin);
         let timely = timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now()));
@@ -107,6 +127,7 @@ pub fn start_workers(
 
 impl Worker {
     fn new(job: Arc<Job>, mut timely: timely::worker::Worker) -> Self {
+        OWN_INDEX.set(timely.index());
         let (mut messages, mut parcels) = (InputHandle::new(), InputHandle::new());
         let messages_in: Inbox<Vec<u8>> = Rc::new(RefCell::new(vec![VecDeque::new(); timely.peers()]));
         let parcels_in: Inbox<Run> = Rc::new(RefCell::new(vec![VecDeque::new(); timely.peers()]));
@@ -135,6 +156,12 @@ impl Worker {
 
     pub fn local_index(&self) -> usize {
         self.index() % self.job.workers
+    }
+
+    pub fn record_effort(&self) {
+        let time = clock_gettime(ClockId::ThreadCPUTime);
+        let busy_seconds = time.tv_sec as f64 + time.tv_nsec as f64 / 1e9;
+        self.job.efforts.lock()[self.local_index()] = Effort { rows: ROWS_PRODUCED.get(), busy_seconds };
     }
 
     pub fn dataflow<R>(&mut self, build: impl FnOnce(Scope<'_, u32>) -> R) -> R {
@@ -211,10 +238,13 @@ impl Worker {
         if source != 0 {
             let lists = vec![Vec::new(); runs.len()];
             for page in runs.into_iter().flat_map(Run::into_pages) {
-                self.parcels.send_batch(&mut Parcel { target: 0, source, run: Run::from_pages(vec![page]) });
-                while self.job.control().traffic.should_hold_rows() {
-                    self.step_or_park(Duration::from_micros(200));
-                }
+                self.parcels.send_batch(&mut Parcel::new(source, 0, Run::from_pages(vec![page])));
+                let job = Arc::clone(&self.job);
+                let waker = || {
+                    let thread = std::thread::current();
+                    move || thread.unpark()
+                };
+                self.step_while(|| job.control().traffic.holds_rows(waker));
             }
             // Nothing leaves for another process until the worker steps.
             self.step();

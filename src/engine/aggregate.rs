@@ -1,13 +1,16 @@
 //! The value of an aggregate for each group of its elements.
 
-use std::cmp::Ordering;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
+use super::tally::{Tally, beats};
 use crate::analysis::ir::{Aggregate, Rules};
-use crate::base::arithmetic::{BinaryOp, Fault};
 use crate::base::value::ValueRef;
-use crate::base::{Diagnostic, Number, Result, Value};
-use crate::dataflow::{Job, Trouble, Warner};
+use crate::base::{Diagnostic, Number, Result};
+use crate::dataflow::{Job, Partitioner, Table, Trouble, Warner, Worker, identity};
+use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Dictionary, Run, RunBuilder, ValueCache, cell};
 use crate::syntax::ast::Function;
 
@@ -32,26 +35,89 @@ impl Aggregator {
         }
     }
 
-    /// A row for each group of the sorted `elements`. No group is held in memory.
+    /// The values of all groups, from this worker's sorted share of the `elements`.
+    pub fn reduce_table(mut self, worker: &mut Worker, elements: Run) -> Result<Table> {
+        let width = self.definition.group_width + 2;
+        let partitioner = Arc::clone(&worker.job.partitioner);
+        let mut shared = Shared::default();
+        let values = self.reduce(elements, Some((&partitioner, &mut shared)))?;
+        if !partitioner.has_heavy() {
+            return Ok(Table::of_indexes(width, worker.sum(vec![values.len()])[0], vec![(identity(width), values)]));
+        }
+        let everyone = worker.all_gather(shared);
+        let spread = if worker.index() == 0 { self.combine(everyone)? } else { Run::default() };
+        Ok(Table::of_bags(worker, vec![(width, Run::concat([values, spread]))]).remove(0))
+    }
+
+    /// A row for each group of the sorted `elements`, which has them whole.
     pub fn reduce_all(&mut self, elements: Run) -> Result<Run> {
+        self.reduce(elements, None)
+    }
+
+    /// No group is held in memory. What other workers have a part of goes to `shared`.
+    fn reduce(&mut self, elements: Run, mut shared: Option<(&Partitioner, &mut Shared)>) -> Result<Run> {
         let key = self.definition.group_width;
+        let tuple = key + self.definition.tuple_width + 1;
         let mut results = RunBuilder::new(key + 2);
         let mut tally = Tally::default();
         for page in elements.into_pages() {
             let cells = page.load();
             self.load_weights(&cells);
             for row in cells.chunks_exact(self.width) {
+                if let Some((_, shared)) =
+                    shared.as_mut().filter(|(partitioner, _)| partitioner.is_spread(&row[..tuple]))
+                {
+                    shared.rows.extend_from_slice(row);
+                    continue;
+                }
                 if !tally.tuple.is_empty() && !tally.tuple[..key].iter().eq(&row[..key]) {
-                    let value = self.finish(&mut tally)?;
-                    results.push_parts(&tally.tuple[..key], &value);
-                    tally.clear();
+                    self.close(&mut tally, &mut shared, &mut results)?;
                 }
                 self.add(&mut tally, row);
             }
         }
         if !tally.tuple.is_empty() {
-            let value = self.finish(&mut tally)?;
-            results.push_parts(&tally.tuple[..key], &value);
+            self.close(&mut tally, &mut shared, &mut results)?;
+        }
+        Ok(results.finish())
+    }
+
+    fn close(
+        &mut self,
+        tally: &mut Tally,
+        shared: &mut Option<(&Partitioner, &mut Shared)>,
+        results: &mut RunBuilder,
+    ) -> Result<()> {
+        let key = self.definition.group_width;
+        match shared {
+            Some((partitioner, shared)) if partitioner.is_spread(&tally.tuple[..key]) => {
+                shared.tallies.push(std::mem::take(tally))
+            }
+            _ => {
+                let value = self.finish(tally)?;
+                results.push_parts(&tally.tuple[..key], &value);
+                tally.clear();
+            }
+        }
+        Ok(())
+    }
+
+    /// The values of the groups that were spread.
+    fn combine(&mut self, everyone: Vec<Shared>) -> Result<Run> {
+        let key = self.definition.group_width;
+        let mut groups: BTreeMap<Vec<Cell>, Tally> = BTreeMap::new();
+        let mut rows: Vec<Cell> = everyone.iter().flat_map(|shared| &shared.rows).copied().collect();
+        sort(&mut rows, self.width, Duplicates::Remove);
+        self.load_weights(&rows);
+        for row in rows.chunks_exact(self.width) {
+            self.add(groups.entry(row[..key].to_vec()).or_default(), row);
+        }
+        for part in everyone.into_iter().flat_map(|shared| shared.tallies) {
+            groups.entry(part.tuple[..key].to_vec()).or_default().merge(part, self.definition.function);
+        }
+        let mut results = RunBuilder::new(key + 2);
+        for (group, mut tally) in groups {
+            results.push_parts(&group, &self.finish(&mut tally)?);
         }
         Ok(results.finish())
     }
@@ -72,21 +138,15 @@ impl Aggregator {
         }
         tally.tuple.clear();
         tally.tuple.extend_from_slice(tuple);
-        let weight = if function == Function::Count { ONE } else { self.values.get(row[group_width]) };
-        if witness[0] != cell::of_index(0) {
-            let matters = match (function, &tally.open) {
-                (Function::Min | Function::Max, open) => {
-                    beats(function, weight, open.as_ref().map(|(weight, _)| weight))
-                }
-                (_, open) => open.is_none() && weight != ValueRef::Number(Number::Integer(0)),
-            };
-            if matters {
-                tally.open = Some((weight.to_value(), witness.to_vec()));
-            }
-        } else if matches!(function, Function::Count | Function::Sum) {
-            tally.sum.add(weight);
-        } else if beats(function, weight, tally.best.as_ref()) {
-            tally.best = Some(weight.to_value());
+        let weight = if function == Function::Count {
+            ValueRef::Number(Number::Integer(1))
+        } else {
+            self.values.get(row[group_width])
+        };
+        if witness[0] == cell::of_index(0) {
+            tally.add_true(function, weight);
+        } else {
+            tally.add_undefined(function, weight, witness);
         }
     }
 
@@ -124,64 +184,10 @@ impl Aggregator {
     }
 }
 
-const ONE: ValueRef<'static> = ValueRef::Number(Number::Integer(1));
-
-fn beats(function: Function, weight: ValueRef<'_>, best: Option<&Value>) -> bool {
-    let wanted = if function == Function::Min { Ordering::Less } else { Ordering::Greater };
-    best.is_none_or(|best| weight.compare(best.as_ref()) == wanted)
-}
-
-/// What is kept of a group's rows so far.
-#[derive(Default)]
-struct Tally {
-    /// The latest row, up to its witness.
-    tuple: Vec<Cell>,
-    sum: Sum,
-    best: Option<Value>,
-    /// The weight and the witness of the undefined tuple that could matter most.
-    open: Option<(Value, Vec<Cell>)>,
-}
-
-impl Tally {
-    fn clear(&mut self) {
-        self.tuple.clear();
-        *self = Self { tuple: std::mem::take(&mut self.tuple), ..Self::default() };
-    }
-}
-
-/// A sum that is the same for any order of its terms.
-#[derive(Default)]
-struct Sum {
-    integers: i128,
-    largest: i64,
-    /// Each with its number of repeats, which come together.
-    decimals: Vec<(f64, usize)>,
-    text: Option<Value>,
-}
-
-impl Sum {
-    fn add(&mut self, term: ValueRef<'_>) {
-        match (term, self.decimals.last_mut()) {
-            (ValueRef::Number(Number::Integer(integer)), _) => {
-                self.integers += i128::from(integer);
-                self.largest = std::cmp::max_by_key(self.largest, integer, |integer| integer.unsigned_abs());
-            }
-            (ValueRef::Number(Number::Decimal(decimal)), Some((last, repeats))) if *last == decimal => *repeats += 1,
-            (ValueRef::Number(Number::Decimal(decimal)), _) => self.decimals.push((decimal, 1)),
-            (ValueRef::Text(_), _) => drop(self.text.get_or_insert_with(|| term.to_value())),
-        }
-    }
-
-    /// A fault comes with the term that shows it.
-    fn total(&mut self) -> std::result::Result<Number, (Fault, Value)> {
-        if let Some(text) = self.text.take() {
-            return Err((Fault::Text, text));
-        }
-        let whole = i64::try_from(self.integers).map_err(|_| (Fault::Overflow, self.largest.into()))?;
-        self.decimals.sort_by(|left, right| left.0.total_cmp(&right.0));
-        let rest = self.decimals.iter().flat_map(|(decimal, repeats)| std::iter::repeat_n(decimal, *repeats)).sum();
-        let total =
-            Number::from_f64(rest).and_then(|rest| BinaryOp::Add.apply(Number::Integer(whole), rest, false).ok());
-        total.ok_or_else(|| (Fault::Overflow, self.decimals.last().map_or(0.0, |last| last.0).into()))
-    }
+/// A worker's part of the groups whose key is spread.
+#[derive(Default, Serialize, Deserialize)]
+struct Shared {
+    tallies: Vec<Tally>,
+    /// The rows of the tuples that are spread too.
+    rows: Vec<Cell>,
 }

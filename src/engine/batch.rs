@@ -13,7 +13,7 @@ use super::nested::{self, Nesting};
 use super::relation::Relation;
 use super::{History, naive};
 use crate::analysis::Component;
-use crate::analysis::ir::{PredicateId, Role, Rules};
+use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::{Map, Result};
 use crate::dataflow::{Statistics, Table, Worker, build_plain_indexes, identity};
 use crate::plan::{Form, Schedule};
@@ -54,7 +54,7 @@ pub struct ComponentReport {
 pub(super) fn initial_relations(worker: &mut Worker, rules: &Rules, bags: Bags) -> Vec<Relation> {
     let mut relations: Vec<Relation> =
         rules.predicates.iter().map(|predicate| Relation::certain(Table::empty(predicate.width))).collect();
-    let is_owner = cell::owner(cell::UNIT, worker.job.total_workers()) == worker.index();
+    let is_owner = worker.job.partitioner.owner(&[cell::UNIT]) == worker.index();
     let unit = Table::of_indexes(
         1,
         1,
@@ -123,6 +123,9 @@ pub fn evaluate(
             undefined,
             seconds: start.elapsed().as_secs_f64(),
         });
+        for used in component.inputs(rules).iter().chain(&component.predicates) {
+            relations[*used].read(Visibility::Possible).drop_copies();
+        }
         for done in component.inputs(rules).iter().chain(&component.predicates).filter(|used| last_use[used] == number)
         {
             relations[*done] = Relation::certain(Table::empty(rules.predicates[*done].width));
@@ -147,10 +150,8 @@ fn evaluate_component(
         (Role::Aggregate(definition), _) => {
             let elements = &relations[definition.elements].known;
             build_plain_indexes(worker, [elements]);
-            let values = Aggregator::new(&worker.job, rules, definition).reduce_all(union(elements.plain_runs()))?;
-            let rows = worker.sum(vec![values.len()])[0];
-            relations[component.predicates[0]].known =
-                Table::of_indexes(first.width, rows, vec![(identity(first.width), values)]);
+            let aggregator = Aggregator::new(&worker.job, rules, definition);
+            relations[component.predicates[0]].known = aggregator.reduce_table(worker, union(elements.plain_runs()))?;
             (form, 1)
         }
         (_, Form::Naive) => (form, naive::evaluate(worker, component, relations)),

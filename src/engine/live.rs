@@ -18,11 +18,11 @@ use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::{Error, Map, Result, Truth};
 use crate::dataflow::traces::{SharedTrace, reduce_groups, runs_of};
 use crate::dataflow::updates::{self, TAIL};
-use crate::dataflow::{Parcel, Worker, build_plain_indexes, identity};
+use crate::dataflow::{Parcel, Route, Worker, build_plain_indexes, identity};
 use crate::plan::{Schedule, Strategy, plan_ahead};
 use crate::rows::cursor::subtract;
 use crate::rows::merge::union;
-use crate::rows::{Cell, Cursor, Run, RunBuilder, cell};
+use crate::rows::{Cell, Cursor, Run, RunBuilder};
 
 /// Makes a fact present or absent.
 #[derive(Clone, Serialize, Deserialize)]
@@ -104,7 +104,7 @@ impl LiveDataflow {
                 collections.insert((*predicate, Visibility::Possible), input.to_stream(scope).probe_with(&probe));
             }
             for (component, _) in components {
-                let plans = plan_ahead(rules, component, &mut known, &shape.job.constants);
+                let plans = plan_ahead(rules, component, &mut known, &shape.job, false);
                 match rules.predicates[component.predicates[0]].role {
                     Role::Aggregate(_) => {
                         define_aggregate(&mut collections, rules, component.predicates[0], &problem, &probe)
@@ -126,8 +126,7 @@ impl LiveDataflow {
 
     /// Applies `edits` in order, as one transaction. If an aggregate then has no value, they are undone.
     pub fn commit(&mut self, worker: &mut Worker, edits: Vec<Edit>) -> Result<()> {
-        let own =
-            edits.into_iter().filter(|edit| cell::owner(edit.row[0], worker.job.total_workers()) == worker.index());
+        let own = edits.into_iter().filter(|edit| worker.job.partitioner.owner(&edit.row) == worker.index());
         let last: BTreeMap<_, _> = own.map(|edit| ((edit.predicate, edit.row), edit.is_present)).collect();
         let effective =
             self.apply(last.into_iter().map(|((predicate, row), is_present)| Edit { predicate, row, is_present }));
@@ -212,7 +211,7 @@ impl Shown {
         let sides = 1 + usize::from(collections.shape.three_valued.contains(&predicate));
         let bound = |visibility: Visibility| {
             let name = (predicate, visibility);
-            let mut arranged = collections.arrangement(name, &identity(collections.width(name)));
+            let mut arranged = collections.arrangement(name, &identity(collections.width(name)), Route::Owner);
             arranged.trace.set_physical_compaction(AntichainRef::new(&[]));
             (Output::new(super::nested::batches(&arranged), probe), arranged.trace)
         };
@@ -230,10 +229,12 @@ fn define_aggregate(
     let Role::Aggregate(definition) = &rules.predicates[predicate].role else { return };
     let (key, width) = (definition.group_width, rules.predicates[definition.elements].width);
     let (mut aggregator, problem) = (Aggregator::new(&collections.shape.job, rules, definition), Rc::clone(problem));
-    let elements = collections.arrangement((definition.elements, Visibility::True), &identity(width));
+    let elements =
+        collections.arrangement((definition.elements, Visibility::True), &identity(width), Route::Grouped { key });
     let values = reduce_groups(elements, key, [width, key + 2], move |group| {
         aggregator.reduce_all(group).map_err(|error| problem.replace(Some(error))).unwrap_or_default()
     });
     values.stream.clone().probe_with(probe);
-    collections.insert_arranged((predicate, Visibility::True), values);
+    // A group is not always with the owner of its value's row.
+    collections.insert((predicate, Visibility::True), super::nested::batches(&values));
 }

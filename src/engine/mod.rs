@@ -14,6 +14,7 @@ mod naive;
 mod nested;
 mod relation;
 mod solver;
+mod tally;
 
 pub use history::History;
 pub use solver::GroundProgram;

@@ -2,22 +2,28 @@
 
 use std::fmt::Write;
 
-use super::{Plan, Schedule, plan_ahead};
+use super::{Form, Plan, Schedule, plan_ahead};
 use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
 use crate::base::Map;
 use crate::base::text::printable;
 use crate::base::value::spell_atom;
-use crate::dataflow::{Action, Statistics};
-use crate::rows::Cell;
+use crate::dataflow::{Access, Action, Job, Probe, Statistics};
 
 /// `known` has the statistics of the facts.
-pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, constants: &[Cell]) -> String {
+pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, job: &Job) -> String {
     let (rules, mut text) = (&schedule.rules, String::new());
+    let heavy = job.dictionary.values(job.partitioner.heavy_values());
+    if !heavy.is_empty() {
+        let named: Vec<String> = heavy.iter().take(6).map(ToString::to_string).collect();
+        let more =
+            if heavy.len() > named.len() { format!(" and {} more", heavy.len() - named.len()) } else { String::new() };
+        let _ = writeln!(text, "heavy keys, whose rows are spread by their next column: {}{more}", named.join(", "));
+    }
     for (number, (component, form)) in schedule.components.iter().enumerate() {
         let _ = writeln!(text, "component {} ({}): {}", number + 1, component.label(rules), form.name());
-        let plans = plan_ahead(rules, component, &mut known, constants);
+        let plans = plan_ahead(rules, component, &mut known, job, *form != Form::Nested);
         for (rule, plan) in component.rules.iter().zip(&plans) {
-            text += &Speller { rules, rule, known: &known }.plan(plan);
+            text += &Speller { rules, rule, known: &known, has_heavy: !heavy.is_empty() }.plan(plan);
         }
     }
     text
@@ -27,6 +33,7 @@ struct Speller<'a> {
     rules: &'a Rules,
     rule: &'a Rule,
     known: &'a Map<PredicateId, Statistics>,
+    has_heavy: bool,
 }
 
 impl Speller<'_> {
@@ -59,6 +66,42 @@ impl Speller<'_> {
         )
     }
 
+    fn probe(&self, probe: &Probe, goals: &[&Goal]) -> String {
+        let goal = goals[probe.input];
+        let key: Vec<String> =
+            probe.order[..probe.key].iter().map(|column| self.term(goal.pattern.arguments[*column])).collect();
+        let is_range = probe.lookup().is_some_and(|lookup| !lookup.limits.is_empty());
+        match (probe.negated, probe.key) {
+            (false, 0) if is_range => format!("join {}", self.goal(goal)),
+            (false, 0) => format!("cross product with {}", self.goal(goal)),
+            (false, _) => format!("join {} on {}", self.goal(goal), key.join(",")),
+            (true, _) => format!("antijoin {} on {}", self.goal(goal), key.join(",")),
+        }
+    }
+
+    /// Nothing for a join that is only partitioned by its key.
+    fn access(&self, probe: &Probe, goals: &[&Goal]) -> String {
+        match &probe.access {
+            Access::Lookup(lookup) => {
+                let mut text = ", looked up in a copy on each worker".to_owned();
+                for (input, ..) in &lookup.intersected {
+                    let _ = write!(text, "\n    intersect with {}", self.goal(goals[*input]));
+                }
+                if !lookup.limits.is_empty() {
+                    let _ = write!(
+                        text,
+                        "\n    read a range of {}",
+                        self.term(goals[probe.input].pattern.arguments[probe.order[probe.key]])
+                    );
+                }
+                text
+            }
+            _ if !self.has_heavy => String::new(),
+            Access::CopyIndex => ", copying its rows of heavy keys".to_owned(),
+            Access::CopyRows => ", copying the rows of heavy keys to it".to_owned(),
+        }
+    }
+
     fn plan(&self, plan: &Plan) -> String {
         let goals: Vec<&Goal> = self.rule.goals().collect();
         let place = self
@@ -74,14 +117,7 @@ impl Speller<'_> {
         let _ = writeln!(text, "    scan {}", self.goal(goals[plan.source]));
         for step in &plan.steps {
             if let Some(probe) = &step.probe {
-                let goal = goals[probe.input];
-                let key: Vec<String> =
-                    probe.order[..probe.key].iter().map(|column| self.term(goal.pattern.arguments[*column])).collect();
-                let _ = match (probe.negated, probe.key) {
-                    (false, 0) => writeln!(text, "    cross product with {}", self.goal(goal)),
-                    (false, _) => writeln!(text, "    join {} on {}", self.goal(goal), key.join(",")),
-                    (true, _) => writeln!(text, "    antijoin {} on {}", self.goal(goal), key.join(",")),
-                };
+                let _ = writeln!(text, "    {}{}", self.probe(probe, &goals), self.access(probe, &goals));
             }
             for action in &step.actions {
                 let _ = match action {

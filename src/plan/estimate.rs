@@ -4,15 +4,15 @@ use super::{Input, Plan, Query, plan};
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Role, Rule, Rules};
 use crate::base::Map;
-use crate::dataflow::{Statistics, identity};
-use crate::rows::Cell;
+use crate::dataflow::{Job, Statistics, identity};
 
 /// A plan for each rule of `component`. Its predicates' estimates are added to `known`.
 pub fn plan_ahead(
     rules: &Rules,
     component: &Component,
     known: &mut Map<PredicateId, Statistics>,
-    constants: &[Cell],
+    job: &Job,
+    may_look_up: bool,
 ) -> Vec<Plan> {
     // A recursive predicate is taken to be as large as the largest input.
     let inputs = component.inputs(rules);
@@ -30,10 +30,13 @@ pub fn plan_ahead(
                 statistics: statistics.unwrap_or_else(|| Statistics::assumed(1.0, width)),
                 indexes: Vec::from_iter(is_inner.then(|| identity(width))),
                 scan_order: identity(width),
+                parts: 1,
+                replicated_rows: 0.0,
             }
         });
         let (head, comparisons, origin) = (&rule.head.arguments, rule.comparisons().collect(), rule.origin.clone());
-        plan(&Query { head, inputs: inputs.collect(), comparisons, delta: None, origin }, constants)
+        let mut room = if may_look_up { job.budget.replica_cells } else { 0 };
+        plan(&Query { head, inputs: inputs.collect(), comparisons, delta: None, origin }, job, &mut room)
     };
     let plans: Vec<Plan> = component.rules.iter().map(plan_rule).collect();
     for predicate in &component.predicates {

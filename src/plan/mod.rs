@@ -3,18 +3,27 @@
 mod describe;
 mod estimate;
 mod form;
-mod layout;
+mod frame;
+mod limits;
+mod lookups;
+mod merges;
 mod order;
 mod query;
+mod stages;
 
 pub use describe::describe;
 pub use estimate::plan_ahead;
 pub use form::{Form, Schedule, Strategy};
-pub use query::{Input, Plan, Query};
+pub use query::{Input, Plan, Query, replicas_of};
 
-use crate::rows::Cell;
+use crate::dataflow::Job;
 
-/// Plans one rule. `constants` holds the cell of each of the program's constants.
-pub fn plan(query: &Query<'_>, constants: &[Cell]) -> Plan {
-    layout::lay_out(query, order::choose(query), constants)
+/// Plans one rule. Lookups may replicate `room` cells, and take what they use from it.
+pub fn plan(query: &Query<'_>, job: &Job, room: &mut usize) -> Plan {
+    let sequences = order::candidates(query);
+    let best =
+        sequences.iter().min_by(|left, right| left.cost.total_cmp(&right.cost)).expect("a rule has a positive goal");
+    let merging = merges::lay_out(query, best, &job.constants);
+    let cost = merges::cost(query, best, &merging);
+    lookups::cheaper_than(cost, query, &sequences, job, room).unwrap_or(merging)
 }

@@ -23,18 +23,28 @@ pub enum Operation<'a> {
 
 pub struct Sequence<'a> {
     pub operations: Vec<Operation<'a>>,
+    /// One for each read.
+    pub estimates: Vec<Estimate>,
+    pub cost: f64,
     pub statistics: Statistics,
 }
 
-pub fn choose<'a>(query: &Query<'a>) -> Sequence<'a> {
+/// The rows that go into a read, come out of it, and are distinct in what is needed later.
+#[derive(Clone, Copy)]
+pub struct Estimate {
+    pub incoming: f64,
+    pub matched: f64,
+    pub distinct: f64,
+    /// Whether the most frequent keys have more of the incoming rows than of the index's.
+    pub rows_are_heavier: bool,
+}
+
+/// A sequence from each start that is worth trying.
+pub fn candidates<'a>(query: &Query<'a>) -> Vec<Sequence<'a>> {
     let mut starts: Vec<usize> = (0..query.inputs.len()).filter(|input| !query.inputs[*input].negated).collect();
     starts.retain(|start| query.delta.is_none_or(|delta| delta == *start));
     starts.sort_by(|left, right| query.inputs[*left].statistics.rows.total_cmp(&query.inputs[*right].statistics.rows));
-    let candidates = starts.into_iter().take(MAX_STARTS).map(|start| Search::new(query).run(start));
-    let best = candidates.min_by(|left, right| left.cost.total_cmp(&right.cost)).expect("a rule has a positive goal");
-    let distinct = query.head.iter().map(|term| term.variable().map_or(1.0, |variable| best.bound[&variable].distinct));
-    let rows = best.rows.min(distinct.clone().product());
-    Sequence { statistics: Statistics::uniform(rows, distinct.collect()), operations: best.operations }
+    starts.into_iter().take(MAX_STARTS).map(|start| Search::new(query).run(start).finish()).collect()
 }
 
 #[derive(Clone, Copy)]
@@ -52,12 +62,29 @@ struct Search<'a, 'q> {
     rows: f64,
     cost: f64,
     operations: Vec<Operation<'a>>,
+    estimates: Vec<Estimate>,
 }
 
 impl<'a, 'q> Search<'a, 'q> {
     fn new(query: &'q Query<'a>) -> Self {
         let (inputs, comparisons) = ((0..query.inputs.len()).collect(), query.comparisons.clone());
-        Self { query, inputs, comparisons, bound: Map::default(), rows: 1.0, cost: 0.0, operations: Vec::new() }
+        Self {
+            query,
+            inputs,
+            comparisons,
+            bound: Map::default(),
+            rows: 1.0,
+            cost: 0.0,
+            operations: Vec::new(),
+            estimates: Vec::new(),
+        }
+    }
+
+    fn finish(self) -> Sequence<'a> {
+        let distinct =
+            self.query.head.iter().map(|term| term.variable().map_or(1.0, |variable| self.bound[&variable].distinct));
+        let statistics = Statistics::uniform(self.rows.min(distinct.clone().product()), distinct.collect());
+        Sequence { operations: self.operations, estimates: self.estimates, cost: self.cost, statistics }
     }
 
     fn run(mut self, start: usize) -> Self {
@@ -172,6 +199,7 @@ impl<'a, 'q> Search<'a, 'q> {
         let key = (0..input.arguments.len()).filter(is_key).count();
         let has_index = input.indexes.iter().any(|order| order[..key].iter().all(is_key));
         let rows = self.rows * self.matches(input);
+        let rows_are_heavier = self.are_rows_heavier(input);
         self.cost += self.rows + rows + if has_index { 0.0 } else { statistics.rows };
         self.inputs.retain(|other| *other != number);
         self.operations.push(Operation::Read(number));
@@ -184,7 +212,20 @@ impl<'a, 'q> Search<'a, 'q> {
             }
         }
         self.bound.values_mut().for_each(|binding| binding.distinct = binding.distinct.min(rows).max(1.0));
-        self.rows = rows.min(self.distinct_live_rows());
+        let distinct = rows.min(self.distinct_live_rows());
+        self.estimates.push(Estimate { incoming: self.rows, matched: rows, distinct, rows_are_heavier });
+        self.rows = distinct;
+    }
+
+    fn are_rows_heavier(&self, input: &Input<'_>) -> bool {
+        let (mut own, mut theirs) = (self.rows, input.statistics.rows);
+        for (term, crowding) in input.arguments.iter().zip(&input.statistics.crowding) {
+            if let Some(binding) = term.variable().and_then(|variable| self.bound.get(&variable)) {
+                own = own.min(binding.skew * self.rows / binding.distinct);
+                theirs = theirs.min(*crowding);
+            }
+        }
+        own * self.rows > theirs * input.statistics.rows
     }
 
     /// A bound on the rows that are left once dead variables are projected away.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::analysis::ir::{Comparison, Origin, Term};
-use crate::dataflow::{Order, Probe, Statistics, Step};
+use crate::dataflow::{Access, Order, Probe, Shape, Statistics, Step};
 
 /// A rule, with what is known about the relation of each goal.
 pub struct Query<'a> {
@@ -23,6 +23,9 @@ pub struct Input<'a> {
     pub indexes: Vec<Order>,
     /// The order that is cheapest to read when any will do.
     pub scan_order: Order,
+    /// How many parts a lookup would search, and the rows that have been replicated already.
+    pub parts: usize,
+    pub replicated_rows: f64,
 }
 
 /// Reads input `source` with its columns in `order`, and passes the rows through `steps`.
@@ -30,7 +33,8 @@ pub struct Input<'a> {
 pub struct Plan {
     pub source: usize,
     pub order: Order,
-    /// If the first step has a probe, the source must be an index.
+    /// Whether the source must be an index, and not rows in any order.
+    pub reads_index: bool,
     pub steps: Vec<Step>,
     /// Estimates for the result.
     pub statistics: Statistics,
@@ -41,7 +45,25 @@ impl Plan {
         self.steps.iter().filter_map(|step| step.probe.as_ref())
     }
 
-    pub fn reads_index(&self) -> bool {
-        self.steps[0].probe.is_some()
+    /// The inputs that are looked up, and how their replicas are sorted.
+    pub fn replicas(&self) -> impl Iterator<Item = (usize, Shape)> {
+        self.probes().flat_map(replicas_of)
     }
+
+    /// The indexes of which every worker needs the spread keys: an input, its order and the key's length.
+    pub fn copies(&self) -> impl Iterator<Item = (usize, Order, usize)> {
+        let first = self.steps[0].probe.as_ref().filter(|probe| matches!(probe.access, Access::CopyRows));
+        let probed = self.probes().filter(|probe| matches!(probe.access, Access::CopyIndex));
+        let source = first.map(|probe| (self.source, self.order.clone(), probe.key));
+        source.into_iter().chain(probed.map(|probe| (probe.input, probe.order.clone(), probe.key)))
+    }
+}
+
+/// The inputs that `probe` looks up, its own first.
+pub fn replicas_of(probe: &Probe) -> Vec<(usize, Shape)> {
+    let Some(lookup) = probe.lookup() else { return Vec::new() };
+    let own = Shape { order: probe.order.clone(), by_value: (!lookup.limits.is_empty()).then_some(probe.key) };
+    let others =
+        lookup.intersected.iter().map(|(input, order, _)| (*input, Shape { order: order.clone(), by_value: None }));
+    std::iter::once((probe.input, own)).chain(others).collect()
 }

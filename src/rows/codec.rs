@@ -1,4 +1,4 @@
-//! Compression of spilled pages: each cell's difference from the one above it, bit-packed.
+//! Compression of pages that spill or cross the network: each cell's difference from the one above it, bit-packed.
 
 use bitpacking::{BitPacker, BitPacker4x};
 
@@ -45,4 +45,20 @@ pub fn decompress(mut bytes: &[u8], width: usize, rows: usize) -> Buffer {
         }
     }
     cells
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_rows_come_back_and_sorted_ones_shrink() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for (width, rows) in [(1, 1), (2, 127), (3, 128), (5, 1000)] {
+            let cells: Vec<Cell> = (0..width * rows).map(|_| random.u32(..) >> random.u32(..32)).collect();
+            assert_eq!(decompress(&compress(&cells, width), width, rows).0, cells);
+        }
+        let sorted: Vec<Cell> = (0..10_000).collect();
+        assert!(compress(&sorted, 2).len() < sorted.len());
+    }
 }

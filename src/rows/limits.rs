@@ -24,15 +24,29 @@ pub struct Limits {
     pub baseline: usize,
 }
 
+/// What the memory limit leaves for the things that do not spill.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    /// Cells that an operator may buffer for sorting. Sorting needs about four times that.
+    pub buffer_cells: usize,
+    /// Bytes that may wait for the network, and for the workers after it.
+    pub window_bytes: u64,
+    /// Cells of the tables that a worker may hold whole.
+    pub replica_cells: usize,
+}
+
 impl Limits {
     /// Resident bytes now, beyond what a bare `tertium` process starts with.
     pub fn host_memory() -> usize {
         resident_memory().saturating_sub(16 * MIB)
     }
 
-    /// Cells that each of `workers` may buffer for sorting. Sorting needs about four times that.
-    pub fn buffer_cells(&self, workers: usize) -> usize {
-        (self.memory / workers / 256).max(16 << 10)
+    pub fn budget(&self, workers: usize) -> Budget {
+        Budget {
+            buffer_cells: (self.memory / workers / 256).max(16 << 10),
+            window_bytes: (self.memory / 64).clamp(MIB / 2, 16 * MIB) as u64,
+            replica_cells: (self.page_budget() / 4 / workers).min(1024 * MIB) / 8,
+        }
     }
 
     /// Bytes for pages, after the workers' buffers and the allocator's slack.

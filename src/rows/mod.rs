@@ -6,7 +6,7 @@
 mod buckets;
 mod buffer;
 pub mod cell;
-mod codec;
+pub mod codec;
 pub mod cursor;
 pub mod dictionary;
 mod hashed;
@@ -28,7 +28,7 @@ pub use cell::Cell;
 pub use cursor::Cursor;
 pub use dictionary::{Dictionary, Entries, ValueCache};
 pub use hashed::HashedRows;
-pub use limits::Limits;
+pub use limits::{Budget, Limits};
 pub use merge::Sorter;
 pub use numbered::NumberedRows;
 pub use run::{Run, RunBuilder};

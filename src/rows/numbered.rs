@@ -9,6 +9,9 @@ use std::ops::Range;
 use super::cell::is_inline;
 use super::{Cell, Run};
 
+/// A directory with this many buckets stays in the cache, however few of them have rows.
+const SMALL_DIRECTORY: usize = 1 << 17;
+
 pub struct NumberedRows {
     pub cells: Vec<Cell>,
     width: usize,
@@ -31,7 +34,9 @@ impl Directory {
             return Self::default();
         }
         let (least, span) = (first(range.start), first(range.end - 1) - first(range.start));
-        let shift = (span as usize / (2 * range.len())).checked_ilog2().map_or(0, |bits| bits + 1);
+        let shift = (span as usize / (2 * range.len()).max(SMALL_DIRECTORY.min(64 * range.len())))
+            .checked_ilog2()
+            .map_or(0, |bits| bits + 1);
         let mut starts = Vec::with_capacity((span >> shift) as usize + 2);
         for row in range.clone() {
             starts.resize(((first(row) - least) >> shift) as usize + 1, row as u32);
@@ -39,6 +44,15 @@ impl Directory {
         starts.push(range.end as u32);
         Self { least, shift, starts }
     }
+}
+
+#[inline(always)]
+fn first_not(Range { mut start, mut end }: Range<usize>, is_before: impl Fn(usize) -> bool) -> usize {
+    while start < end {
+        let middle = start.midpoint(end);
+        if is_before(middle) { start = middle + 1 } else { end = middle }
+    }
+    start
 }
 
 impl NumberedRows {
@@ -63,22 +77,17 @@ impl NumberedRows {
         let bucket =
             first.checked_sub(*least).and_then(|offset| starts.get((offset >> shift) as usize..)?.first_chunk());
         let Some([low, high]) = bucket.map(|bounds| bounds.map(|bound| bound as usize)) else { return 0..0 };
+        if *shift == 0 && key.len() == 1 {
+            return low..high;
+        }
         let order = |row: usize| {
             self.cells[row * self.width..].iter().zip(key).map(|(cell, key)| cell.cmp(key)).find(|order| order.is_ne())
         };
-        if high - low <= 1 {
-            return low..if low < high && order(low).is_none() { high } else { low };
+        let start = first_not(low..high, |row| order(row) == Some(Ordering::Less));
+        if key.len() == self.width {
+            return start..start + usize::from(start < high && order(start).is_none());
         }
-        let first_not = |mut low: usize, is_before: &dyn Fn(usize) -> bool| {
-            let mut high = high;
-            while low < high {
-                let middle = low.midpoint(high);
-                (low, high) = if is_before(middle) { (middle + 1, high) } else { (low, middle) };
-            }
-            low
-        };
-        let start = first_not(low, &|row| order(row) == Some(Ordering::Less));
-        start..first_not(start, &|row| order(row).is_none())
+        start..first_not(start..high, |row| order(row).is_none())
     }
 
     #[inline]

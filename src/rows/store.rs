@@ -49,13 +49,21 @@ pub enum Holder {
     Program,
     Window,
     Shortcut,
+    Replica,
     Ranking,
     Explanation,
 }
 
 impl Holder {
-    const ALL: [Self; 6] =
-        [Self::Dictionary, Self::Program, Self::Window, Self::Shortcut, Self::Ranking, Self::Explanation];
+    const ALL: [Self; 7] = [
+        Self::Dictionary,
+        Self::Program,
+        Self::Window,
+        Self::Shortcut,
+        Self::Replica,
+        Self::Ranking,
+        Self::Explanation,
+    ];
 
     pub(super) fn description(self) -> &'static str {
         match self {
@@ -63,6 +71,7 @@ impl Holder {
             Self::Program => "the program's files",
             Self::Window => "the bytes that a file from `zstd --long` refers back to",
             Self::Shortcut => "the rows of a deep recursion",
+            Self::Replica => "the copies of tables that joins look up",
             Self::Ranking => "the values that are put in order for printing",
             Self::Explanation => "the relations that `why` searches",
         }

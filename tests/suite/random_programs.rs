@@ -24,17 +24,17 @@ fn agrees(strategy: Strategy, count: u64, tunings: &[usize]) {
 
 #[test]
 fn auto_agrees_with_the_oracle() {
-    agrees(Strategy::Auto, 300, &[0, 1, 2, 3, 4, 5]);
+    agrees(Strategy::Auto, 300, &[0, 1, 2, 3, 4, 5, 6, 7, 8]);
 }
 
 #[test]
 fn nested_agrees_with_the_oracle() {
-    agrees(Strategy::Nested, 200, &[0, 1, 5]);
+    agrees(Strategy::Nested, 200, &[0, 1, 5, 7, 8]);
 }
 
 #[test]
 fn naive_agrees_with_the_oracle() {
-    agrees(Strategy::Naive, 200, &[0, 1, 5]);
+    agrees(Strategy::Naive, 200, &[0, 1, 5, 8]);
 }
 
 #[test]
@@ -42,6 +42,7 @@ fn three_processes_agree_with_the_oracle() {
     let runs = (0..TUNINGS.len()).map(|tuning| ("auto", tuning)).chain([
         ("nested", 0),
         ("nested", 5),
+        ("nested", 8),
         ("naive", 0),
         ("naive", 5),
     ]);

@@ -20,7 +20,7 @@ fn every_commit_agrees_with_the_oracle() {
         let mut generator = generate(seed, true);
         let (text, mut model) = (generator.program.to_string(), well_founded_model(&generator.program));
         let strategy = if seed % 7 == 0 { Strategy::Nested } else { Strategy::Auto };
-        let options = options(1 + seed as usize / 2 % 3, strategy, TUNINGS[[0, 0, 1, 0, 5][seed as usize % 5]].1);
+        let options = options(1 + seed as usize / 2 % 3, strategy, TUNINGS[[0, 7, 1, 8, 5][seed as usize % 5]].1);
         let mut live = Program::parse(&text)
             .unwrap()
             .watch(&Facts::new(), &options)
@@ -66,7 +66,7 @@ fn three_processes_agree_with_the_oracle() {
             let before = std::mem::replace(&mut model, well_founded_model(&generator.program));
             expected += &format!("{}% commit {commit}\n", changes(&before, &model));
         }
-        let (tuning, workers) = [(TUNINGS[0].1, 1), (TUNINGS[5].1, 2)][seed as usize % 2];
+        let (tuning, workers) = [(TUNINGS[0].1, 1), (TUNINGS[5].1, 2), (TUNINGS[8].1, 1)][seed as usize % 3];
         let command = format!("TERTIUM_TUNING='{tuning}' tertium watch p.lp --processes 3 -j{workers}");
         assert_eq!(scratch.run_with_input(&command, &input).says(0, &[]), expected, "seed {seed}");
     }

@@ -18,23 +18,15 @@ pub struct Actions {
     warner: Warner,
 }
 
-#[inline(always)]
-fn cell_of(operand: Operand, row: &[Cell]) -> Cell {
-    match operand {
-        Operand::Column(column) => row[column],
-        Operand::Constant(cell) => cell,
-    }
-}
-
 #[inline]
-fn evaluate<'a>(
+pub(super) fn evaluate<'a>(
     expression: &Expression<Operand>,
     row: &[Cell],
     values: &'a ValueCache,
     warner: &mut Warner,
 ) -> Result<ValueRef<'a>, Fault> {
     match expression {
-        Expression::Leaf(operand) => Ok(values.get(cell_of(*operand, row))),
+        Expression::Leaf(operand) => Ok(values.get(operand.of(row))),
         _ => compute(expression, row, values, warner).map(ValueRef::Number),
     }
 }
@@ -46,7 +38,7 @@ fn compute(
     warner: &mut Warner,
 ) -> Result<Number, Fault> {
     match expression {
-        Expression::Leaf(operand) => values.get(cell_of(*operand, row)).number(),
+        Expression::Leaf(operand) => values.get(operand.of(row)).number(),
         Expression::Unary(op, operand) => op.apply(evaluate(operand, row, values, warner)?),
         Expression::Binary(Operator { op, is_decimal, span }, left, right) => {
             let left = evaluate(left, row, values, warner)?.number()?;
@@ -61,7 +53,7 @@ fn compute(
 }
 
 fn spell(expression: &Expression<Operand>, row: &[Cell], values: &ValueCache) -> String {
-    expression.spell(&|operand| values.get(cell_of(operand, row)).to_string())
+    expression.spell(&|operand| values.get(operand.of(row)).to_string())
 }
 
 /// `None`, after a warning, if the expression has no value.
@@ -118,7 +110,7 @@ impl Actions {
         for (action, operands) in actions {
             let needed = |operand: &Operand| {
                 let operand = *operand;
-                rows.chunks_exact(width).map(move |row| cell_of(operand, row))
+                rows.chunks_exact(width).map(move |row| operand.of(row))
             };
             let all_inline = operands.iter().all(|operand| needed(operand).all(cell::is_inline));
             if !all_inline {
@@ -126,13 +118,13 @@ impl Actions {
             }
             match action {
                 Action::Filter { op, left: Expression::Leaf(left), right: Expression::Leaf(right) } if all_inline => {
-                    retain(rows, width, |row, _| op.holds(cell_of(*left, row).cmp(&cell_of(*right, row))));
+                    retain(rows, width, |row, _| op.holds(left.of(row).cmp(&right.of(row))));
                 }
                 Action::Filter { op, left, right } => {
                     retain(rows, width, |row, _| holds(*op, [left, right], row, values, warner).unwrap_or(false));
                 }
                 Action::Assign { column, value: Expression::Leaf(operand) } => {
-                    rows.chunks_exact_mut(width).for_each(|row| row[*column] = cell_of(*operand, row));
+                    rows.chunks_exact_mut(width).for_each(|row| row[*column] = operand.of(row));
                 }
                 Action::Assign { column, value: expression } => {
                     let (mut entries, mut holes) = (Entries::default(), Vec::new());

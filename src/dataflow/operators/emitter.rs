@@ -1,6 +1,9 @@
 //! An operator's output: buffered, sorted and stripped of duplicates before it is exchanged.
 
-use crate::dataflow::{Job, Parcel, Route, Step, updates};
+use std::sync::Arc;
+
+use crate::dataflow::worker::{OWN_INDEX, ROWS_PRODUCED};
+use crate::dataflow::{Job, Parcel, Partitioner, Route, Step, updates};
 use crate::rows::sort::{Duplicates, is_sorted, sort};
 use crate::rows::{Cell, Run, RunBuilder, cell, fixed, with_width};
 
@@ -28,15 +31,17 @@ pub struct Emitter {
     max_capacity: usize,
     /// The length at which the buffer is next looked at.
     limit: usize,
+    worker: usize,
     workers: usize,
+    partitioner: Arc<Partitioner>,
 }
 
 impl Emitter {
     pub fn new(job: &Job, step: &Step, width: usize, timed: bool) -> Self {
         let (cells, parcels) = Default::default();
-        let multiplies = step.probe.as_ref().is_some_and(|probe| !probe.first_only);
-        let (capacity, route) = (job.buffer_cells.min(job.tuning().buffer_cells), step.route);
-        let max_capacity = if multiplies { job.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
+        let multiplies = step.probe.as_ref().is_some_and(|probe| !probe.first_only && probe.lookup().is_none());
+        let (capacity, route) = (job.budget.buffer_cells.min(job.tuning().buffer_cells), step.route);
+        let max_capacity = if multiplies { job.budget.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
         Self {
             cells,
             parcels,
@@ -46,7 +51,9 @@ impl Emitter {
             capacity,
             max_capacity,
             limit: FIRST_CELLS.min(capacity),
+            worker: OWN_INDEX.get(),
             workers: job.total_workers(),
+            partitioner: Arc::clone(&job.partitioner),
         }
     }
 
@@ -102,14 +109,41 @@ impl Emitter {
         if self.cells.is_empty() {
             return;
         }
-        let runs = match self.route {
-            Route::Owner if self.workers > 1 => with_width!(self.width, N => self.split::<N>()),
-            Route::Everyone => vec![Run::from_cells(&self.cells, self.width); self.workers],
-            Route::Owner | Route::Unsorted => vec![Run::from_cells(&self.cells, self.width)],
+        ROWS_PRODUCED.set(ROWS_PRODUCED.get() + (self.cells.len() / self.width) as u64);
+        let whole = || Run::from_cells(&self.cells, self.width);
+        let mut runs = match self.route {
+            Route::Local | Route::Unsorted => vec![whole()],
+            Route::Copied { key: 0 } | Route::Others { key: 0 } => vec![whole(); self.workers],
+            _ if self.partitioner.has_heavy() => with_width!(self.width, N => self.split_heavy::<N>()),
+            _ if self.workers == 1 => vec![whole()],
+            _ => with_width!(self.width, N => self.split::<N>()),
         };
-        let parcels = runs.into_iter().enumerate().map(|(target, run)| Parcel { target, source: 0, run });
+        if let Route::Others { .. } = self.route {
+            runs[self.worker] = Run::default();
+        }
+        let parcels = runs.into_iter().enumerate().map(|(target, run)| Parcel::new(0, target, run));
         self.parcels.extend(parcels.filter(|parcel| !parcel.run.is_empty()));
         self.cells.clear();
+    }
+
+    fn split_heavy<const N: usize>(&self) -> Vec<Run> {
+        let mut builders: Vec<RunBuilder> = (0..self.workers).map(|_| RunBuilder::new(self.width)).collect();
+        let deciding = match self.route {
+            Route::Grouped { key } => key,
+            _ => self.width - if self.timed { updates::TAIL } else { 0 },
+        };
+        for row in self.cells.chunks_exact(fixed::<N>(self.width)) {
+            match self.route {
+                Route::Copied { key } | Route::Others { key } if self.partitioner.is_spread(&row[..key]) => {
+                    for builder in &mut builders {
+                        builder.push::<N>(row);
+                    }
+                }
+                Route::Others { .. } => {}
+                _ => builders[self.partitioner.owner(&row[..deciding])].push::<N>(row),
+            }
+        }
+        builders.into_iter().map(RunBuilder::finish).collect()
     }
 
     fn split<const N: usize>(&self) -> Vec<Run> {

@@ -46,6 +46,23 @@ impl Matcher {
         }
     }
 
+    /// Passes rows to `take`, which returns how many cells it took, and whether it wants more.
+    /// Returns whether there are none left.
+    pub fn consume(&mut self, mut take: impl FnMut(&[Cell]) -> (usize, bool)) -> bool {
+        loop {
+            let Some((cells, _, done)) = self.current.as_mut().filter(|(cells, _, done)| *done < cells.len()) else {
+                let Some(page) = self.pages.next() else { return true };
+                self.current = Some((page.load(), 0, 0));
+                continue;
+            };
+            let (taken, goes_on) = take(&cells[*done..]);
+            *done += taken;
+            if !goes_on {
+                return false;
+            }
+        }
+    }
+
     /// The next page's rows that match nothing on their first `key` cells.
     pub fn next_unmatched(&mut self, key: usize) -> Option<Arc<Buffer>> {
         let page = self.pages.next()?;

@@ -3,12 +3,14 @@
 mod actions;
 mod emitter;
 mod kernel;
+mod lookup;
 mod matcher;
 mod projection;
 mod warner;
 
 pub use actions::Actions;
 pub use kernel::Kernel;
+pub use lookup::LookupJoin;
 pub use matcher::Matcher;
 pub use projection::Transform;
 pub use warner::{Trouble, Warner};

@@ -64,10 +64,20 @@ impl<'a> Clause<'a> {
         self.goals.iter().filter(|goal| !goal.negated).count() > 2
     }
 
-    pub fn plan_all(worker: &mut Worker, clauses: &[Self]) -> Vec<Plan> {
-        let goals = clauses.iter().filter(|clause| clause.has_choice()).flat_map(|clause| &clause.goals);
-        Table::measure(worker, goals.filter(|goal| !goal.negated).map(|goal| &goal.source.table));
-        clauses.iter().map(|clause| plan(&clause.query(), &worker.job.constants)).collect()
+    pub fn plan_all(worker: &mut Worker, clauses: &[Self], may_look_up: bool) -> Vec<Plan> {
+        let has_heavy = worker.job.partitioner.has_heavy();
+        let is_worth_measuring = |clause: &&Self| {
+            let joins = clause.rule.goals().filter(|goal| !goal.negated).count() > 1;
+            let rows: usize = clause.goals.iter().map(|goal| goal.source.table.len()).sum();
+            clause.has_choice()
+                || has_heavy && clause.goals.len() > 1
+                || may_look_up && joins && rows >= worker.job.tuning().thin_rows
+        };
+        let goals: Vec<&BoundGoal<'_>> =
+            clauses.iter().filter(is_worth_measuring).flat_map(|clause| &clause.goals).collect();
+        Table::measure(worker, goals.into_iter().filter(|goal| !goal.negated).map(|goal| &goal.source.table));
+        let mut room = if may_look_up { worker.job.budget.replica_cells } else { 0 };
+        clauses.iter().map(|clause| plan(&clause.query(), &worker.job, &mut room)).collect()
     }
 
     fn query(&self) -> Query<'_> {
@@ -80,6 +90,8 @@ impl<'a> Clause<'a> {
                 statistics: table.statistics(),
                 indexes: if is_plain { vec![identity(table.width)] } else { table.orders() },
                 scan_order: table.scan_order(),
+                parts: table.parts.len(),
+                replicated_rows: table.replicated_rows() as f64,
             }
         };
         let (inputs, comparisons) =

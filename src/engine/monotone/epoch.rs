@@ -1,9 +1,12 @@
 //! Some rounds of a fixpoint, as one dataflow with one plan for each clause.
 
-use super::Clause;
-use crate::dataflow::pipeline::{self, Lookup, Pipeline, Sink};
-use crate::dataflow::{Order, Route, Step, Table, Worker, build_indexes, identity};
-use crate::plan::Plan;
+use super::clause::BoundGoal;
+use super::{Clause, Source};
+use crate::dataflow::pipeline::{self, Pipeline, Probed, Sink};
+use crate::dataflow::{
+    Access, Job, Order, Probe, Route, Step, Table, Worker, build_copies, build_indexes, build_replicas, identity,
+};
+use crate::plan::{Plan, replicas_of};
 use crate::rows::Run;
 
 /// A predicate that a fixpoint adds rows to.
@@ -24,7 +27,9 @@ pub struct Progress {
 /// The indexes that `plans` probe, and those that new rows are checked against.
 pub fn probed_indexes<'t>(clauses: &'t [Clause<'_>], plans: &[Plan], excluded: &'t [Table]) -> Vec<(&'t Table, Order)> {
     let probed = clauses.iter().zip(plans).flat_map(|(clause, plan)| {
-        plan.probes().map(|probe| (&clause.goals[probe.input].source.table, probe.order.clone()))
+        let merged = plan.probes().map(|probe| (probe.input, probe.order.clone()));
+        let replicated = plan.replicas().map(|(input, shape)| (input, shape.order));
+        merged.chain(replicated).map(|(input, order)| (&clause.goals[input].source.table, order))
     });
     probed.chain(excluded.iter().map(|table| (table, identity(table.width)))).collect()
 }
@@ -39,24 +44,41 @@ pub fn epoch(
     mut clauses: Vec<Clause<'_>>,
     targets: &[Target],
     found: &[Table],
-    rounds: u32,
+    mut rounds: u32,
     allowance: usize,
 ) -> Option<(Vec<Progress>, u64)> {
-    clauses.retain(|clause| rounds > 1 || clause.goals.iter().all(|goal| !goal.source.table.is_empty()));
+    retain_reachable(&mut clauses, targets.len(), rounds);
     if clauses.is_empty() {
         let nothing = |table: &Table| Progress { found: Table::empty(table.width), unseen: Table::empty(table.width) };
         return Some((found.iter().map(nothing).collect(), 0));
     }
-    let (plans, excluded) = (Clause::plan_all(worker, &clauses), excluded(targets, found));
+    let mut plans = Clause::plan_all(worker, &clauses, true);
+    if clauses.iter().zip(&plans).any(|(clause, plan)| copies_what_grows(clause, plan, &worker.job)) {
+        rounds = 1;
+        (clauses, plans) = clauses.into_iter().zip(plans).filter(|(clause, _)| can_fire(clause)).unzip();
+    }
+    let excluded = excluded(targets, found);
     // A bag that is scanned must be held before an index takes its place.
     let scans: Vec<Option<Vec<Run>>> = clauses.iter().zip(&plans).map(|(clause, plan)| scan(clause, plan)).collect();
     let sources = clauses.iter().zip(&plans).zip(&scans).filter(|(_, scan)| scan.is_none());
     let sources = sources.map(|((clause, plan), _)| (&clause.goals[plan.source].source.table, plan.order.clone()));
     build_indexes(worker, probed_indexes(&clauses, &plans, &excluded).into_iter().chain(sources));
+    let has_heavy = worker.job.partitioner.has_heavy();
+    let planned = || clauses.iter().zip(&plans);
+    let copies = planned().filter(|_| has_heavy).flat_map(|(clause, plan)| {
+        plan.copies().map(|(input, order, key)| (&clause.goals[input].source.table, order, key))
+    });
+    build_copies(worker, copies);
+    build_replicas(
+        worker,
+        planned().flat_map(|(clause, plan)| {
+            plan.replicas().map(|(input, shape)| (&clause.goals[input].source.table, shape))
+        }),
+    );
 
     let pipelines = clauses.into_iter().zip(plans).zip(scans);
     let pipelines = pipelines
-        .map(|((clause, plan), scan)| pipeline(&clause, plan, scan, &targets[clause.target], rounds > 1))
+        .map(|((clause, plan), scan)| pipeline(&clause, plan, scan, &targets[clause.target], rounds > 1, has_heavy))
         .collect();
     let sink = |(target, excluded): (&Target, Table)| {
         if target.may_be_bag { Sink::Bag } else { Sink::Set(excluded.plain_runs()) }
@@ -82,29 +104,81 @@ pub fn epoch(
     Some((progress.collect(), counts.iter().flatten().map(|counts| u64::from(counts.2)).max().unwrap_or(0)))
 }
 
+fn can_fire(clause: &Clause<'_>) -> bool {
+    clause.goals.iter().all(|goal| !goal.source.table.is_empty())
+}
+
+/// Leaves out the clauses whose new rows cannot come within `rounds`.
+fn retain_reachable(clauses: &mut Vec<Clause<'_>>, targets: usize, rounds: u32) {
+    let mut is_kept: Vec<bool> = clauses.iter().map(can_fire).collect();
+    let mut may_grow = vec![false; targets];
+    for _ in 1..rounds {
+        for (clause, _) in clauses.iter().zip(&is_kept).filter(|(_, is_kept)| **is_kept) {
+            may_grow[clause.target] = true;
+        }
+        let may_hold = |goal: &BoundGoal<'_>| {
+            !goal.source.table.is_empty() || goal.source.growing.is_some_and(|target| may_grow[target])
+        };
+        is_kept = clauses.iter().map(|clause| clause.goals.iter().all(may_hold)).collect();
+    }
+    let mut is_kept = is_kept.into_iter();
+    clauses.retain(|_| is_kept.next() == Some(true));
+}
+
+/// Copies are made between epochs, so such a plan would miss the rows of any round but the first.
+fn copies_what_grows(clause: &Clause<'_>, plan: &Plan, job: &Job) -> bool {
+    let copied = plan.copies().filter(|_| job.partitioner.has_heavy()).map(|(input, ..)| input);
+    let mut inputs = copied.chain(plan.replicas().map(|(input, _)| input));
+    inputs.any(|input| clause.goals[input].source.growing.is_some())
+}
+
 /// The rows that `plan` starts from, if they need no new index.
 fn scan(clause: &Clause<'_>, plan: &Plan) -> Option<Vec<Run>> {
     let parts = clause.goals[plan.source].source.table.parts.iter();
-    parts.map(|part| if plan.reads_index() { part.index(&plan.order) } else { part.scan(&plan.order) }).collect()
+    parts.map(|part| if plan.reads_index { part.index(&plan.order) } else { part.scan(&plan.order) }).collect()
 }
 
-fn pipeline(clause: &Clause<'_>, mut plan: Plan, scan: Option<Vec<Run>>, target: &Target, loops: bool) -> Pipeline {
-    let source = &clause.goals[plan.source].source;
+fn pipeline(
+    clause: &Clause<'_>,
+    mut plan: Plan,
+    scan: Option<Vec<Run>>,
+    target: &Target,
+    loops: bool,
+    has_heavy: bool,
+) -> Pipeline {
     if let Some(last) = plan.steps.last_mut().filter(|_| target.may_be_bag) {
         last.route = Route::Unsorted;
     }
-    let with_lookup = |step: Step| {
-        let lookup = step.probe.as_ref().map(|probe| {
-            let source = &clause.goals[probe.input].source;
-            let growing = source.growing.filter(|_| loops).map(|target| (target, probe.order.clone()));
-            Lookup { fixed: source.table.runs(&probe.order), growing }
-        });
-        (step, lookup.unwrap_or_default())
+    let source = &clause.goals[plan.source].source;
+    let mut rows = scan.unwrap_or_else(|| source.table.runs(&plan.order));
+    if let Some(Probe { key, access: Access::CopyRows, .. }) = plan.steps[0].probe.as_ref().filter(|_| has_heavy) {
+        rows.extend(source.table.copies(&plan.order, *key));
+    }
+    let probed = |probe: &Probe| {
+        if probe.lookup().is_some() {
+            let replicas =
+                replicas_of(probe).into_iter().map(|(input, shape)| clause.goals[input].source.table.replicas(&shape));
+            return Probed { replicas: replicas.collect(), ..Probed::default() };
+        }
+        let Source { table, growing } = &clause.goals[probe.input].source;
+        let mut fixed = table.runs(&probe.order);
+        if has_heavy && matches!(probe.access, Access::CopyIndex) {
+            fixed.extend(table.copies(&probe.order, probe.key));
+        }
+        Probed {
+            fixed,
+            growing: growing.filter(|_| loops).map(|target| (target, probe.order.clone())),
+            replicas: Vec::new(),
+        }
+    };
+    let with_index = |step: Step| {
+        let probed = step.probe.as_ref().map(probed).unwrap_or_default();
+        (step, probed)
     };
     Pipeline {
         sink: clause.target,
-        source: scan.unwrap_or_else(|| source.table.runs(&plan.order)),
+        source: rows,
         follows: source.growing.filter(|_| loops),
-        steps: plan.steps.into_iter().map(with_lookup).collect(),
+        steps: plan.steps.into_iter().map(with_index).collect(),
     }
 }

@@ -67,7 +67,7 @@ impl<'a> Fixpoint<'a> {
                 Some(length) => epoch(worker, variants, &targets, &found, length, usize::MAX)?,
                 None => sequential::finish(worker, variants, &targets, &found),
             };
-            pace.record(&progress);
+            pace.record(&progress, more);
             rounds += more;
             if worker.local_index() == 0 {
                 worker.job.control().round.fetch_add(more, Relaxed);

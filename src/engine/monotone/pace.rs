@@ -49,9 +49,9 @@ impl Pace {
         self.last
     }
 
-    pub fn record(&mut self, progress: &[Progress]) {
+    pub fn record(&mut self, progress: &[Progress], rounds: u64) {
         let rows: usize = progress.iter().map(|progress| progress.found.len()).sum();
-        self.thin_rounds = match self.last.map(|length| length as usize) {
+        self.thin_rounds = match self.last.map(|_| rounds.max(1) as usize) {
             Some(length) if rows < self.tuning.thin_rows * length => self.thin_rounds + length - 1,
             _ => 0,
         };

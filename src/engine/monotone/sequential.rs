@@ -6,16 +6,17 @@
 
 use std::collections::VecDeque;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Clause;
 use super::epoch::{Progress, Target, excluded, probed_indexes};
 use crate::base::Map;
 use crate::dataflow::{
-    Job, Order, Part, Probe, Table, Transform, Worker, build_indexes, build_plain_indexes, identity,
+    Job, Order, Part, Partitioner, Probe, Table, Transform, Worker, build_indexes, build_plain_indexes, identity,
 };
 use crate::plan::Plan;
 use crate::rows::merge::union;
-use crate::rows::{Cell, Cursor, HashedRows, Holder, Run, cell};
+use crate::rows::{Cell, Cursor, HashedRows, Holder, Run};
 
 /// Bytes that a cell of a found row takes, with its share of the hash tables.
 const BYTES_PER_CELL: usize = 32;
@@ -27,7 +28,7 @@ pub fn finish(
     targets: &[Target],
     found: &[Table],
 ) -> (Vec<Progress>, u64) {
-    let (plans, excluded) = (Clause::plan_all(worker, &variants), excluded(targets, found));
+    let (plans, excluded) = (Clause::plan_all(worker, &variants, false), excluded(targets, found));
     let mut wanted = probed_indexes(&variants, &plans, &excluded);
     wanted.extend(
         variants
@@ -72,24 +73,28 @@ impl Gathered {
         table.parts.iter().map(|part| &self.0[&(Rc::as_ptr(part), order.clone())])
     }
 
-    fn reader(&self, table: &Table, order: &Order, workers: usize) -> Reader {
+    fn reader(&self, table: &Table, order: &Order, job: &Job) -> Reader {
         let of_worker = |worker: usize| {
             let runs = self.shares(table, order).map(|shares| shares[worker].clone());
             runs.filter(|run| !run.is_empty()).map(Cursor::new).collect()
         };
-        Reader((0..workers).map(of_worker).collect())
+        Reader { cursors: (0..job.total_workers()).map(of_worker).collect(), partitioner: Arc::clone(&job.partitioner) }
     }
 }
 
 /// Cursors on an index, by the worker that owns the rows.
-struct Reader(Vec<Vec<Cursor>>);
+struct Reader {
+    cursors: Vec<Vec<Cursor>>,
+    partitioner: Arc<Partitioner>,
+}
 
 impl Reader {
     fn visit(&mut self, key: &[Cell], mut visit: impl FnMut(&[Cell])) {
-        let workers = self.0.len();
-        let owners =
-            key.first().map_or(0..workers, |first| cell::owner(*first, workers)..cell::owner(*first, workers) + 1);
-        self.0[owners].iter_mut().flatten().for_each(|cursor| cursor.visit(key, &mut visit));
+        let owner = (!self.partitioner.is_spread(key)).then(|| self.partitioner.owner(key));
+        let owners = owner.map_or(0..self.cursors.len(), |owner| owner..owner + 1);
+        for cursor in self.cursors[owners].iter_mut().flatten() {
+            cursor.visit(key, &mut visit);
+        }
     }
 
     fn contains(&mut self, key: &[Cell]) -> bool {
@@ -137,10 +142,10 @@ impl Goal {
 struct Stage {
     transform: Transform,
     input_width: usize,
-    lookup: Option<Lookup>,
+    lookup: Option<Probed>,
 }
 
-struct Lookup {
+struct Probed {
     probe: Probe,
     reader: Reader,
     /// The goal, and its index, that has the rows found here.
@@ -150,7 +155,7 @@ struct Lookup {
 impl Stage {
     /// False if the output grew past `limit` cells.
     fn apply(&mut self, rows: &[Cell], goals: &[Goal], limit: usize, out: &mut Vec<Cell>) -> bool {
-        let Some(Lookup { probe, reader, growing }) = &mut self.lookup else {
+        let Some(Probed { probe, reader, growing }) = &mut self.lookup else {
             self.transform.scan(rows, out);
             self.transform.flush(out);
             return true;
@@ -193,10 +198,9 @@ struct Evaluator {
 
 impl Evaluator {
     fn new(job: &Job, gathered: &Gathered, variants: &[Clause<'_>], plans: &[Plan], excluded: &[Table]) -> Self {
-        let workers = job.total_workers();
         let goal = |table: &Table| {
             let (width, plain) = (table.width, identity(table.width));
-            let excluded = gathered.reader(table, &plain, workers);
+            let excluded = gathered.reader(table, &plain, job);
             Goal {
                 width,
                 excluded,
@@ -220,8 +224,8 @@ impl Evaluator {
                 let lookup = step.probe.clone().map(|probe| {
                     let source = &variant.goals[probe.input].source;
                     let growing = source.growing.map(|target| (target, goals[target].index(&probe.order, probe.key)));
-                    let reader = gathered.reader(&source.table, &probe.order, workers);
-                    Lookup { probe, reader, growing }
+                    let reader = gathered.reader(&source.table, &probe.order, job);
+                    Probed { probe, reader, growing }
                 });
                 stages.push(Stage {
                     transform: Transform::new(job, step, false),

@@ -16,7 +16,7 @@ use crate::analysis::ir::{PredicateId, Rule, Rules, Visibility};
 use crate::base::{Map, Set};
 use crate::dataflow::traces::{Arrangement, arrange_updates, enter};
 use crate::dataflow::updates::{Adjustment, Clock};
-use crate::dataflow::{Job, Kernel, Order, Parcel, Parcels, Step, identity};
+use crate::dataflow::{Job, Kernel, Order, Parcel, Parcels, Route, Step, identity};
 
 /// A predicate, and which of its atoms.
 pub type Name = (PredicateId, Visibility);
@@ -52,7 +52,7 @@ pub struct Collections<'scope, 'a, T: Clock> {
     pub shape: &'a Shape<'a>,
     /// Each is a set. Its runs have their columns in their own order.
     updates: Map<Name, Parcels<'scope, T>>,
-    arrangements: Map<(Name, Order), Arrangement<'scope, T>>,
+    arrangements: Map<(Name, Order, Route), Arrangement<'scope, T>>,
 }
 
 impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
@@ -79,7 +79,7 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
 
     pub fn insert_arranged(&mut self, name: Name, arranged: Arrangement<'scope, T>) {
         self.insert(name, batches(&arranged));
-        self.arrangements.insert((self.canonical(name), identity(self.width(name))), arranged);
+        self.arrangements.insert((self.canonical(name), identity(self.width(name)), Route::Owner), arranged);
     }
 
     pub fn updates(&mut self, name: Name) -> Parcels<'scope, T> {
@@ -98,12 +98,18 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
         self.updates[&name].clone()
     }
 
-    pub fn arrangement(&mut self, name: Name, order: &Order) -> Arrangement<'scope, T> {
-        let key = (self.canonical(name), order.clone());
+    /// Without heavy keys, every route but the copying of all rows leads to the owner.
+    fn key(&self, name: Name, order: &Order, route: Route) -> (Name, Order, Route) {
+        let differs = self.shape.job.partitioner.has_heavy() || route == Route::Copied { key: 0 };
+        (self.canonical(name), order.clone(), if differs { route } else { Route::Owner })
+    }
+
+    pub fn arrangement(&mut self, name: Name, order: &Order, route: Route) -> Arrangement<'scope, T> {
+        let key = self.key(name, order, route);
         if !self.arrangements.contains_key(&key) {
             let updates = self.updates(name);
-            let reordered = self.scan(updates, &Step::picking(order.len(), order.clone()), Adjustment::default());
-            self.arrangements.insert(key.clone(), arrange_updates(reordered));
+            let step = Step { route: key.2, ..Step::picking(order.len(), order.clone()) };
+            self.arrangements.insert(key.clone(), arrange_updates(self.scan(updates, &step, Adjustment::default())));
         }
         self.arrangements[&key].clone()
     }
@@ -135,14 +141,14 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
 
 impl<Outer: Clock> Collections<'_, '_, Product<Outer, u32>> {
     /// Brings in a collection of the enclosing scope, or its arrangement in `order`.
-    pub fn import(&mut self, outer: &mut Collections<'_, '_, Outer>, name: Name, order: Option<&Order>) {
+    pub fn import(&mut self, outer: &mut Collections<'_, '_, Outer>, name: Name, index: Option<(&Order, Route)>) {
         let (name, scope) = (self.canonical(name), self.scope);
-        match order {
+        match index {
             None => drop(self.updates.entry(name).or_insert_with(|| outer.updates(name).enter(scope))),
-            Some(order) => {
+            Some((order, route)) => {
                 self.arrangements
-                    .entry((name, order.clone()))
-                    .or_insert_with(|| enter(outer.arrangement(name, order), scope));
+                    .entry(self.key(name, order, route))
+                    .or_insert_with(|| enter(outer.arrangement(name, order, route), scope));
             }
         }
     }

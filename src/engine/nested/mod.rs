@@ -82,7 +82,7 @@ pub fn evaluate(
     Table::measure(worker, &possible);
     let mut statistics: Map<PredicateId, _> =
         read.iter().copied().zip(possible.iter().map(Table::statistics)).collect();
-    let plans = plan_ahead(rules, component, &mut statistics, &worker.job.constants);
+    let plans = plan_ahead(rules, component, &mut statistics, &worker.job, false);
 
     let mut shape = Shape::new(Arc::clone(&worker.job), rules);
     shape.three_valued.extend(read.iter().filter(|input| !relations[**input].open.is_empty()));

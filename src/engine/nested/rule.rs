@@ -6,7 +6,7 @@ use super::collections::{Collections, Name, batches};
 use crate::analysis::ir::{Goal, Rule};
 use crate::dataflow::traces::{arrange_updates, distinct, join};
 use crate::dataflow::updates::{Adjustment, Clock};
-use crate::dataflow::{Order, Parcels};
+use crate::dataflow::{Access, Order, Parcels, Probe, Route};
 use crate::engine::relation::Bound;
 use crate::plan::Plan;
 
@@ -14,15 +14,23 @@ fn name(goal: &Goal, bound: Bound) -> Name {
     (goal.pattern.predicate, bound.visibility(goal))
 }
 
+fn source_index(plan: &Plan) -> Option<(&Order, Route)> {
+    plan.steps[0].probe.as_ref().map(|probe| (&plan.order, probe.route_of_rows()))
+}
+
+fn route_of_index(probe: &Probe) -> Route {
+    if matches!(probe.access, Access::CopyIndex) { Route::Copied { key: probe.key } } else { Route::Owner }
+}
+
 /// Each goal of `rule`, what it reads on `bound`, and the order of the arrangement if it needs one.
 pub fn reads<'a>(
     rule: &'a Rule,
     plan: &'a Plan,
     bound: Bound,
-) -> impl Iterator<Item = (&'a Goal, Name, Option<&'a Order>)> {
+) -> impl Iterator<Item = (&'a Goal, Name, Option<(&'a Order, Route)>)> {
     let goals: Vec<&Goal> = rule.goals().collect();
-    let probes = plan.probes().map(|probe| (probe.input, Some(&probe.order)));
-    let reads = std::iter::once((plan.source, plan.reads_index().then_some(&plan.order))).chain(probes);
+    let probes = plan.probes().map(|probe| (probe.input, Some((&probe.order, route_of_index(probe)))));
+    let reads = std::iter::once((plan.source, source_index(plan))).chain(probes);
     reads.map(move |(goal, order)| (goals[goal], name(goals[goal], bound), order))
 }
 
@@ -36,7 +44,7 @@ pub fn derive<'scope, T: Clock>(
 ) -> Parcels<'scope, T> {
     let goals: Vec<&Goal> = rule.goals().collect();
     let source = name(goals[plan.source], bound);
-    let mut arranged = plan.reads_index().then(|| collections.arrangement(source, &plan.order));
+    let mut arranged = source_index(plan).map(|(order, route)| collections.arrangement(source, order, route));
     for (number, step) in plan.steps.iter().enumerate() {
         let is_last = number + 1 == plan.steps.len();
         let adjustment = if is_last { last } else { Adjustment::default() };
@@ -46,7 +54,8 @@ pub fn derive<'scope, T: Clock>(
                 collections.scan(updates, step, adjustment)
             }
             Some((left, probe)) => {
-                let right = collections.arrangement(name(goals[probe.input], bound), &probe.order);
+                let right =
+                    collections.arrangement(name(goals[probe.input], bound), &probe.order, route_of_index(probe));
                 // An antijoin is everything, less the matches. The right side is a set, so they cancel exactly.
                 let everything = probe.negated.then(|| collections.scan(batches(&left), step, adjustment));
                 let matches = join(

@@ -8,7 +8,7 @@ pub mod rules;
 use tertium::{Facts, Options, Program, Strategy};
 
 /// Thresholds that send small programs down each path of the engine.
-pub const TUNINGS: [(&str, &str); 6] = [
+pub const TUNINGS: [(&str, &str); 9] = [
     ("default", "{}"),
     (
         "dataflow rounds only, in tiny pages",
@@ -20,6 +20,15 @@ pub const TUNINGS: [(&str, &str); 6] = [
     (
         "everything spilled",
         r#"{"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"backlog_bytes":8}"#,
+    ),
+    (
+        "lookups wherever possible",
+        r#"{"lookup_rows":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3}"#,
+    ),
+    ("a few heavy keys", r#"{"heavy_rows":1,"heavy_ratio":1,"thin_rows":2,"epoch_rounds":3}"#),
+    (
+        "many heavy keys, and some lookups",
+        r#"{"heavy_rows":1,"heavy_ratio":4,"lookup_rows":4,"thin_rows":0,"epoch_rounds":2}"#,
     ),
 ];
 

@@ -1,0 +1,146 @@
+//! Which worker owns a row.
+//!
+//! Usually its first cell decides, so an index serves every key that is a prefix of its rows. A
+//! *heavy* value would put too many rows on one worker, so after one the next cell has a say too.
+//! A key with a cell that is not heavy still has one owner. The rows of any other key are spread,
+//! and a join must copy their partners to every worker.
+
+use crate::base::{Map, Tuning};
+use crate::rows::{Cell, Run, cell};
+
+const FILTER_BITS: usize = 1 << 14;
+const SAMPLE_ROWS: usize = 4096;
+/// Values that leave the busiest worker less than this above the mean are not worth the copying.
+const TOLERATED_LOAD: f64 = 1.15;
+
+pub struct Partitioner {
+    workers: usize,
+    /// In order.
+    heavy: Vec<Cell>,
+    /// Rules out most other values with one look.
+    filter: Vec<bool>,
+}
+
+fn mix(word: Cell) -> Cell {
+    (word ^ word >> 15).wrapping_mul(0x85eb_ca6b)
+}
+
+impl Partitioner {
+    pub fn new(workers: usize, mut heavy: Vec<Cell>) -> Self {
+        heavy.retain(|_| workers > 1);
+        heavy.sort_unstable();
+        heavy.dedup();
+        let mut filter = vec![false; FILTER_BITS];
+        for cell in &heavy {
+            filter[*cell as usize % FILTER_BITS] = true;
+        }
+        Self { workers, heavy, filter }
+    }
+
+    pub fn heavy_values(&self) -> &[Cell] {
+        &self.heavy
+    }
+
+    pub fn has_heavy(&self) -> bool {
+        !self.heavy.is_empty()
+    }
+
+    #[inline]
+    fn is_heavy(&self, cell: Cell) -> bool {
+        self.filter[cell as usize % FILTER_BITS] && self.heavy.binary_search(&cell).is_ok()
+    }
+
+    /// Whether the rows that start with `key` may be on any worker.
+    #[inline]
+    pub fn is_spread(&self, key: &[Cell]) -> bool {
+        key.iter().all(|cell| self.is_heavy(*cell))
+    }
+
+    pub fn has_heavy_within(&self, least: Cell, most: Cell) -> bool {
+        self.heavy.get(self.heavy.partition_point(|cell| *cell < least)).is_some_and(|cell| *cell <= most)
+    }
+
+    #[inline]
+    pub fn owner(&self, row: &[Cell]) -> usize {
+        let mut hash = row[0];
+        for pair in row.windows(2).take_while(|pair| self.is_heavy(pair[0])) {
+            hash = mix(hash).wrapping_add(pair[1]);
+        }
+        cell::owner(hash, self.workers)
+    }
+}
+
+/// Rows of `runs` at even distances, and how many rows each stands for.
+pub fn sample(runs: &[&Run]) -> (Vec<Vec<Cell>>, usize) {
+    let stride = runs.iter().map(|run| run.len()).sum::<usize>().div_ceil(SAMPLE_ROWS).max(1);
+    // Not at the same place in each stretch, since sorted data may repeat with that period.
+    let mut random = fastrand::Rng::with_seed(0);
+    let mut rows = Vec::new();
+    let mut start = 0;
+    for page in runs.iter().flat_map(|run| run.pages()) {
+        let wanted = (start + page.rows()).div_ceil(stride) - start.div_ceil(stride);
+        if wanted > 0 {
+            let cells = page.load();
+            for number in 0..wanted {
+                let row = random.usize(number * page.rows() / wanted..(number + 1) * page.rows() / wanted);
+                rows.push(cells[row * page.width()..][..page.width()].to_vec());
+            }
+        }
+        start += page.rows();
+    }
+    (rows, stride)
+}
+
+/// The frequent values of each column that would load the workers unevenly, from `samples` of one table.
+pub fn heavy_values(samples: &[(Vec<Vec<Cell>>, usize)], workers: usize, tuning: &Tuning) -> Vec<Cell> {
+    /// A value that was drawn less often may have been drawn by chance.
+    const FEWEST_DRAWS: usize = 8;
+    let total: usize = samples.iter().map(|(rows, weight)| rows.len() * weight).sum();
+    let noise = samples.iter().map(|(_, weight)| (weight - 1) * FEWEST_DRAWS).max().unwrap_or(0);
+    let width = samples.iter().flat_map(|(rows, _)| rows).next().map_or(0, Vec::len);
+    let mut heavy = Vec::new();
+    for column in 0..width {
+        let mut counts: Map<Cell, usize> = Map::default();
+        for (rows, weight) in samples {
+            for row in rows {
+                *counts.entry(row[column]).or_default() += weight;
+            }
+        }
+        counts.retain(|_, count| *count > noise && *count * workers * tuning.heavy_ratio >= total);
+        let mut loads = vec![(total - counts.values().sum::<usize>()) / workers; workers];
+        for (cell, count) in &counts {
+            loads[cell::owner(*cell, workers)] += count;
+        }
+        if loads.iter().any(|load| (load * workers) as f64 > TOLERATED_LOAD * total as f64) {
+            heavy.extend(counts.keys());
+        }
+    }
+    heavy
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_heavy_value_is_found_and_its_rows_are_spread() {
+        let rows: Vec<Vec<Cell>> = (0..4000).map(|row| vec![if row % 10 == 0 { row } else { 7 }, 100 + row]).collect();
+        let partitioner = Partitioner::new(8, heavy_values(&[(rows.clone(), 1000)], 8, &Tuning::default()));
+        assert_eq!(partitioner.heavy_values(), [7]);
+        let mut loads = [0; 8];
+        for row in &rows {
+            loads[partitioner.owner(row)] += 1;
+        }
+        assert!(loads.iter().all(|load| (400..600).contains(load)), "{loads:?}");
+    }
+
+    #[test]
+    fn a_key_that_is_not_spread_has_the_owner_of_its_rows() {
+        let partitioner = Partitioner::new(5, vec![1, 2]);
+        for key in [&[3][..], &[1, 3], &[2, 1, 9]] {
+            assert!(!partitioner.is_spread(key));
+            assert!((0..50).all(|rest| partitioner.owner(&[key, &[rest]].concat()) == partitioner.owner(key)));
+        }
+        assert!(partitioner.is_spread(&[2, 1]) && partitioner.is_spread(&[]));
+    }
+}

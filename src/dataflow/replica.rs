@@ -1,0 +1,74 @@
+//! A worker's own copy of a whole index, in which rows are looked up directly.
+
+use super::{Job, Order};
+use crate::base::value::ValueRef;
+use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache};
+
+/// How a replica's rows are sorted.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Shape {
+    pub order: Order,
+    /// After this many cells, rows are in the order of the next one's value, which cells do not keep.
+    pub by_value: Option<usize>,
+}
+
+pub struct Replica {
+    pub rows: NumberedRows,
+    width: usize,
+    /// The least and the greatest cell of each column.
+    pub spans: Vec<(Cell, Cell)>,
+    /// For each row, the magnitude of the value that it is sorted by.
+    magnitudes: Vec<f64>,
+    _memory: Reservation,
+}
+
+/// A number that keeps the order of values, though not always their difference.
+pub fn magnitude(value: ValueRef<'_>) -> f64 {
+    value.number().map_or(f64::INFINITY, |number| number.to_f64())
+}
+
+impl Replica {
+    pub fn new(sorted: Run, shape: &Shape, job: &Job) -> Self {
+        let width = shape.order.len();
+        let memory = job.store.reserve(Holder::Replica, sorted.len() * (width + 2) * size_of::<Cell>());
+        let mut rows = NumberedRows::new(sorted, width);
+        let span = |column: usize| {
+            let cells = rows.cells[column..].iter().step_by(width);
+            cells.fold((Cell::MAX, 0), |(least, most), cell| (least.min(*cell), most.max(*cell)))
+        };
+        let spans = (0..width).map(span).collect();
+        let magnitudes = shape.by_value.map_or(Vec::new(), |key| sort_by_value(&mut rows.cells, width, key, job));
+        Self { rows, width, spans, magnitudes, _memory: memory }
+    }
+
+    #[inline]
+    pub fn matches(&self, key: &[Cell]) -> &[Cell] {
+        self.rows.rows(self.rows.range(key))
+    }
+
+    /// The matches with a magnitude from `least` to `most`, and those with a text, which has none.
+    pub fn matches_within(&self, key: &[Cell], least: f64, most: f64) -> [&[Cell]; 2] {
+        let range = self.rows.range(key);
+        let magnitudes = &self.magnitudes[range.clone()];
+        let texts = magnitudes.partition_point(|magnitude| magnitude.is_finite());
+        let start = magnitudes[..texts].partition_point(|magnitude| *magnitude < least);
+        let end = start + magnitudes[start..texts].partition_point(|magnitude| *magnitude <= most);
+        let rows = self.rows.rows(range);
+        [&rows[start * self.width..end * self.width], &rows[texts * self.width..]]
+    }
+}
+
+fn sort_by_value(cells: &mut Vec<Cell>, width: usize, key: usize, job: &Job) -> Vec<f64> {
+    let mut values = ValueCache::default();
+    let mut rows: Vec<(f64, &[Cell])> = Vec::new();
+    for block in cells.chunks(width << 12) {
+        values.load(&job.dictionary, block.chunks_exact(width).map(|row| row[key]));
+        rows.extend(block.chunks_exact(width).map(|row| (magnitude(values.get(row[key])), row)));
+    }
+    for group in rows.chunk_by_mut(|left, right| left.1[..key] == right.1[..key]) {
+        group.sort_by(|left, right| left.0.total_cmp(&right.0));
+    }
+    let magnitudes = rows.iter().map(|(magnitude, _)| *magnitude).collect();
+    *cells = rows.iter().flat_map(|(_, row)| *row).copied().collect();
+    magnitudes
+}

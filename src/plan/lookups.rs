@@ -1,0 +1,287 @@
+//! Plans that leave rows where they are, and look their partners up in replicated indexes.
+//!
+//! They need no sorting or exchange between joins, and keep rows grouped by a variable of the head.
+//! A lookup can also intersect several indexes, which makes cyclic bodies worst-case optimal, or
+//! read only a range. The price is a copy of each index on each worker.
+
+use std::collections::BTreeSet;
+
+use super::frame::step;
+use super::limits::limits;
+use super::merges::EXCHANGE;
+use super::order::{Estimate, Operation, Sequence};
+use super::stages::{Stage, completed, key_columns, stages};
+use super::{Input, Plan, Query};
+use crate::analysis::ir::{Expression, Rules, Term, Variable, variables_of};
+use crate::dataflow::{Access, Job, Limit, Lookup, Operand, Order, Probe, Route, Step};
+use crate::rows::Cell;
+
+/// In the units of [`EXCHANGE`]: a match in its group, and a row that is copied to one worker.
+const GROUPED_MATCH: f64 = 2.0;
+const COPY: f64 = 8.0;
+/// The matches that a range with two limits is taken to have.
+const ROWS_IN_RANGE: f64 = 16.0;
+
+/// A stage, with the later ones that it has taken in.
+struct Join<'a> {
+    stage: Stage<'a>,
+    estimate: Estimate,
+    /// The column after the key, if it is intersected or limited.
+    next: Option<usize>,
+    intersected: Vec<usize>,
+    limits: Vec<(bool, Expression)>,
+}
+
+struct Candidate<'a> {
+    joins: Vec<Join<'a>>,
+    group: Option<Variable>,
+    /// An index of the source that is sorted by the group.
+    grouped_index: Option<Order>,
+}
+
+/// The cheapest plan that fits `room`, if it costs less than `cost`.
+pub fn cheaper_than(
+    cost: f64,
+    query: &Query<'_>,
+    sequences: &[Sequence<'_>],
+    job: &Job,
+    room: &mut usize,
+) -> Option<Plan> {
+    let threshold = job.tuning().lookup_rows as f64;
+    if query.inputs.len() < 2 || *room == 0 || cost < EXCHANGE * threshold {
+        return None;
+    }
+    let candidates = sequences.iter().map(|sequence| (Candidate::new(query, sequence), sequence));
+    let fitting = candidates.filter(|(candidate, _)| candidate.cells(query) <= *room as f64);
+    let costed = fitting.map(|(candidate, sequence)| (candidate.cost(query, job.total_workers()), candidate, sequence));
+    let (own, best, sequence) = costed.min_by(|left, right| left.0.total_cmp(&right.0))?;
+    (own < cost || threshold == 0.0).then(|| {
+        *room -= best.cells(query) as usize;
+        best.lay_out(query, sequence, &job.constants)
+    })
+}
+
+/// The only column of `input` that is not `bound`, and its variable.
+fn only_free(input: &Input<'_>, bound: &BTreeSet<Variable>) -> Option<(usize, Variable)> {
+    let mut free = free_columns(input, bound);
+    free.next().filter(|_| free.next().is_none() && !input.negated)
+}
+
+fn free_columns(input: &Input<'_>, bound: &BTreeSet<Variable>) -> impl Iterator<Item = (usize, Variable)> {
+    let variables = input.arguments.iter().enumerate().filter_map(|(column, term)| Some((column, term.variable()?)));
+    variables.filter(|(_, variable)| !bound.contains(variable))
+}
+
+impl<'a> Join<'a> {
+    /// Takes in `later` if it only tests the one variable that this binds.
+    fn intersects(&mut self, query: &Query<'_>, later: &Stage<'a>, estimate: Estimate) -> bool {
+        let own = only_free(&query.inputs[self.stage.input], &self.stage.bound);
+        let theirs = only_free(&query.inputs[later.input], &self.stage.bound);
+        let Some(((column, _), _)) = own.zip(theirs).filter(|(own, theirs)| own.1 == theirs.1) else { return false };
+        self.next = Some(column);
+        self.intersected.push(later.input);
+        self.stage.rest.extend(&later.rest);
+        self.stage.live.clone_from(&later.live);
+        // The smallest list is about as long as the mean one, however long the others are.
+        let statistics = &query.inputs[self.stage.input].statistics;
+        let keys =
+            (0..statistics.distinct.len()).filter(|other| *other != column).map(|other| statistics.distinct[other]);
+        let mean = (statistics.rows / keys.product::<f64>()).max(1.0);
+        let matched = self.estimate.matched.min(2.0 * self.estimate.incoming * mean);
+        self.estimate = Estimate { matched, distinct: estimate.distinct.min(matched), ..self.estimate };
+        true
+    }
+
+    /// Picks the column that the stage's comparisons limit best.
+    fn find_limits(&mut self, query: &Query<'_>) {
+        let Stage { input, rest, bound, .. } = &self.stage;
+        let is_known =
+            |(_, value): &(bool, Expression)| value.variables().iter().all(|variable| bound.contains(variable));
+        for (column, variable) in free_columns(&query.inputs[*input], bound) {
+            let tests = rest
+                .iter()
+                .filter_map(|operation| if let Operation::Filter(test) = operation { Some(test) } else { None });
+            let found: Vec<(bool, Expression)> =
+                tests.flat_map(|test| limits(test, variable)).filter(is_known).collect();
+            if [false, true].iter().all(|wanted| found.iter().any(|(is_upper, _)| is_upper == wanted)) {
+                let matched = self.estimate.matched.min(self.estimate.incoming * ROWS_IN_RANGE);
+                self.estimate = Estimate { matched, distinct: self.estimate.distinct.min(matched), ..self.estimate };
+                self.next = Some(column);
+                self.limits = found;
+                return;
+            }
+        }
+    }
+
+    fn inputs(&self) -> impl Iterator<Item = usize> {
+        std::iter::once(self.stage.input).chain(self.intersected.iter().copied())
+    }
+
+    /// The order of an input that has its key first and then `next`, and where `row` has that key.
+    fn index(
+        &self,
+        input: &Input<'_>,
+        next: Option<usize>,
+        operand: impl Fn(Term) -> Operand,
+    ) -> (Order, Vec<Operand>) {
+        let key = key_columns(input, &self.stage);
+        let fits = |order: &&Order| {
+            order[..key.len()].iter().all(|column| key.contains(column))
+                && next.is_none_or(|next| order[key.len()] == next)
+        };
+        let new = || completed(&key.iter().copied().chain(next).collect::<Order>(), input.arguments.len());
+        let order = input.indexes.iter().find(fits).cloned().unwrap_or_else(new);
+        let operands = order[..key.len()].iter().map(|column| operand(input.arguments[*column])).collect();
+        (order, operands)
+    }
+
+    fn probe(&self, query: &Query<'_>, row: &[Term], constants: &[Cell]) -> Probe {
+        let mut operand = |term: Term| match term {
+            Term::Constant(constant) => Operand::Constant(constants[constant]),
+            Term::Variable(_) => Operand::Column(row.iter().position(|other| *other == term).expect("a key is live")),
+        };
+        let input = &query.inputs[self.stage.input];
+        let (order, key) = self.index(input, self.next, operand);
+        let intersected = self.intersected.iter().map(|other| {
+            let (order, key) = self.index(&query.inputs[*other], None, operand);
+            (*other, order, key)
+        });
+        let intersected = intersected.collect();
+        let limits = self
+            .limits
+            .iter()
+            .map(|(is_upper, value)| Limit { is_upper: *is_upper, value: value.map(&mut operand) })
+            .collect();
+        Probe {
+            input: self.stage.input,
+            negated: input.negated,
+            order,
+            key: key.len(),
+            first_only: false,
+            access: Access::Lookup(Lookup { key, intersected, limits }),
+        }
+    }
+}
+
+impl<'a> Candidate<'a> {
+    fn new(query: &Query<'_>, sequence: &Sequence<'a>) -> Self {
+        let mut joins: Vec<Join<'a>> = Vec::new();
+        for (stage, estimate) in stages(query, &sequence.operations).into_iter().zip(&sequence.estimates) {
+            if !joins
+                .get_mut(1..)
+                .and_then(<[Join<'a>]>::last_mut)
+                .is_some_and(|last| last.intersects(query, &stage, *estimate))
+            {
+                joins.push(Join {
+                    stage,
+                    estimate: *estimate,
+                    next: None,
+                    intersected: Vec::new(),
+                    limits: Vec::new(),
+                });
+            }
+        }
+        for join in joins.iter_mut().skip(1).filter(|join| join.intersected.is_empty()) {
+            join.find_limits(query);
+        }
+        let source = &query.inputs[joins[0].stage.input];
+        let first_of = |order: &Order| source.arguments[order[0]].variable();
+        let mut groups =
+            variables_of(query.head).filter(|variable| source.arguments.contains(&Term::Variable(*variable)));
+        let indexed = groups
+            .clone()
+            .find_map(|group| Some((group, source.indexes.iter().find(|order| first_of(order) == Some(group))?)));
+        // Sorting the source pays only where matches repeat.
+        let repeats = joins[1..].iter().any(|join| join.estimate.matched > 2.0 * join.estimate.incoming);
+        let group = indexed.map(|(group, _)| group).or(groups.next().filter(|_| repeats));
+        Self { joins, group, grouped_index: indexed.map(|(_, order)| order.clone()) }
+    }
+
+    fn replicated<'q>(&self, query: &'q Query<'_>) -> impl Iterator<Item = &'q Input<'q>> {
+        self.joins[1..].iter().flat_map(Join::inputs).map(|input| &query.inputs[input])
+    }
+
+    fn cells(&self, query: &Query<'_>) -> f64 {
+        self.replicated(query).map(|input| input.statistics.rows * input.arguments.len() as f64).sum()
+    }
+
+    /// Whether the results come in the order of the head.
+    fn ends_in_order(&self, query: &Query<'_>) -> bool {
+        self.group.is_some() && query.head[0].variable() == self.group
+    }
+
+    fn cost(&self, query: &Query<'_>, workers: usize) -> f64 {
+        // A recursion uses a replica in many rounds.
+        let rounds = if query.delta.is_some() { 4.0 } else { 1.0 };
+        let new_rows: f64 =
+            self.replicated(query).map(|input| (input.statistics.rows - input.replicated_rows).max(0.0)).sum();
+        let mut cost = new_rows * (EXCHANGE + COPY * workers as f64) / rounds;
+        let is_regrouped = self.group.is_some() && self.grouped_index.is_none();
+        cost += self.joins[0].estimate.matched * if is_regrouped { EXCHANGE } else { 1.0 };
+        let mut rows = self.joins[0].estimate.distinct;
+        for join in &self.joins[1..] {
+            // An earlier intersection or range has left fewer rows than the sequence reckoned with.
+            let share = (rows / join.estimate.incoming).min(1.0);
+            let searching: f64 = join.inputs().map(|input| search_cost(&query.inputs[input])).sum();
+            let is_grouped = self.group.is_some() || !join.intersected.is_empty();
+            cost += share
+                * (join.estimate.incoming * searching
+                    + join.estimate.matched * if is_grouped { GROUPED_MATCH } else { EXCHANGE / 2.0 });
+            rows = join.estimate.distinct.min(share * join.estimate.matched);
+        }
+        cost + rows * if self.ends_in_order(query) { EXCHANGE / 2.0 } else { EXCHANGE }
+    }
+
+    /// The group, and then the other `variables`.
+    fn row(&self, variables: impl IntoIterator<Item = Variable>) -> Vec<Term> {
+        let mut row = Vec::new();
+        for term in self.group.into_iter().chain(variables).map(Term::Variable) {
+            row.extend((!row.contains(&term)).then_some(term));
+        }
+        if row.is_empty() { vec![Rules::UNIT] } else { row }
+    }
+
+    fn lay_out(&self, query: &Query<'_>, sequence: &Sequence<'_>, constants: &[Cell]) -> Plan {
+        let first = &self.joins[0].stage;
+        let source = &query.inputs[first.input];
+        let order = self.grouped_index.clone().unwrap_or_else(|| source.scan_order.clone());
+        let mut row: Vec<Term> = order.iter().map(|column| source.arguments[*column]).collect();
+        let is_regrouped = self.group.is_some() && self.grouped_index.is_none();
+        let is_taken_whole = first.rest.is_empty() && first.live.len() == row.len() && !is_regrouped;
+        let mut steps = Vec::new();
+        for (number, join) in self.joins.iter().enumerate().skip(usize::from(is_taken_whole)) {
+            let is_last = number + 1 == self.joins.len() && (self.group.is_none() || self.ends_in_order(query));
+            let output = if is_last { query.head.to_vec() } else { self.row(join.stage.live.iter().copied()) };
+            let probe = (number > 0).then(|| join.probe(query, &row, constants));
+            let step = step(query, &join.stage, probe, &row, &output, constants);
+            let route = match step.projects {
+                _ if is_last || number == 0 && is_regrouped => Route::Owner,
+                true => Route::Local,
+                false => Route::Unsorted,
+            };
+            steps.push(Step { route, ..step });
+            row = output;
+        }
+        if steps.last().is_some_and(|last| last.route != Route::Owner) {
+            let copying = Stage { input: first.input, rest: Vec::new(), bound: BTreeSet::new(), live: BTreeSet::new() };
+            steps.push(step(query, &copying, None, &row, query.head, constants));
+        }
+        Plan {
+            source: first.input,
+            order,
+            reads_index: self.grouped_index.is_some(),
+            steps,
+            statistics: sequence.statistics.clone(),
+        }
+    }
+}
+
+/// A lookup costs more as the index outgrows each cache.
+fn search_cost(input: &Input<'_>) -> f64 {
+    let once = match input.statistics.rows as usize * input.arguments.len() {
+        ..0x4_0000 => 5.0,
+        0x4_0000..0x20_0000 => 10.0,
+        _ => 30.0,
+    };
+    once + 4.0 * input.parts.saturating_sub(1) as f64
+}
