@@ -20,6 +20,7 @@ use crate::results::{Live, Model};
 struct Settings<'py> {
     constants: BTreeMap<String, Bound<'py, PyAny>>,
     show: Vec<String>,
+    query: Option<String>,
     workers: Option<usize>,
     strategy: String,
     strict: bool,
@@ -50,7 +51,10 @@ impl Settings<'_> {
             .map(Duration::try_from_secs_f64)
             .transpose()
             .map_err(|_| bad("timeout", "a number of seconds"))?;
-        (options.workers, options.show, options.strict) = (self.workers, self.show.clone(), self.strict);
+        options.workers = self.workers;
+        options.show = self.show.clone();
+        options.query = self.query.clone();
+        options.strict = self.strict;
         (options.memory_limit, options.spill_directory) = (self.memory_limit, self.spill_dir.clone());
         let reading = &mut options.reading;
         reading.header =

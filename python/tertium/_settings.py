@@ -28,6 +28,7 @@ class Options(TypedDict, total=False):
     undefined: Mapping[str, Rows]
     constants: Mapping[str, Value]
     show: Sequence[str]
+    query: str
     workers: int
     strategy: Literal["auto", "nested", "naive"]
     strict: bool
@@ -50,6 +51,7 @@ class Settings:
     undefined: Mapping[str, Rows] = field(default_factory=dict)
     constants: Mapping[str, Value] = field(default_factory=dict)
     show: Sequence[str] = ()
+    query: str | None = None
     workers: int | None = None
     strategy: str = "auto"
     strict: bool = False

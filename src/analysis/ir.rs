@@ -190,6 +190,20 @@ impl Rules {
         })
     }
 
+    /// A predicate that was made up has its number after the name of the one that it serves.
+    pub fn helper_name(&self, predicate: PredicateId) -> String {
+        format!("{}_{predicate}", self.predicates[predicate].signature.name)
+    }
+
+    /// Like [`Rules::spell`], but tells a helper from the predicate that it serves.
+    pub fn spell_in_plan(&self, predicate: PredicateId, columns: &[String]) -> String {
+        match self.predicates[predicate].role {
+            Role::Named | Role::Exists { .. } => self.spell(predicate, columns),
+            _ if predicate <= Self::UNDEFINED => self.spell(predicate, columns),
+            _ => spell_atom(&self.helper_name(predicate), columns),
+        }
+    }
+
     /// The atom as users would write it, given the spelling of each column.
     pub fn spell(&self, predicate: PredicateId, columns: &[String]) -> String {
         let Predicate { signature, role, .. } = &self.predicates[predicate];
@@ -372,6 +386,13 @@ impl Literal {
 }
 
 impl Rule {
+    /// No variable of the rule, or of the one that it comes from, has this number or a higher one.
+    pub fn unused_variable(&self) -> Variable {
+        let used = self.body.iter().flat_map(Literal::variables).chain(variables_of(&self.head.arguments));
+        let written = self.origin.as_ref().map_or(0, |origin| origin.variables.len());
+        used.map(|variable| variable + 1).fold(written, usize::max)
+    }
+
     pub fn goals(&self) -> impl Iterator<Item = &Goal> {
         self.body.iter().filter_map(Literal::goal)
     }

@@ -145,10 +145,16 @@ impl Scope<'_, '_> {
         (name != "_").then(|| self.numbers[name])
     }
 
-    pub fn add_rule(&mut self, head: Pattern, body: Vec<Literal>, hint: &str) {
+    pub fn add_rule(&mut self, head: Pattern, mut body: Vec<Literal>, hint: &str) {
         let bound = bound_variables(&body, Set::default());
         let used = variables_of(&head.arguments).chain(body.iter().flat_map(Literal::variables));
         self.report_unbound(used.filter(|variable| !bound.contains(variable)), hint);
+        // Once the rule is safe without it, `Y == X+1` may as well compute a key to look up.
+        for literal in &mut body {
+            if let Literal::Comparison(test) = literal {
+                test.binds |= test.op == Comparator::Equal;
+            }
+        }
         let origin = Some(Arc::clone(&self.origin));
         self.rules().rules.push(Rule { head, body, origin });
     }

@@ -11,7 +11,7 @@ mod dependencies;
 pub mod ir;
 pub mod link;
 mod lower;
-mod safety;
+pub mod safety;
 pub mod search_order;
 pub mod suggest;
 

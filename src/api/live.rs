@@ -108,11 +108,11 @@ impl Live {
         let mut prepared = session.guard(|| session.prepare(program, facts, selection, Purpose::Live))?;
         let (shown, ids): (Vec<Signature>, Vec<PredicateId>) = prepared.linked.shown.clone().into_iter().unzip();
         let ((commands, orders), (answers, replies)) = (mpsc::channel(), mpsc::channel());
-        let (schedule, orders, strategy) =
-            (Arc::clone(&prepared.schedule), Mutex::new(orders), session.options.strategy);
+        let schedule = Arc::clone(&prepared.schedule);
+        let orders = Mutex::new(orders);
         session.control().set_activity(format!("maintaining {}", crate::analysis::components::abridged(shown.iter())));
         session.spawn(&mut prepared, move |worker, bags| {
-            LiveDataflow::start(worker, &schedule, bags, &ids, strategy)
+            LiveDataflow::start(worker, &schedule, bags, &ids)
                 .map(|dataflow| serve(worker, dataflow, &orders, &answers))
         });
         let mut live = Self {

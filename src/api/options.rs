@@ -6,8 +6,10 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use crate::analysis::Selection;
+use crate::base::{Result, Source};
 use crate::input::ReadOptions;
 use crate::plan::Strategy;
+use crate::syntax::parse_atom;
 
 /// How a run is carried out. The default uses every core and most of the memory.
 ///
@@ -25,6 +27,9 @@ pub struct Options {
     pub strategy: Strategy,
     /// The predicates to compute, as `win` or `win/1`, in place of those that the program shows.
     pub show: Vec<String>,
+    /// An atom such as `path(5,X)`. Its predicate is shown, with only the atoms that match, and only what those
+    /// depend on is computed.
+    pub query: Option<String>,
     /// Whether every warning is an error.
     pub strict: bool,
     /// Bytes of memory that the run may add to the process. Beyond them, rows spill to disk.
@@ -51,7 +56,10 @@ fn parse_predicate(text: &str) -> (String, Option<usize>) {
 }
 
 impl Options {
-    pub(crate) fn selection(&self) -> Selection {
-        Selection { names: self.show.iter().map(|name| parse_predicate(name)).collect(), ..Selection::default() }
+    pub(crate) fn selection(&self) -> Result<Selection> {
+        let mut warnings = Vec::new();
+        let source = self.query.as_ref().map(|query| Source::new("--query", query));
+        let query = source.map(|source| parse_atom(&source, &mut warnings).map(|atom| (atom, source))).transpose()?;
+        Ok(Selection { names: self.show.iter().map(|name| parse_predicate(name)).collect(), query, warnings })
     }
 }

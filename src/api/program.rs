@@ -58,7 +58,7 @@ impl Program {
     /// Computes the well-founded model of the shown predicates.
     pub fn solve(&self, facts: &Facts, options: &Options) -> Result<Model> {
         let session = Session::start(options, &Arc::default(), Seat::guest())?;
-        session.guard(|| session.solve(&self.checked, facts, &options.selection(), true))
+        session.guard(|| session.solve(&self.checked, facts, &options.selection()?, true))
     }
 
     /// Computes the model, and keeps it current as facts are added and removed.
@@ -67,7 +67,7 @@ impl Program {
             Session::start(options, &Arc::default(), Seat::guest())?,
             &self.checked,
             facts,
-            &options.selection(),
+            &options.selection()?,
         )
     }
 

@@ -23,6 +23,7 @@ use crate::explain::{Cutoff, Explanation, explain};
 use crate::input::{Facts, Loader};
 use crate::output::Decoder;
 use crate::plan::{Schedule, describe};
+use crate::rewrite::Circumstances;
 use crate::rows::{Budget, Dictionary, Holder, Limits, Reservation, Run, Staged, Store, default_limit};
 
 /// Timely keeps a channel for each pair of workers.
@@ -146,7 +147,7 @@ impl Session {
         program: &Checked,
         facts: &Facts,
         selection: &Selection,
-        purpose: Purpose,
+        purpose: Purpose<'_>,
     ) -> Result<Prepared> {
         let Decoder { store, dictionary, threads } = &self.decoder;
         for warning in program.warnings.iter().chain(&selection.warnings) {
@@ -166,7 +167,7 @@ impl Session {
         .load(facts)?;
         let linked = Linked::new(program, selection, &loaded.supplied, purpose == Purpose::Live)?;
         // Where facts may still come, only a name that looks like a slip is worth a warning.
-        undefined_predicates(program, &linked, selection, &loaded.supplied, purpose == Purpose::Batch)
+        undefined_predicates(program, &linked, selection, &loaded.supplied, purpose != Purpose::Live)
             .into_iter()
             .for_each(|warning| store.control.warn(warning));
         self.check_warnings()?;
@@ -176,7 +177,9 @@ impl Session {
         };
         let bags: Vec<Bags> = loaded.bags.into_iter().map(by_predicate).collect();
         let sizes = count_facts(&bags, peers);
-        let schedule = Arc::new(Schedule::new(&linked, self.options.strategy));
+        let explained = if let Purpose::Explaining(atom) = purpose { Some(atom) } else { None };
+        let run = Circumstances { sizes: &sizes, explained, tuning: &store.tuning };
+        let schedule = Arc::new(Schedule::new(&linked, self.options.strategy, &run));
         let job = Arc::new(self.job(&schedule.rules, &bags, &sizes));
         Ok(Prepared { bags: bags.into_iter().map(Mutex::new).collect(), linked, schedule, job })
     }
@@ -278,7 +281,7 @@ impl Session {
         }
         let selection =
             Selection { names: vec![(atom.predicate.clone(), Some(atom.arguments.len()))], ..Selection::default() };
-        let mut prepared = self.prepare(program, facts, &selection, Purpose::Batch)?;
+        let mut prepared = self.prepare(program, facts, &selection, Purpose::Explaining(atom))?;
         let mut kept: Vec<PredicateId> = prepared.linked.relevant.iter().copied().collect();
         kept.sort_unstable();
         let (schedule, wanted) = (Arc::clone(&prepared.schedule), kept.clone());
@@ -306,8 +309,9 @@ impl Session {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
+pub enum Purpose<'a> {
     Batch,
+    Explaining(&'a Atom),
     /// Facts will be added and removed.
     Live,
 }

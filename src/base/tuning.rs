@@ -42,6 +42,11 @@ pub struct Tuning {
     pub heavy_ratio: usize,
     /// A join with less work than this copies no table. With 0, every join copies all that it may.
     pub lookup_rows: usize,
+    /// A relation this many times smaller than the largest input starts demand.
+    pub demand_ratio: usize,
+    /// An alternation follows each recursive goal through its whole rule. With this many joins for one rule, nested
+    /// scopes are cheaper.
+    pub wide_joins: usize,
     /// Seconds of silence after which a peer is taken for lost.
     pub silence_seconds: u64,
     /// Makes this worker panic, to test what its siblings and peers then do.
@@ -68,6 +73,8 @@ impl Default for Tuning {
             heavy_rows: 1 << 16,
             heavy_ratio: 32,
             lookup_rows: 4096,
+            demand_ratio: 64,
+            wide_joins: 1024,
             silence_seconds: 15,
             panic_worker: None,
         }

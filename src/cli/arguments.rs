@@ -14,7 +14,7 @@ use crate::api::{Options, Program, Seat, Session};
 use crate::base::{Number, Result, Source, Value};
 use crate::input::{DecimalMark, Facts, Header, Quoting, ReadOptions};
 use crate::plan::Strategy;
-use crate::syntax::{parse_atom, read_source, unquote};
+use crate::syntax::{read_source, unquote};
 
 /// A program and its facts.
 #[derive(Args, Clone, Debug)]
@@ -88,10 +88,7 @@ pub struct Shown {
 
 impl Shown {
     pub fn selection(&self) -> Result<Selection> {
-        let source = self.query.as_ref().map(|query| Source::new("--query", query));
-        let mut warnings = Vec::new();
-        let query = source.map(|source| parse_atom(&source, &mut warnings).map(|atom| (atom, source))).transpose()?;
-        Ok(Selection { query, warnings, ..Options { show: self.show.clone(), ..Options::default() }.selection() })
+        Options { show: self.show.clone(), query: self.query.clone(), ..Options::default() }.selection()
     }
 }
 

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::aggregate::Aggregator;
 use super::alternating::{Alternation, alternate};
-use super::nested::{self, Nesting};
+use super::nested;
 use super::relation::Relation;
 use super::{History, naive};
 use crate::analysis::Component;
@@ -90,7 +90,7 @@ pub fn evaluate(
     kept: &[PredicateId],
     mut history: Option<&mut History>,
 ) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
-    let Schedule { rules, components } = schedule;
+    let Schedule { rules, components, .. } = schedule;
     let mut relations = initial_relations(worker, rules, bags);
     let mut last_use: Map<PredicateId, usize> = Map::default();
     for (number, (component, _)) in components.iter().enumerate() {
@@ -155,13 +155,13 @@ fn evaluate_component(
             (form, 1)
         }
         (_, Form::Naive) => (form, naive::evaluate(worker, component, relations)),
-        (_, Form::Nested) => (form, nested::evaluate(worker, rules, component, relations, Nesting::Full)),
+        (_, Form::Nested) => (form, nested::evaluate(worker, rules, component, relations)),
         _ => {
             let history = history.filter(|_| form != Form::SinglePass);
             let mut alternation = Alternation::new(component, relations, history);
             match alternate(worker, &mut alternation, form) {
                 Some(form) => (form, alternation.rounds),
-                None => (Form::Nested, nested::evaluate(worker, rules, component, relations, Nesting::Needed)),
+                None => (Form::Nested, nested::evaluate(worker, rules, component, relations)),
             }
         }
     })

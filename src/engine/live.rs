@@ -13,13 +13,13 @@ use timely::progress::frontier::AntichainRef;
 
 use super::aggregate::Aggregator;
 use super::batch::{Bags, initial_relations, statistics};
-use super::nested::{Collections, Input, Nesting, Output, Shape, define, insert_table};
+use super::nested::{Collections, Input, Output, Shape, define, insert_table};
 use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::{Error, Map, Result, Truth};
 use crate::dataflow::traces::{SharedTrace, reduce_groups, runs_of};
 use crate::dataflow::updates::{self, TAIL};
 use crate::dataflow::{Parcel, Route, Worker, build_plain_indexes, identity};
-use crate::plan::{Schedule, Strategy, plan_ahead};
+use crate::plan::{Schedule, plan_ahead};
 use crate::rows::cursor::subtract;
 use crate::rows::merge::union;
 use crate::rows::{Cell, Cursor, Run, RunBuilder};
@@ -75,15 +75,8 @@ pub struct LiveDataflow {
 
 impl LiveDataflow {
     /// Builds the dataflow and computes the first model, whose atoms are the first changes.
-    pub fn start(
-        worker: &mut Worker,
-        schedule: &Schedule,
-        bags: Bags,
-        shown: &[PredicateId],
-        strategy: Strategy,
-    ) -> Result<Self> {
-        let nesting = if strategy != Strategy::Auto { Nesting::Full } else { Nesting::Needed };
-        let Schedule { rules, components } = schedule;
+    pub fn start(worker: &mut Worker, schedule: &Schedule, bags: Bags, shown: &[PredicateId]) -> Result<Self> {
+        let Schedule { rules, components, .. } = schedule;
         let given: Vec<PredicateId> = bags.keys().copied().chain([Rules::TRUE, Rules::UNDEFINED]).collect();
         let relations = initial_relations(worker, rules, bags);
         let tables: Vec<_> = given.iter().map(|predicate| relations[*predicate].read(Visibility::Possible)).collect();
@@ -91,10 +84,9 @@ impl LiveDataflow {
         let mut known = statistics(worker, &relations);
         let mut shape = Shape::new(Arc::clone(&worker.job), rules);
         shape.three_valued.insert(Rules::UNDEFINED);
-        components
-            .iter()
-            .filter(|(component, _)| !component.rules.is_empty())
-            .for_each(|(component, _)| shape.admit(component, nesting));
+        for (component, _) in components.iter().filter(|(component, _)| !component.rules.is_empty()) {
+            shape.admit(component);
+        }
 
         let (probe, problem) = (ProbeHandle::new(), Rc::new(RefCell::new(None)));
         let mut inputs: Vec<Input> = given.iter().map(|_| Input::new()).collect();
@@ -109,7 +101,7 @@ impl LiveDataflow {
                     Role::Aggregate(_) => {
                         define_aggregate(&mut collections, rules, component.predicates[0], &problem, &probe)
                     }
-                    _ => define(&mut collections, component, &plans, nesting),
+                    _ => define(&mut collections, component, &plans),
                 }
             }
             shown.iter().map(|predicate| Shown::new(&mut collections, *predicate, &probe)).collect()

@@ -3,15 +3,15 @@
 use std::fmt::Write;
 
 use super::{Form, Plan, Schedule, plan_ahead};
-use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
+use crate::analysis::ir::{Goal, PredicateId, Rule, Rules, Term};
 use crate::base::Map;
 use crate::base::text::printable;
-use crate::base::value::spell_atom;
 use crate::dataflow::{Access, Action, Job, Probe, Statistics};
 
 /// `known` has the statistics of the facts.
 pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, job: &Job) -> String {
-    let (rules, mut text) = (&schedule.rules, String::new());
+    let rules = &schedule.rules;
+    let mut text: String = schedule.notes.iter().map(|note| format!("{note}\n")).collect();
     let heavy = job.dictionary.values(job.partitioner.heavy_values());
     if !heavy.is_empty() {
         let named: Vec<String> = heavy.iter().take(6).map(ToString::to_string).collect();
@@ -47,14 +47,9 @@ impl Speller<'_> {
         }
     }
 
-    /// A predicate that was made up has its number after the name of the one that it serves.
     fn atom(&self, predicate: PredicateId, arguments: &[Term]) -> String {
         let arguments: Vec<String> = arguments.iter().map(|term| self.term(*term)).collect();
-        match self.rules.predicates[predicate].role {
-            Role::Named | Role::Exists { .. } => self.rules.spell(predicate, &arguments),
-            _ if predicate <= Rules::UNDEFINED => self.rules.spell(predicate, &arguments),
-            _ => spell_atom(&format!("{}_{predicate}", self.rules.predicates[predicate].signature.name), arguments),
-        }
+        self.rules.spell_in_plan(predicate, &arguments)
     }
 
     fn goal(&self, goal: &Goal) -> String {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::components::{components, merge_into_strata};
-use crate::analysis::ir::{Role, Rules};
+use crate::analysis::ir::{Role, Rule, Rules};
 use crate::analysis::{Component, Linked};
-use crate::rewrite::rewrite;
+use crate::rewrite::{Circumstances, Rewritten, normalise, optimise};
 
 /// How a model is computed. Every strategy gives the same model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -53,27 +53,37 @@ impl Form {
 
 /// A program ready to evaluate.
 pub struct Schedule {
-    /// The linked program's predicates and constants, and those of the views.
+    /// The linked program's predicates and constants, and those of the rewrites.
     pub rules: Arc<Rules>,
     pub components: Vec<(Component, Form)>,
+    /// What the rewrites did.
+    pub notes: Vec<String>,
 }
 
 impl Schedule {
-    pub fn new(linked: &Linked, strategy: Strategy) -> Self {
-        let rules = rewrite(linked, strategy != Strategy::Naive);
+    pub fn new(linked: &Linked, strategy: Strategy, run: &Circumstances<'_>) -> Self {
+        let is_naive = strategy == Strategy::Naive;
+        let Rewritten { rules, notes } = if is_naive { normalise(linked) } else { optimise(linked, run) };
         let mut components = components(&rules, linked.shown.values().copied());
-        if strategy == Strategy::Naive {
+        if is_naive {
             components = merge_into_strata(&rules, components);
         }
         let form = |component: &Component| match strategy {
             _ if matches!(rules.predicates[component.predicates[0]].role, Role::Aggregate(_)) => Form::Aggregate,
             Strategy::Naive => Form::Naive,
             Strategy::Nested => Form::Nested,
+            Strategy::Auto if most_joins(component) >= run.tuning.wide_joins => Form::Nested,
             Strategy::Auto if component.has_inner_negation => Form::Alternating,
             Strategy::Auto if component.has_positive_loop => Form::Fixpoint,
             Strategy::Auto => Form::SinglePass,
         };
-        let components = components.into_iter().map(|component| (form(&component), component));
-        Self { components: components.map(|(form, component)| (component, form)).collect(), rules: Arc::new(rules) }
+        let forms: Vec<Form> = components.iter().map(form).collect();
+        Self { components: components.into_iter().zip(forms).collect(), rules: Arc::new(rules), notes }
     }
+}
+
+/// The most joins that one rule needs, if it is planned once from each of its recursive goals.
+fn most_joins(component: &Component) -> usize {
+    let joins = |rule: &Rule| rule.goals().filter(|goal| component.is_inner(goal)).count() * rule.goals().count();
+    component.rules.iter().map(joins).max().unwrap_or(0)
 }

@@ -1,27 +1,61 @@
 //! Passes that change the rules and leave the model of the shown predicates as it is.
 
+mod demand;
 mod equalities;
+mod keys;
+mod transitivity;
 mod views;
 
 use crate::analysis::Linked;
-use crate::analysis::ir::{Pattern, Rule, Rules};
+use crate::analysis::ir::{Pattern, PredicateId, Rule, Rules};
+use crate::base::{Atom, Map, Tuning};
 
-/// Without `optimises`, only what the planner cannot do without.
-pub fn rewrite(linked: &Linked, optimises: bool) -> Rules {
-    let mut rules = linked.rules.clone();
-    for rule in &mut rules.rules {
-        equalities::substitute_equalities(rule);
-        ensure_start(rule);
-    }
-    if optimises {
-        views::extract_views(&mut rules, linked.shown.values().copied());
-    }
-    rules
+/// What the passes know of a run, besides its rules.
+pub struct Circumstances<'a> {
+    /// The rows of each predicate that takes facts.
+    pub sizes: &'a Map<PredicateId, usize>,
+    /// The one atom that matters, if the run is for its explanation.
+    pub explained: Option<&'a Atom>,
+    pub tuning: &'a Tuning,
 }
 
-/// Gives a rule without a positive goal one to start from.
-fn ensure_start(rule: &mut Rule) {
-    if rule.goals().all(|goal| goal.negated) {
+pub struct Rewritten {
+    pub rules: Rules,
+    /// A line for each change, for `check --plan`.
+    pub notes: Vec<String>,
+}
+
+/// Only what the planner cannot do without.
+pub fn normalise(linked: &Linked) -> Rewritten {
+    let mut rules = linked.rules.clone();
+    equalities::substitute_equalities(&mut rules);
+    ensure_starts(&mut rules);
+    Rewritten { rules, notes: Vec::new() }
+}
+
+pub fn optimise(linked: &Linked, run: &Circumstances<'_>) -> Rewritten {
+    let mut rules = linked.rules.clone();
+    let mut notes = Vec::new();
+    let roots: Vec<PredicateId> = linked.shown.values().copied().collect();
+    if let Some(atom) = run.explained {
+        // An explanation reads the rules as written, and trusts the order in which they decided their atoms.
+        demand::restrict_to_reasons(&mut rules, roots[0], atom);
+        equalities::substitute_equalities(&mut rules);
+    } else {
+        equalities::substitute_equalities(&mut rules);
+        notes.extend(transitivity::linearise(&mut rules, &roots));
+        notes.extend(demand::restrict(&mut rules, &roots, run.sizes, run.tuning));
+    }
+    notes.extend(keys::store_computed_keys(&mut rules, &roots));
+    ensure_starts(&mut rules);
+    views::extract_views(&mut rules, roots);
+    Rewritten { rules, notes }
+}
+
+/// Gives each rule without a positive goal one to start from.
+fn ensure_starts(rules: &mut Rules) {
+    let lacks_start = |rule: &&mut Rule| rule.goals().all(|goal| goal.negated);
+    for rule in rules.rules.iter_mut().filter(lacks_start) {
         rule.body.push(Pattern::new(Rules::TRUE, Vec::new()).positive());
     }
 }

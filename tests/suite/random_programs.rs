@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 
 use tertium::{Facts, Strategy};
 
-use crate::support::generator::generate;
-use crate::support::oracle::well_founded_model;
+use crate::support::generator::{generate, generate_any, generate_focused};
+use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
+use crate::support::rules::{Pattern, Term};
 use crate::support::{TUNINGS, options, seeds, solve_with};
 
 fn agrees(strategy: Strategy, count: u64, tunings: &[usize]) {
     for seed in seeds(count) {
-        let program = generate(seed, true).program;
+        let program = generate_any(seed).program;
         let (text, expected) = (program.to_string(), well_founded_model(&program).printed());
         for (number, tuning) in tunings.iter().enumerate() {
             let ((name, tuning), workers) = (TUNINGS[*tuning], 1 + (seed as usize / 2 + number) % 3);
@@ -49,7 +50,7 @@ fn three_processes_agree_with_the_oracle() {
     for (number, (strategy, tuning)) in (0..).zip(runs) {
         let scratch = Scratch::new();
         for seed in seeds(16).map(|seed| 1000 * number + seed) {
-            let program = generate(seed, true).program;
+            let program = generate_any(seed).program;
             scratch.write(&format!("{seed}/program.lp"), program.to_string());
             scratch.write(&format!("{seed}/expected.lp"), well_founded_model(&program).printed());
         }
@@ -65,7 +66,7 @@ fn three_processes_agree_with_the_oracle() {
 #[test]
 fn the_random_programs_reach_every_form() {
     let (scratch, mut forms, mut undefined, mut spilled) = (Scratch::new(), BTreeSet::new(), 0, 0);
-    for seed in 0..60 {
+    for seed in 0..80 {
         let program = generate(seed, true).program;
         let model = well_founded_model(&program);
         undefined += usize::from(model.possible.len() > model.known.len() + program.undefined_facts.len());
@@ -90,4 +91,47 @@ fn the_random_programs_reach_every_form() {
         ["aggregate", "alternating", "alternating, then residual", "fixpoint", "nested", "single pass"]
     );
     assert!(undefined >= 20 && spilled > 0, "{undefined} programs with undefined atoms, {spilled} bytes spilled");
+}
+
+#[test]
+fn demand_changes_no_value() {
+    for seed in seeds(1200) {
+        let program = generate_focused(seed).program;
+        let (text, tuning) = (program.to_string(), TUNINGS[[0, 6][seed as usize % 2]].1);
+        let printed = solve_with(&text, &Facts::new(), &options(1, Strategy::Auto, tuning));
+        assert_eq!(printed.unwrap(), well_founded_model(&program).printed(), "seed {seed}:\n{text}");
+    }
+}
+
+#[test]
+fn a_query_gives_the_atoms_that_match() {
+    for seed in seeds(600) {
+        let mut generator = generate(seed, true);
+        let mut model = well_founded_model(&generator.program);
+        let derived = generator.pick(&generator.program.rules.clone()).head.name;
+        let mut atoms = model.possible.iter().filter(|atom| atom.name == derived).cycle();
+        let Some(atom) = atoms.nth(seed as usize) else { continue };
+        let term =
+            |value: &_| if generator.random.bool() { Term::Wildcard } else { Term::Constant(Clone::clone(value)) };
+        let query = Pattern { name: derived.clone(), terms: atom.values.iter().map(term).collect() };
+        model.possible.retain(|atom| unify(&query, atom, &Bindings::new()).is_some());
+        let mut options = options(1 + seed as usize % 2, Strategy::Auto, "{}");
+        options.query = Some(query.to_string());
+        let text = generator.program.to_string();
+        assert_eq!(solve_with(&text, &Facts::new(), &options).unwrap(), model.printed(), "{query} of\n{text}");
+    }
+}
+
+#[test]
+fn the_random_programs_reach_every_rewrite_and_join() {
+    let scratch = Scratch::new();
+    let mut plans = String::new();
+    for seed in 0..300 {
+        scratch.write("p.lp", generate_any(4 * seed + 3).program.to_string());
+        let tuning = TUNINGS[[6, 6, 8][seed as usize / 3 % 3]].1;
+        plans += &scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan -j2")).says(0, &[]);
+    }
+    for line in ["demand:", "transitivity:", "computed key:", "heavy keys", "looked up", "intersect", "read a range"] {
+        assert!(plans.matches(line).count() >= 2, "{line}");
+    }
 }

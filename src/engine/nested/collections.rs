@@ -10,7 +10,6 @@ use timely::dataflow::operators::generic::operator::empty;
 use timely::dataflow::operators::{Concat, Enter, Operator};
 use timely::order::Product;
 
-use super::Nesting;
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Rule, Rules, Visibility};
 use crate::base::{Map, Set};
@@ -37,11 +36,11 @@ impl<'a> Shape<'a> {
     }
 
     /// Notes whether `component`, whose inputs are known, may have undefined atoms.
-    pub fn admit(&mut self, component: &Component, nesting: Nesting) {
+    pub fn admit(&mut self, component: &Component) {
         let mut goals = component.rules.iter().flat_map(Rule::goals);
         let inherits = goals
             .any(|goal| goal.visibility == Visibility::Plain && self.three_valued.contains(&goal.pattern.predicate));
-        if inherits || nesting.alternates(component) {
+        if inherits || component.has_inner_negation {
             self.three_valued.extend(&component.predicates);
         }
     }

@@ -17,7 +17,7 @@ use timely::dataflow::operators::{Operator, Probe};
 use timely::dataflow::{InputHandle, ProbeHandle};
 
 pub use collections::{Collections, Shape, batches};
-pub use scopes::{Nesting, define};
+pub use scopes::define;
 
 use super::relation::Relation;
 use crate::analysis::Component;
@@ -66,13 +66,7 @@ pub fn insert_table(worker: &mut Worker, input: &mut Input, table: &Table) {
 }
 
 /// Evaluates one component of a batch run in the general form, and returns its alternations.
-pub fn evaluate(
-    worker: &mut Worker,
-    rules: &Rules,
-    component: &Component,
-    relations: &mut [Relation],
-    nesting: Nesting,
-) -> u64 {
+pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relations: &mut [Relation]) -> u64 {
     let mut read = component.inputs(rules);
     read.sort_unstable();
     read.dedup();
@@ -86,7 +80,7 @@ pub fn evaluate(
 
     let mut shape = Shape::new(Arc::clone(&worker.job), rules);
     shape.three_valued.extend(read.iter().filter(|input| !relations[**input].open.is_empty()));
-    shape.admit(component, nesting);
+    shape.admit(component);
     let (probe, mut inputs) = (ProbeHandle::new(), Vec::new());
     let outputs: Vec<[Output; 2]> = worker.dataflow(|scope| {
         let mut collections = Collections::new(scope, &shape);
@@ -101,7 +95,7 @@ pub fn evaluate(
                 }
             }
         }
-        define(&mut collections, component, &plans, nesting);
+        define(&mut collections, component, &plans);
         let mut output = |predicate: PredicateId, visibility: Visibility| {
             Output::new(collections.updates((predicate, visibility)), &probe)
         };

@@ -19,24 +19,6 @@ use crate::dataflow::{Parcel, Parcels};
 use crate::engine::relation::Bound;
 use crate::plan::Plan;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Nesting {
-    /// Only the scopes that a component needs.
-    Needed,
-    /// All three, whether needed or not.
-    Full,
-}
-
-impl Nesting {
-    pub fn alternates(self, component: &Component) -> bool {
-        self == Self::Full || component.has_inner_negation
-    }
-
-    fn recurses(self, component: &Component) -> bool {
-        self == Self::Full || component.has_positive_loop
-    }
-}
-
 type Loop<T> = Product<T, u32>;
 
 /// A component's rules with their plans.
@@ -44,19 +26,16 @@ struct Definitions<'a> {
     component: &'a Component,
     by_head: Map<PredicateId, Vec<(&'a Rule, &'a Plan)>>,
     plans: &'a [Plan],
-    nesting: Nesting,
 }
 
 /// Adds the collections of `component`, whose inputs are in `collections`.
-pub fn define(collections: &mut Collections<'_, '_, u32>, component: &Component, plans: &[Plan], nesting: Nesting) {
+pub fn define(collections: &mut Collections<'_, '_, u32>, component: &Component, plans: &[Plan]) {
     let mut by_head: Map<_, Vec<_>> = Map::default();
-    component
-        .rules
-        .iter()
-        .zip(plans)
-        .for_each(|(rule, plan)| by_head.entry(rule.head.predicate).or_default().push((rule, plan)));
-    let definitions = Definitions { component, by_head, plans, nesting };
-    if nesting.alternates(component) {
+    for (rule, plan) in component.rules.iter().zip(plans) {
+        by_head.entry(rule.head.predicate).or_default().push((rule, plan));
+    }
+    let definitions = Definitions { component, by_head, plans };
+    if component.has_inner_negation {
         return definitions.alternate(collections);
     }
     definitions.least_fixpoint(collections, Bound::Known);
@@ -82,7 +61,7 @@ impl Definitions<'_> {
             for bound in [Bound::Known, Bound::Possible] {
                 self.import(&mut inner, outer, bound, |goal| !self.component.is_inner(goal));
             }
-            if self.nesting.recurses(self.component) {
+            if self.component.has_positive_loop {
                 let (handles, known): (Vec<_>, Vec<_>) =
                     self.names(Bound::Known).map(|_| child.loop_variable(1)).unzip();
                 self.names(Bound::Known).zip(known).for_each(|(name, known)| inner.insert(name, known));
@@ -118,7 +97,7 @@ impl Definitions<'_> {
 
     /// Defines the component's predicates on `bound`, given what its negated goals read.
     fn least_fixpoint<T: Clock>(&self, collections: &mut Collections<'_, '_, T>, bound: Bound) {
-        if self.nesting.recurses(self.component) {
+        if self.component.has_positive_loop {
             for (name, updates) in self.inner_scope(collections, bound) {
                 collections.insert_arranged(name, arrange_updates(updates));
             }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::rules::{Constant, Fact, Literal, Pattern, Rule, Term, TestProgram, int};
+use super::rules::{Constant, Fact, Literal, Pattern, Rule, Term, TestProgram, int, joined};
 
 const COMPARISONS: [&str; 6] = ["=", "!=", "<", "<=", ">", ">="];
 
@@ -10,21 +10,34 @@ pub struct Generator {
     pub random: Rng,
     pub program: TestProgram,
     /// The layer of each predicate. Those of layer 0 have only facts.
-    layers: Vec<usize>,
-    has_aggregates: bool,
+    pub(super) layers: Vec<usize>,
+    pub(super) has_aggregates: bool,
 }
 
-/// Even seeds give anything the language has. Odd ones give games and reachability on a larger
-/// graph, whose alternations and recursions are deep.
+/// Even seeds give anything the language has. Odd ones give programs on a larger graph: games whose alternations
+/// and recursions are deep, or rules for pairs that the rewrites and the special joins apply to.
 pub fn generate(seed: u64, has_aggregates: bool) -> Generator {
     let mut generator =
         Generator { random: Rng::with_seed(seed), program: TestProgram::default(), layers: Vec::new(), has_aggregates };
-    if seed.is_multiple_of(2) {
-        generator.mixed()
-    } else {
-        generator.deep()
+    match seed % 4 {
+        1 => generator.deep(),
+        3 => generator.pairs(),
+        _ => generator.mixed(),
     }
     generator
+}
+
+/// A program that shows one predicate, which needs only part of the others.
+pub fn generate_focused(seed: u64) -> Generator {
+    // Most are of pairs, where demand has the most to do.
+    let mut generator = generate(if seed.is_multiple_of(3) { seed } else { 4 * seed + 3 }, true);
+    generator.focus();
+    generator
+}
+
+/// Every third program is focused.
+pub fn generate_any(seed: u64) -> Generator {
+    if seed % 3 == 2 { generate_focused(seed / 3) } else { generate(seed, true) }
 }
 
 fn variable(name: &str) -> Term {
@@ -36,15 +49,15 @@ impl Generator {
         items[self.random.usize(..items.len())].clone()
     }
 
-    fn chance(&mut self, percent: u32) -> bool {
+    pub(super) fn chance(&mut self, percent: u32) -> bool {
         self.random.u32(..100) < percent
     }
 
-    fn constant(&mut self) -> Constant {
+    pub(super) fn constant(&mut self) -> Constant {
         self.pick(&self.program.domain.clone())
     }
 
-    fn declare(&mut self, name: &str, arity: usize, layer: usize) {
+    pub(super) fn declare(&mut self, name: &str, arity: usize, layer: usize) {
         self.program.predicates.push((name.to_owned(), arity));
         self.layers.push(layer);
     }
@@ -56,6 +69,18 @@ impl Generator {
 
     /// Mostly of the predicates that have only facts.
     pub fn any_fact(&mut self) -> Fact {
+        loop {
+            let fact = self.fact_of_any_predicate();
+            let mentions = |rule: &Rule| {
+                rule.head.name == fact.name || joined(&rule.body, " ").contains(&format!("{}(", fact.name))
+            };
+            if self.program.shows(&fact.name) || self.program.rules.iter().any(mentions) {
+                return fact;
+            }
+        }
+    }
+
+    fn fact_of_any_predicate(&mut self) -> Fact {
         let bases = self.layers.iter().filter(|layer| **layer == 0).count();
         let among = if self.chance(80) { bases } else { self.layers.len() };
         let predicate = self.random.usize(..among);
@@ -134,7 +159,7 @@ impl Generator {
         Literal::Atom { pattern: Pattern { name, terms }, negated, test }
     }
 
-    fn add_rule(&mut self, head: usize) {
+    pub(super) fn add_rule(&mut self, head: usize) {
         let (layer, names, mut bound, mut body) = (self.layers[head], ["X", "Y", "Z", "W"], Vec::new(), Vec::new());
         for position in 0..self.pick(&[0, 1, 1, 1, 2, 2, 2, 3, 4]) {
             let limit = if position == 0 && self.chance(60) { 1 } else { layer + 1 };
@@ -208,76 +233,10 @@ impl Generator {
         Literal::Aggregate { result: variable(bound.last().unwrap()), op: "=", function, tuple, body }
     }
 
-    fn push_rule(&mut self, head: Pattern, body: Vec<Literal>, layer: usize) {
+    pub(super) fn push_rule(&mut self, head: Pattern, body: Vec<Literal>, layer: usize) {
         let mut order: Vec<usize> = (0..body.len()).collect();
         self.random.shuffle(&mut order);
         self.program.rules.push(Rule { head, body, order, layer });
-    }
-
-    fn deep(&mut self) {
-        let nodes = self.random.i64(6..=22);
-        self.program.domain = (0..nodes).map(int).collect();
-        for (name, arity, layer) in
-            [("e", 2, 0), ("f", 2, 0), ("s", 1, 0), ("a", 1, 1), ("b", 1, 1), ("c", 1, 1), ("t", 2, 1)]
-        {
-            self.declare(name, arity, layer);
-        }
-        let edge = |name: &str, from: i64, to: i64| Fact { name: name.to_owned(), values: vec![int(from), int(to)] };
-        for node in 1..nodes {
-            let edges = [
-                (92, edge("e", node - 1, node)),
-                (35, edge("f", node, node)),
-                (25, edge("f", node, node - 1)),
-                (25, edge("f", node - 1, node)),
-            ];
-            for (percent, fact) in edges {
-                if self.chance(percent) {
-                    if self.chance(2) { &mut self.program.undefined_facts } else { &mut self.program.facts }
-                        .insert(fact);
-                }
-            }
-        }
-        for predicate in [0, 0, 1, 2, 2] {
-            let fact = self.fact_of(predicate);
-            self.program.facts.insert(fact);
-        }
-        // `1`, `2` and `3` stand for any of `a`, `b` and `c`.
-        let shapes = [
-            "1X eXY ~2Y",
-            "1X eXY ~1Y",
-            "1X eXY ~2Y",
-            "1X fXY 1Y",
-            "1X fXY 2Y",
-            "1X sX",
-            "1Y 1X eXY",
-            "1Y 1X eXY ~2Y",
-            "1X eX_ ~2X",
-            "1X eXY 2Y",
-            "1X eXY eYZ ~2Z ~3Y",
-            "1X fXY 2Y 3X",
-            "tXY eXY ~1Y",
-            "tXZ tXY tYZ",
-            "tXZ eXY tYZ ~1X",
-            "1Y tXY sX",
-            "1X eXY ~tY_",
-            "tYX tXY fXX",
-        ];
-        for _ in 0..self.random.usize(3..=7) {
-            let (shape, chosen) = (self.pick(&shapes), [(); 3].map(|()| self.pick(&["a", "a", "b", "c"])));
-            let mut atoms = shape.split(' ').map(|atom| {
-                let (name, terms) = atom.trim_start_matches('~').split_at(1);
-                let name = name.parse().map_or(name, |number: usize| chosen[number - 1]).to_owned();
-                let terms =
-                    terms.chars().map(|term| if term == '_' { Term::Wildcard } else { Term::Variable(term.into()) });
-                (Pattern { name, terms: terms.collect() }, atom.starts_with('~'))
-            });
-            let (head, _) = atoms.next().unwrap();
-            self.push_rule(
-                head,
-                atoms.map(|(pattern, negated)| Literal::Atom { pattern, negated, test: "" }).collect(),
-                1,
-            );
-        }
     }
 
     /// A few insertions and removals, which are also applied to the program's facts.

@@ -1,6 +1,7 @@
-//! What the tests share. `rules`, `oracle` and `generator` use nothing of the crate under test.
+//! What the tests share. `rules`, `oracle`, `generator` and `graphs` use nothing of the crate under test.
 
 pub mod generator;
+mod graphs;
 pub mod oracle;
 pub mod process;
 pub mod rules;
@@ -23,9 +24,12 @@ pub const TUNINGS: [(&str, &str); 9] = [
     ),
     (
         "lookups wherever possible",
-        r#"{"lookup_rows":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3}"#,
+        r#"{"demand_ratio":1,"lookup_rows":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3}"#,
     ),
-    ("a few heavy keys", r#"{"heavy_rows":1,"heavy_ratio":1,"thin_rows":2,"epoch_rounds":3}"#),
+    (
+        "a few heavy keys",
+        r#"{"demand_ratio":2,"wide_joins":6,"heavy_rows":1,"heavy_ratio":1,"thin_rows":2,"epoch_rounds":3}"#,
+    ),
     (
         "many heavy keys, and some lookups",
         r#"{"heavy_rows":1,"heavy_ratio":4,"lookup_rows":4,"thin_rows":0,"epoch_rounds":2}"#,

@@ -160,6 +160,8 @@ pub fn well_founded_model(program: &TestProgram) -> Model {
             known = next;
         };
     }
+    finished.known.retain(|fact| program.shows(&fact.name));
+    finished.possible.retain(|fact| program.shows(&fact.name));
     finished
 }
 

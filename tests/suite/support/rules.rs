@@ -80,6 +80,14 @@ pub struct TestProgram {
     pub undefined_facts: BTreeSet<Fact>,
     pub predicates: Vec<(String, usize)>,
     pub domain: Vec<Constant>,
+    /// Without it, all predicates are shown.
+    pub only_shown: Option<&'static str>,
+}
+
+impl TestProgram {
+    pub fn shows(&self, name: &str) -> bool {
+        self.only_shown.is_none_or(|shown| shown == name)
+    }
 }
 
 pub fn compare(order: Ordering, op: &str) -> bool {
@@ -157,6 +165,9 @@ impl Display for TestProgram {
         }
         self.facts.iter().try_for_each(|fact| write!(f, "{fact}. "))?;
         self.undefined_facts.iter().try_for_each(|fact| write!(f, "{fact} :- undefined. "))?;
-        self.predicates.iter().try_for_each(|(name, arity)| write!(f, "#show {name}/{arity}. "))
+        self.predicates
+            .iter()
+            .filter(|(name, _)| self.shows(name))
+            .try_for_each(|(name, arity)| write!(f, "#show {name}/{arity}. "))
     }
 }

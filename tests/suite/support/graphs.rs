@@ -1,0 +1,191 @@
+//! Random programs over a graph, put together from shapes of rules.
+//!
+//! A shape is a head and a body. An atom is a letter and its terms, `~` negates it, `k` is some constant, and `1`,
+//! `2` and `3` stand for any of the derived predicates. `X<Y` and `X!Y` compare, `Z=X+` computes the next node,
+//! and `N#1XY` counts the `Y`.
+
+use super::generator::Generator;
+use super::rules::{Fact, Literal, Pattern, Term, int};
+
+const GAMES: &[&str] = &[
+    "1X eXY ~2Y",
+    "1X eXY ~1Y",
+    "1X eXY ~2Y",
+    "1X fXY 1Y",
+    "1X fXY 2Y",
+    "1X sX",
+    "1Y 1X eXY",
+    "1Y 1X eXY ~2Y",
+    "1X eX_ ~2X",
+    "1X eXY 2Y",
+    "1X eXY eYZ ~2Z ~3Y",
+    "1X fXY 2Y 3X",
+    "tXY eXY ~1Y",
+    "tXZ tXY tYZ",
+    "tXZ eXY tYZ ~1X",
+    "1Y tXY sX",
+    "1X eXY ~tY_",
+    "tYX tXY fXX",
+];
+
+const PAIRS: &[&str] = &[
+    "1XY eXY",
+    "1XY fXY",
+    "1XY eXY ~sX",
+    "1XY 2XY",
+    "1XY 2YX",
+    "1YX 1XY",
+    "1XZ 1XY 1YZ",
+    "1XZ 1YZ 1XY",
+    "1XZ 1XY 1YZ X!Z",
+    "1XZ 1XY 2YZ",
+    "1XZ eXY 1YZ",
+    "1XZ fXY 1YZ ~sY",
+    "1XZ 2XY 1YZ",
+    "1XZ 1XY eYZ",
+    "1XZ 1XY fYZ",
+    "1XY eXZ 1ZW eYW",
+    "1XZ eXY fYZ",
+    "1Xk 2XY eYk",
+    "1XZ 1kY eYZ sX",
+    "1XZ eXY fYZ ~2XZ",
+    "1XZ 1XY eYZ ~1ZX",
+    "1XZ eXY 1YZ ~2Y_",
+    "1XZ eXY fYZ 2ZX",
+    "1XW eXY fYZ eZW fXW",
+    "1XY sX eYZ X<Y",
+    "1XZ fXY eZW Y<Z W<X",
+    "1XZ eXY fZ_ X<Z Z<Y",
+    "1XZ fXY eZ_ Z=Y+ X<Z",
+    "1XZ 2XY eZ_ X<Z Z<Y",
+    "1XY eY_ Z=Y+ 1XZ",
+    "1XZ 1XY Z=Y+ eZ_",
+    "1XY eX_ Z=X+ fY_ Z=Y+",
+    "1XY eXW Z=X+ 1ZY",
+];
+
+const QUESTIONS: &[&str] = &[
+    "oYY 1kY",
+    "oXX 1Xk",
+    "okk 1kk",
+    "oXY sX 1XY",
+    "oXY sY 1XY",
+    "oXZ 1kX 2XZ",
+    "oXY ekX fXY ~1XY",
+    "oXX sX ~1X_",
+    "oXZ sX Z=X+ 1Z_",
+    "oXN sX N#1XY",
+    "oNN N#1kY",
+];
+
+fn term(letter: char) -> Term {
+    if letter == '_' { Term::Wildcard } else { Term::Variable(letter.into()) }
+}
+
+impl Generator {
+    pub(super) fn deep(&mut self) {
+        self.graph(22);
+        for (name, arity) in [("a", 1), ("b", 1), ("c", 1), ("t", 2)] {
+            self.declare(name, arity, 1);
+        }
+        for _ in 0..self.random.usize(3..=7) {
+            let shape = self.pick(GAMES);
+            self.add_shape(shape, &["a", "a", "b", "c"], 1);
+        }
+    }
+
+    pub(super) fn pairs(&mut self) {
+        self.graph(10);
+        for name in ["a", "b"] {
+            self.declare(name, 2, 1);
+            let start = self.pick(&PAIRS[..3]);
+            self.add_shape(start, &[name], 1);
+        }
+        for _ in 0..self.random.usize(1..=4) {
+            let shape = self.pick(PAIRS);
+            self.add_shape(shape, &["a", "a", "b"], 1);
+        }
+    }
+
+    /// Adds a predicate that asks the others about some values, and shows only that.
+    pub fn focus(&mut self) {
+        let is_pairs = self.program.predicates.contains(&("a".to_owned(), 2));
+        self.declare("o", 2, 3);
+        self.program.only_shown = Some("o");
+        for _ in 0..self.random.usize(1..=2) {
+            if is_pairs {
+                let shape = self.pick(&QUESTIONS[..QUESTIONS.len() - if self.has_aggregates { 0 } else { 2 }]);
+                self.add_shape(shape, &["a", "a", "b"], 3);
+            } else {
+                self.add_rule(self.layers.len() - 1);
+            }
+        }
+    }
+
+    fn graph(&mut self, most_nodes: i64) {
+        let nodes = self.random.i64(6..=most_nodes);
+        self.program.domain = (0..nodes).map(int).collect();
+        for (name, arity) in [("e", 2), ("f", 2), ("s", 1)] {
+            self.declare(name, arity, 0);
+        }
+        let edge = |name: &str, from: i64, to: i64| Fact { name: name.to_owned(), values: vec![int(from), int(to)] };
+        for node in 1..nodes {
+            let edges = [
+                (92, edge("e", node - 1, node)),
+                (35, edge("f", node, node)),
+                (25, edge("f", node, node - 1)),
+                (25, edge("f", node - 1, node)),
+            ];
+            for (percent, fact) in edges {
+                if self.chance(percent) {
+                    if self.chance(2) { &mut self.program.undefined_facts } else { &mut self.program.facts }
+                        .insert(fact);
+                }
+            }
+        }
+        for predicate in [0, 0, 1, 2, 2] {
+            let fact = self.fact_of(predicate);
+            self.program.facts.insert(fact);
+        }
+    }
+
+    fn add_shape(&mut self, shape: &str, derived: &[&str], layer: usize) {
+        let chosen = [(); 3].map(|()| self.pick(derived));
+        let (head, body) = shape.split_once(' ').unwrap();
+        let head = self.pattern(head, chosen);
+        let body = body.split(' ').map(|literal| self.literal(literal, chosen)).collect();
+        self.push_rule(head, body, layer);
+    }
+
+    fn pattern(&mut self, atom: &str, chosen: [&str; 3]) -> Pattern {
+        let (name, terms) = atom.split_at(1);
+        let name = name.parse().map_or(name, |number: usize| chosen[number - 1]).to_owned();
+        let terms =
+            terms.chars().map(|letter| if letter == 'k' { Term::Constant(self.constant()) } else { term(letter) });
+        Pattern { name, terms: terms.collect() }
+    }
+
+    fn literal(&mut self, text: &str, chosen: [&str; 3]) -> Literal {
+        match text.chars().collect::<Vec<_>>()[..] {
+            [left, '<', right] => Literal::Compare(term(left), self.pick(&["<", "<=", ">", ">="]), term(right)),
+            [left, '!', right] => Literal::Compare(term(left), "!=", term(right)),
+            [target, '=', left, op] => {
+                let modulus = self.program.domain.len() as i64;
+                Literal::Compute { target: target.into(), left: term(left), op, right: Term::Constant(int(1)), modulus }
+            }
+            [result, '#', .., counted] => {
+                let atom = Literal::Atom { pattern: self.pattern(&text[2..], chosen), negated: false, test: "#true " };
+                let function = self.pick(&["#count", "#min"]);
+                Literal::Aggregate {
+                    result: term(result),
+                    op: "=",
+                    function,
+                    tuple: vec![term(counted)],
+                    body: vec![atom],
+                }
+            }
+            ['~', ..] => Literal::Atom { pattern: self.pattern(&text[1..], chosen), negated: true, test: "" },
+            _ => Literal::Atom { pattern: self.pattern(text, chosen), negated: false, test: "" },
+        }
+    }
+}
