@@ -5,10 +5,11 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
 use super::Console;
 use super::console::written;
+use super::graphs::Graph;
 use crate::base::{Error, Result};
 
 /// Generate a graph as CSV
@@ -17,20 +18,8 @@ use crate::base::{Error, Result};
     after_help = "Examples:\n  tertium gen tree --n 1000 -o facts/move.csv\n  tertium gen random --n 1000000 --nodes 500000 -o facts/move.csv.zst --parts 4"
 )]
 pub struct Generate {
-    /// The graph
-    shape: Shape,
-    /// The number of edges; for a tree, of inner nodes
-    #[arg(long, value_parser = clap::value_parser!(u64).range(..=LARGEST))]
-    n: u64,
-    /// How far each edge of a chain reaches
-    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=LARGEST))]
-    k: u64,
-    /// The number of nodes of a random graph [default: n]
-    #[arg(long, value_name = "M", value_parser = clap::value_parser!(u64).range(1..=LARGEST))]
-    nodes: Option<u64>,
-    /// The seed of a random graph
-    #[arg(long, value_name = "S", default_value_t = 1)]
-    seed: u64,
+    #[command(flatten)]
+    graph: Graph,
     /// The file to write, compressed if it ends in .gz or .zst [default: standard output]
     #[arg(short, long, value_name = "PATH")]
     output: Option<PathBuf>,
@@ -39,38 +28,15 @@ pub struct Generate {
     parts: Option<u64>,
 }
 
-/// Twice this and one more still fit in 64 bits.
-const LARGEST: u64 = (i64::MAX / 2) as u64;
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Shape {
-    /// (i, i+1) for i < n, and (n, 1)
-    Cycle,
-    /// (i, 2i) and (i, 2i+1) for i <= n
-    Tree,
-    /// (i, i+k) for i <= n
-    Chain,
-    /// n edges among M nodes, perhaps with repeats
-    Random,
-}
-
-/// SplitMix64 at any position, so that the edges do not depend on the number of parts.
-fn random(seed: u64, position: u64) -> u64 {
-    let mix = |word: u64| {
-        let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        word ^ word >> 31
-    };
-    mix(mix(seed).wrapping_add(position.wrapping_mul(0x9e37_79b9_7f4a_7c15)))
-}
-
 impl Generate {
     pub fn execute(self, console: &Console) -> Result<()> {
+        self.graph.check()?;
+        let positions = self.graph.positions();
         let Some(output) = self.output.as_deref().filter(|path| *path != Path::new("-")) else {
-            return written(self.write(1..self.n + 1, &mut io::stdout().lock())).map(drop);
+            return written(self.write(0..positions, &mut io::stdout().lock())).map(drop);
         };
         let parts = self.parts.unwrap_or(1);
-        let bound = |part: u64| 1 + (u128::from(self.n) * u128::from(part) / u128::from(parts)) as u64;
+        let bound = |part: u64| (u128::from(positions) * u128::from(part) / u128::from(parts)) as u64;
         let mut files = Vec::new();
         for part in 0..parts {
             let path = if self.parts.is_some() { part_path(output, part) } else { output.to_owned() };
@@ -107,21 +73,9 @@ impl Generate {
     }
 
     fn write(&self, range: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
-        let (mut text, mut digits, nodes) = (Vec::new(), itoa::Buffer::new(), self.nodes.unwrap_or(self.n));
-        let node = |position: u64| 1 + ((u128::from(random(self.seed, position)) * u128::from(nodes)) >> 64) as u64;
-        for i in range {
-            let (from, to, also) = match self.shape {
-                Shape::Cycle => (i, if i == self.n { 1 } else { i + 1 }, None),
-                Shape::Tree => (i, 2 * i, Some(2 * i + 1)),
-                Shape::Chain => (i, i + self.k, None),
-                Shape::Random => (node(2 * i), node(2 * i + 1), None),
-            };
-            for to in std::iter::once(to).chain(also) {
-                for (number, end) in [(from, b','), (to, b'\n')] {
-                    text.extend_from_slice(digits.format(number).as_bytes());
-                    text.push(end);
-                }
-            }
+        let mut text = Vec::new();
+        for position in range {
+            self.graph.spell(position, &mut text);
             if text.len() >= 1 << 16 {
                 out.write_all(&text)?;
                 text.clear();

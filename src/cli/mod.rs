@@ -4,6 +4,7 @@ mod arguments;
 mod check;
 mod console;
 mod generate;
+mod graphs;
 mod group;
 mod launch;
 mod node;
