@@ -56,6 +56,14 @@ def tree(bench: Bench, facts: int, file: str = "move.csv") -> Workload:
     return run_generator(bench, workload, file, "tree", n=facts // 2)
 
 
+def shuffled_tree(bench: Bench, facts: int, ids: str = "small", file: str = "move.csv") -> Workload:
+    workload = bench.workload(f"shuffled tree of {size(facts)}", GAME, {"win": (won_in_tree(facts // 2), 0)})
+    bench.call(
+        "gen", "tree", f"--n={facts // 2}", "--shuffle", f"--ids={ids}", "-o", workload.directory / "facts" / file
+    )
+    return workload
+
+
 def cycle(bench: Bench, facts: int, file: str = "move.csv") -> Workload:
     workload = bench.workload(f"win-not-win, cycle of {size(facts)}", GAME, {"win": (0, facts)})
     return run_generator(bench, workload, file, "cycle", n=facts)

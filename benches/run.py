@@ -2,19 +2,24 @@
 """Generates data, times Tertium and the peers on PATH, checks every answer, and prints Markdown tables."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import against_peers
+import classes
 import cliffs
 import from_python
+import ids
 import live
 import resources
+import scaling
 from peers import PEERS
 from workload import Bench, add_common_arguments, open_bench
 
 SECTIONS: dict[str, Callable[[Bench], None]] = {
     "cliffs": cliffs.report,
+    "classes": classes.report,
+    "ids": ids.report,
     "processes": resources.processes,
     "spilling": resources.spilling,
     "dialects": resources.dialects,
@@ -23,9 +28,15 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "python": from_python.report,
 }
 
+# These also run the regression cases that are given.
+CASE_SECTIONS: dict[str, Callable[[Bench, Sequence[Path]], None]] = {
+    "scaling": scaling.report,
+    "nested": scaling.report_nested,
+}
+
 
 def main() -> None:
-    parts = [*against_peers.WORKLOADS, *SECTIONS]
+    parts = [*against_peers.WORKLOADS, *SECTIONS, *CASE_SECTIONS]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", type=Path, help="regression cases to add as workloads")
     parser.add_argument("--only", nargs="*", choices=parts, default=parts, help="the workloads and sections to run")
@@ -36,11 +47,14 @@ def main() -> None:
     arguments = parser.parse_args()
     workloads = [name for name in against_peers.WORKLOADS if name in arguments.only]
     with open_bench(arguments, arguments.repeats) as bench:
-        if workloads or arguments.cases:
+        if workloads or (arguments.cases and not arguments.only):
             against_peers.report(bench, workloads, arguments.cases, arguments.peers)
         for name, report in SECTIONS.items():
             if name in arguments.only:
                 report(bench)
+        for name, report_with_cases in CASE_SECTIONS.items():
+            if name in arguments.only:
+                report_with_cases(bench, arguments.cases)
         if arguments.abomonation:
             resources.codecs(bench, arguments.abomonation)
 

@@ -82,6 +82,13 @@ class Bench:
         (directory / "program.lp").write_text(program)
         return Workload(name, directory, expected)
 
+    def respelled(self, workload: Workload, program: str) -> Workload:
+        """Another program, with the same facts and answer."""
+        other = self.workload(workload.name, program, workload.expected)
+        (other.directory / "facts").rmdir()
+        (other.directory / "facts").symlink_to(workload.directory / "facts")
+        return other
+
     def call(self, *arguments: str | Path) -> None:
         """Runs tertium for what it writes. Its diagnostics show only if it fails."""
         done = subprocess.run([self.binary, *arguments], check=False, capture_output=True, text=True)

@@ -1,0 +1,144 @@
+"""Classes of rules that need a rewrite or a join of their own, each beside its best spelling where it has one."""
+
+import bisect
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import generate
+from generate import Edge, run_generator, size, write_rows
+from measure import table
+from workload import Bench, Workload
+
+
+@dataclass(frozen=True)
+class Case:
+    workload: Workload
+    best_spelling: str | None = None
+
+
+def successors(edges: Iterable[Edge]) -> dict[int, set[int]]:
+    found: dict[int, set[int]] = defaultdict(set)
+    for source, target in edges:
+        found[source].add(target)
+    return found
+
+
+def reached(after: dict[int, set[int]], start: int) -> set[int]:
+    queue, seen = list(after[start]), set(after[start])
+    for node in queue:
+        new = after[node] - seen
+        queue.extend(new)
+        seen |= new
+    return seen
+
+
+def demand(bench: Bench) -> Iterator[Case]:
+    count = bench.scaled(1_000_000)
+    workload = run_generator(bench, bench.workload("", "", {}), "e.csv", "random", n=count, nodes=count // 4)
+    workload.expected["out"] = (len(reached(successors(generate.read_edges(workload, "e.csv")), 1)), 0)
+    for kind, body in [("left", "p(X,Y), e(Y,Z)"), ("right", "e(X,Y), p(Y,Z)"), ("double", "p(X,Y), p(Y,Z)")]:
+        workload.program.write_text(f"p(X,Y) :- e(X,Y). p(X,Z) :- {body}. out(Y) :- p(1,Y). #show out/1.")
+        named = Workload(
+            f"`p(1,Y)` by {kind} recursion, {size(count)} random edges", workload.directory, workload.expected
+        )
+        yield Case(named, "out(Y) :- e(1,Y). out(Z) :- out(Y), e(Y,Z).")
+
+
+def computed_keys(bench: Bench) -> Iterator[Case]:
+    steps = bench.scaled(200_000)
+    facts = f"time(1..{steps}). h(1..5,0). stop(0,0). #show h/2. "
+    rule = "h(F,T) :- time(T), h(F,T-1), not stop(F,T)."
+    workload = bench.workload(f"`{rule}`, {size(steps)} steps", facts + rule, {"h": (5 * steps + 5, 0)})
+    yield Case(workload, facts + "h(F,T) :- h(F,S), T = S+1, time(T), not stop(F,T).")
+    values = bench.scaled(1_000_000)
+    for test in ("Y == X+1", "Y-1 == X+0"):
+        facts = f"v(1..{values}). #show r/2. "
+        workload = bench.workload(
+            f"`{test}`, {size(values)} values", f"{facts} r(X,Y) :- v(X), v(Y), {test}.", {"r": (values - 1, 0)}
+        )
+        yield Case(workload, facts + "r(X,Y) :- v(X), Y = X+1, v(Y).")
+
+
+def ranges(bench: Bench) -> Iterator[Case]:
+    count = bench.scaled(1_000_000)
+    values = random.Random(1).sample(range(3 * count), count)
+    ordered = sorted(values)
+    pairs = sum(bisect.bisect_left(ordered, value + 3) - at - 1 for at, value in enumerate(ordered))
+    program = "r(X,Y) :- v(X), v(Y), X < Y, Y < X+3."
+    workload = bench.workload(f"`X < Y, Y < X+3`, {size(count)} values", program, {"r": (pairs, 0)})
+    yield Case(write_rows(workload, "v", ([value] for value in values)))
+    for function, test, rows in [("count", "Y < X", count), ("min", "Y > X", count - 1)]:
+        aggregate = f"#{function}{{ Y : v(Y), {test} }}"
+        workload = bench.workload(
+            f"`{aggregate}`, {size(count)} values", f"r(X,N) :- v(X), N = {aggregate}.", {"r": (rows, 0)}
+        )
+        yield Case(write_rows(workload, "v", ([value] for value in values)))
+
+
+def cycles(bench: Bench) -> Iterator[Case]:
+    count, spokes, generator = bench.scaled(2_000_000), bench.scaled(50_000), random.Random(1)
+    ends = [int(count // 10 * generator.random() ** 3) for _ in range(2 * count)]
+    hub = [edge for node in range(1, spokes + 1) for edge in ((0, node), (node, 0), (node, node + 1))]
+    skewed = list(zip(ends[::2], ends[1::2], strict=True))
+    for name, edges in [(f"{size(count)} skewed edges", skewed), (f"a hub with {size(spokes)} spokes", hub)]:
+        after, before = successors(edges), successors((target, source) for source, target in edges)
+        triangles = sum(len(after[target] & before[source]) for source, target in set(edges))
+        workload = bench.workload(f"triangles, {name}", "t(X,Y,Z) :- e(X,Y), e(Y,Z), e(Z,X).", {"t": (triangles, 0)})
+        yield Case(write_rows(workload, "e", edges))
+
+
+def transitivity(bench: Bench) -> Iterator[Case]:
+    workload = generate.closure(bench, bench.scaled(15_000))
+    linear = workload.program.read_text()
+    workload.program.write_text("tc(X,Y) :- e(X,Y). tc(X,Z) :- tc(X,Y), tc(Y,Z).")
+    yield Case(Workload(f"{workload.name}, by a transitive rule", workload.directory, workload.expected), linear)
+    classes = bench.scaled(1000)
+    program = "same(X,Y) :- e(X,Y). same(Y,X) :- same(X,Y). same(X,Z) :- same(X,Y), same(Y,Z)."
+    workload = bench.workload(
+        f"an equivalence with {size(classes)} classes of 100", program, {"same": (classes * 10_000, 0)}
+    )
+    write_rows(workload, "e", ((node, node - 1) for node in range(100 * classes) if node % 100))
+    yield Case(
+        workload,
+        "l(X,Y) :- e(X,Y). l(Y,X) :- e(X,Y). same(X,Y) :- l(X,Y). same(X,Z) :- same(X,Y), l(Y,Z). #show same/2.",
+    )
+
+
+def width(bench: Bench) -> Iterator[Case]:
+    goals = ", ".join(f"not q(X+{step})" for step in range(1, 101))
+    yield Case(
+        bench.workload("100 negated recursive goals", f"n(1..300). q(X) :- n(X), {goals}. #show q/1.", {"q": (3, 0)})
+    )
+    count = 2 * bench.scaled(10_000)
+    rules = "".join(f"p{rule + 1}(Y) :- p{rule}(X), e(X,Y).\n" for rule in range(count))
+    program = f"{rules}p0(X) :- p{count}(X). p0(1). e(1,2). e(2,1). #show p{count}/1."
+    yield Case(bench.workload(f"one loop through {count:,} predicates", program, {f"p{count}": (1, 0)}))
+
+
+CLASSES: dict[str, Callable[[Bench], Iterator[Case]]] = {
+    "demand": demand,
+    "computed keys": computed_keys,
+    "ranges": ranges,
+    "cyclic bodies": cycles,
+    "transitivity": transitivity,
+    "wide programs": width,
+}
+
+
+def measure(bench: Bench, case: Case) -> list[str]:
+    if case.best_spelling is None:
+        sample = bench.time(case.workload)
+        return [case.workload.name, sample.time(), sample.memory(), ""]
+    written, best = bench.compare((case.workload, []), (bench.respelled(case.workload, case.best_spelling), []))
+    return [case.workload.name, written.time(), written.memory(), f"{written.seconds / best.seconds:.2f}"]
+
+
+def report(bench: Bench) -> None:
+    def rows() -> Iterator[list[str]]:
+        for name, cases in CLASSES.items():
+            with bench.room() as room:
+                yield from ([name, *measure(room, case)] for case in cases(room))
+
+    table("Classes of rules", ["class", "workload", "time", "peak memory", "against the best spelling"], rows())

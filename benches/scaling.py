@@ -1,0 +1,108 @@
+"""How the work divides: threads against processes, latency, balance, and the nested form."""
+
+import json
+import resource
+import statistics
+import subprocess
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import generate
+from generate import size, write_rows
+from measure import Command, Sample, median, table
+from relay import free_port, relay
+from workload import Bench, Workload, of_case
+
+MAKERS: list[Callable[[Bench], Workload]] = [
+    lambda bench: generate.shuffled_tree(bench, bench.scaled(10_000_000)),
+    lambda bench: generate.random_game(bench, bench.scaled(1_000_000)),
+]
+
+
+def through_relay(bench: Bench, workload: Workload, round_trip: float) -> Sample:
+    """Process 1 dials process 0, so only its hosts file names the relay."""
+    first, second = free_port(), free_port()
+    direct, relayed = bench.scratch / "direct.txt", bench.scratch / "relayed.txt"
+    with relay(first, round_trip) as port:
+        direct.write_text(f"127.0.0.1:{first}\n127.0.0.1:{second}\n")
+        relayed.write_text(f"127.0.0.1:{port}\n127.0.0.1:{second}\n")
+        flags = ["--count", "-j1", f"--hosts={relayed}", "--process=1", f"--timeout={bench.limit:.0f}s"]
+        command: Command = [bench.binary, "run", *workload.inputs, *flags]
+        with subprocess.Popen(command):
+            return bench.once(workload, "-j1", f"--hosts={direct}", "--process=0")
+
+
+def processor_seconds(bench: Bench, workload: Workload, workers: int) -> float:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    bench.once(workload, f"-j{workers}")
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def division(bench: Bench, workload: Workload) -> list[str]:
+    two, one, processes = bench.compare((workload, []), (workload, ["-j1"]), (workload, ["-j1", "--processes=2"]))
+    relayed = [[through_relay(bench, workload, delay) for delay in (0, 0.002)] for _ in range(bench.repeats)]
+    near, far = (median(samples) for samples in zip(*relayed, strict=True))
+    work = [
+        processor_seconds(bench, workload, 16) / processor_seconds(bench, workload, 1) for _ in range(bench.repeats)
+    ]
+    ratios = [one.seconds / two.seconds, processes.seconds / two.seconds, far.seconds / near.seconds]
+    return [workload.name, two.time(), two.memory(), *(f"{ratio:.2f}" for ratio in [*ratios, statistics.median(work)])]
+
+
+def nesting(bench: Bench, workload: Workload) -> list[str]:
+    auto, nested = bench.compare((workload, []), (workload, ["--strategy=nested"]))
+    ratios = [nested.seconds / auto.seconds, nested.peak_bytes / auto.peak_bytes]
+    return [workload.name, nested.time(), nested.memory(), *(f"{ratio:.1f}" for ratio in ratios)]
+
+
+def two_games(bench: Bench) -> Workload:
+    inner = bench.scaled(2_500_000)
+    program = "win(G,X) :- move(G,X,Y), not win(G,Y)."
+    workload = bench.workload(
+        f"two games of {size(2 * inner)} moves", program, {"win": (2 * generate.won_in_tree(inner), 0)}
+    )
+    return write_rows(workload, "move", ((game, to // 2, to) for game in (1, 2) for to in range(2, 2 * inner + 2)))
+
+
+def heavy_class(bench: Bench) -> Workload:
+    things = bench.scaled(10_000_000)
+    name = f"{size(things)} things, 90% of one class"
+    workload = bench.workload(name, "r(X,D) :- type(X,C), sub(C,D).", {"r": (things, 0)})
+    write_rows(workload, "sub", ((kind, kind + 1) for kind in range(1000)))
+    return write_rows(workload, "type", ((thing, 0 if thing % 10 else thing // 10 % 1000) for thing in range(things)))
+
+
+def balance(bench: Bench) -> Iterator[list[str]]:
+    for make in (two_games, heavy_class):
+        with bench.room() as room:
+            workload, stats = make(room), room.scratch / "stats.json"
+            room.once(workload, "-j1", "--processes=8", f"--stats={stats}")
+            processes = json.loads(stats.read_text())["processes"]
+            measures = [
+                [process["peak_memory_bytes"] for process in processes],
+                *([process["workers"][0][key] for process in processes] for key in ("rows", "busy_seconds")),
+            ]
+            yield [workload.name, *(f"{max(each) / statistics.mean(each):.2f}" for each in measures)]
+
+
+def each_workload(
+    bench: Bench, cases: Sequence[Path], row: Callable[[Bench, Workload], list[str]]
+) -> Iterator[list[str]]:
+    for make in MAKERS:
+        with bench.room() as room:
+            yield row(room, make(room))
+    for case in cases:
+        yield row(bench, of_case(case))
+
+
+def report(bench: Bench, cases: Sequence[Path]) -> None:
+    header = ["workload", "2 threads", "peak memory", "1 thread, against that", "2 processes, likewise"]
+    more = ["2 ms of latency, against none", "processor time of 16 workers, against 1"]
+    table("Threads and processes", [*header, *more], each_workload(bench, cases, division))
+    table("The largest of 8 processes, against the mean", ["workload", "memory", "rows", "busy time"], balance(bench))
+
+
+def report_nested(bench: Bench, cases: Sequence[Path]) -> None:
+    header = ["workload", "time", "peak memory", "time, against the default", "memory, likewise"]
+    table("`--strategy nested`", header, each_workload(bench, cases, nesting))
