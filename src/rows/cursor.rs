@@ -207,7 +207,13 @@ impl Cursor {
             let (right, mut r) = (self.loaded(), self.at);
             let last = &right[right.len() - width..];
             let end = gallop(left, l, left_width, |row| compare::<K>(row, last, key).is_le());
-            let is_sparse = (right.len() - r) / width > 8 * ((end - l) / left_width);
+            let gap = (right.len() - r) / width / ((end - l) / left_width).max(1);
+            if gap > FAR_APART {
+                keep_unmatched::<K>(&left[l..end], left_width, &right[r..], width, key, out);
+                l = end;
+                continue;
+            }
+            let is_sparse = gap > 8;
             let skipped = gallop(left, l, left_width, |row| precedes::<K>(row, &right[r..], key, false));
             out.extend_from_slice(&left[l..skipped]);
             l = skipped;
@@ -229,6 +235,42 @@ impl Cursor {
             self.at = r;
         }
         out.extend_from_slice(&left[l..]);
+    }
+}
+
+/// With more rows than this between two that are looked up, each lookup misses the cache.
+const FAR_APART: usize = 24;
+
+/// An antijoin by binary searches that advance in step, so that their cache misses overlap.
+/// No row of `left` is beyond the last of `right`.
+#[inline(always)]
+fn keep_unmatched<const K: usize>(
+    left: &[Cell],
+    left_width: usize,
+    right: &[Cell],
+    width: usize,
+    key: usize,
+    out: &mut Vec<Cell>,
+) {
+    const SEARCHES: usize = 16;
+    let mut start = 0;
+    for rows in left.chunks(SEARCHES * left_width) {
+        let mut places = [start; SEARCHES];
+        let mut remaining = (right.len() - start) / width;
+        while remaining > 1 {
+            let half = remaining / 2;
+            for (place, row) in places.iter_mut().zip(rows.chunks_exact(left_width)) {
+                let is_later = precedes::<K>(&right[*place + (half - 1) * width..], row, key, false);
+                *place = std::hint::select_unpredictable(is_later, *place + half * width, *place);
+            }
+            remaining -= half;
+        }
+        for (place, row) in places.iter().zip(rows.chunks_exact(left_width)) {
+            if precedes::<K>(row, &right[*place..], key, false) {
+                out.extend_from_slice(row);
+            }
+            start = *place;
+        }
     }
 }
 
@@ -264,4 +306,27 @@ pub fn subtract(run: Run, others: impl IntoIterator<Item = Run>) -> Run {
         }
     }
     rest.finish()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn searches_in_step_keep_the_rows_without_a_match() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for size in [1, 2, 3, 17, 500] {
+            let mut rows = |count: usize| -> BTreeSet<[Cell; 2]> {
+                (0..count).map(|_| [random.u32(..9), random.u32(..90)]).collect()
+            };
+            let (mut left, right) = (rows(70), rows(size));
+            left.retain(|row| Some(row) <= right.last());
+            let flat = |rows: &BTreeSet<[Cell; 2]>| -> Vec<Cell> { rows.iter().flatten().copied().collect() };
+            let mut kept = Vec::new();
+            keep_unmatched::<2>(&flat(&left), 2, &flat(&right), 2, 2, &mut kept);
+            assert_eq!(kept, flat(&(&left - &right)));
+        }
+    }
 }
