@@ -54,7 +54,10 @@ mod api;
 pub mod cli;
 
 pub use api::{Change, Live, Model, Options, Program};
-pub use base::{Atom, Diagnostic, Error, ErrorKind, Result, Severity, Signature, Truth, Value};
+pub use base::{
+    Atom, Compound, Datum as Term, Diagnostic, Error, ErrorKind, Fact, Result, Severity, Signature, Truth, Value,
+};
 pub use explain::{Cutoff, Explanation};
 pub use input::{DecimalMark, FactSource, Facts, Header, Quoting, ReadOptions, RowWriter};
 pub use plan::Strategy;
+pub use syntax::{Dialect, Syntax};

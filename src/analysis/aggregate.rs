@@ -8,81 +8,35 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::ir::{
-    Aggregate, Comparison, Expression, Goal, Literal, Pattern, PredicateId, Role, Rules, Term, Variable, Visibility,
+    Aggregate, Comparison, Expression, Goal, Literal, Pattern, PredicateId, Role, Rules, Sweep, Term, Variable,
+    Visibility, variables_of,
 };
-use super::lower::{Scope, UNBOUND_HINT};
-use super::safety::{bound_variables, safe_part};
-use crate::base::{Diagnostic, Set, Value};
-use crate::syntax::ast::{self, Comparator, Function};
-
-/// Each one doubles the rule.
-const MAX_AGGREGATES: usize = 8;
+use super::safety::safe_part;
+use super::scope::{Scope, UNBOUND_HINT};
+use crate::base::{Datum, Set};
+use crate::syntax::ast::{self, Comparator, Function, TermKind};
 
 const UNBOUND_INSIDE_HINT: &str =
     "bind it by a positive atom inside the braces, or by one outside them that does not depend on the rule's head";
 
 impl Scope<'_, '_> {
-    /// The bodies that together stand for `body` with `aggregates`.
-    pub fn expand_aggregates(
-        &mut self,
-        body: Vec<Literal>,
-        mut aggregates: Vec<&ast::Aggregate>,
-        outer: &Set<Variable>,
-    ) -> Vec<Vec<Literal>> {
-        if let Some(excess) = aggregates.get(MAX_AGGREGATES) {
-            let problem =
-                Diagnostic::error(format!("this rule has more aggregates than the limit of {MAX_AGGREGATES}"));
-            self.errors.push(self.origin.source.place(excess.span, problem));
-            return Vec::new();
-        }
-        let mut bodies = vec![body];
-        while let Some(first) = aggregates.first() {
-            let bound = bound_variables(&bodies[0], Set::default());
-            let is_ready = |aggregate: &&ast::Aggregate| {
-                self.globals(aggregate, outer).iter().all(|global| bound.contains(global))
-            };
-            let Some(ready) = aggregates.iter().position(is_ready) else {
-                let unbound = self.globals(first, outer).into_iter().filter(|global| !bound.contains(global));
-                self.report_unbound(unbound, "it stands inside and outside the braces, so bind it outside them");
-                return Vec::new();
-            };
-            let aggregate = aggregates.remove(ready);
-            let cases = self.cases(aggregate, self.globals(aggregate, outer), &bodies);
-            bodies = cases.iter().flat_map(|case| bodies.iter().map(move |body| [&body[..], case].concat())).collect();
-        }
-        bodies
-    }
-
-    /// The variables that `aggregate` shares with the rest of its rule.
-    fn globals(&self, aggregate: &ast::Aggregate, outer: &Set<Variable>) -> Vec<Variable> {
-        let mut globals = Vec::new();
-        for term in aggregate.inner_terms() {
-            term.visit_variables(&mut |name, _| {
-                globals.extend(self.variable_named(name).filter(|variable| outer.contains(variable)))
-            });
-        }
-        globals.sort_unstable();
-        globals.dedup();
-        globals
-    }
-
     /// The literals that replace `aggregate`: for a group with elements, and for one without.
-    fn cases(
+    pub fn cases(
         &mut self,
         aggregate: &ast::Aggregate,
         globals: Vec<Variable>,
         bodies: &[Vec<Literal>],
     ) -> Vec<Vec<Literal>> {
-        let domain = self.domain(&globals, bodies);
-        let group = Pattern::new(Rules::TRUE, globals.iter().copied().map(Term::Variable).collect()).arguments;
-        let (elements, tuple_width, witnesses) = self.elements(aggregate, &group, &domain);
-        let (function, span, origin, head) = (aggregate.function, aggregate.span, Arc::clone(&self.origin), self.head);
-        let definition =
-            Aggregate { function, elements, group_width: group.len(), tuple_width, witnesses, origin, span };
-        let values = self.rules().add_helper(head, group.len() + 2, Role::Aggregate(Arc::new(definition)));
+        let (definition, group) = match self.swept(aggregate, &globals) {
+            Some((limit, sweep, unlimited)) => self.define_sweep(&unlimited, &globals, limit, sweep, bodies),
+            None => self.define_aggregate(aggregate, &globals, bodies),
+        };
+        let (served, function) = (self.head, aggregate.function);
+        let values = self.rules().add_helper(served, group.len() + 2, Role::Aggregate(Arc::new(definition)));
 
+        let mut equations = Vec::new();
         let guards: Vec<(Comparator, Expression)> =
-            aggregate.guards.iter().map(|(op, term)| (*op, self.expression(term))).collect();
+            aggregate.guards.iter().map(|(op, term)| (*op, self.expression(term, &mut equations))).collect();
         let guarded = |first: Literal, value: Term| {
             let guard = |(op, right): &(Comparator, Expression)| {
                 let (left, right) = (Expression::Leaf(value), right.clone());
@@ -113,11 +67,74 @@ impl Scope<'_, '_> {
             let computed = guards.iter().filter(|(_, bound)| bound.leaf().is_none());
             cases.push(std::iter::once(is_empty).chain(computed.map(exists)).collect());
         }
-        cases
+        cases.into_iter().map(|case: Vec<Literal>| [case, equations.clone()].concat()).collect()
+    }
+
+    /// Adds the rules of the elements. Returns the aggregate, and the arguments that pick its group.
+    fn define_aggregate(
+        &mut self,
+        aggregate: &ast::Aggregate,
+        globals: &[Variable],
+        bodies: &[Vec<Literal>],
+    ) -> (Aggregate, Vec<Term>) {
+        let domain = self.domain(globals, bodies);
+        let group = Pattern::new(Rules::TRUE, globals.iter().copied().map(Term::Variable).collect()).arguments;
+        let (elements, tuple_width, witnesses) = self.elements(aggregate, &group, &domain);
+        let definition = Aggregate {
+            function: aggregate.function,
+            elements,
+            group_width: group.len(),
+            tuple_width,
+            witnesses,
+            sweep: None,
+            origin: Arc::clone(&self.origin),
+            span: aggregate.span,
+        };
+        (definition, group)
+    }
+
+    /// If a global only limits a value of the tuple, as in `#count{ Y : v(Y), Y < X }`: that global, and the
+    /// aggregate without the comparison.
+    fn swept(&mut self, aggregate: &ast::Aggregate, globals: &[Variable]) -> Option<(Variable, Sweep, ast::Aggregate)> {
+        let [element] = &aggregate.elements[..] else { return None };
+        let name = |term: &ast::Term| if let TermKind::Variable(name) = &term.kind { Some(name.clone()) } else { None };
+        for (number, literal) in element.body.iter().enumerate() {
+            let ast::Literal::Comparison { op, left, right, .. } = literal else { continue };
+            let mut unlimited = aggregate.clone();
+            unlimited.elements[0].body.remove(number);
+            for (value, op, limit) in [(left, *op, right), (right, op.mirrored(), left)] {
+                let position = element.tuple.iter().position(|term| name(term).is_some() && name(term) == name(value));
+                let (Some(position), Some(limit), true) = (position, name(limit), op.is_ordering()) else { continue };
+                let limit = self.variable(&limit, aggregate.span);
+                if globals.contains(&limit) && !self.variables(unlimited.inner_terms()).contains(&limit) {
+                    return Some((limit, Sweep { position, op }, unlimited));
+                }
+            }
+        }
+        None
+    }
+
+    fn define_sweep(
+        &mut self,
+        unlimited: &ast::Aggregate,
+        globals: &[Variable],
+        limit: Variable,
+        sweep: Sweep,
+        bodies: &[Vec<Literal>],
+    ) -> (Aggregate, Vec<Term>) {
+        let others: Vec<Variable> = globals.iter().copied().filter(|global| *global != limit).collect();
+        let (definition, mut group) = self.define_aggregate(unlimited, &others, bodies);
+        let mut row = group.clone();
+        row.resize(self.rules().predicates[definition.elements].width, Rules::UNIT);
+        row[group.len() + sweep.position] = Term::Variable(limit);
+        let limits = self.domain(globals, bodies);
+        self.add_rule(Pattern::new(definition.elements, row), vec![limits], UNBOUND_INSIDE_HINT);
+        group.push(Term::Variable(limit));
+        (Aggregate { sweep: Some(sweep), ..definition }, group)
     }
 
     /// A goal for the groups that `bodies` may ask about, as far as earlier components tell.
-    fn domain(&mut self, globals: &[Variable], bodies: &[Vec<Literal>]) -> Literal {
+    pub fn domain(&mut self, globals: &[Variable], bodies: &[Vec<Literal>]) -> Literal {
         let is_earlier =
             |literal: &&Literal| literal.goal().is_none_or(|goal| !self.is_recursive(goal.pattern.predicate));
         let parts: Vec<(Vec<Literal>, Set<Variable>)> =
@@ -133,15 +150,6 @@ impl Scope<'_, '_> {
         Literal::Goal(Goal { pattern, negated: false, visibility: Visibility::Possible })
     }
 
-    fn is_recursive(&self, predicate: PredicateId) -> bool {
-        let rules = &self.lowerer.rules;
-        let written = match rules.predicates[predicate].role {
-            Role::Exists { of, .. } => of,
-            _ => predicate,
-        };
-        self.lowerer.dependencies.are_recursive(self.head, written)
-    }
-
     /// The predicate of an aggregate's elements, the width of its tuples, and its witnesses.
     fn elements(
         &mut self,
@@ -153,13 +161,15 @@ impl Scope<'_, '_> {
         let outer = self.decimals.clone();
         for element in &aggregate.elements {
             self.decimals = outer.within(&element.body);
-            let mut body = self.body(&element.body);
-            let tuple: Vec<Term> = element.tuple.iter().map(|term| self.argument(term, &mut body)).collect();
-            body.push(domain.clone());
-            lowered.push((tuple, body));
+            let mut shared: Set<Variable> = variables_of(group).collect();
+            shared.extend(self.variables(&element.tuple));
+            let bodies = self.expand(vec![vec![domain.clone()]], &element.body, &shared);
+            let mut equations = Vec::new();
+            let tuple: Vec<Term> = element.tuple.iter().map(|term| self.argument(term, &mut equations)).collect();
+            lowered.extend(bodies.into_iter().map(|body| (tuple.clone(), [body, equations.clone()].concat())));
         }
         self.decimals = outer;
-        let tuple_width = lowered.iter().map(|(tuple, _)| tuple.len()).max().unwrap_or(0);
+        let tuple_width = lowered.iter().map(|(tuple, _)| tuple.len()).max().unwrap_or(1);
         let goals = lowered.iter().flat_map(|(_, body)| body).filter_map(Literal::goal);
         let witness_width = goals.map(|goal| goal.pattern.arguments.len()).max().unwrap_or(0);
         let (served, width) = (self.head, group.len() + tuple_width + 2 + witness_width);
@@ -170,7 +180,7 @@ impl Scope<'_, '_> {
             let mut add = |witness: usize, arguments: &[Term], body: Vec<Literal>| {
                 let mut row = [group, &tuple].concat();
                 row.resize(group.len() + tuple_width, Rules::UNIT);
-                row.extend([tuple.len(), witness].map(|number| self.rules().constant(Value::Integer(number as i64))));
+                row.extend([tuple.len(), witness].map(|number| self.rules().constant(Datum::Integer(number as i64))));
                 row.extend(arguments);
                 row.resize(width, Rules::UNIT);
                 self.add_rule(Pattern::new(elements, row), body, UNBOUND_INSIDE_HINT);

@@ -1,39 +1,36 @@
-//! Names such as `number/1` are built in, unless a program or its facts use them as their own.
+//! Prolog's built-in predicates, as comparisons.
 
-use super::Checked;
-use super::ir::Rules;
-use super::lower::lower;
-use crate::base::arithmetic::Type;
-use crate::base::{Set, Signature};
-use crate::syntax::ast::StatementKind;
+use crate::base::Signature;
+use crate::base::arithmetic::{BinaryOp, Type};
+use crate::syntax::ast::{Atom, Comparator, Former, Literal, Term};
 
-/// The program's rules, and the names that are built in there. A run `claims` what it shows or has facts for.
-pub fn resolve(program: &Checked, claims: impl Fn(&Signature) -> bool) -> (Rules, Set<Signature>) {
-    let mut rules = program.rules.clone();
-    let mut built_in = Set::default();
-    for (signature, ..) in &program.uses {
-        if signature.arity != 1
-            || Type::named(&signature.name).is_none()
-            || claims(signature)
-            || is_own(program, signature)
-        {
-            continue;
-        }
-        built_in.insert(signature.clone());
-        match lower(&program.statements, &program.constants, &built_in) {
-            (lowered, errors) if errors.is_empty() => rules = lowered,
-            // A rule needs it to bind a variable, which only a predicate can.
-            _ => drop(built_in.remove(signature)),
-        }
-    }
-    (rules, built_in)
+pub fn may_be_built_in(Signature { name, arity }: &Signature) -> bool {
+    matches!((name.as_str(), arity), ("dif" | "succ", 2) | ("between" | "plus", 3))
+        || *arity == 1 && Type::named(name).is_some()
 }
 
-fn is_own(program: &Checked, signature: &Signature) -> bool {
-    program.defined.contains(signature)
-        || program.statements.iter().any(|statement| match &statement.kind {
-            StatementKind::Declare(named) | StatementKind::Show(named) => named.contains(signature),
-            StatementKind::Input(input) => input.signature() == *signature,
-            _ => false,
-        })
+/// Equations that lead both ways, since any argument may be the unknown one. Type tests have none.
+pub fn definition(atom: &Atom) -> Option<Vec<Literal>> {
+    let equal = |left: &Term, op: BinaryOp, first: &Term, second: &Term| {
+        Literal::compare(left.clone(), Comparator::Equal, Term::binary(op, first.clone(), second.clone()))
+    };
+    let one = Term::value(1, atom.span);
+    Some(match (atom.name.as_str(), &atom.arguments[..]) {
+        ("dif", [left, right]) => vec![Literal::compare(left.clone(), Comparator::NotEqual, right.clone())],
+        ("between", [low, high, value]) => {
+            let interval = Term::apply(Former::Interval, vec![low.clone(), high.clone()], atom.span);
+            vec![Literal::compare(value.clone(), Comparator::Equal, interval)]
+        }
+        ("succ", [before, after]) => vec![
+            equal(after, BinaryOp::Add, before, &one),
+            equal(before, BinaryOp::Subtract, after, &one),
+            Literal::compare(after.clone(), Comparator::GreaterOrEqual, one),
+        ],
+        ("plus", [first, second, sum]) => vec![
+            equal(sum, BinaryOp::Add, first, second),
+            equal(first, BinaryOp::Subtract, sum, second),
+            equal(second, BinaryOp::Subtract, sum, first),
+        ],
+        _ => return None,
+    })
 }

@@ -8,13 +8,14 @@ use super::ir::Rules;
 use super::lower::{MAX_ERRORS, lower};
 use crate::base::diagnostic::refuse;
 use crate::base::{Diagnostic, Result, Set, Severity, Signature, Source, Span, Truth};
-use crate::syntax::ast::{Atom, InputDeclaration, Literal, Statement, StatementKind, stated_truth};
-use crate::syntax::read_program;
+use crate::syntax::ast::{Atom, CONSTRAINT, InputDeclaration, Literal, SHOWN, Statement, StatementKind, stated_truth};
+use crate::syntax::{Dialect, Syntax, read_program};
 
 /// A program that has no errors, whatever its facts turn out to be.
 #[derive(Debug)]
 pub struct Checked {
     pub sources: Vec<Arc<Source>>,
+    pub dialect: Dialect,
     pub constants: Constants,
     pub statements: Vec<Statement>,
     /// With each type test as a predicate, since facts may yet claim its name.
@@ -53,22 +54,24 @@ impl GroundFact {
         constants: &Constants,
         source: &Source,
     ) -> Option<std::result::Result<Self, Diagnostic>> {
-        let truth = stated_truth(body)?;
+        let truth = stated_truth(head, body)?;
         let fact = |arguments: Vec<Argument>| Self { signature: head.signature(), arguments, truth };
-        head.is_ground().then(|| constant::arguments(head, constants, source).map(fact))
+        Some(constant::arguments(head, constants, source).map(fact))
     }
 }
 
 /// Parses and checks `sources`. `overrides` take the place of the `#const`s of the same names.
 pub fn check(
     mut sources: Vec<Arc<Source>>,
+    syntax: &Syntax,
     overrides: &Constants,
     mut diagnostics: Vec<Diagnostic>,
 ) -> Result<Checked> {
-    let statements = read_program(&mut sources, &mut diagnostics);
+    let dialect = syntax.dialect.unwrap_or_default();
+    let statements = read_program(&mut sources, dialect, &mut diagnostics);
     let (mut errors, warnings) = diagnostics.into_iter().partition(|found| found.severity == Severity::Error);
     let constants = define_constants(&statements, overrides, &mut errors);
-    let (rules, unsafe_rules) = lower(&statements, &constants, &Set::default());
+    let (rules, unsafe_rules) = lower(&statements, dialect, &constants, &Set::default());
     errors.extend(unsafe_rules);
     let mut facts = Vec::new();
     let mut inputs = Vec::new();
@@ -88,7 +91,7 @@ pub fn check(
         match &statement.kind {
             StatementKind::Rule { head, body } => {
                 defined.insert(head.signature());
-                if !body.is_empty() {
+                if !body.is_empty() || stated_truth(head, body).is_none() {
                     heads.insert(head.signature());
                 }
                 body.iter().flat_map(Literal::atoms).for_each(|(atom, _)| record_use(atom.signature(), atom.span));
@@ -111,7 +114,11 @@ pub fn check(
             StatementKind::Input(input) => {
                 inputs.push(Declaration { input: input.clone(), source: Arc::clone(source), span: *span });
             }
-            StatementKind::Const { .. } | StatementKind::Include(_) | StatementKind::Declare(_) => {}
+            StatementKind::Defined(signatures) => defined.extend(signatures.iter().cloned()),
+            StatementKind::Const { .. }
+            | StatementKind::Include(_)
+            | StatementKind::Declare(_)
+            | StatementKind::Best(..) => {}
         }
         if errors.len() >= MAX_ERRORS {
             break;
@@ -120,8 +127,13 @@ pub fn check(
     let file_order = |file: &str| sources.iter().position(|source| source.name == file);
     errors.sort_by_key(|error| error.location().map(|(file, line)| (file_order(file), line)));
     refuse(errors)?;
-    let shown = shown.unwrap_or(heads);
-    Ok(Checked { sources, constants, statements, rules, facts, inputs, shown, defined, uses, warnings })
+    if dialect == Dialect::Clingo {
+        heads.extend(defined.iter().chain(&used).cloned());
+    }
+    let mut shown = shown.unwrap_or(heads);
+    shown.retain(|signature| signature.name != CONSTRAINT);
+    shown.extend(defined.iter().filter(|signature| signature.name.starts_with(SHOWN)).cloned());
+    Ok(Checked { sources, dialect, constants, statements, rules, facts, inputs, shown, defined, uses, warnings })
 }
 
 /// A definition may use those before it. Rules may use all of them.

@@ -50,6 +50,11 @@ impl Component {
         self.positions.contains_key(&goal.pattern.predicate)
     }
 
+    /// Whether one of its predicates has the table mode `min` or `max`.
+    pub fn keeps_best(&self, rules: &Rules) -> bool {
+        self.predicates.iter().any(|predicate| rules.predicates[*predicate].best.is_some())
+    }
+
     /// The earlier predicates that this reads, perhaps with repeats.
     pub fn inputs(&self, rules: &Rules) -> Vec<PredicateId> {
         let goals = self.rules.iter().flat_map(Rule::goals).filter(|goal| !self.is_inner(goal));
@@ -114,7 +119,7 @@ pub fn components(rules: &Rules, roots: impl IntoIterator<Item = PredicateId>) -
     components
 }
 
-/// Merges `components` as far as aggregates and two-valued tests allow: without them, into one.
+/// Merges `components` as far as aggregates, table modes and two-valued tests allow: without them, into one.
 pub fn merge_into_strata(rules: &Rules, components: Vec<Component>) -> Vec<Component> {
     let mut level_of: Map<PredicateId, usize> = Map::default();
     let mut strata: Vec<(Vec<Component>, Vec<PredicateId>, Vec<Rule>)> = Vec::new();
@@ -122,13 +127,15 @@ pub fn merge_into_strata(rules: &Rules, components: Vec<Component>) -> Vec<Compo
         let after =
             |predicate: PredicateId, gap: bool| level_of.get(&predicate).map_or(0, |level| level + usize::from(gap));
         let elements = elements_of(rules, component.predicates[0]);
+        let stands_alone = elements.is_some() || component.keeps_best(rules);
         let goals = component.rules.iter().flat_map(Rule::goals);
-        let levels = goals.map(|goal| after(goal.pattern.predicate, goal.visibility != Visibility::Plain));
+        let levels =
+            goals.map(|goal| after(goal.pattern.predicate, stands_alone || goal.visibility != Visibility::Plain));
         let level = levels.chain(elements.map(|elements| after(elements, true))).max().unwrap_or(0);
         level_of.extend(component.predicates.iter().map(|predicate| (*predicate, level)));
         strata.resize_with(strata.len().max(level + 1), Default::default);
         let (aggregates, predicates, own) = &mut strata[level];
-        if elements.is_some() {
+        if stands_alone {
             aggregates.push(component);
         } else {
             predicates.extend(component.predicates);

@@ -1,12 +1,14 @@
 //! The values of terms without variables, and the facts that intervals stand for.
 
 use crate::base::arithmetic::{Fault, UnaryOp};
+use crate::base::functions::Builtin;
 use crate::base::value::ValueRef;
-use crate::base::{Diagnostic, Map, Number, Source, Span, Value};
-use crate::syntax::ast::{Atom, Term, TermKind};
+use crate::base::{Datum, Diagnostic, Map, Number, Source};
+use crate::syntax::ast::{Atom, Former, Term, TermKind};
+use crate::syntax::parse_term;
 
 /// What `#const` and `-c` have defined.
-pub type Constants = Map<String, Value>;
+pub type Constants = Map<String, Datum>;
 
 /// The most facts that the intervals of one statement may stand for.
 const MAX_INTERVAL_FACTS: u128 = 1 << 32;
@@ -14,59 +16,93 @@ const MAX_INTERVAL_FACTS: u128 = 1 << 32;
 /// An argument of a fact.
 #[derive(Clone, Debug)]
 pub enum Argument {
-    One(Value),
+    One(Datum),
     /// Both ends are included.
     Interval(i64, i64),
 }
 
-pub fn name_value(name: &str, constants: &Constants) -> Value {
-    constants.get(name).cloned().unwrap_or_else(|| Value::Text(name.to_owned()))
+pub fn name_value(name: &str, constants: &Constants) -> Datum {
+    constants.get(name).cloned().unwrap_or_else(|| Datum::Text(name.to_owned()))
 }
 
 /// A whole number stays a `Decimal` if it is written as one, or computed from one.
-pub fn evaluate(term: &Term, constants: &Constants, source: &Source) -> Result<Value, Diagnostic> {
+pub fn evaluate(term: &Term, constants: &Constants, source: &Source) -> Result<Datum, Diagnostic> {
     let faulty = |fault: Fault| {
         let problem = source.place(term.span, Diagnostic::error(format!("this {fault}")));
         if fault == Fault::Text { problem.hint("put a text with `-` or `/` in quotes") } else { problem }
     };
-    match &term.kind {
-        TermKind::Value(value) => Ok(value.clone()),
-        TermKind::Name(name) => Ok(name_value(name, constants)),
-        TermKind::Unary(op, operand) => {
-            let operand = evaluate(operand, constants, source)?;
-            let result = op.apply(operand.as_ref()).map_err(faulty)?;
-            Ok(Value::written(result, *op == UnaryOp::Float || operand.is_decimal()))
-        }
-        TermKind::Binary(op, left, right) => {
-            let left = evaluate(left, constants, source)?;
-            let right = evaluate(right, constants, source)?;
-            let is_decimal = left.is_decimal() || right.is_decimal();
-            let result = || op.apply(left.as_ref().number()?, right.as_ref().number()?, is_decimal);
-            Ok(Value::written(result().map_err(faulty)?, is_decimal && op.keeps_decimals()))
-        }
-        TermKind::Interval(..) => Err(misplaced_interval(source, term.span)),
+    let (former, operands) = match &term.kind {
+        TermKind::Value(value) => return Ok(value.clone()),
+        TermKind::Name(name) => return Ok(name_value(name, constants)),
         TermKind::Variable(name) => {
             let problem = Diagnostic::error(format!("expected a value, found the variable `{name}`"));
-            Err(source.place(term.span, problem.hint("put a text that starts with a capital in quotes")))
+            return Err(source.place(term.span, problem.hint("put a text that starts with a capital in quotes")));
         }
+        TermKind::Apply(former, operands) => (former, operands),
+    };
+    let mut values: Vec<Datum> =
+        operands.iter().map(|operand| evaluate(operand, constants, source)).collect::<Result<_, _>>()?;
+    let is_decimal = makes_decimal(former, values.iter().any(Datum::is_decimal));
+    let result = match former {
+        Former::Unary(op) => op.apply(values[0].as_ref()),
+        Former::Binary(op) => {
+            let result = || {
+                op.apply(
+                    values[0].as_ref().number()?,
+                    values[1].as_ref().number()?,
+                    values.iter().any(Datum::is_decimal),
+                )
+            };
+            result()
+        }
+        Former::Call(function) => {
+            let result =
+                function.apply(&values.iter().map(Datum::as_ref).collect::<Vec<ValueRef<'_>>>()).map_err(faulty)?;
+            return Ok(result.as_ref().number().map_or(result.clone(), |number| Datum::written(number, is_decimal)));
+        }
+        Former::Is => return Ok(values.remove(0)),
+        Former::List => {
+            let rest = values.pop().expect("a list has a rest");
+            return Ok(Datum::list_before(values, &rest));
+        }
+        Former::Compound(name) => match name.strip_prefix('-').and_then(|name| constants.get(name)) {
+            // To clingo `-n` is a term of its own, unless `n` is a constant.
+            Some(constant) if values.is_empty() => UnaryOp::Negate.apply(constant.as_ref()),
+            _ => return Ok(Datum::compound(name, values)),
+        },
+        Former::Interval | Former::Pool => {
+            return Err(source.place(term.span, Diagnostic::error("expected one value, found an interval or a pool")));
+        }
+    };
+    Ok(Datum::written(result.map_err(faulty)?, is_decimal))
+}
+
+/// Whether a term counts as written as a decimal, given whether one of its operands does.
+pub fn makes_decimal(former: &Former, has_decimal: bool) -> bool {
+    match former {
+        Former::Unary(UnaryOp::Float) | Former::Call(Builtin::Sqrt | Builtin::Log | Builtin::Exp) => true,
+        Former::Unary(_) | Former::Is | Former::Call(Builtin::Min | Builtin::Max) => has_decimal,
+        Former::Binary(op) => has_decimal && op.keeps_decimals(),
+        _ => false,
     }
 }
 
-pub fn misplaced_interval(source: &Source, span: Span) -> Diagnostic {
-    let problem = Diagnostic::error("an interval may stand only as an argument of a fact");
-    source.place(span, problem.hint("write a fact such as `number(1..9).` and use that"))
+/// Reads a text as it is printed.
+pub fn read_term(text: &str) -> Result<Datum, Diagnostic> {
+    let source = Source::new("<term>", text);
+    evaluate(&parse_term(&source)?, &Constants::default(), &source).map(|value| value.canonical())
 }
 
 pub fn arguments(atom: &Atom, constants: &Constants, source: &Source) -> Result<Vec<Argument>, Diagnostic> {
     let end = |term: &Term| match evaluate(term, constants, source)?.canonical() {
-        Value::Integer(integer) => Ok(integer),
+        Datum::Integer(integer) => Ok(integer),
         other => {
             let problem = Diagnostic::error(format!("an interval needs integers, not `{other}`"));
             Err(source.place(term.span, problem.hint("define a name with `#const` or -c")))
         }
     };
     let argument = |term: &Term| match &term.kind {
-        TermKind::Interval(low, high) => Ok(Argument::Interval(end(low)?, end(high)?)),
+        TermKind::Apply(Former::Interval, ends) => Ok(Argument::Interval(end(&ends[0])?, end(&ends[1])?)),
         _ => evaluate(term, constants, source).map(Argument::One),
     };
     let arguments: Vec<Argument> = atom.arguments.iter().map(argument).collect::<Result<_, _>>()?;

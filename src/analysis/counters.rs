@@ -52,6 +52,8 @@ fn grows(value: &Expression, free: &Set<Variable>, grown: &Set<Variable>) -> boo
     match value {
         Expression::Leaf(term) => term.variable().is_some_and(|variable| grown.contains(&variable)),
         Expression::Unary(_, operand) => grows(operand, free, grown),
+        Expression::Call(_, operands) => operands.iter().any(|operand| grows(operand, free, grown)),
+        Expression::Structure(..) => false,
         Expression::Binary(operator, ..) => {
             matches!(operator.op, BinaryOp::Add | BinaryOp::Subtract | BinaryOp::Multiply)
                 && value.variables().iter().any(|variable| free.contains(variable))

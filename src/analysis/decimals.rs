@@ -1,8 +1,7 @@
 //! Which terms of a rule are written as decimals. `2.0` is the value `2`, so no later stage can tell.
 
-use super::constant::Constants;
-use crate::base::arithmetic::UnaryOp;
-use crate::base::{Set, Value};
+use super::constant::{Constants, makes_decimal};
+use crate::base::{Datum, Set};
 use crate::syntax::ast::{Aggregate, Comparator, Function, Literal, Term, TermKind};
 
 #[derive(Clone)]
@@ -57,11 +56,11 @@ impl<'a> Decimals<'a> {
     pub fn has(&self, term: &Term) -> bool {
         match &term.kind {
             TermKind::Value(value) => value.is_decimal(),
-            TermKind::Name(name) => self.constants.get(name).is_some_and(Value::is_decimal),
+            TermKind::Name(name) => self.constants.get(name).is_some_and(Datum::is_decimal),
             TermKind::Variable(name) => self.variables.contains(name),
-            TermKind::Unary(op, operand) => *op == UnaryOp::Float || self.has(operand),
-            TermKind::Binary(op, left, right) => op.keeps_decimals() && (self.has(left) || self.has(right)),
-            TermKind::Interval(..) => false,
+            TermKind::Apply(former, operands) => {
+                makes_decimal(former, operands.iter().any(|operand| self.has(operand)))
+            }
         }
     }
 }

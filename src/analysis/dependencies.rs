@@ -50,8 +50,7 @@ impl Dependencies {
     ) -> Vec<Diagnostic> {
         let mut errors = Vec::new();
         for literal in body {
-            let construct =
-                if matches!(literal, Literal::Aggregate(_)) { "an aggregate" } else { "`#true` or `#undefined`" };
+            let construct = if literal.inner().is_empty() { "`#true` or `#undefined`" } else { "an aggregate" };
             let early = literal.atoms().into_iter().filter(|(_, must_be_earlier)| *must_be_earlier);
             let mut early = early.map(|(atom, _)| (atom, rules.named[&atom.signature()]));
             if let Some((atom, predicate)) = early.find(|(_, predicate)| self.are_recursive(head, *predicate)) {

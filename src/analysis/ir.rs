@@ -5,36 +5,12 @@
 
 use std::sync::Arc;
 
-use crate::base::arithmetic::{BinaryOp, UnaryOp};
+pub use super::expression::{Comparison, Expression, Operator, Structure, Term, Variable, variables_of};
 use crate::base::value::spell_atom;
-use crate::base::{Diagnostic, Map, Signature, Source, Span, Value};
+use crate::base::{Datum, Diagnostic, Map, Signature, Source, Span};
 use crate::syntax::ast::{Comparator, Function};
 
 pub type PredicateId = usize;
-pub type Variable = usize;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Term {
-    Variable(Variable),
-    /// A position in [`Rules::constants`].
-    Constant(usize),
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Expression<Leaf = Term> {
-    Leaf(Leaf),
-    Unary(UnaryOp, Box<Self>),
-    Binary(Operator, Box<Self>, Box<Self>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Operator {
-    pub op: BinaryOp,
-    /// Whether an operand is written as a decimal.
-    pub is_decimal: bool,
-    /// Where the operation stands in its rule's source.
-    pub span: Span,
-}
 
 /// An atom. One without arguments has the single argument [`Rules::UNIT`].
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -59,15 +35,6 @@ pub struct Goal {
     pub pattern: Pattern,
     pub negated: bool,
     pub visibility: Visibility,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Comparison {
-    pub op: Comparator,
-    pub left: Expression,
-    pub right: Expression,
-    /// Whether a lone variable on one side may take the value of the other.
-    pub binds: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -99,6 +66,23 @@ pub struct Predicate {
     pub signature: Signature,
     pub width: usize,
     pub role: Role,
+    pub best: Option<Best>,
+}
+
+/// Of the rows that agree on all other columns, only the one with the least or the greatest value here is kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Best {
+    pub column: usize,
+    pub function: Function,
+}
+
+/// Must have no true atom.
+#[derive(Debug)]
+pub enum Constraint {
+    /// With the name of each column's variable.
+    Written(Arc<Origin>, Vec<String>),
+    /// The atoms of this predicate that are true together with their classical negations.
+    Contradiction(PredicateId),
 }
 
 #[derive(Clone, Debug)]
@@ -114,6 +98,9 @@ pub enum Role {
     },
     /// An aggregate's values, computed from its elements.
     Aggregate(Arc<Aggregate>),
+    /// A part of a body, whose text is its name, with the name of each column's variable.
+    Part(Vec<String>),
+    Constraint(Arc<Constraint>),
     /// Any other intermediate result.
     Helper,
 }
@@ -129,8 +116,24 @@ pub struct Aggregate {
     pub group_width: usize,
     pub tuple_width: usize,
     pub witnesses: Vec<PredicateId>,
+    pub sweep: Option<Sweep>,
     pub origin: Arc<Origin>,
     pub span: Span,
+}
+
+/// An aggregate over the tuples whose value at `position` compares so with a limit, for many limits at once.
+///
+/// Each limit is an element of length 0 with it at that position. The results are `group, limit, failed, value`.
+#[derive(Clone, Copy, Debug)]
+pub struct Sweep {
+    pub position: usize,
+    pub op: Comparator,
+}
+
+impl Aggregate {
+    pub fn result_width(&self) -> usize {
+        self.group_width + usize::from(self.sweep.is_some()) + 2
+    }
 }
 
 /// A program's predicates, rules and constants.
@@ -138,9 +141,9 @@ pub struct Aggregate {
 pub struct Rules {
     pub predicates: Vec<Predicate>,
     pub rules: Vec<Rule>,
-    pub constants: Vec<Value>,
+    pub constants: Vec<Datum>,
     pub named: Map<Signature, PredicateId>,
-    constant_ids: Map<Value, usize>,
+    constant_ids: Map<Datum, usize>,
 }
 
 impl Rules {
@@ -159,13 +162,13 @@ impl Rules {
             named: Map::default(),
             constant_ids: Map::default(),
         };
-        rules.constant(Value::Integer(0));
+        rules.constant(Datum::Integer(0));
         rules.add_predicate(Signature::new("true", 0), 1, Role::Helper);
         rules.add_predicate(Signature::new("undefined", 0), 1, Role::Helper);
         rules
     }
 
-    pub fn constant(&mut self, value: Value) -> Term {
+    pub fn constant(&mut self, value: Datum) -> Term {
         Term::Constant(*self.constant_ids.entry(value).or_insert_with_key(|value| {
             self.constants.push(value.canonical());
             self.constants.len() - 1
@@ -173,7 +176,7 @@ impl Rules {
     }
 
     pub fn add_predicate(&mut self, signature: Signature, arity: usize, role: Role) -> PredicateId {
-        self.predicates.push(Predicate { signature, width: arity.max(1), role });
+        self.predicates.push(Predicate { signature, width: arity.max(1), role, best: None });
         self.predicates.len() - 1
     }
 
@@ -190,6 +193,10 @@ impl Rules {
         })
     }
 
+    pub fn constraints(&self) -> impl Iterator<Item = PredicateId> {
+        (0..self.predicates.len()).filter(|predicate| matches!(self.predicates[*predicate].role, Role::Constraint(_)))
+    }
+
     /// A predicate that was made up has its number after the name of the one that it serves.
     pub fn helper_name(&self, predicate: PredicateId) -> String {
         format!("{}_{predicate}", self.predicates[predicate].signature.name)
@@ -198,7 +205,7 @@ impl Rules {
     /// Like [`Rules::spell`], but tells a helper from the predicate that it serves.
     pub fn spell_in_plan(&self, predicate: PredicateId, columns: &[String]) -> String {
         match self.predicates[predicate].role {
-            Role::Named | Role::Exists { .. } => self.spell(predicate, columns),
+            Role::Named | Role::Exists { .. } | Role::Part(_) => self.spell(predicate, columns),
             _ if predicate <= Self::UNDEFINED => self.spell(predicate, columns),
             _ => spell_atom(&self.helper_name(predicate), columns),
         }
@@ -213,9 +220,17 @@ impl Rules {
                 let arguments = kept.iter().map(|kept| kept.then(|| columns.next()).flatten().unwrap_or("_"));
                 format!("{}{}", visibility.prefix(), spell_atom(&signature.name, arguments))
             }
+            Role::Part(variables) if variables.is_empty() => signature.name.clone(),
+            Role::Part(variables) => format!("{} with {}", signature.name, spell_bindings(variables, columns)),
             _ => spell_atom(&signature.name, columns.iter().take(signature.arity)),
         }
     }
+}
+
+/// `X = 1, Y = 2`.
+pub fn spell_bindings(variables: &[String], values: &[String]) -> String {
+    let named = variables.iter().zip(values).filter(|(variable, _)| !variable.starts_with(['_', '#']));
+    named.map(|(variable, value)| format!("{variable} = {value}")).collect::<Vec<String>>().join(", ")
 }
 
 impl Visibility {
@@ -238,19 +253,6 @@ impl Origin {
     }
 }
 
-impl Term {
-    pub fn variable(self) -> Option<Variable> {
-        match self {
-            Self::Variable(variable) => Some(variable),
-            Self::Constant(_) => None,
-        }
-    }
-}
-
-pub fn variables_of(terms: &[Term]) -> impl Iterator<Item = Variable> + Clone {
-    terms.iter().filter_map(|term| term.variable())
-}
-
 impl Pattern {
     pub fn new(predicate: PredicateId, mut arguments: Vec<Term>) -> Self {
         if arguments.is_empty() {
@@ -266,90 +268,6 @@ impl Pattern {
 
     pub fn positive(self) -> Literal {
         Literal::Goal(Goal { pattern: self, negated: false, visibility: Visibility::Plain })
-    }
-}
-
-impl<Leaf: Copy> Expression<Leaf> {
-    pub fn leaf(&self) -> Option<Leaf> {
-        match self {
-            Self::Leaf(leaf) => Some(*leaf),
-            _ => None,
-        }
-    }
-
-    pub fn leaves(&self) -> Vec<Leaf> {
-        match self {
-            Self::Leaf(leaf) => vec![*leaf],
-            Self::Unary(_, operand) => operand.leaves(),
-            Self::Binary(_, left, right) => [left.leaves(), right.leaves()].concat(),
-        }
-    }
-
-    pub fn map<New>(&self, change: &mut impl FnMut(Leaf) -> New) -> Expression<New> {
-        match self {
-            Self::Leaf(leaf) => Expression::Leaf(change(*leaf)),
-            Self::Unary(op, operand) => Expression::Unary(*op, Box::new(operand.map(change))),
-            Self::Binary(op, left, right) => {
-                Expression::Binary(*op, Box::new(left.map(change)), Box::new(right.map(change)))
-            }
-        }
-    }
-
-    pub fn spell(&self, leaf: &impl Fn(Leaf) -> String) -> String {
-        let operand = |operand: &Self| match operand {
-            Self::Binary(..) => format!("({})", operand.spell(leaf)),
-            _ => operand.spell(leaf),
-        };
-        match self {
-            Self::Leaf(inner) => leaf(*inner),
-            Self::Unary(op, inner) => format!("{}({})", op.symbol(), inner.spell(leaf)),
-            // The operands' values no longer show that this does not truncate.
-            Self::Binary(Operator { op: BinaryOp::Divide, is_decimal: true, .. }, left, right) => {
-                format!("{} / @float({})", operand(left), right.spell(leaf))
-            }
-            Self::Binary(Operator { op, .. }, left, right) => {
-                format!("{} {} {}", operand(left), op.symbol(), operand(right))
-            }
-        }
-    }
-}
-
-impl Expression {
-    pub fn variables(&self) -> Vec<Variable> {
-        variables_of(&self.leaves()).collect()
-    }
-}
-
-impl Comparison {
-    pub fn equation(term: Term, value: Expression) -> Self {
-        Self { op: Comparator::Equal, left: Expression::Leaf(term), right: value, binds: true }
-    }
-
-    pub fn variables(&self) -> Vec<Variable> {
-        [self.left.variables(), self.right.variables()].concat()
-    }
-
-    pub fn is_type_test(&self) -> bool {
-        matches!(self.left, Expression::Unary(UnaryOp::Is(_), _))
-    }
-
-    pub fn has_arithmetic(&self) -> bool {
-        self.left.leaf().is_none() || self.right.leaf().is_none()
-    }
-
-    /// The unbound variable that this can bind, and its value.
-    pub fn assignment(&self, is_bound: impl Fn(Variable) -> bool) -> Option<(Variable, &Expression)> {
-        [(&self.left, &self.right), (&self.right, &self.left)].into_iter().find_map(|(target, value)| {
-            let variable = target.leaf()?.variable().filter(|variable| self.binds && !is_bound(*variable))?;
-            value.variables().into_iter().all(&is_bound).then_some((variable, value))
-        })
-    }
-
-    pub fn spell(&self, term: &impl Fn(Term) -> String) -> String {
-        if self.is_type_test() {
-            return format!("{}{}", if self.op == Comparator::Equal { "not " } else { "" }, self.left.spell(term));
-        }
-        format!("{} {} {}", self.left.spell(term), self.op.symbol(), self.right.spell(term))
     }
 }
 

@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::components::relevant;
-use super::constant::evaluate;
-use super::ir::{Pattern, PredicateId, Role, Rule, Rules, Term};
+use super::ir::{Pattern, PredicateId, Role, Rule, Rules};
+use super::query::add_query;
 use super::suggest::nearest;
-use super::{Checked, built_in};
+use super::{Checked, claims};
 use crate::base::diagnostic::refuse;
 use crate::base::{Diagnostic, Result, Set, Signature, Source, Truth};
-use crate::syntax::ast::{self, TermKind};
+use crate::syntax::ast::{self, SHOWN};
 
 /// The predicates that a run is asked for, in place of those that the program shows.
 #[derive(Clone, Debug, Default)]
@@ -18,6 +18,8 @@ pub struct Selection {
     /// Names, each with an arity or standing for every arity.
     pub names: Vec<(String, Option<usize>)>,
     pub query: Option<(ast::Atom, Arc<Source>)>,
+    /// An explanation is given even where a constraint is violated, since it may say why.
+    pub skips_constraints: bool,
     /// About the query's text.
     pub warnings: Vec<Diagnostic>,
 }
@@ -60,6 +62,13 @@ pub struct Linked {
     /// Everything that the shown predicates depend on.
     pub relevant: Set<PredicateId>,
     pub built_in: Set<Signature>,
+    /// Those that the run checks.
+    pub constraints: Vec<PredicateId>,
+}
+
+/// The name that users see.
+fn as_shown(signature: &Signature) -> Signature {
+    Signature::new(signature.name.strip_prefix(SHOWN).unwrap_or(&signature.name), signature.arity)
 }
 
 impl Selection {
@@ -78,12 +87,20 @@ impl Selection {
         named.cloned().chain(self.query.as_ref().map(|(atom, _)| atom.signature())).collect()
     }
 
+    fn constraints(&self, rules: &Rules) -> Vec<PredicateId> {
+        rules.constraints().filter(|_| !self.skips_constraints).collect()
+    }
+
     /// What will be shown, as far as that is known before the facts are.
     pub fn predicates(&self, program: &Checked) -> Vec<(String, Option<usize>)> {
         let wanted = self.wanted(program);
         let known = self.resolve(program, wanted.known.iter()).into_iter();
         let open = wanted.open_names.into_iter().map(|name| (name, None));
-        known.map(|signature| (signature.name, Some(signature.arity))).chain(open).collect()
+        known
+            .map(|signature| as_shown(&signature))
+            .map(|signature| (signature.name, Some(signature.arity)))
+            .chain(open)
+            .collect()
     }
 
     pub fn wanted(&self, program: &Checked) -> Wanted {
@@ -91,8 +108,13 @@ impl Selection {
         let mut known: BTreeSet<Signature> =
             program.rules.named.keys().chain(&program.shown).cloned().chain(exact).collect();
         let shown = self.resolve(program, known.iter());
-        let ids =
-            relevant(&program.rules, shown.iter().filter_map(|signature| program.rules.named.get(signature).copied()));
+        let ids = relevant(
+            &program.rules,
+            shown
+                .iter()
+                .filter_map(|signature| program.rules.named.get(signature).copied())
+                .chain(self.constraints(&program.rules)),
+        );
         let needed =
             program.rules.named.iter().filter(|(_, id)| ids.contains(id)).map(|(signature, _)| signature.clone());
         let is_open = |name: &String| !known.iter().any(|other| other.name == *name);
@@ -122,20 +144,28 @@ impl Linked {
             selection.names.iter().filter_map(|(name, arity)| unknown_selection(name, *arity, &existing)).collect(),
         )?;
         let selected = selection.resolve(program, existing.iter().copied());
-        let (mut rules, built_in) = built_in::resolve(program, |signature| {
+        let (mut rules, built_in) = claims::resolve(program, |signature| {
             selected.contains(signature) || supplied.iter().any(|(other, _)| other == signature)
         });
-        let mut shown: BTreeMap<Signature, PredicateId> = selected
-            .into_iter()
-            .map(|signature| (rules.predicate(&signature), signature))
-            .map(|(id, signature)| (signature, id))
-            .collect();
+        let mut shown: BTreeMap<Signature, PredicateId> = BTreeMap::new();
+        // Terms to show come first, as their names start with `#`. A predicate of the same name adds to them.
+        for signature in selected {
+            let predicate = rules.predicate(&signature);
+            let width = rules.predicates[predicate].width;
+            let target = *shown.entry(as_shown(&signature)).or_insert(predicate);
+            if target != predicate {
+                let body = vec![Pattern::most_general(predicate, width).positive()];
+                rules.rules.push(Rule { head: Pattern::most_general(target, width), body, origin: None });
+            }
+        }
         if let Some((atom, source)) = &selection.query {
             shown.insert(atom.signature(), add_query(&mut rules, program, atom, source)?);
         }
 
         let has_rules: Set<PredicateId> = rules.rules.iter().map(|rule| rule.head.predicate).collect();
-        let needed = relevant(&rules, shown.values().copied());
+        let constraints = selection.constraints(&rules);
+        let roots = || shown.values().chain(&constraints).copied();
+        let needed = relevant(&rules, roots());
         let mut inputs = BTreeMap::new();
         for id in (0..rules.predicates.len()).filter(|id| needed.contains(id)) {
             let (signature, width) = (rules.predicates[id].signature.clone(), rules.predicates[id].width);
@@ -143,7 +173,7 @@ impl Linked {
             if !matches!(rules.predicates[id].role, Role::Named) {
                 continue;
             }
-            if !has_rules.contains(&id) && !has(Truth::Undefined) {
+            if !has_rules.contains(&id) && !has(Truth::Undefined) && rules.predicates[id].best.is_none() {
                 inputs.insert((signature, Truth::True), id);
                 continue;
             }
@@ -157,7 +187,12 @@ impl Linked {
                 inputs.insert((signature.clone(), truth), facts);
             }
         }
-        Ok(Self { relevant: relevant(&rules, shown.values().copied()), rules, inputs, shown, built_in })
+        Ok(Self { relevant: relevant(&rules, roots()), rules, inputs, shown, built_in, constraints })
+    }
+
+    /// What the run is for.
+    pub fn roots(&self) -> impl Iterator<Item = PredicateId> {
+        self.shown.values().chain(&self.constraints).copied()
     }
 }
 
@@ -169,25 +204,6 @@ fn unknown_selection(name: &str, arity: Option<usize>, existing: &BTreeSet<&Sign
     let hint =
         nearest(name, arity, existing.iter().copied()).unwrap_or_else(|| "name one as `win` or `win/1`".to_owned());
     Some(Diagnostic::error(format!("cannot show `{spelled}`: there is no such predicate")).hint(hint))
-}
-
-/// A predicate with the atoms that match `atom`.
-fn add_query(rules: &mut Rules, program: &Checked, atom: &ast::Atom, source: &Source) -> Result<PredicateId> {
-    let mut arguments = Vec::new();
-    for (position, term) in atom.arguments.iter().enumerate() {
-        arguments.push(match &term.kind {
-            TermKind::Variable(name) => {
-                let is_same = |other: &ast::Term| matches!(&other.kind, TermKind::Variable(other) if other == name && name != "_");
-                Term::Variable(atom.arguments.iter().position(is_same).unwrap_or(position))
-            }
-            _ => rules.constant(evaluate(term, &program.constants, source)?),
-        });
-    }
-    let queried = rules.predicate(&atom.signature());
-    let answers = rules.add_helper(queried, arguments.len(), Role::Helper);
-    let body = vec![Pattern::new(queried, arguments.clone()).positive()];
-    rules.rules.push(Rule { head: Pattern::new(answers, arguments), body, origin: None });
-    Ok(answers)
 }
 
 /// A warning for each predicate that is used, but has no rule, fact or file. Unless `all`, only

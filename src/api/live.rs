@@ -15,12 +15,13 @@ use crate::analysis::ir::PredicateId;
 use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
 use crate::analysis::{Checked, Selection};
-use crate::base::{Atom, Diagnostic, Result, Set, Signature, Truth};
+use crate::base::{Atom, Diagnostic, Fact, Result, Set, Signature, Truth};
 use crate::dataflow::Worker;
 use crate::engine::live::{Edit, LiveDataflow, TRANSITIONS};
 use crate::input::Facts;
 use crate::output::{Sorted, Style, print};
 use crate::rows::{Cell, Run, width_of};
+use crate::syntax::Dialect;
 
 /// A shown atom whose value a commit changed.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -50,6 +51,7 @@ pub struct Change {
 /// ```
 pub struct Live {
     pub(crate) session: Session,
+    pub(crate) dialect: Dialect,
     wanted: Wanted,
     inputs: BTreeMap<(Signature, Truth), PredicateId>,
     built_in: Set<Signature>,
@@ -117,6 +119,7 @@ impl Live {
         });
         let mut live = Self {
             session,
+            dialect: program.dialect,
             wanted: selection.wanted(program),
             inputs: prepared.linked.inputs,
             built_in: prepared.linked.built_in,
@@ -136,15 +139,18 @@ impl Live {
 
     /// Adds `atom` to the facts at the next commit. Facts are a set, so adding one twice changes nothing.
     pub fn insert(&mut self, atom: &Atom) -> Result<()> {
-        self.edit(atom, &[Truth::True], true)
+        self.set(&atom.to_fact(), Truth::True)
     }
 
     /// Takes `atom` out of the true and the undefined facts at the next commit. Rules may still derive it.
     pub fn remove(&mut self, atom: &Atom) -> Result<()> {
-        self.edit(atom, &[Truth::True, Truth::Undefined], false)
+        self.set(&atom.to_fact(), Truth::False)
     }
 
-    fn edit(&mut self, atom: &Atom, truths: &[Truth], is_present: bool) -> Result<()> {
+    /// At the next commit, adds a true or an undefined fact, or removes both. It may have compound terms.
+    pub fn set(&mut self, atom: &Fact, truth: Truth) -> Result<()> {
+        let is_present = truth != Truth::False;
+        let truths = if is_present { &[truth][..] } else { &[Truth::True, Truth::Undefined] };
         let signature = atom.signature();
         if !self.wanted.is_known(&signature) || self.wanted.is_open(&signature.name) && !self.shown.contains(&signature)
         {
@@ -163,7 +169,7 @@ impl Live {
         Ok(())
     }
 
-    fn row(&self, atom: &Atom) -> Result<Vec<Cell>> {
+    fn row(&self, atom: &Fact) -> Result<Vec<Cell>> {
         if atom.is_valid() {
             self.session.guard(|| Ok(self.session.decoder.dictionary.row(atom)))
         } else {
@@ -178,7 +184,7 @@ impl Live {
 
     /// Applies the insertions and removals so far, in order, and returns what they changed.
     ///
-    /// After an error of the kind [`Input`](crate::ErrorKind::Input) about an aggregate, the facts and the
+    /// After an error of the kind [`Input`](crate::ErrorKind::Input) about an aggregate or a constraint, the facts and the
     /// model are as they were before. After any other, this model is of no more use.
     pub fn commit(&mut self) -> Result<Vec<Change>> {
         self.apply()??;
@@ -241,10 +247,14 @@ impl Live {
         self.session.guard(|| {
             let mut changes = Vec::new();
             for (predicate, sorted) in self.sorted_changes() {
-                sorted?.for_each(predicate.arity, |values, group| {
-                    let (from, to) = TRANSITIONS[group];
-                    changes.push(Change { atom: Atom::new(&predicate.name, values.iter().cloned()), from, to });
-                });
+                sorted?.for_each(
+                    predicate.arity,
+                    |value| value.to_value(),
+                    |values, group| {
+                        let (from, to) = TRANSITIONS[group];
+                        changes.push(Change { atom: Atom::new(&predicate.name, values.iter().cloned()), from, to });
+                    },
+                );
             }
             Ok(changes)
         })
@@ -270,6 +280,11 @@ impl Live {
 
     /// The value of a shown atom, as of the last commit.
     pub fn value(&mut self, atom: &Atom) -> Result<Truth> {
+        self.value_of_fact(&atom.to_fact())
+    }
+
+    /// The same, for an atom that may have compound terms.
+    pub fn value_of_fact(&mut self, atom: &Fact) -> Result<Truth> {
         self.send(Command::Value(position(&atom.signature(), self.predicates())?, self.row(atom)?));
         let Reply::Value(truth) = self.reply()? else { unreachable!("each command has its own kind of reply") };
         Ok(truth)

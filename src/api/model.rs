@@ -4,7 +4,8 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use crate::analysis::suggest::nearest;
-use crate::base::{Atom, Diagnostic, Error, Result, Signature, Truth, Value};
+use crate::base::value::ValueRef;
+use crate::base::{Atom, Datum, Diagnostic, Error, Fact, Result, Signature, Truth, Value};
 use crate::dataflow::Effort;
 use crate::engine::batch::{ComponentReport, Extension, sizes};
 use crate::output::{Decoder, Format, Sorted, Style, print};
@@ -57,25 +58,45 @@ impl Model {
 
     /// The value of `atom`.
     pub fn value(&self, atom: &Atom) -> Result<Truth> {
+        self.value_of_fact(&atom.to_fact())
+    }
+
+    /// The same, for an atom that may have compound terms.
+    pub fn value_of_fact(&self, atom: &Fact) -> Result<Truth> {
         let extension = self.extension(&atom.signature())?;
         let cells = atom
             .arguments
             .iter()
             .map(|value| self.decoder.dictionary.find(value.as_ref()))
             .chain(atom.arguments.is_empty().then_some(Some(cell::UNIT)));
-        let Some(row) = cells.collect::<Option<Vec<Cell>>>() else { return Ok(Truth::False) };
         self.decoder.guard(|| {
+            let Some(row) = cells.collect::<Option<Vec<Cell>>>() else { return Ok(Truth::False) };
             let half = extension.iter().position(|runs| runs.iter().any(|run| Cursor::new(run.clone()).contains(&row)));
             Ok(half.map_or(Truth::False, |half| HALVES[half]))
         })
     }
 
     /// Visits the arguments and value of each atom of `predicate` that is not false, in order.
-    pub fn for_each(&self, predicate: &Signature, mut visit: impl FnMut(&[Value], Truth)) -> Result<()> {
+    /// A compound term comes as the text that it prints as.
+    pub fn for_each(&self, predicate: &Signature, visit: impl FnMut(&[Value], Truth)) -> Result<()> {
+        self.visit(predicate, |value| value.to_value(), visit)
+    }
+
+    /// The same, with compound terms as they are.
+    pub fn for_each_fact(&self, predicate: &Signature, visit: impl FnMut(&[Datum], Truth)) -> Result<()> {
+        self.visit(predicate, |value| value.to_datum(), visit)
+    }
+
+    fn visit<T>(
+        &self,
+        predicate: &Signature,
+        convert: fn(ValueRef<'_>) -> T,
+        mut visit: impl FnMut(&[T], Truth),
+    ) -> Result<()> {
         let extension = self.extension(predicate)?;
         self.decoder.guard(|| {
             self.sorted(predicate, extension)
-                .map(|sorted| sorted.for_each(predicate.arity, |values, half| visit(values, HALVES[half])))
+                .map(|sorted| sorted.for_each(predicate.arity, convert, |values, half| visit(values, HALVES[half])))
         })
     }
 

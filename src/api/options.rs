@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use crate::analysis::Selection;
+use crate::analysis::{Checked, Selection};
 use crate::base::{Result, Source};
 use crate::input::ReadOptions;
 use crate::plan::Strategy;
@@ -56,10 +56,17 @@ fn parse_predicate(text: &str) -> (String, Option<usize>) {
 }
 
 impl Options {
-    pub(crate) fn selection(&self) -> Result<Selection> {
+    pub(crate) fn selection(&self, program: &Checked) -> Result<Selection> {
         let mut warnings = Vec::new();
         let source = self.query.as_ref().map(|query| Source::new("--query", query));
-        let query = source.map(|source| parse_atom(&source, &mut warnings).map(|atom| (atom, source))).transpose()?;
-        Ok(Selection { names: self.show.iter().map(|name| parse_predicate(name)).collect(), query, warnings })
+        let query = source
+            .map(|source| parse_atom(&source, program.dialect, &mut warnings).map(|atom| (atom, source)))
+            .transpose()?;
+        Ok(Selection {
+            names: self.show.iter().map(|name| parse_predicate(name)).collect(),
+            query,
+            warnings,
+            skips_constraints: false,
+        })
     }
 }

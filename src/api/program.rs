@@ -5,12 +5,12 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::{Live, Model, Options, Seat, Session};
-use crate::analysis::constant::{Constants, evaluate};
+use crate::analysis::constant::{Constants, evaluate, read_term};
 use crate::analysis::{Checked, check};
-use crate::base::{Atom, Diagnostic, Error, Result, Source, Value};
+use crate::base::{Atom, Datum, Diagnostic, Error, Fact, Result, Source, Value};
 use crate::explain::{Cutoff, Explanation};
 use crate::input::Facts;
-use crate::syntax::{parse_atom, read_source};
+use crate::syntax::{Dialect, Syntax, parse_atom, read_source};
 
 /// Rules that have been parsed and found safe. One program can serve many runs.
 #[derive(Clone, Debug)]
@@ -31,34 +31,44 @@ impl Program {
 
     /// Parses `text`, with `constants` in place of its `#const`s of the same names.
     pub fn parse_with(text: &str, constants: &[(&str, Value)]) -> Result<Self> {
-        Self::of_sources(vec![Source::new("<program>", text)], constants, Vec::new())
+        Self::parse_in(&Syntax::default(), text, constants)
+    }
+
+    /// The same, in a dialect of one's choice.
+    pub fn parse_in(syntax: &Syntax, text: &str, constants: &[(&str, Value)]) -> Result<Self> {
+        Self::of_sources(vec![Source::new("<program>", text)], syntax, given(constants), Vec::new())
     }
 
     /// Reads the files at `paths` as one program, with `constants` as for [`Program::parse_with`].
     pub fn read(paths: &[impl AsRef<Path>], constants: &[(&str, Value)]) -> Result<Self> {
+        Self::read_in(&Syntax::default(), paths, constants)
+    }
+
+    /// The same, in a dialect of one's choice.
+    pub fn read_in(syntax: &Syntax, paths: &[impl AsRef<Path>], constants: &[(&str, Value)]) -> Result<Self> {
         let mut notes = Vec::new();
         let sources =
             paths.iter().map(|path| read_source(path.as_ref(), &mut notes)).collect::<std::result::Result<_, _>>()?;
-        Self::of_sources(sources, constants, notes)
+        Self::of_sources(sources, syntax, given(constants), notes)
     }
 
     pub(crate) fn of_sources(
         sources: Vec<Arc<Source>>,
-        constants: &[(&str, Value)],
+        syntax: &Syntax,
+        constants: Constants,
         notes: Vec<Diagnostic>,
     ) -> Result<Self> {
-        let given = Atom::new("#const", constants.iter().map(|(_, value)| value.clone()));
+        let given = Fact { predicate: "#const".to_owned(), arguments: constants.values().cloned().collect() };
         if !given.is_valid() {
             return Err(given.invalid());
         }
-        let constants: Constants = constants.iter().map(|(name, _)| (*name).to_owned()).zip(given.arguments).collect();
-        Ok(Self { checked: Arc::new(check(sources, &constants, notes)?) })
+        Ok(Self { checked: Arc::new(check(sources, syntax, &constants, notes)?) })
     }
 
     /// Computes the well-founded model of the shown predicates.
     pub fn solve(&self, facts: &Facts, options: &Options) -> Result<Model> {
         let session = Session::start(options, &Arc::default(), Seat::guest())?;
-        session.guard(|| session.solve(&self.checked, facts, &options.selection()?, true))
+        session.guard(|| session.solve(&self.checked, facts, &options.selection(&self.checked)?, true))
     }
 
     /// Computes the model, and keeps it current as facts are added and removed.
@@ -67,7 +77,7 @@ impl Program {
             Session::start(options, &Arc::default(), Seat::guest())?,
             &self.checked,
             facts,
-            &options.selection()?,
+            &options.selection(&self.checked)?,
         )
     }
 
@@ -82,18 +92,40 @@ impl Program {
     /// # Ok::<(), tertium::Error>(())
     /// ```
     pub fn explain(&self, atom: &Atom, facts: &Facts, options: &Options, cutoff: Cutoff) -> Result<Explanation> {
+        self.explain_fact(&atom.to_fact(), facts, options, cutoff)
+    }
+
+    /// The same, for an atom that may have compound terms.
+    pub fn explain_fact(&self, atom: &Fact, facts: &Facts, options: &Options, cutoff: Cutoff) -> Result<Explanation> {
         let session = Session::start(options, &Arc::default(), Seat::guest())?;
         session.guard(|| session.explain(&self.checked, facts, atom, cutoff))
     }
 }
 
-impl Atom {
+fn given(constants: &[(&str, Value)]) -> Constants {
+    constants.iter().map(|(name, value)| ((*name).to_owned(), value.clone().into())).collect()
+}
+
+impl Fact {
     /// Reads `source` as one ground atom, whose names may be among `constants`.
-    pub(crate) fn read(source: &Source, constants: &Constants, warnings: &mut Vec<Diagnostic>) -> Result<Self> {
-        let atom = parse_atom(source, warnings)?;
+    pub(crate) fn read(
+        source: &Source,
+        dialect: Dialect,
+        constants: &Constants,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Self> {
+        let atom = parse_atom(source, dialect, warnings)?;
         let arguments =
             atom.arguments.iter().map(|term| evaluate(term, constants, source).map(|value| value.canonical()));
         Ok(Self { arguments: arguments.collect::<std::result::Result<_, _>>()?, predicate: atom.name })
+    }
+}
+
+impl FromStr for Fact {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::read(&Source::new("<atom>", text), Dialect::Tertium, &Constants::default(), &mut Vec::new())
     }
 }
 
@@ -101,6 +133,18 @@ impl FromStr for Atom {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        Self::read(&Source::new("<atom>", text), &Constants::default(), &mut Vec::new())
+        let fact: Fact = text.parse()?;
+        if fact.arguments.iter().any(|argument| matches!(argument, Datum::Compound(_))) {
+            return Err(Error::input(format!("`{fact}` has a compound term, so it is a `Fact` and no `Atom`")));
+        }
+        Ok(fact.to_atom())
+    }
+}
+
+impl FromStr for Datum {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Ok(read_term(text)?)
     }
 }

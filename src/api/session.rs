@@ -14,7 +14,7 @@ use crate::analysis::ir::{PredicateId, Rules};
 use crate::analysis::link::undefined_predicates;
 use crate::analysis::{Checked, Linked, Selection};
 use crate::base::diagnostic::refuse;
-use crate::base::{Atom, Control, Diagnostic, Error, Map, Result, Severity, Tuning};
+use crate::base::{Control, Diagnostic, Error, Fact, Map, Result, Severity, Tuning};
 use crate::cluster::{self, Membership, Peers};
 use crate::dataflow::{Effort, Job, Partitioner, Worker, start_workers};
 use crate::engine::History;
@@ -275,12 +275,15 @@ impl Session {
         })
     }
 
-    pub fn explain(&self, program: &Checked, facts: &Facts, atom: &Atom, cutoff: Cutoff) -> Result<Explanation> {
+    pub fn explain(&self, program: &Checked, facts: &Facts, atom: &Fact, cutoff: Cutoff) -> Result<Explanation> {
         if !atom.is_valid() {
             return Err(atom.invalid());
         }
-        let selection =
-            Selection { names: vec![(atom.predicate.clone(), Some(atom.arguments.len()))], ..Selection::default() };
+        let selection = Selection {
+            names: vec![(atom.predicate.clone(), Some(atom.arguments.len()))],
+            skips_constraints: true,
+            ..Selection::default()
+        };
         let mut prepared = self.prepare(program, facts, &selection, Purpose::Explaining(atom))?;
         let mut kept: Vec<PredicateId> = prepared.linked.relevant.iter().copied().collect();
         kept.sort_unstable();
@@ -311,7 +314,7 @@ impl Session {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose<'a> {
     Batch,
-    Explaining(&'a Atom),
+    Explaining(&'a Fact),
     /// Facts will be added and removed.
     Live,
 }

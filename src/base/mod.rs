@@ -1,9 +1,12 @@
 //! What every stage shares: values, diagnostics, and the state of a run in progress.
 
 pub mod arithmetic;
+pub mod compound;
 pub mod control;
+mod datum;
 pub mod diagnostic;
 pub mod findings;
+pub mod functions;
 mod number;
 pub mod source;
 pub mod text;
@@ -11,12 +14,14 @@ mod traffic;
 pub mod tuning;
 pub mod value;
 
+pub use compound::Compound;
 pub use control::Control;
+pub use datum::Datum;
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Result, Severity};
 pub use number::Number;
 pub use source::{Source, Span};
 pub use tuning::Tuning;
-pub use value::{Atom, Signature, Truth, Value};
+pub use value::{Atom, Fact, Signature, Truth, Value};
 
 pub type Map<K, V> = foldhash::HashMap<K, V>;
 pub type Set<T> = foldhash::HashSet<T>;
@@ -25,3 +30,5 @@ pub type Set<T> = foldhash::HashSet<T>;
 pub const MAX_ARITY: usize = 1024;
 /// The longest text, line or statement, in bytes.
 pub const MAX_FIELD_BYTES: usize = 16 << 20;
+/// How deep a compound term may be. A list is as deep as it is long.
+pub const MAX_TERM_DEPTH: u32 = 1_000_000;

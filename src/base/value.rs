@@ -6,7 +6,8 @@ use std::hash::{Hash, Hasher};
 
 use serde::{Deserialize, Serialize};
 
-use super::Number;
+use super::compound::{self, Compound, Token, Tokens};
+use super::{Datum, Number};
 
 /// An argument of an atom. Numbers sort before texts, and texts by their UTF-8 bytes.
 ///
@@ -21,11 +22,12 @@ pub enum Value {
     Text(String),
 }
 
-/// A [`Value`] that borrows its text.
+/// A [`Datum`] that borrows its bytes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ValueRef<'a> {
     Number(Number),
     Text(&'a str),
+    Compound(&'a [u8]),
 }
 
 impl Value {
@@ -36,25 +38,6 @@ impl Value {
             Self::Text(text) => ValueRef::Text(text),
         }
     }
-
-    /// In a program, `Decimal(2.0)` stands for a number that was written as a decimal.
-    pub(crate) fn written(number: Number, is_decimal: bool) -> Self {
-        match number {
-            Number::Integer(integer) if is_decimal && Number::from_f64(integer as f64) == Some(number) => {
-                Self::Decimal(integer as f64)
-            }
-            _ => ValueRef::Number(number).to_value(),
-        }
-    }
-
-    pub(crate) fn is_decimal(&self) -> bool {
-        matches!(self, Self::Decimal(_))
-    }
-
-    /// With a whole number as an `Integer`.
-    pub(crate) fn canonical(&self) -> Self {
-        self.as_ref().to_value()
-    }
 }
 
 impl ValueRef<'_> {
@@ -63,6 +46,24 @@ impl ValueRef<'_> {
             Self::Number(Number::Integer(integer)) => Value::Integer(integer),
             Self::Number(Number::Decimal(decimal)) => Value::Decimal(decimal),
             Self::Text(text) => Value::Text(text.to_owned()),
+            Self::Compound(_) => Value::Text(self.to_string()),
+        }
+    }
+
+    pub fn to_datum(self) -> Datum {
+        match self {
+            Self::Compound(bytes) => Datum::Compound(Compound(bytes.to_vec())),
+            _ => self.to_value().into(),
+        }
+    }
+
+    fn is_finite(self) -> bool {
+        match self {
+            Self::Number(number) => number.to_f64().is_finite(),
+            Self::Text(_) => true,
+            Self::Compound(bytes) => {
+                Tokens(bytes).all(|token| !matches!(token, Token::Atomic(value) if !value.is_finite()))
+            }
         }
     }
 
@@ -78,9 +79,10 @@ impl ValueRef<'_> {
     pub fn compare(self, other: ValueRef<'_>) -> Ordering {
         match (self, other) {
             (Self::Number(left), ValueRef::Number(right)) => left.compare(right),
-            (Self::Number(_), ValueRef::Text(_)) => Ordering::Less,
-            (Self::Text(_), ValueRef::Number(_)) => Ordering::Greater,
             (Self::Text(left), ValueRef::Text(right)) => left.cmp(right),
+            (Self::Compound(left), ValueRef::Compound(right)) => compound::compare(left, right),
+            (Self::Number(_), _) | (_, ValueRef::Compound(_)) => Ordering::Less,
+            (_, ValueRef::Number(_)) | (Self::Compound(_), _) => Ordering::Greater,
         }
     }
 }
@@ -91,10 +93,16 @@ pub fn is_bare(text: &str) -> bool {
         && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
 }
 
+/// The name of a predicate or a compound term. That of a classical negation keeps its sign.
+pub fn spell_name(name: &str) -> String {
+    if name.strip_prefix('-').is_some_and(is_bare) { name.to_owned() } else { ValueRef::Text(name).to_string() }
+}
+
 impl fmt::Display for ValueRef<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Number(number) => number.fmt(f),
+            Self::Compound(bytes) => compound::spell(bytes, f),
             Self::Text(text) if is_bare(text) => f.write_str(text),
             Self::Text(text) => {
                 f.write_char('"')?;
@@ -143,10 +151,17 @@ impl Eq for Value {}
 
 impl Hash for Value {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        match self.as_ref() {
-            ValueRef::Number(Number::Integer(integer)) => integer.hash(state),
-            ValueRef::Number(Number::Decimal(decimal)) => decimal.to_bits().hash(state),
-            ValueRef::Text(text) => text.hash(state),
+        self.as_ref().hash(state);
+    }
+}
+
+impl Hash for ValueRef<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match self {
+            Self::Number(Number::Integer(integer)) => integer.hash(state),
+            Self::Number(Number::Decimal(decimal)) => decimal.to_bits().hash(state),
+            Self::Text(text) => text.hash(state),
+            Self::Compound(bytes) => bytes.hash(state),
         }
     }
 }
@@ -214,18 +229,23 @@ impl Signature {
 
 impl fmt::Display for Signature {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", ValueRef::Text(&self.name), self.arity)
+        write!(f, "{}/{}", spell_name(&self.name), self.arity)
     }
 }
 
 /// A ground atom. It displays as `move(1,"exit door")`, and parses from the same.
+///
+/// In an `Atom<Term>`, which is also called a [`Fact`], arguments can be compound terms.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Atom {
+pub struct Atom<Argument = Value> {
     /// The predicate's name.
     pub predicate: String,
     /// The arguments.
-    pub arguments: Vec<Value>,
+    pub arguments: Vec<Argument>,
 }
+
+/// An atom whose arguments can be compound terms.
+pub type Fact = Atom<Datum>;
 
 impl Atom {
     /// An atom of `predicate`.
@@ -233,9 +253,21 @@ impl Atom {
         Self { predicate: predicate.into(), arguments: arguments.into_iter().map(Into::into).collect() }
     }
 
-    /// False if an argument is infinite or not a number.
+    /// The same atom. No text becomes a compound term, whatever it looks like.
+    pub fn to_fact(&self) -> Fact {
+        Fact { predicate: self.predicate.clone(), arguments: self.arguments.iter().cloned().map(Datum::from).collect() }
+    }
+}
+
+impl Fact {
+    /// The same atom, with each compound term as the text that it prints as.
+    pub fn to_atom(&self) -> Atom {
+        Atom::new(&self.predicate, self.arguments.iter().map(Datum::to_value))
+    }
+
+    /// False if a number in it is infinite or not a number.
     pub(crate) fn is_valid(&self) -> bool {
-        !self.arguments.iter().any(|value| matches!(value, Value::Decimal(decimal) if !decimal.is_finite()))
+        self.arguments.iter().all(|value| value.as_ref().is_finite())
     }
 
     pub(crate) fn invalid(&self) -> super::Error {
@@ -247,20 +279,20 @@ impl Atom {
     }
 }
 
-impl Ord for Atom {
+impl<Argument: Ord> Ord for Atom<Argument> {
     fn cmp(&self, other: &Self) -> Ordering {
         let left = (&self.predicate, self.arguments.len(), &self.arguments);
         left.cmp(&(&other.predicate, other.arguments.len(), &other.arguments))
     }
 }
 
-impl PartialOrd for Atom {
+impl<Argument: Ord> PartialOrd for Atom<Argument> {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl fmt::Display for Atom {
+impl<Argument: fmt::Display> fmt::Display for Atom<Argument> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&spell_atom(&self.predicate, &self.arguments))
     }
@@ -269,6 +301,6 @@ impl fmt::Display for Atom {
 /// `name(a,b)`, or `name` alone.
 pub fn spell_atom(name: &str, arguments: impl IntoIterator<Item = impl fmt::Display>) -> String {
     let arguments: Vec<String> = arguments.into_iter().map(|argument| argument.to_string()).collect();
-    let name = ValueRef::Text(name);
-    if arguments.is_empty() { name.to_string() } else { format!("{name}({})", arguments.join(",")) }
+    let name = spell_name(name);
+    if arguments.is_empty() { name } else { format!("{name}({})", arguments.join(",")) }
 }

@@ -11,10 +11,10 @@ use clap::Args;
 use super::Console;
 use crate::analysis::Selection;
 use crate::api::{Options, Program, Seat, Session};
-use crate::base::{Number, Result, Source, Value};
+use crate::base::{Datum, Number, Result, Source};
 use crate::input::{DecimalMark, Facts, Header, Quoting, ReadOptions};
 use crate::plan::Strategy;
-use crate::syntax::{read_source, unquote};
+use crate::syntax::{Dialect, Syntax, read_source, unquote};
 
 /// A program and its facts.
 #[derive(Args, Clone, Debug)]
@@ -30,7 +30,10 @@ pub struct Inputs {
     inputs: Vec<(Option<String>, PathBuf)>,
     /// Set a constant, in place of its #const
     #[arg(short, long = "const", value_name = "NAME=VALUE", value_parser = parse_constant)]
-    constants: Vec<(String, Value)>,
+    constants: Vec<(String, Datum)>,
+    /// The language that the program was written for [default: souffle with a .decl, and else tertium]
+    #[arg(long, value_enum, value_name = "NAME")]
+    dialect: Option<Dialect>,
     /// Make every warning an error
     #[arg(long)]
     strict: bool,
@@ -87,8 +90,8 @@ pub struct Shown {
 }
 
 impl Shown {
-    pub fn selection(&self) -> Result<Selection> {
-        Options { show: self.show.clone(), query: self.query.clone(), ..Options::default() }.selection()
+    pub fn selection(&self, program: &Program) -> Result<Selection> {
+        Options { show: self.show.clone(), query: self.query.clone(), ..Options::default() }.selection(&program.checked)
     }
 }
 
@@ -109,9 +112,8 @@ impl Inputs {
                 self.programs.iter().map(|path| read_source(path, &mut notes)).collect::<std::result::Result<_, _>>()?
             }
         };
-        let constants: Vec<(&str, Value)> =
-            self.constants.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
-        let program = Program::of_sources(sources, &constants, notes)?;
+        let syntax = Syntax { dialect: self.dialect, ..Syntax::default() };
+        let program = Program::of_sources(sources, &syntax, self.constants.iter().cloned().collect(), notes)?;
         session.program_memory.resize(program.checked.sources.iter().map(|source| source.text.len()).sum());
         Ok(program)
     }
@@ -165,15 +167,15 @@ fn parse_input(text: &str) -> Parsed<(Option<String>, PathBuf)> {
 }
 
 /// A value in quotes is a text, and so is one that is not spelled as a number.
-fn parse_constant(text: &str) -> Parsed<(String, Value)> {
+fn parse_constant(text: &str) -> Parsed<(String, Datum)> {
     let (name, value) =
         text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("expected a name and a value, such as n=10")?;
     let value = match value.starts_with(['"', '\'']).then(|| unquote(value)) {
-        Some(Ok((text, length))) if length == value.len() => Value::Text(text),
+        Some(Ok((text, length))) if length == value.len() => Datum::Text(text),
         Some(_) => return Err("the quotes do not match".to_owned()),
         None => match Number::parse(value) {
-            Some(number) => Value::written(number, value.contains(['.', 'e', 'E'])),
-            None => Value::Text(value.to_owned()),
+            Some(number) => Datum::written(number, value.contains(['.', 'e', 'E'])),
+            None => Datum::Text(value.to_owned()),
         },
     };
     Ok((name.trim().to_owned(), value))

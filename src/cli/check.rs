@@ -25,7 +25,7 @@ pub struct Check {
 impl Check {
     pub fn execute(self, console: &Console) -> Result<()> {
         let (program, session) = self.inputs.start(console)?;
-        let selection = self.shown.selection()?;
+        let selection = self.shown.selection(&program)?;
         session.guard(|| {
             let prepared = session.prepare(&program.checked, &self.inputs.facts(), &selection, Purpose::Batch)?;
             for note in unbounded_counters(&prepared.linked) {

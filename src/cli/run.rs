@@ -52,7 +52,7 @@ pub struct Run {
 
 impl Run {
     pub fn execute(self, console: &Console) -> Result<()> {
-        let (style, selection) = (self.style()?, self.shown.selection()?);
+        let style = self.style()?;
         let output = format!("{:?}", (self.count, self.output.is_some(), style.format, style.spreadsheet));
         let terms = vec![
             ("command", "run".to_owned()),
@@ -60,6 +60,7 @@ impl Run {
             ("options --count, -D, --format and --spreadsheet", output),
         ];
         let (program, session, children) = self.cluster.start(&self.inputs, console, terms)?;
+        let selection = self.shown.selection(&program)?;
         session.guard(|| {
             // What cannot be written is better found before the work than after it.
             let stats = self.stats.as_deref().filter(|_| session.peers.process == 0);

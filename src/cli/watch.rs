@@ -10,7 +10,7 @@ use super::console::written;
 use super::group::{Children, Cluster};
 use crate::api::Live;
 use crate::base::diagnostic::refuse;
-use crate::base::{Atom, Diagnostic, Error, ErrorKind, MAX_FIELD_BYTES, Map, Result, Source};
+use crate::base::{Diagnostic, Error, ErrorKind, Fact, MAX_FIELD_BYTES, Map, Result, Source, Truth};
 use crate::output::{Format, Style};
 
 /// Keep the model current while facts are added and removed on standard input
@@ -52,8 +52,8 @@ impl Watch {
             ));
         }
         let terms = vec![("command", "watch".to_owned()), ("options --show and --query", format!("{:?}", self.shown))];
-        let selection = self.shown.selection()?;
         let (program, session, children) = self.cluster.start(&self.inputs, console, terms)?;
+        let selection = self.shown.selection(&program)?;
         let mut live = Live::start(session, &program.checked, &self.inputs.facts(), &selection)?;
         console.end_progress();
         if live.session.peers.process == 0 {
@@ -147,7 +147,7 @@ fn apply_line(live: &mut Live, bytes: &[u8], number: usize, console: &Console) -
         "commit." => Ok(Line::Commit),
         _ if line.starts_with(['+', '-']) => {
             let mut warnings = Vec::new();
-            let atom = Atom::read(&source, &Map::default(), &mut warnings)?;
+            let atom = Fact::read(&source, live.dialect, &Map::default(), &mut warnings)?;
             if live.session.options.strict {
                 refuse(warnings.drain(..).map(Diagnostic::into_error).collect())?;
             }
@@ -158,7 +158,7 @@ fn apply_line(live: &mut Live, bytes: &[u8], number: usize, console: &Console) -
                 return Err(bad(Diagnostic::error("this fact has no full stop")
                     .hint("a line that was cut short must not pass for a whole one")));
             }
-            let edited = if line.starts_with('+') { live.insert(&atom) } else { live.remove(&atom) };
+            let edited = live.set(&atom, if line.starts_with('+') { Truth::True } else { Truth::False });
             edited.map(|()| Line::Edit).map_err(|error| {
                 if error.kind() == ErrorKind::Input { bad(error.diagnostics()[0].clone()) } else { error }
             })

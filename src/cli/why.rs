@@ -5,7 +5,7 @@ use clap::{Args, ValueEnum};
 use super::Console;
 use super::arguments::Inputs;
 use super::console::print;
-use crate::base::{Atom, Result, Source};
+use crate::base::{Fact, Result, Source};
 use crate::explain::Cutoff;
 
 /// Explain why an atom is true, undefined or false
@@ -40,7 +40,12 @@ impl Why {
     pub fn execute(self, console: &Console) -> Result<()> {
         let (program, session) = self.inputs.start(console)?;
         let mut warnings = Vec::new();
-        let atom = Atom::read(&Source::new("<atom>", self.atom), &program.checked.constants, &mut warnings)?;
+        let atom = Fact::read(
+            &Source::new("<atom>", self.atom),
+            program.checked.dialect,
+            &program.checked.constants,
+            &mut warnings,
+        )?;
         for warning in warnings {
             console.control.warn(warning);
         }

@@ -182,10 +182,10 @@ impl Peers {
                 }
                 Ok(Frame::Gathered(bytes)) => drop(gather.send(bytes)),
                 Ok(Frame::Intern(id, entries)) => {
-                    self.send(peer, Frame::Answer(id, dictionary.intern(&entries), Entries::default()))
+                    self.send(peer, Frame::Answer(id, dictionary.intern_stored(&entries), Entries::default()))
                 }
                 Ok(Frame::Resolve(id, cells)) => {
-                    self.send(peer, Frame::Answer(id, Vec::new(), dictionary.resolve(&cells)))
+                    self.send(peer, Frame::Answer(id, Vec::new(), dictionary.resolve_stored(&cells)))
                 }
                 Ok(Frame::Answer(id, cells, entries)) => {
                     drop(self.requests.lock().1.remove(&id).map(|asker| asker.send((cells, entries))))

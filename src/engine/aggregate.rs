@@ -1,17 +1,19 @@
 //! The value of an aggregate for each group of its elements.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::tally::{Tally, beats};
-use crate::analysis::ir::{Aggregate, Rules};
+use crate::analysis::ir::{Aggregate, Rules, Sweep};
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Number, Result};
 use crate::dataflow::{Job, Partitioner, Table, Trouble, Warner, Worker, identity};
+use crate::rows::merge::union;
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Dictionary, Run, RunBuilder, ValueCache, cell};
+use crate::rows::{Cell, Dictionary, Holder, Run, RunBuilder, Store, ValueCache, cell};
 use crate::syntax::ast::Function;
 
 pub struct Aggregator {
@@ -37,7 +39,13 @@ impl Aggregator {
 
     /// The values of all groups, from this worker's sorted share of the `elements`.
     pub fn reduce_table(mut self, worker: &mut Worker, elements: Run) -> Result<Table> {
-        let width = self.definition.group_width + 2;
+        let width = self.definition.result_width();
+        if self.definition.sweep.is_some() {
+            // A group is swept whole, and usually there is only one.
+            let gathered = union(worker.gather(vec![elements]).into_iter().flatten());
+            let values = self.reduce_all(gathered)?;
+            return Ok(Table::of_bags(worker, vec![(width, values)]).remove(0));
+        }
         let partitioner = Arc::clone(&worker.job.partitioner);
         let mut shared = Shared::default();
         let values = self.reduce(elements, Some((&partitioner, &mut shared)))?;
@@ -51,7 +59,55 @@ impl Aggregator {
 
     /// A row for each group of the sorted `elements`, which has them whole.
     pub fn reduce_all(&mut self, elements: Run) -> Result<Run> {
-        self.reduce(elements, None)
+        let Some(sweep) = self.definition.sweep else { return self.reduce(elements, None) };
+        let key = self.definition.group_width;
+        let bytes = elements.len() * (self.width * size_of::<Cell>() + 64);
+        let _memory = Store::with_current(|store| store.reserve(Holder::Replica, bytes));
+        let cells: Vec<Cell> = elements.into_pages().iter().flat_map(|page| page.load().to_vec()).collect();
+        self.values.load(
+            &self.dictionary,
+            cells.chunks_exact(self.width).flat_map(|row| [row[key], row[key + sweep.position]]),
+        );
+        let mut rows: Vec<&[Cell]> = cells.chunks_exact(self.width).collect();
+        let mut results = Vec::new();
+        for group in rows.chunk_by_mut(|left, right| left[..key] == right[..key]) {
+            self.sweep(group, sweep, &mut results)?;
+        }
+        sort(&mut results, key + 3, Duplicates::Remove);
+        Ok(Run::from_cells(&results, key + 3))
+    }
+
+    /// Orders a group so that each limit comes just after the tuples within it, and reads the tally there.
+    fn sweep(&mut self, group: &mut [&[Cell]], Sweep { position, op }: Sweep, results: &mut Vec<Cell>) -> Result<()> {
+        let key = self.definition.group_width;
+        let length = key + self.definition.tuple_width;
+        let is_limit = |row: &[Cell]| row[length] == cell::of_index(0);
+        let value = |row: &[Cell]| self.values.get(row[key + position]);
+        let ascends = op.holds(Ordering::Less);
+        let comes_late = |row: &[Cell]| is_limit(row) == op.holds(Ordering::Equal);
+        group.sort_by(|left, right| {
+            let order = value(left).compare(value(right));
+            if ascends { order } else { order.reverse() }.then(comes_late(left).cmp(&comes_late(right)))
+        });
+        let find = |limits: bool, texts: bool| {
+            let mut values = group.iter().filter(|row| is_limit(row) == limits).map(|row| value(row));
+            values.find(|value| if texts { value.is_text() } else { value.number().is_ok() })
+        };
+        if let Some((own, limit)) =
+            [true, false].into_iter().find_map(|texts| find(false, texts).zip(find(true, !texts)))
+        {
+            self.warner.warn(Trouble::MixedOrder, || format!("{own} {} {limit}", op.symbol()));
+        }
+        let mut tally = Tally::default();
+        for row in group {
+            if !is_limit(row) {
+                self.add(&mut tally, row);
+            } else if !tally.tuple.is_empty() {
+                results.extend(row[..key].iter().chain([&row[key + position]]));
+                results.extend(self.finish(&mut tally.clone())?);
+            }
+        }
+        Ok(())
     }
 
     /// No group is held in memory. What other workers have a part of goes to `shared`.
@@ -161,7 +217,7 @@ impl Aggregator {
         let value = match function {
             Function::Min | Function::Max => tally.best.take(),
             Function::Count | Function::Sum => match tally.sum.total() {
-                Ok(total) => Some(ValueRef::Number(total).to_value()),
+                Ok(total) => Some(ValueRef::Number(total).to_datum()),
                 Err((fault, term)) => {
                     self.warner.warn(Trouble::Arithmetic(fault), || format!("#sum{{ {term}; ... }}"));
                     None

@@ -11,7 +11,7 @@ use super::aggregate::Aggregator;
 use super::alternating::{Alternation, alternate};
 use super::nested;
 use super::relation::Relation;
-use super::{History, naive};
+use super::{History, constraints, naive};
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::{Map, Result};
@@ -113,6 +113,13 @@ pub fn evaluate(
         }
         let (form, rounds) =
             evaluate_component(worker, rules, component, *form, &mut relations, history.as_deref_mut())?;
+        for predicate in
+            component.predicates.iter().filter(|own| matches!(rules.predicates[**own].role, Role::Constraint(_)))
+        {
+            let Relation { known, open } = &relations[*predicate];
+            build_plain_indexes(worker, [known, open]);
+            constraints::check(worker, rules, *predicate, &known.plain_runs(), &open.plain_runs())?;
+        }
         let own = || component.predicates.iter().map(|predicate| &relations[*predicate]);
         let (r#true, undefined) = (own().map(|own| own.known.len()).sum(), own().map(|own| own.open.len()).sum());
         reports.push(ComponentReport {

@@ -13,6 +13,7 @@ use timely::progress::frontier::AntichainRef;
 
 use super::aggregate::Aggregator;
 use super::batch::{Bags, initial_relations, statistics};
+use super::constraints;
 use super::nested::{Collections, Input, Output, Shape, define, insert_table};
 use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::{Error, Map, Result, Truth};
@@ -67,6 +68,8 @@ struct Shown(Vec<(Output, SharedTrace<u32>)>);
 pub struct LiveDataflow {
     facts: BTreeMap<PredicateId, FactSet>,
     shown: Vec<Shown>,
+    constraints: Vec<(PredicateId, Shown)>,
+    rules: Arc<Rules>,
     probe: ProbeHandle<u32>,
     /// An aggregate's complaint about the commit in progress.
     problem: Rc<RefCell<Option<Error>>>,
@@ -90,7 +93,7 @@ impl LiveDataflow {
 
         let (probe, problem) = (ProbeHandle::new(), Rc::new(RefCell::new(None)));
         let mut inputs: Vec<Input> = given.iter().map(|_| Input::new()).collect();
-        let shown = worker.dataflow(|scope| {
+        let (shown, constraints) = worker.dataflow(|scope| {
             let mut collections = Collections::new(scope, &shape);
             for (predicate, input) in given.iter().zip(&mut inputs) {
                 collections.insert((*predicate, Visibility::Possible), input.to_stream(scope).probe_with(&probe));
@@ -104,7 +107,9 @@ impl LiveDataflow {
                     _ => define(&mut collections, component, &plans),
                 }
             }
-            shown.iter().map(|predicate| Shown::new(&mut collections, *predicate, &probe)).collect()
+            let mut watch = |predicate: PredicateId| Shown::new(&mut collections, predicate, &probe);
+            let shown = shown.iter().copied().map(&mut watch).collect();
+            (shown, rules.constraints().map(|predicate| (predicate, watch(predicate))).collect())
         });
         let mut facts = BTreeMap::new();
         for ((predicate, mut input), table) in given.into_iter().zip(inputs).zip(&tables) {
@@ -112,11 +117,11 @@ impl LiveDataflow {
             let loaded = Cursor::new(union(table.plain_runs()));
             facts.insert(predicate, FactSet { input, loaded, flipped: Default::default() });
         }
-        let mut live = Self { facts, shown, probe, problem, time: 0 };
+        let mut live = Self { facts, shown, constraints, rules: Arc::clone(rules), probe, problem, time: 0 };
         live.finish_commit(worker).map(|()| live)
     }
 
-    /// Applies `edits` in order, as one transaction. If an aggregate then has no value, they are undone.
+    /// Applies `edits` in order, as one transaction. If an aggregate then has no value, or a constraint is violated, they are undone.
     pub fn commit(&mut self, worker: &mut Worker, edits: Vec<Edit>) -> Result<()> {
         let own = edits.into_iter().filter(|edit| worker.job.partitioner.owner(&edit.row) == worker.index());
         let last: BTreeMap<_, _> = own.map(|edit| ((edit.predicate, edit.row), edit.is_present)).collect();
@@ -152,10 +157,22 @@ impl LiveDataflow {
             next.unwrap_or_else(|| worker.job.control().abort(Error::failed("there were more than 2^32 commits")));
         self.facts.values_mut().for_each(|facts| facts.input.advance_to(self.time));
         worker.step_while(|| self.probe.less_than(&self.time));
-        for (_, trace) in self.shown.iter_mut().flat_map(|shown| &mut shown.0) {
+        for (_, trace) in self
+            .shown
+            .iter_mut()
+            .chain(self.constraints.iter_mut().map(|(_, shown)| shown))
+            .flat_map(|shown| &mut shown.0)
+        {
             trace.set_logical_compaction(AntichainRef::new(&[self.time]));
         }
-        worker.all_gather(self.problem.take()).into_iter().flatten().next().map_or(Ok(()), Err)
+        let mut outcome = worker.all_gather(self.problem.take()).into_iter().flatten().next().map_or(Ok(()), Err);
+        // No instance was true before, so any that is now has just been inserted.
+        for (predicate, Shown(bounds)) in &self.constraints {
+            let inserted: Vec<Run> = bounds.iter().map(|(output, _)| output.take()[0].clone()).collect();
+            outcome = outcome
+                .and_then(|()| constraints::check(worker, &self.rules, *predicate, &inserted[..1], &inserted[1..]));
+        }
+        outcome
     }
 
     /// For each shown predicate, the atoms that made each of the [`TRANSITIONS`] since the last call.
@@ -223,7 +240,7 @@ fn define_aggregate(
     let (mut aggregator, problem) = (Aggregator::new(&collections.shape.job, rules, definition), Rc::clone(problem));
     let elements =
         collections.arrangement((definition.elements, Visibility::True), &identity(width), Route::Grouped { key });
-    let values = reduce_groups(elements, key, [width, key + 2], move |group| {
+    let values = reduce_groups(elements, key, [width, definition.result_width()], move |group| {
         aggregator.reduce_all(group).map_err(|error| problem.replace(Some(error))).unwrap_or_default()
     });
     values.stream.clone().probe_with(probe);

@@ -7,6 +7,7 @@
 mod aggregate;
 mod alternating;
 pub mod batch;
+mod constraints;
 mod history;
 pub mod live;
 mod monotone;

@@ -6,23 +6,23 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::arithmetic::{BinaryOp, Fault};
 use crate::base::value::ValueRef;
-use crate::base::{Number, Value};
+use crate::base::{Datum, Number};
 use crate::rows::Cell;
 use crate::syntax::ast::Function;
 
-pub fn beats(function: Function, weight: ValueRef<'_>, best: Option<&Value>) -> bool {
+pub fn beats(function: Function, weight: ValueRef<'_>, best: Option<&Datum>) -> bool {
     let wanted = if function == Function::Min { Ordering::Less } else { Ordering::Greater };
     best.is_none_or(|best| weight.compare(best.as_ref()) == wanted)
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Tally {
     /// The latest row, up to its witness.
     pub tuple: Vec<Cell>,
     pub sum: Sum,
-    pub best: Option<Value>,
+    pub best: Option<Datum>,
     /// The weight and the witness of the undefined tuple that could matter most.
-    pub open: Option<(Value, Vec<Cell>)>,
+    pub open: Option<(Datum, Vec<Cell>)>,
 }
 
 impl Tally {
@@ -30,7 +30,7 @@ impl Tally {
         if matches!(function, Function::Count | Function::Sum) {
             self.sum.add(weight);
         } else if beats(function, weight, self.best.as_ref()) {
-            self.best = Some(weight.to_value());
+            self.best = Some(weight.to_datum());
         }
     }
 
@@ -40,7 +40,7 @@ impl Tally {
             (_, open) => open.is_none() && weight != ValueRef::Number(Number::Integer(0)),
         };
         if matters {
-            self.open = Some((weight.to_value(), witness.to_vec()));
+            self.open = Some((weight.to_datum(), witness.to_vec()));
         }
     }
 
@@ -65,13 +65,13 @@ impl Tally {
 }
 
 /// A sum that is the same for any order of its terms.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sum {
     integers: i128,
     largest: i64,
     /// Each with its number of repeats, which come together.
     decimals: Vec<(f64, usize)>,
-    text: Option<Value>,
+    text: Option<Datum>,
 }
 
 impl Sum {
@@ -83,12 +83,12 @@ impl Sum {
             }
             (ValueRef::Number(Number::Decimal(decimal)), Some((last, repeats))) if *last == decimal => *repeats += 1,
             (ValueRef::Number(Number::Decimal(decimal)), _) => self.decimals.push((decimal, 1)),
-            (ValueRef::Text(_), _) => drop(self.text.get_or_insert_with(|| term.to_value())),
+            (ValueRef::Text(_) | ValueRef::Compound(_), _) => drop(self.text.get_or_insert_with(|| term.to_datum())),
         }
     }
 
     /// A fault comes with the term that shows it.
-    pub fn total(&mut self) -> std::result::Result<Number, (Fault, Value)> {
+    pub fn total(&mut self) -> std::result::Result<Number, (Fault, Datum)> {
         if let Some(text) = self.text.take() {
             return Err((Fault::Text, text));
         }

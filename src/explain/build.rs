@@ -137,7 +137,10 @@ impl Builder<'_> {
             _ if !is_within_cutoff => return (Cause::Cut, Vec::new()),
             Truth::True => vec![self.proof(atom)],
             Truth::Undefined => Vec::from_iter(self.next_on_way(atom)),
-            Truth::False => self.failures(atom),
+            Truth::False => match self.beaten(atom) {
+                Some(choice) => return (Cause::Beaten, vec![choice]),
+                None => self.failures(atom),
+            },
         };
         let reads_facts = |(instance, _): &Choice| {
             rules.rules[instance.rule]
@@ -199,6 +202,20 @@ impl Builder<'_> {
         let instance = first.into_iter().next().expect("a true atom has a proof");
         let literals = (0..instance.statuses.len()).map(|literal| (literal, true)).collect();
         (instance, literals)
+    }
+
+    /// An instance that holds although `atom` is false, as it can under a table mode.
+    fn beaten(&mut self, atom: AtomId) -> Option<Choice> {
+        self.searcher.rules.predicates[self.searcher.atoms.predicate(atom)].best?;
+        let mut choice = None;
+        self.searcher.visit(atom, &mut |_, instance| {
+            if instance.statuses.iter().any(|status| status.fails()) {
+                return ControlFlow::Continue(());
+            }
+            choice = Some((instance.clone(), (0..instance.statuses.len()).map(|literal| (literal, false)).collect()));
+            ControlFlow::Break(())
+        });
+        choice
     }
 
     fn failures(&mut self, atom: AtomId) -> Vec<Choice> {

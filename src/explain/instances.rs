@@ -231,24 +231,35 @@ impl<'a> Searcher<'a> {
             (Move::Evaluate(action, assigned), _) => {
                 self.row.clone_from(&instance.cells);
                 self.actions[*action].apply(&mut self.row, instance.cells.len());
-                let (holds, assigned) = (!self.row.is_empty(), assigned.filter(|_| !self.row.is_empty()));
-                assigned.into_iter().for_each(|variable| {
-                    (instance.cells[variable], instance.is_bound[variable]) = (self.row[variable], true)
-                });
-                let flow = self.proceed(
-                    *literal,
-                    Status::Known(if holds { Truth::True } else { Truth::False }),
-                    rest,
-                    instance,
-                    wanted,
-                    visit,
-                );
-                assigned.into_iter().for_each(|variable| instance.is_bound[variable] = false);
-                flow
+                self.evaluated(*literal, *assigned, rest, instance, wanted, visit)
             }
             (_, None) => unreachable!("only goals are looked up"),
         };
         instance.statuses[*literal] = Status::Unreached;
+        flow
+    }
+
+    /// Goes on from each row that a comparison has left. An interval can leave many.
+    fn evaluated(
+        &mut self,
+        literal: usize,
+        assigned: Option<usize>,
+        rest: &[(usize, Move)],
+        instance: &mut Instance,
+        wanted: Truth,
+        visit: Visit<'_, 'a>,
+    ) -> ControlFlow<()> {
+        let truth = if self.row.is_empty() { Truth::False } else { Truth::True };
+        let Some(variable) = assigned.filter(|_| truth == Truth::True) else {
+            return self.proceed(literal, Status::Known(truth), rest, instance, wanted, visit);
+        };
+        let values: Vec<Cell> = self.row.chunks_exact(instance.cells.len()).map(|row| row[variable]).collect();
+        instance.is_bound[variable] = true;
+        let flow = values.into_iter().try_for_each(|value| {
+            instance.cells[variable] = value;
+            self.proceed(literal, Status::Known(truth), rest, instance, wanted, visit)
+        });
+        instance.is_bound[variable] = false;
         flow
     }
 

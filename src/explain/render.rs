@@ -21,6 +21,7 @@ impl Node {
             (Cause::Fact, _) => "an undefined fact",
             (Cause::Absent, _) => "no fact or rule gives it",
             (Cause::Unfounded, _) => "unfounded: it has support only from atoms that need it",
+            (Cause::Beaten, _) => "an instance holds, but the table mode keeps a better value",
             (Cause::Cut, _) => "not shown; see --depth",
             (Cause::Derived | Cause::Refuted, _) => "",
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::atoms::{AtomId, Atoms};
 use super::instances::{Instance, Status};
 use super::tree::{Reason, Step};
-use crate::analysis::ir::{Aggregate, Goal, Literal, Origin, PredicateId, Role, Rules, Term, Visibility};
+use crate::analysis::ir::{Aggregate, Goal, Literal, Origin, PredicateId, Role, Rules, Structure, Term, Visibility};
 use crate::base::text::printable;
 use crate::base::{Map, Span, Truth};
 use crate::dataflow::Job;
@@ -96,6 +96,14 @@ impl<'a> Speller<'a> {
         let truth = if let Status::Known(truth) = instance.statuses[literal] { truth } else { Truth::False };
         let term = |term: Term| self.term(term, instance);
         let (literal, negated) = match &self.rules.rules[instance.rule].body[literal] {
+            // The atoms show their terms whole.
+            Literal::Comparison(test)
+                if truth == Truth::True
+                    && test.structure().is_some_and(|(structure, _)| structure != Structure::Interval) =>
+            {
+                return None;
+            }
+            Literal::Goal(Goal { visibility: Visibility::Possible, .. }) => return None,
             Literal::Comparison(test) => {
                 let text = test.spell(&term);
                 let is_trivial = truth == Truth::True

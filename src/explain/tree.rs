@@ -56,6 +56,8 @@ pub(super) enum Cause {
     Refuted,
     /// Every instance fails, or needs another atom of the same set.
     Unfounded,
+    /// An instance holds, but the table mode keeps a better value.
+    Beaten,
     /// Beyond the depth that was asked for.
     Cut,
 }

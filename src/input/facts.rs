@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::base::value::ValueRef;
-use crate::base::{Atom, Number, Signature, Truth};
+use crate::base::{Atom, Fact, Number, Signature, Truth};
 use crate::rows::Staged;
 
 /// The facts of a run, beside those in the program: atoms, files, directories and tables.
@@ -23,7 +23,7 @@ use crate::rows::Staged;
 pub struct Facts {
     pub(super) atoms: BTreeMap<(Signature, Truth), Staged>,
     /// The first atom that was not a value.
-    pub(super) invalid: Option<Atom>,
+    pub(super) invalid: Option<Fact>,
     pub(super) declared: Vec<String>,
     pub(super) sources: Vec<(Signature, Arc<dyn FactSource>)>,
     pub(crate) files: Vec<(Option<String>, PathBuf)>,
@@ -38,15 +38,19 @@ impl Facts {
 
     /// Adds a true fact.
     pub fn insert(&mut self, atom: &Atom) -> &mut Self {
-        self.add(atom, Truth::True)
+        self.add(&atom.to_fact(), Truth::True)
     }
 
     /// Adds an undefined fact.
     pub fn insert_undefined(&mut self, atom: &Atom) -> &mut Self {
-        self.add(atom, Truth::Undefined)
+        self.add(&atom.to_fact(), Truth::Undefined)
     }
 
-    fn add(&mut self, atom: &Atom, truth: Truth) -> &mut Self {
+    /// Adds a fact that may have compound terms. With [`Truth::False`] it adds nothing.
+    pub fn add(&mut self, atom: &Fact, truth: Truth) -> &mut Self {
+        if truth == Truth::False {
+            return self;
+        }
         if atom.is_valid() {
             self.atoms
                 .entry((atom.signature(), truth))

@@ -166,13 +166,14 @@ impl<'a> Loader<'a> {
     }
 
     fn read_program(&self, share: usize, shares: usize, sink: &mut Sink<'_>) -> Result<()> {
-        let Checked { facts, statements, constants, .. } = self.program;
+        let Checked { facts, statements, constants, dialect, .. } = self.program;
         sink.add_written(facts, share, shares);
         let stretches = statements.iter().filter(|statement| matches!(statement.kind, StatementKind::Facts(_)));
         for Statement { source, span, .. } in stretches.skip(share).step_by(shares) {
             // The program's check has given the warnings, with their lines.
             read_statements(
                 &Block { file: &source.name, text: source.slice(*span), first_line: 1, is_last: false },
+                *dialect,
                 constants,
                 sink,
             )?;

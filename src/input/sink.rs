@@ -7,7 +7,7 @@ use super::ReadOptions;
 use crate::analysis::GroundFact;
 use crate::analysis::constant::{count, instance};
 use crate::analysis::link::Wanted;
-use crate::base::{Control, Signature, Truth, Value};
+use crate::base::{Control, Datum, Signature, Truth};
 use crate::rows::{Cell, Dictionary, Run, Staged, width_of};
 
 /// A predicate, and whether its facts are true or undefined.
@@ -51,7 +51,7 @@ impl<'a> Sink<'a> {
     }
 
     /// The rows of `staged` lack the arguments at the ascending positions of `fixed`.
-    pub fn add_with(&mut self, kind: &Kind, staged: Staged, fixed: &[(usize, Value)]) {
+    pub fn add_with(&mut self, kind: &Kind, staged: Staged, fixed: &[(usize, Datum)]) {
         if staged.cells.is_empty() {
             return;
         }
@@ -67,7 +67,7 @@ impl<'a> Sink<'a> {
         }
     }
 
-    fn completed(&self, cells: &[Cell], arity: usize, fixed: &[(usize, Value)]) -> Vec<Cell> {
+    fn completed(&self, cells: &[Cell], arity: usize, fixed: &[(usize, Datum)]) -> Vec<Cell> {
         let fixed: Vec<(usize, Cell)> =
             fixed.iter().map(|(at, value)| (*at, self.dictionary.cell(value.as_ref()))).collect();
         let given = arity - fixed.len();

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::{Decoder, Format, Sorted};
-use crate::base::value::{ValueRef, is_bare};
+use crate::base::value::{ValueRef, is_bare, spell_name};
 use crate::base::{Error, Number, Result, Signature, Truth};
 
 /// The most text that a thread formats before it is written, unless one row is longer.
@@ -37,7 +37,10 @@ impl Style {
     /// For a stream, where each line names its predicate and truth value, and the `earlier` one if it changed.
     fn stream_frame(self, signature: &Signature, earlier: Option<Truth>, truth: Truth) -> Frame {
         let mut name = Vec::new();
-        self.push_value(ValueRef::Text(&signature.name), false, &mut name);
+        match self.format {
+            Format::Lp => name.extend(spell_name(&signature.name).bytes()),
+            _ => self.push_value(ValueRef::Text(&signature.name), false, &mut name),
+        }
         let name = String::from_utf8_lossy(&name);
         let (open, close) = if signature.arity == 0 { ("", "") } else { ("(", ")") };
         let (before, after) = match (self.format, earlier) {
@@ -98,6 +101,7 @@ impl Style {
             }
             (ValueRef::Text(text), Format::Lp) if is_bare(text) => out.extend_from_slice(text.as_bytes()),
             (ValueRef::Number(_), _) | (_, Format::Lp) => write!(out, "{value}").expect(IN_MEMORY),
+            (ValueRef::Compound(_), _) => self.push_value(ValueRef::Text(&value.to_string()), quotes_texts, out),
             (ValueRef::Text(text), Format::Jsonl | Format::Parquet) => {
                 serde_json::to_writer(out, text).expect(IN_MEMORY)
             }

@@ -37,7 +37,7 @@ impl ColumnType {
                 Self::Integers { are_small: integer.unsigned_abs() <= 1 << 53 }
             }
             ValueRef::Number(Number::Decimal(_)) => Self::Numbers,
-            ValueRef::Text(_) => Self::Texts,
+            ValueRef::Text(_) | ValueRef::Compound(_) => Self::Texts,
         }
     }
 
@@ -127,6 +127,7 @@ fn write_values<'a>(
             for value in values {
                 match value {
                     ValueRef::Text(text) if kind == ColumnType::Texts => bytes.extend_from_slice(text.as_bytes()),
+                    ValueRef::Compound(_) if kind == ColumnType::Texts => bytes.extend(value.to_string().bytes()),
                     _ => Style { format: Format::Jsonl, spreadsheet: false }.push_value(value, false, &mut bytes),
                 }
                 ends.push(bytes.len());

@@ -4,7 +4,7 @@
 
 use super::Decoder;
 use crate::base::value::ValueRef;
-use crate::base::{Map, Number, Result, Value};
+use crate::base::{Map, Number, Result};
 use crate::rows::cell::{self, FIRST_ENTRY};
 use crate::rows::merge::union;
 use crate::rows::sort::{Duplicates, sort};
@@ -90,11 +90,11 @@ impl Sorted {
     }
 
     /// Visits each atom's arguments and group, in order.
-    pub fn for_each(&self, arity: usize, mut visit: impl FnMut(&[Value], usize)) {
+    pub fn for_each<T>(&self, arity: usize, convert: fn(ValueRef<'_>) -> T, mut visit: impl FnMut(&[T], usize)) {
         let mut values = Vec::new();
         self.run.for_each_row(|row| {
             values.clear();
-            values.extend(row[..arity].iter().map(|ranked| self.ranking.value(*ranked).to_value()));
+            values.extend(row[..arity].iter().map(|ranked| convert(self.ranking.value(*ranked))));
             visit(&values, row[row.len() - 1] as usize);
         });
     }

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::{Form, Plan, Schedule, plan_ahead};
-use crate::analysis::ir::{Goal, PredicateId, Rule, Rules, Term};
+use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
 use crate::base::Map;
 use crate::base::text::printable;
 use crate::dataflow::{Access, Action, Job, Probe, Statistics};
@@ -21,6 +21,10 @@ pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, jo
     }
     for (number, (component, form)) in schedule.components.iter().enumerate() {
         let _ = writeln!(text, "component {} ({}): {}", number + 1, component.label(rules), form.name());
+        if matches!(&rules.predicates[component.predicates[0]].role, Role::Aggregate(aggregate) if aggregate.sweep.is_some())
+        {
+            text += "  sweep the elements in order, once for all limits\n";
+        }
         let plans = plan_ahead(rules, component, &mut known, job, *form != Form::Nested);
         for (rule, plan) in component.rules.iter().zip(&plans) {
             text += &Speller { rules, rule, known: &known, has_heavy: !heavy.is_empty() }.plan(plan);

@@ -64,12 +64,14 @@ impl Schedule {
     pub fn new(linked: &Linked, strategy: Strategy, run: &Circumstances<'_>) -> Self {
         let is_naive = strategy == Strategy::Naive;
         let Rewritten { rules, notes } = if is_naive { normalise(linked) } else { optimise(linked, run) };
-        let mut components = components(&rules, linked.shown.values().copied());
+        let mut components = components(&rules, linked.roots());
         if is_naive {
             components = merge_into_strata(&rules, components);
         }
         let form = |component: &Component| match strategy {
             _ if matches!(rules.predicates[component.predicates[0]].role, Role::Aggregate(_)) => Form::Aggregate,
+            // Only this form can take a row back when a better one comes.
+            _ if component.keeps_best(&rules) => Form::Nested,
             Strategy::Naive => Form::Naive,
             Strategy::Nested => Form::Nested,
             Strategy::Auto if most_joins(component) >= run.tuning.wide_joins => Form::Nested,

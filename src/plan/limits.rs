@@ -1,13 +1,17 @@
 //! Reading a comparison as limits on one of its variables.
 
-use crate::analysis::ir::{Comparison, Expression, Operator, Term, Variable};
+use crate::analysis::ir::{Comparison, Expression, Operator, Structure, Term, Variable};
 use crate::base::arithmetic::{BinaryOp, UnaryOp};
 use crate::syntax::ast::Comparator;
 
 /// The limits that `test` sets on `variable`, each with whether it is an upper one. They may be reached.
 pub fn limits(test: &Comparison, variable: Variable) -> Vec<(bool, Expression)> {
     let count = |side: &Expression| side.variables().into_iter().filter(|other| *other == variable).count();
+    if let Some((Structure::Interval, ends)) = test.structure().filter(|_| count(&test.left) == 1) {
+        return vec![(false, Expression::Leaf(ends[0])), (true, Expression::Leaf(ends[1]))];
+    }
     let (op, side, other) = match (count(&test.left), count(&test.right)) {
+        _ if test.structure().is_some() => return Vec::new(),
         (1, 0) => (test.op, &test.left, &test.right),
         (0, 1) => (test.op.mirrored(), &test.right, &test.left),
         _ => return Vec::new(),
@@ -30,7 +34,7 @@ fn isolate(side: &Expression, variable: Variable, is_upper: bool, limit: Express
         Expression::Unary(UnaryOp::Abs, inner) if is_upper => {
             [isolate(inner, variable, false, negated(&limit)), isolate(inner, variable, true, limit)].concat()
         }
-        Expression::Unary(..) => Vec::new(),
+        Expression::Unary(..) | Expression::Call(..) | Expression::Structure(..) => Vec::new(),
         Expression::Binary(operator, left, right) => {
             let apply = |op: BinaryOp, left: &Expression, right: &Expression| {
                 Expression::Binary(

@@ -4,7 +4,7 @@
 //! cheapest of those sequences wins. How the body was written only breaks ties.
 
 use super::{Input, Query};
-use crate::analysis::ir::{Comparison, Expression, Term, Variable, variables_of};
+use crate::analysis::ir::{Comparison, Expression, Structure, Term, Variable, variables_of};
 use crate::base::Map;
 use crate::dataflow::Statistics;
 
@@ -128,8 +128,18 @@ impl<'a, 'q> Search<'a, 'q> {
 
     /// Whether binding `variable` could narrow a join or allow a comparison.
     fn restricts(&self, variable: Variable) -> bool {
+        // A term that is built here has its parts whatever they are.
+        let term = Term::Variable(variable);
+        let is_built = self
+            .comparisons
+            .iter()
+            .any(|test| test.left.leaf() == Some(term) && matches!(test.structure(), Some((Structure::Build, _))));
+        let is_own_part = |test: &Comparison| {
+            is_built && matches!(test.structure(), Some((Structure::Part { .. }, [_, whole])) if *whole == term)
+        };
         self.unread().any(|input| !input.negated && input.arguments.contains(&Term::Variable(variable)))
-            || self.comparisons.iter().filter(|test| test.variables().contains(&variable)).count() > 1
+            || self.comparisons.iter().filter(|test| test.variables().contains(&variable) && !is_own_part(test)).count()
+                > 1
     }
 
     fn filter(&mut self, is_wanted: impl Fn(&Self, &Comparison) -> bool) -> bool {
@@ -138,11 +148,42 @@ impl<'a, 'q> Search<'a, 'q> {
         };
         let Some(position) = self.comparisons.iter().position(is_ready) else { return false };
         let test = self.comparisons.remove(position);
+        if self.is_implied(test) {
+            return true;
+        }
         if test.op != crate::syntax::ast::Comparator::NotEqual {
             self.rows *= SELECTIVITY;
         }
         self.operations.push(Operation::Filter(test));
         true
+    }
+
+    /// A pattern is both built and taken apart. Once either has been done, the other can only agree.
+    fn is_implied(&self, test: &Comparison) -> bool {
+        let done = self.operations.iter().filter_map(|operation| match operation {
+            Operation::Assign(variable, Expression::Structure(structure, leaves)) => {
+                Some((Term::Variable(*variable), *structure, &leaves[..]))
+            }
+            Operation::Filter(other) => {
+                other.left.leaf().zip(other.structure()).map(|(left, (own, leaves))| (left, own, leaves))
+            }
+            _ => None,
+        });
+        let done: Vec<(Term, Structure, &[Term])> = done.collect();
+        match test.left.leaf().zip(test.structure()) {
+            Some((whole, (Structure::Build, [name, arguments @ ..]))) => {
+                arguments.iter().enumerate().all(|(position, part)| {
+                    done.contains(&(*part, Structure::Part { position, arity: arguments.len() }, &[*name, whole]))
+                })
+            }
+            Some((part, (Structure::Part { position, arity }, [name, whole]))) => {
+                done.iter().any(|(built, structure, leaves)| {
+                    (built, *structure, leaves.len()) == (whole, Structure::Build, arity + 1)
+                        && [leaves[0], leaves[position + 1]] == [*name, part]
+                })
+            }
+            _ => false,
+        }
     }
 
     fn assign(&mut self, is_wanted: impl Fn(&Self, Variable) -> bool) -> bool {

@@ -5,7 +5,9 @@
 
 use crate::analysis::Component;
 use crate::analysis::components::components;
-use crate::analysis::ir::{Comparison, Expression, Literal, Pattern, PredicateId, Role, Rule, Rules, Term, Variable};
+use crate::analysis::ir::{
+    Comparison, Expression, Literal, Pattern, PredicateId, Role, Rule, Rules, Structure, Term, Variable,
+};
 use crate::syntax::ast::Comparator;
 
 pub fn store_computed_keys(rules: &mut Rules, roots: &[PredicateId]) -> Vec<String> {
@@ -62,7 +64,9 @@ fn name_shared_values(rule: &mut Rule) {
 
 /// The variable and the expression of `variable = expression`.
 fn definition(literal: &Literal) -> Option<(Variable, &Expression)> {
-    let test = literal.comparison().filter(|test| test.binds)?;
+    // A term that is built can be taken apart, so it leads both ways already.
+    let test =
+        literal.comparison().filter(|test| test.binds && !matches!(test.structure(), Some((Structure::Build, _))))?;
     match (test.left.leaf(), test.right.leaf()) {
         (Some(term), None) => Some((term.variable()?, &test.right)),
         (None, Some(term)) => Some((term.variable()?, &test.left)),
@@ -82,7 +86,10 @@ fn find_key(rule: &Rule, equation: usize, component: &Component) -> Option<Key> 
         Some(goal) => !goal.negated && component.is_inner(goal) && other.variables().contains(&variable),
         None => position != equation && definition(other).is_some_and(|(same, _)| same == variable),
     };
-    rule.body.iter().enumerate().any(arrives_from).then_some(Key { variable, equation, source })
+    // A key may lie deeper in this part.
+    let is_taken_apart = |other: &Comparison| matches!(other.structure(), Some((Structure::Part { .. }, [_, whole])) if *whole == Term::Variable(variable));
+    let may_hold_key = rule.goals().filter(|goal| !goal.negated).count() > 1 && rule.comparisons().any(is_taken_apart);
+    (may_hold_key || rule.body.iter().enumerate().any(arrives_from)).then_some(Key { variable, equation, source })
 }
 
 fn store(rule: &mut Rule, key: &Key, component: &Component, rules: &mut Rules) -> PredicateId {

@@ -8,14 +8,14 @@ mod views;
 
 use crate::analysis::Linked;
 use crate::analysis::ir::{Pattern, PredicateId, Rule, Rules};
-use crate::base::{Atom, Map, Tuning};
+use crate::base::{Fact, Map, Tuning};
 
 /// What the passes know of a run, besides its rules.
 pub struct Circumstances<'a> {
     /// The rows of each predicate that takes facts.
     pub sizes: &'a Map<PredicateId, usize>,
     /// The one atom that matters, if the run is for its explanation.
-    pub explained: Option<&'a Atom>,
+    pub explained: Option<&'a Fact>,
     pub tuning: &'a Tuning,
 }
 
@@ -36,7 +36,7 @@ pub fn normalise(linked: &Linked) -> Rewritten {
 pub fn optimise(linked: &Linked, run: &Circumstances<'_>) -> Rewritten {
     let mut rules = linked.rules.clone();
     let mut notes = Vec::new();
-    let roots: Vec<PredicateId> = linked.shown.values().copied().collect();
+    let roots: Vec<PredicateId> = linked.roots().collect();
     if let Some(atom) = run.explained {
         // An explanation reads the rules as written, and trusts the order in which they decided their atoms.
         demand::restrict_to_reasons(&mut rules, roots[0], atom);

@@ -26,7 +26,9 @@ pub fn linearise(rules: &mut Rules, roots: &[PredicateId]) -> Vec<String> {
     let mut chains: Map<PredicateId, Vec<Chain>> = Map::default();
     let mut heads = Vec::new();
     for (number, rule) in rules.rules.iter().enumerate() {
-        if let Some(chain) = chain(number, rule).filter(|_| needed.contains(&rule.head.predicate)) {
+        if let Some(chain) = chain(number, rule)
+            .filter(|_| needed.contains(&rule.head.predicate) && rules.predicates[rule.head.predicate].best.is_none())
+        {
             let same_head = chains.entry(rule.head.predicate).or_default();
             heads.extend(same_head.is_empty().then_some(rule.head.predicate));
             // A chain along other columns is one of the other rules.

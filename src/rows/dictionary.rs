@@ -1,4 +1,4 @@
-//! Cells for the values that do not fit inline: texts, decimals and large integers.
+//! Cells for the values that do not fit inline: texts, decimals, large integers and compound terms.
 //!
 //! A value's hash picks its shard, and the shard numbers its entries after comparing their bytes,
 //! so cells are exact and agree everywhere. Each process holds only its own shards and asks its
@@ -8,88 +8,16 @@ use std::hash::BuildHasher;
 use std::sync::{Arc, OnceLock};
 
 use foldhash::quality::FixedState;
-use hashbrown::HashTable;
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 
-use super::Staged;
 use super::cell::{self, Cell, FIRST_ENTRY};
+use super::shard::Shard;
 use super::store::{Holder, Reservation, Store};
+use super::{Entries, Staged};
 use crate::base::value::ValueRef;
-use crate::base::{Atom, Error, Map, Number, Value};
+use crate::base::{Datum, Error, Fact, Map, Number};
 
 const SHARDS_PER_PROCESS: usize = 32;
-const TEXT: u8 = 0;
-const INTEGER: u8 = 1;
-const DECIMAL: u8 = 2;
-
-/// A list of values in one buffer.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Entries {
-    #[serde(with = "serde_bytes")]
-    bytes: Vec<u8>,
-    ends: Vec<usize>,
-}
-
-impl Entries {
-    pub fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    pub fn push(&mut self, value: ValueRef<'_>) {
-        let mut tagged = |tag: u8, bytes: &[u8]| {
-            self.bytes.push(tag);
-            self.bytes.extend_from_slice(bytes);
-        };
-        match value {
-            ValueRef::Text(text) => tagged(TEXT, text.as_bytes()),
-            ValueRef::Number(Number::Integer(integer)) => tagged(INTEGER, &integer.to_le_bytes()),
-            ValueRef::Number(Number::Decimal(decimal)) => tagged(DECIMAL, &decimal.to_le_bytes()),
-        }
-        self.ends.push(self.bytes.len());
-    }
-
-    pub fn get(&self, index: usize) -> ValueRef<'_> {
-        let (tag, bytes) = self.encoded(index).split_first().expect("an entry has a tag");
-        let word = || bytes.try_into().expect("a number has eight bytes");
-        match *tag {
-            INTEGER => ValueRef::Number(Number::Integer(i64::from_le_bytes(word()))),
-            DECIMAL => ValueRef::Number(Number::Decimal(f64::from_le_bytes(word()))),
-            _ => ValueRef::Text(str::from_utf8(bytes).expect("entries are made from strings")),
-        }
-    }
-
-    /// The bytes of the longest entry.
-    pub fn longest(&self) -> usize {
-        (0..self.len()).map(|index| self.encoded(index).len()).max().unwrap_or(0)
-    }
-
-    /// Orders two entries as their values are ordered, without decoding texts.
-    pub fn compare(&self, left: usize, right: usize) -> std::cmp::Ordering {
-        match (self.encoded(left), self.encoded(right)) {
-            ([TEXT, left @ ..], [TEXT, right @ ..]) => left.cmp(right),
-            _ => self.get(left).compare(self.get(right)),
-        }
-    }
-
-    pub fn append(&mut self, other: &Entries) {
-        (0..other.len()).for_each(|index| self.push_encoded(other.encoded(index)));
-    }
-
-    fn encoded(&self, index: usize) -> &[u8] {
-        let start = if index == 0 { 0 } else { self.ends[index - 1] };
-        &self.bytes[start..self.ends[index]]
-    }
-
-    fn push_encoded(&mut self, encoded: &[u8]) {
-        self.bytes.extend_from_slice(encoded);
-        self.ends.push(self.bytes.len());
-    }
-
-    pub fn heap_bytes(&self) -> usize {
-        self.bytes.capacity() + self.ends.capacity() * size_of::<usize>()
-    }
-}
 
 /// The dictionaries of the other processes.
 pub trait RemoteShards: Send + Sync {
@@ -97,33 +25,17 @@ pub trait RemoteShards: Send + Sync {
     fn resolve(&self, process: usize, cells: Vec<Cell>) -> Entries;
 }
 
-struct Shard {
-    entries: Entries,
-    /// An entry's position, and enough of its hash to grow without reading the entry.
-    table: HashTable<(u32, u32)>,
-    memory: Reservation,
-}
-
-/// The table takes its bucket from a hash's low bits and its tag from the high ones.
-fn widen(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
-}
-
 pub struct Dictionary {
-    shards: Vec<Mutex<Shard>>,
+    shards: Vec<Mutex<(Shard, Reservation)>>,
     process: usize,
     processes: usize,
     remote: OnceLock<Box<dyn RemoteShards>>,
-    store: Arc<Store>,
+    pub(super) store: Arc<Store>,
 }
 
 impl Dictionary {
     pub fn new(store: &Arc<Store>, process: usize, processes: usize) -> Self {
-        let shard = || Shard {
-            entries: Entries::default(),
-            table: HashTable::new(),
-            memory: store.reserve(Holder::Dictionary, 0),
-        };
+        let shard = || (Shard::default(), store.reserve(Holder::Dictionary, 0));
         let shards = (0..SHARDS_PER_PROCESS).map(|_| Mutex::new(shard())).collect();
         Self { shards, process, processes, remote: OnceLock::new(), store: Arc::clone(store) }
     }
@@ -145,8 +57,8 @@ impl Dictionary {
         ((((hash >> 32) * self.shard_count() as u64) >> 32) as usize, hash as u32)
     }
 
-    /// The cells of `entries`, none of which may fit inline.
-    pub fn intern(&self, entries: &Entries) -> Vec<Cell> {
+    /// The cells of `entries`, which are taken as they stand. None may fit inline.
+    pub fn intern_stored(&self, entries: &Entries) -> Vec<Cell> {
         let mut cells = vec![0; entries.len()];
         let mut by_shard = vec![Vec::new(); self.shard_count()];
         for index in 0..entries.len() {
@@ -173,19 +85,9 @@ impl Dictionary {
         // A random start keeps threads from queueing behind each other shard after shard.
         let start = fastrand::usize(..SHARDS_PER_PROCESS);
         for local in (start..SHARDS_PER_PROCESS).chain(0..start).filter(|local| !groups[*local].is_empty()) {
-            let shard = &mut *self.shards[local].lock();
-            for &(index, hash) in &groups[local] {
-                let encoded = entries.encoded(index as usize);
-                let is_same =
-                    |known: &(u32, u32)| known.1 == hash && shard.entries.encoded(known.0 as usize) == encoded;
-                let slot = shard.table.entry(widen(hash), is_same, |known| widen(known.1));
-                let slot = slot.or_insert_with(|| {
-                    shard.entries.push_encoded(encoded);
-                    (shard.entries.len() as u32 - 1, hash)
-                });
-                cells[index as usize] = self.cell_of(local, slot.get().0 as usize);
-            }
-            shard.memory.resize(shard.entries.heap_bytes() + shard.table.allocation_size());
+            let (shard, memory) = &mut *self.shards[local].lock();
+            shard.intern(entries, &groups[local], |index, position| cells[index] = self.cell_of(local, position));
+            memory.resize(shard.heap_bytes());
         }
     }
 
@@ -202,8 +104,8 @@ impl Dictionary {
         (number % self.shard_count(), number / self.shard_count())
     }
 
-    /// The values of `cells`, none of which may be inline, in the same order.
-    pub fn resolve(&self, cells: &[Cell]) -> Entries {
+    /// The entries of `cells` as they are stored, in the same order. None may be inline.
+    pub fn resolve_stored(&self, cells: &[Cell]) -> Entries {
         let process_of = |cell: Cell| self.locate(cell).0 / SHARDS_PER_PROCESS;
         let mut answers: Vec<(Entries, usize)> = Vec::new();
         for process in 0..self.processes {
@@ -216,7 +118,7 @@ impl Dictionary {
         for &cell in cells {
             let (shard, position) = self.locate(cell);
             if process_of(cell) == self.process {
-                entries.push_encoded(self.shards[shard % SHARDS_PER_PROCESS].lock().entries.encoded(position));
+                entries.push_encoded(self.shards[shard % SHARDS_PER_PROCESS].lock().0.entries.encoded(position));
             } else {
                 let (answer, next) = &mut answers[process_of(cell)];
                 entries.push_encoded(answer.encoded(*next));
@@ -235,8 +137,11 @@ impl Dictionary {
         self.intern(&entries)[0]
     }
 
-    /// The cell of `value`, if it is inline or in this process's shards. Adds nothing.
+    /// The cell of `value`, if it is inline or in this process's shards. Adds nothing but compound terms.
     pub fn find(&self, value: ValueRef<'_>) -> Option<Cell> {
+        if let ValueRef::Compound(_) = value {
+            return Some(self.cell(value));
+        }
         if let Some(cell) = cell::inline(value) {
             return Some(cell);
         }
@@ -244,22 +149,20 @@ impl Dictionary {
         entries.push(value);
         let (shard, hash) = self.shard_and_hash(entries.encoded(0));
         let local = shard.checked_sub(self.process * SHARDS_PER_PROCESS)?;
-        let shard = self.shards.get(local)?.lock();
-        let known =
-            shard.table.find(widen(hash), |known| shard.entries.encoded(known.0 as usize) == entries.encoded(0))?;
-        Some(self.cell_of(local, known.0 as usize))
+        let position = self.shards.get(local)?.lock().0.find(entries.encoded(0), hash)?;
+        Some(self.cell_of(local, position))
     }
 
-    pub fn row(&self, atom: &Atom) -> Vec<Cell> {
+    pub fn row(&self, atom: &Fact) -> Vec<Cell> {
         let mut staged = Staged::default();
-        staged.push_row(atom.arguments.iter().map(Value::as_ref));
+        staged.push_row(atom.arguments.iter().map(Datum::as_ref));
         staged.into_cells(self)
     }
 
-    pub fn values(&self, cells: &[Cell]) -> Vec<Value> {
+    pub fn values(&self, cells: &[Cell]) -> Vec<Datum> {
         let mut cache = ValueCache::default();
         cache.load(self, cells.iter().copied());
-        cells.iter().map(|cell| cache.get(*cell).to_value()).collect()
+        cells.iter().map(|cell| cache.get(*cell).to_datum()).collect()
     }
 }
 

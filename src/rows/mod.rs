@@ -9,16 +9,19 @@ pub mod cell;
 pub mod codec;
 pub mod cursor;
 pub mod dictionary;
+mod entries;
 mod hashed;
 mod limits;
 pub mod merge;
 mod numbered;
 pub mod run;
+mod shard;
 pub mod sort;
 mod spill;
 mod staged;
 mod store;
 mod system;
+mod terms;
 
 use std::cmp::Ordering;
 
@@ -26,7 +29,8 @@ pub use buckets::Buckets;
 pub use buffer::Buffer;
 pub use cell::Cell;
 pub use cursor::Cursor;
-pub use dictionary::{Dictionary, Entries, ValueCache};
+pub use dictionary::{Dictionary, ValueCache};
+pub use entries::{Entries, Node};
 pub use hashed::HashedRows;
 pub use limits::{Budget, Limits};
 pub use merge::Sorter;
@@ -35,6 +39,7 @@ pub use run::{Run, RunBuilder};
 pub use staged::Staged;
 pub use store::{Holder, Page, Reservation, Store};
 pub use system::{ONE_ARENA, default_limit, peak_memory};
+pub use terms::Stored;
 
 /// Evaluates `$body` with the constant `$n` set to `$width` if that is small, and else to 0.
 macro_rules! with_width {

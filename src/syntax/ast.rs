@@ -6,7 +6,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::base::arithmetic::{BinaryOp, UnaryOp};
-use crate::base::{Signature, Source, Span, Truth, Value};
+use crate::base::functions::Builtin;
+use crate::base::{Datum, Signature, Source, Span, Truth};
+
+/// The head of a constraint. No name that starts with `#` can be written without quotes.
+pub const CONSTRAINT: &str = "#constraint";
+/// Starts the name of a predicate that is shown without it.
+pub const SHOWN: &str = "#show ";
 
 #[derive(Debug)]
 pub struct Statement {
@@ -26,6 +32,10 @@ pub enum StatementKind {
     Facts(BTreeSet<(Signature, Truth)>),
     /// The predicates of `:- table` or `:- dynamic`.
     Declare(Vec<Signature>),
+    /// Predicates that are meant to have no facts unless some are given.
+    Defined(Vec<Signature>),
+    /// A table mode, for the argument at this position.
+    Best(Signature, usize, Function),
     Show(Vec<Signature>),
     Const {
         name: String,
@@ -50,16 +60,30 @@ pub struct Term {
 
 #[derive(Clone, Debug)]
 pub enum TermKind {
-    Value(Value),
+    Value(Datum),
     /// An unquoted text, which `#const` may define.
     Name(String),
     Variable(String),
-    Unary(UnaryOp, Box<Term>),
-    Binary(BinaryOp, Box<Term>, Box<Term>),
-    Interval(Box<Term>, Box<Term>),
+    Apply(Former, Vec<Term>),
 }
 
-#[derive(Debug)]
+/// What a term makes of its operands.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Former {
+    Unary(UnaryOp),
+    Binary(BinaryOp),
+    Call(Builtin),
+    /// The right side of `is`.
+    Is,
+    Interval,
+    Compound(String),
+    /// The last operand is the rest of the list. A long list is one term, so that nothing recurses along it.
+    List,
+    /// Alternatives. The parser writes them out.
+    Pool,
+}
+
+#[derive(Clone, Debug)]
 pub enum Literal {
     /// `test` is the value that `#true` or `#undefined` asks for.
     Atom {
@@ -76,9 +100,14 @@ pub enum Literal {
         binds: bool,
     },
     Aggregate(Aggregate),
+    Or(Vec<Vec<Literal>>),
+    /// No values of the variables that stand only here make these hold.
+    Not(Vec<Literal>, Span),
+    /// The literal holds wherever the condition does.
+    Conditional(Box<Literal>, Vec<Literal>, Span),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Aggregate {
     pub function: Function,
     pub elements: Vec<Element>,
@@ -87,7 +116,7 @@ pub struct Aggregate {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Element {
     pub tuple: Vec<Term>,
     pub body: Vec<Literal>,
@@ -138,6 +167,8 @@ pub enum ColumnKind {
     Any,
     Number,
     Text,
+    /// A text that is read as a program would read it.
+    Term,
 }
 
 impl Atom {
@@ -146,15 +177,19 @@ impl Atom {
     }
 
     pub fn is_ground(&self) -> bool {
-        let mut is_ground = true;
-        self.arguments.iter().for_each(|term| term.visit_variables(&mut |_, _| is_ground = false));
-        is_ground
+        self.arguments.iter().all(Term::is_ground)
+    }
+
+    pub fn positive(self) -> Literal {
+        Literal::Atom { atom: self, negated: false, test: None }
     }
 }
 
-/// The value that a rule with this body gives its head, if the rule is a fact.
-pub fn stated_truth(body: &[Literal]) -> Option<Truth> {
+/// The value that the rule gives its head, if it is a fact. Intervals may be a fact's arguments, but no part of them.
+pub fn stated_truth(head: &Atom, body: &[Literal]) -> Option<Truth> {
+    let is_stated = |term: &Term| term.is_ground() && !term.operands().iter().any(Term::has_interval);
     match body {
+        _ if head.name == CONSTRAINT || !head.arguments.iter().all(is_stated) => None,
         [] => Some(Truth::True),
         [Literal::Constant(Truth::Undefined)] => Some(Truth::Undefined),
         _ => None,
@@ -168,41 +203,157 @@ impl InputDeclaration {
 }
 
 impl Term {
+    pub fn apply(former: Former, operands: Vec<Term>, span: Span) -> Self {
+        Self { kind: TermKind::Apply(former, operands), span }
+    }
+
+    pub fn value(value: impl Into<Datum>, span: Span) -> Self {
+        Self { kind: TermKind::Value(value.into()), span }
+    }
+
+    pub fn variable(name: impl Into<String>, span: Span) -> Self {
+        Self { kind: TermKind::Variable(name.into()), span }
+    }
+
+    pub fn binary(op: BinaryOp, left: Term, right: Term) -> Self {
+        let span = Span { start: left.span.start.min(right.span.start), end: left.span.end.max(right.span.end) };
+        Self::apply(Former::Binary(op), vec![left, right], span)
+    }
+
+    pub fn former(&self) -> Option<&Former> {
+        if let TermKind::Apply(former, _) = &self.kind { Some(former) } else { None }
+    }
+
+    pub fn operands(&self) -> &[Term] {
+        if let TermKind::Apply(_, operands) = &self.kind { operands } else { &[] }
+    }
+
+    /// Whether this, or any term within it, is wanted.
+    pub fn has(&self, is_wanted: &impl Fn(&Term) -> bool) -> bool {
+        is_wanted(self) || self.operands().iter().any(|operand| operand.has(is_wanted))
+    }
+
+    pub fn is_ground(&self) -> bool {
+        !self.has(&|term| matches!(term.kind, TermKind::Variable(_)))
+    }
+
+    pub fn has_interval(&self) -> bool {
+        self.has(&|term| term.former() == Some(&Former::Interval))
+    }
+
+    /// Whether it is a compound term, a tuple or a list.
+    pub fn is_structure(&self) -> bool {
+        matches!(self.former(), Some(Former::Compound(_) | Former::List))
+    }
+
     /// Visits each variable's name and span.
     pub fn visit_variables<'a>(&'a self, visit: &mut impl FnMut(&'a str, Span)) {
-        match &self.kind {
-            TermKind::Value(_) | TermKind::Name(_) => {}
-            TermKind::Variable(name) => visit(name, self.span),
-            TermKind::Unary(_, operand) => operand.visit_variables(visit),
-            TermKind::Binary(_, left, right) | TermKind::Interval(left, right) => {
-                left.visit_variables(visit);
-                right.visit_variables(visit);
+        if let TermKind::Variable(name) = &self.kind {
+            visit(name, self.span);
+        }
+        for operand in self.operands() {
+            operand.visit_variables(visit);
+        }
+    }
+
+    /// Changes each term within this one, from the inside out.
+    pub fn rewrite(&mut self, change: &mut impl FnMut(&mut Term)) {
+        if let TermKind::Apply(_, operands) = &mut self.kind {
+            for operand in operands {
+                operand.rewrite(change);
             }
         }
+        change(self);
     }
 }
 
 impl Literal {
-    /// The terms outside any aggregate's braces.
-    pub fn terms(&self) -> Vec<&Term> {
+    pub fn compare(left: Term, op: Comparator, right: Term) -> Self {
+        Self::Comparison { op, left, right, binds: op == Comparator::Equal }
+    }
+
+    /// The literals directly within this one.
+    pub fn inner(&self) -> Vec<&Literal> {
+        match self {
+            Self::Atom { .. } | Self::Constant(_) | Self::Comparison { .. } => Vec::new(),
+            Self::Aggregate(aggregate) => aggregate.elements.iter().flat_map(|element| &element.body).collect(),
+            Self::Or(alternatives) => alternatives.iter().flatten().collect(),
+            Self::Not(literals, _) => literals.iter().collect(),
+            Self::Conditional(literal, condition, _) => std::iter::once(&**literal).chain(condition).collect(),
+        }
+    }
+
+    /// This literal and all that are within it.
+    pub fn size(&self) -> usize {
+        1 + self.inner().into_iter().map(Self::size).sum::<usize>()
+    }
+
+    /// The terms whose variables the rest of the body shares.
+    pub fn outer_terms(&self) -> Vec<&Term> {
         match self {
             Self::Atom { atom, .. } => atom.arguments.iter().collect(),
-            Self::Constant(_) => Vec::new(),
+            Self::Constant(_) | Self::Not(..) | Self::Conditional(..) => Vec::new(),
             Self::Comparison { left, right, .. } => vec![left, right],
             Self::Aggregate(aggregate) => aggregate.guards.iter().map(|(_, term)| term).collect(),
+            Self::Or(_) => self.inner().into_iter().flat_map(Self::outer_terms).collect(),
+        }
+    }
+
+    /// The terms at any depth.
+    pub fn terms(&self) -> Vec<&Term> {
+        match self {
+            Self::Aggregate(aggregate) => self.outer_terms().into_iter().chain(aggregate.inner_terms()).collect(),
+            Self::Atom { .. } | Self::Comparison { .. } => self.outer_terms(),
+            _ => self.inner().into_iter().flat_map(Self::terms).collect(),
         }
     }
 
     /// Each atom, and whether it must belong to an earlier component.
     pub fn atoms(&self) -> Vec<(&Atom, bool)> {
-        match self {
-            Self::Atom { atom, test, .. } => vec![(atom, test.is_some())],
-            Self::Constant(_) | Self::Comparison { .. } => Vec::new(),
-            Self::Aggregate(aggregate) => {
-                let literals = aggregate.elements.iter().flat_map(|element| &element.body);
-                literals.flat_map(Self::atoms).map(|(atom, _)| (atom, true)).collect()
-            }
+        if let Self::Atom { atom, test, .. } = self {
+            return vec![(atom, test.is_some())];
         }
+        let atoms = self.inner().into_iter().flat_map(Self::atoms);
+        atoms.map(|(atom, is_early)| (atom, is_early || matches!(self, Self::Aggregate(_)))).collect()
+    }
+
+    /// Gives each `_` of a positive atom a name of its own, so that a tuple can count its values.
+    pub fn name_wildcards(&mut self) {
+        match self {
+            Self::Atom { atom, negated: false, .. } => {
+                for argument in &mut atom.arguments {
+                    argument.rewrite(&mut |term| {
+                        if matches!(&term.kind, TermKind::Variable(name) if name == "_") {
+                            term.kind = TermKind::Variable(format!("_{}", term.span.start));
+                        }
+                    });
+                }
+            }
+            Self::Or(alternatives) => alternatives.iter_mut().flatten().for_each(Self::name_wildcards),
+            _ => {}
+        }
+    }
+}
+
+/// Each named variable among `terms`, once.
+pub fn named_variables<'a>(terms: impl IntoIterator<Item = &'a Term>) -> Vec<Term> {
+    let mut seen = BTreeSet::from(["_"]);
+    let mut variables = Vec::new();
+    for term in terms {
+        term.visit_variables(&mut |name, span| variables.extend(seen.insert(name).then(|| Term::variable(name, span))));
+    }
+    variables
+}
+
+/// The negation of a conjunction.
+pub fn negation(mut literals: Vec<Literal>, span: Span) -> Literal {
+    match (literals.pop(), literals.is_empty()) {
+        (Some(Literal::Atom { atom, negated: false, test }), true) => Literal::Atom { atom, negated: true, test },
+        (Some(Literal::Constant(truth)), true) => Literal::Constant(!truth),
+        (Some(Literal::Comparison { op, left, right, .. }), true) => {
+            Literal::Comparison { op: op.negated(), left, right, binds: false }
+        }
+        (last, _) => Literal::Not(literals.into_iter().chain(last).collect(), span),
     }
 }
 

@@ -2,10 +2,19 @@
 
 use std::path::Path;
 
-use super::ast::{Column, ColumnKind, InputDeclaration, Selector, StatementKind};
+use super::Dialect;
+use super::ast::{
+    Atom, Column, ColumnKind, Former, Function, InputDeclaration, SHOWN, Selector, StatementKind, Term, TermKind,
+};
 use super::lexer::Kind;
 use super::tokens::{Parsed, Tokens};
 use crate::base::{Diagnostic, MAX_ARITY, Signature};
+
+const DECLARATIONS: [&str; 3] = ["table", "dynamic", "discontiguous"];
+
+/// These leave the answers as they are. So does `use_module`, if it names a library.
+const HARMLESS_DIRECTIVES: [&str; 8] =
+    ["auto_table", "import", "export", "index", "module", "use_module", "multifile", "style_check"];
 
 /// Table options of XSB and SWI-Prolog that leave the answers as they are.
 const HARMLESS_OPTIONS: [&str; 11] = [
@@ -23,29 +32,70 @@ const HARMLESS_OPTIONS: [&str; 11] = [
 ];
 
 impl Tokens<'_> {
-    pub fn directive(&mut self) -> Parsed<StatementKind> {
-        if self.eat("#show") {
-            let is_empty = self.peek().kind == Kind::End;
-            Ok(StatementKind::Show(if is_empty { Vec::new() } else { self.list(Self::signature)? }))
+    pub fn directive(&mut self) -> Parsed<Vec<StatementKind>> {
+        let kind = if self.eat("#show") {
+            return self.show();
         } else if self.eat("#const") {
             let name = self.name("a constant's name")?;
             self.expect("=")?;
-            Ok(StatementKind::Const { name, value: self.term()? })
+            StatementKind::Const { name, value: self.term()? }
         } else if self.eat("#include") {
-            Ok(StatementKind::Include(self.path()?))
+            StatementKind::Include(self.path()?)
         } else if self.eat("#input") {
-            self.input().map(StatementKind::Input)
-        } else if self.spelling(0) == "#" {
-            Err(self.here(Diagnostic::error("unexpected `#`").hint("comments start with `%`")))
+            StatementKind::Input(self.input()?)
+        } else if self.eat("#defined") {
+            StatementKind::Defined(self.list(Self::signature)?)
+        } else if self.spelling(1) == "base" && self.eat("#program") {
+            self.advance();
+            return Ok(Vec::new());
         } else {
-            let construct = format!("the directive `{}` is", self.spelling(0));
-            Err(self.unsupported(&construct, "the directives are #show, #const, #include and #input"))
+            return Err(match self.spelling(0) {
+                "#" => self.here(Diagnostic::error("unexpected `#`").hint("comments start with `%`")),
+                "#minimize" | "#maximize" | "#minimise" | "#maximise" => {
+                    self.unsupported("optimisation is", "the well-founded model is unique, so nothing is optimised")
+                }
+                other => self.unsupported(
+                    &format!("the directive `{other}` is"),
+                    "the directives are #show, #const, #include, #input and #defined",
+                ),
+            });
+        };
+        Ok(vec![kind])
+    }
+
+    /// Predicates, or a term. One that is no atom is shown as the argument of `show`.
+    fn show(&mut self) -> Parsed<Vec<StatementKind>> {
+        let name = usize::from(self.spelling(0) == "-");
+        if self.peek().kind == Kind::End {
+            return Ok(vec![StatementKind::Show(Vec::new())]);
         }
+        let is_named = matches!(self.ahead(name).kind, Kind::Name | Kind::Quoted(_));
+        // A bare name is far more often a predicate that lacks its arity than a term to show.
+        let is_bare = self.spelling(name + 1) == "." && self.dialect != Dialect::Clingo;
+        if is_named && (self.spelling(name + 1) == "/" || is_bare) {
+            return Ok(vec![StatementKind::Show(self.list(Self::signature)?)]);
+        }
+        let term = self.term()?;
+        let body = if self.eat(":") { self.body()? } else { Vec::new() };
+        let rule = |term: Term| {
+            let span = term.span;
+            let (name, arguments) = match term.kind {
+                TermKind::Name(name) => (name, Vec::new()),
+                TermKind::Apply(Former::Compound(name), arguments)
+                    if name.starts_with(|first: char| first == '-' || first.is_alphabetic()) =>
+                {
+                    (name, arguments)
+                }
+                _ => ("show".to_owned(), vec![term]),
+            };
+            StatementKind::Rule { head: Atom { name: format!("{SHOWN}{name}"), arguments, span }, body: body.clone() }
+        };
+        Ok(self.unpool(vec![term])?.into_iter().flatten().map(rule).collect())
     }
 
     fn signature(&mut self) -> Parsed<Signature> {
         let start = self.peek().span;
-        let name = self.name("a predicate, such as `win/1`")?;
+        let name = self.signed_name("a predicate, such as `win/1`")?;
         match (self.spelling(0), self.spelling(1).parse()) {
             ("/", Ok(arity @ 0..=MAX_ARITY)) => {
                 self.advance();
@@ -93,80 +143,107 @@ impl Tokens<'_> {
             ColumnKind::Number
         } else if self.eat("text") {
             ColumnKind::Text
+        } else if self.eat("term") {
+            ColumnKind::Term
         } else {
-            return Err(self.unexpected("the type `number` or `text`"));
+            return Err(self.unexpected("the type `number`, `text` or `term`"));
         };
         Ok(Column { selector, kind })
     }
 
-    /// What follows `:-` at the start of a statement. Returns the predicates that it declares.
-    pub fn prolog_directive(&mut self) -> Parsed<Vec<Signature>> {
-        if self.eat("auto_table") {
-            Ok(Vec::new())
-        } else if ["table", "dynamic", "discontiguous"].iter().any(|word| self.eat(word)) {
-            self.declarations()
-        } else if ["use_module", "(", "library", "(", "tabling", ")", ")"]
-            .iter()
-            .enumerate()
-            .all(|(at, word)| self.spelling(at) == *word)
-        {
-            while self.advance().kind != Kind::End {}
-            Ok(Vec::new())
-        } else {
-            Err(self.unsupported(
-                "constraints, and directives other than table, dynamic, discontiguous and auto_table, are",
-                "give the rule a head, such as `violation :- ...`, and look at its value",
-            ))
+    /// Whether the `:-` here starts a directive, and not a constraint.
+    pub fn is_at_prolog_directive(&self) -> bool {
+        let mut rest =
+            (2..).map(|distance| self.spelling(distance)).take_while(|spelling| !matches!(*spelling, "." | ""));
+        let has_marks = rest.any(|spelling| matches!(spelling, "/" | "[" | "library"));
+        match (self.dialect, self.spelling(1), self.spelling(2)) {
+            (Dialect::Clingo, ..) => false,
+            (Dialect::Prolog, ..) | (_, "auto_table", _) => true,
+            (_, word, next) if DECLARATIONS.contains(&word) => next != "(" || has_marks || self.spelling(4) == "(",
+            (_, word, _) => HARMLESS_DIRECTIVES.contains(&word) && has_marks,
         }
     }
 
-    fn declarations(&mut self) -> Parsed<Vec<Signature>> {
+    pub fn prolog_directive(&mut self) -> Parsed<Vec<StatementKind>> {
+        self.advance();
+        let word = self.spelling(0);
+        let mut kinds = Vec::new();
+        if DECLARATIONS.contains(&word) {
+            self.advance();
+            let declared = self.declarations(&mut kinds)?;
+            // To Prolog a dynamic predicate without clauses is simply empty.
+            let is_defined = word == "dynamic" && self.dialect == Dialect::Prolog;
+            kinds.push(if is_defined { StatementKind::Defined(declared) } else { StatementKind::Declare(declared) });
+        } else if HARMLESS_DIRECTIVES.contains(&word) && (word != "use_module" || self.spelling(2) == "library") {
+            while self.advance().kind != Kind::End {}
+        } else {
+            let hint = "ask with `?- goal.`, and read other files with `#include`";
+            return Err(self.unsupported(&format!("the directive `{word}` is"), hint));
+        }
+        Ok(kinds)
+    }
+
+    /// The predicates that are named with their arities. Table modes go to `modes`.
+    fn declarations(&mut self, modes: &mut Vec<StatementKind>) -> Parsed<Vec<Signature>> {
         let mut declared = Vec::new();
         self.list(|tokens| {
             match tokens.spelling(0) {
                 open @ ("(" | "[") => {
                     tokens.advance();
-                    declared.extend(tokens.nested(Self::declarations)?);
+                    declared.extend(tokens.nested(|tokens| tokens.declarations(modes))?);
                     tokens.expect(if open == "(" { ")" } else { "]" })?;
                 }
                 _ if tokens.spelling(1) == "/" => declared.push(tokens.signature()?),
-                _ => {
-                    tokens.name("a predicate, such as `win/1`")?;
-                    tokens.table_modes(|tokens| {
-                        tokens.peek().kind == Kind::Variable || matches!(tokens.spelling(0), "index" | "+")
-                    })?;
-                }
+                _ => modes.extend(tokens.moded()?),
             }
             if tokens.eat("as") {
-                let is_harmless = |tokens: &Self| HARMLESS_OPTIONS.contains(&tokens.spelling(0));
-                if tokens.spelling(0) == "(" {
-                    tokens.table_modes(is_harmless)
-                } else {
-                    tokens.table_mode(is_harmless)
-                }?;
+                let is_list = tokens.eat("(");
+                tokens.table_option()?;
+                while is_list && !tokens.eat(")") {
+                    tokens.expect(",")?;
+                    tokens.table_option()?;
+                }
             }
             Ok(())
         })?;
         Ok(declared)
     }
 
-    /// Modes in parentheses, if there are any.
-    fn table_modes(&mut self, is_harmless: fn(&Self) -> bool) -> Parsed<()> {
-        if self.eat("(") {
-            self.list(|tokens| tokens.table_mode(is_harmless))?;
-            self.expect(")")?;
+    fn moded(&mut self) -> Parsed<Option<StatementKind>> {
+        let name = self.name("a predicate, such as `win/1`")?;
+        if !self.eat("(") {
+            return Ok(None);
         }
-        Ok(())
-    }
-
-    fn table_mode(&mut self, is_harmless: fn(&Self) -> bool) -> Parsed<()> {
-        if !is_harmless(self) {
-            let construct = format!("the table mode `{}` changes the answers, and is", self.spelling(0));
+        let modes = self.list(Self::table_mode)?;
+        let mut best = modes.iter().enumerate().filter_map(|(column, mode)| Some((column, (*mode)?)));
+        let first = best.next();
+        if best.next().is_some() {
             return Err(
-                self.unsupported(&construct, "table the plain predicate, and take #min or #max of it in another rule")
+                self.unsupported("`min` or `max` on two arguments is", "make them one tuple, as in `(Cost,Path)`")
             );
         }
+        self.expect(")")?;
+        Ok(first.map(|(column, function)| StatementKind::Best(Signature::new(name, modes.len()), column, function)))
+    }
+
+    fn table_mode(&mut self) -> Parsed<Option<Function>> {
+        let mode = match self.spelling(0) {
+            "min" => Some(Function::Min),
+            "max" => Some(Function::Max),
+            "index" | "+" => None,
+            _ if self.peek().kind == Kind::Variable => None,
+            _ => return Err(self.unsupported_mode()),
+        };
         self.advance();
-        Ok(())
+        Ok(mode)
+    }
+
+    fn table_option(&mut self) -> Parsed<()> {
+        if HARMLESS_OPTIONS.iter().any(|option| self.eat(option)) { Ok(()) } else { Err(self.unsupported_mode()) }
+    }
+
+    fn unsupported_mode(&self) -> Diagnostic {
+        let construct = format!("the table mode `{}` changes the answers, and is", self.spelling(0));
+        self.unsupported(&construct, "the modes `min` and `max` keep the best value for each key")
     }
 }

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
-use super::ast::{Statement, StatementKind, Term, TermKind, stated_truth};
-use super::parse;
+use super::ast::{SHOWN, Statement, StatementKind, Term, stated_truth};
+use super::{Dialect, parse};
 use crate::base::text::{has_bare_returns, marked_encoding};
 use crate::base::{Diagnostic, Set, Source};
 
@@ -62,20 +62,24 @@ fn decode(mut bytes: Vec<u8>, encoding: &'static Encoding) -> Option<String> {
 }
 
 /// Parses `sources` and, once each, the files that they include. Those are appended to `sources`.
-pub fn read_program(sources: &mut Vec<Arc<Source>>, diagnostics: &mut Vec<Diagnostic>) -> Vec<Statement> {
+pub fn read_program(
+    sources: &mut Vec<Arc<Source>>,
+    dialect: Dialect,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Vec<Statement> {
     let given = std::mem::take(sources);
     let seen = given.iter().filter_map(|source| fs::canonicalize(&source.name).ok()).collect();
-    let mut reader = Reader { seen, sources, diagnostics, statements: Vec::new() };
+    let mut reader = Reader { seen, dialect, sources, diagnostics, statements: Vec::new() };
     given.into_iter().for_each(|source| reader.read(source, 0));
     reader.statements
 }
 
 /// Appends `statement`, or adds it to the stretch of facts before it.
 fn push_condensed(statements: &mut Vec<Statement>, statement: Statement) {
-    let is_plain = |term: &Term| matches!(term.kind, TermKind::Value(_) | TermKind::Name(_));
+    let is_plain = |term: &Term| !term.has(&|inner| inner.former().is_some() && !inner.is_structure());
     let fact = match &statement.kind {
-        StatementKind::Rule { head, body } if head.arguments.iter().all(is_plain) => {
-            stated_truth(body).map(|truth| (head.signature(), truth))
+        StatementKind::Rule { head, body } if head.arguments.iter().all(is_plain) && !head.name.starts_with(SHOWN) => {
+            stated_truth(head, body).map(|truth| (head.signature(), truth))
         }
         _ => None,
     };
@@ -93,6 +97,7 @@ fn push_condensed(statements: &mut Vec<Statement>, statement: Statement) {
 
 struct Reader<'a> {
     seen: Set<PathBuf>,
+    dialect: Dialect,
     sources: &'a mut Vec<Arc<Source>>,
     diagnostics: &'a mut Vec<Diagnostic>,
     statements: Vec<Statement>,
@@ -102,7 +107,10 @@ impl Reader<'_> {
     fn read(&mut self, source: Arc<Source>, depth: usize) {
         self.sources.push(Arc::clone(&source));
         let mut statements = Vec::new();
-        parse(&source, self.diagnostics, |statement| push_condensed(&mut statements, statement));
+        parse(&source, self.dialect, self.diagnostics, |mut parsed| match parsed.len() {
+            1 => push_condensed(&mut statements, parsed.remove(0)),
+            _ => statements.append(&mut parsed),
+        });
         for statement in statements {
             let StatementKind::Include(name) = &statement.kind else {
                 self.statements.push(statement);

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Dialect;
 use crate::base::{Diagnostic, MAX_FIELD_BYTES, Source, Span};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -24,14 +25,15 @@ pub struct Token {
 }
 
 /// Longer symbols come before their prefixes.
-const SYMBOLS: [&str; 42] = [
-    "(", ")", ",", "=:=", "=\\=", "\\==", "=..", "-->", ":-", "?-", ":~", "\\+", "\\=", "==", "=<", "<=", ">=", "!=",
-    "<>", "->", "..", "//", "**", "=", "<", ">", "+", "-", "*", "/", "{", "}", "[", "]", ":", ";", "|", "!", "^", "\\",
-    "@", "&",
+const SYMBOLS: [&str; 52] = [
+    "(", ")", ",", "=:=", "=\\=", "\\==", "=..", "-->", "@=<", "@>=", "@<", "@>", ":-", "?-", ":~", "\\+", "\\=", "==",
+    "=<", "<=", ">=", "!=", "<>", "->", "..", "//", "**", "/\\", "\\/", "<<", ">>", "=", "<", ">", "+", "-", "*", "/",
+    "{", "}", "[", "]", ":", ";", "|", "!", "^", "\\", "@", "&", "?", "~",
 ];
 
 pub struct Lexer<'a> {
     source: &'a Source,
+    dialect: Dialect,
     at: usize,
     /// The latest `*%` that was looked for, or the end of the text.
     comment_end: usize,
@@ -39,8 +41,8 @@ pub struct Lexer<'a> {
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(source: &'a Source) -> Self {
-        Self { source, at: 0, comment_end: 0, warnings: Vec::new() }
+    pub fn new(source: &'a Source, dialect: Dialect) -> Self {
+        Self { source, dialect, at: 0, comment_end: 0, warnings: Vec::new() }
     }
 
     fn rest(&self) -> &'a str {
@@ -59,7 +61,9 @@ impl<'a> Lexer<'a> {
         loop {
             self.skip_while(|character| character.is_whitespace() || character == '\u{feff}');
             let start = self.at;
-            if self.rest().starts_with('%') {
+            if self.dialect == Dialect::Clingo && self.rest().starts_with("%*") {
+                self.skip_block_comment()?;
+            } else if self.rest().starts_with('%') {
                 self.skip_while(|character| character != '\n' && character != '\r');
                 self.warn_of_block_comment(start);
             } else if let Some(comment) = self.rest().strip_prefix("/*") {
@@ -76,10 +80,33 @@ impl<'a> Lexer<'a> {
         }
     }
 
+    /// Clingo's block comments nest, and a line comment within one hides its marks.
+    fn skip_block_comment(&mut self) -> Result<(), Diagnostic> {
+        let start = self.at;
+        let mut open = 0;
+        loop {
+            self.skip_while(|character| character != '%' && character != '*');
+            match self.rest().as_bytes() {
+                [] => {
+                    return Err(
+                        self.error(start, Diagnostic::error("this comment never ends").hint("close it with `*%`"))
+                    );
+                }
+                [b'%', b'*', ..] => (open, self.at) = (open + 1, self.at + 2),
+                [b'*', b'%', ..] => (open, self.at) = (open - 1, self.at + 2),
+                [b'%', ..] => self.skip_while(|character| character != '\n'),
+                _ => self.at += 1,
+            }
+            if open == 0 {
+                return Ok(());
+            }
+        }
+    }
+
     /// To clingo, the line comment from `start` to here may be a block, which ends elsewhere.
     fn warn_of_block_comment(&mut self, start: usize) {
         let text = &self.source.text;
-        if !text[start..].starts_with("%*") {
+        if self.dialect != Dialect::Tertium || !text[start..].starts_with("%*") {
             return;
         }
         if self.comment_end < start + 2 {
@@ -97,7 +124,8 @@ impl<'a> Lexer<'a> {
                 .then_some("this comment ends with its line, not at the `*%` below")
         };
         if let Some(problem) = problem {
-            let warning = Diagnostic::warning(problem).hint("a block comment is written `/* ... */`");
+            let warning =
+                Diagnostic::warning(problem).hint("a block comment is written `/* ... */`; or pass --dialect clingo");
             self.warnings.push((Span { start, end: self.at }, warning));
         }
     }
@@ -106,12 +134,15 @@ impl<'a> Lexer<'a> {
     pub fn next(&mut self) -> Result<Token, Diagnostic> {
         self.skip_blanks()?;
         let (start, rest) = (self.at, self.rest());
-        let is_word = |character: char| character.is_alphanumeric() || character == '_';
+        let is_clingo = self.dialect == Dialect::Clingo;
+        let is_word =
+            |character: char| character.is_alphanumeric() || character == '_' || is_clingo && character == '\'';
         let kind = match rest.chars().next() {
             None => Kind::End,
             Some(first) if first.is_alphabetic() || first == '_' => {
                 self.skip_while(is_word);
-                if first.is_uppercase() || first == '_' { Kind::Variable } else { Kind::Name }
+                let is_constant = is_clingo && rest.trim_start_matches('_').starts_with(char::is_lowercase);
+                if (first.is_uppercase() || first == '_') && !is_constant { Kind::Variable } else { Kind::Name }
             }
             Some('0'..='9') => self.number()?,
             Some('"' | '\'') => match unquote(rest) {
@@ -178,9 +209,7 @@ fn stray(character: char) -> Diagnostic {
         '−' | '–' | '—' => {
             Diagnostic::error(format!("`{character}` is a typographic dash")).hint("use the minus sign `-`")
         }
-        '~' | '¬' => {
-            Diagnostic::error(format!("unexpected character `{character}`")).hint("negation is written `not`")
-        }
+        '¬' => Diagnostic::error("unexpected character `¬`").hint("negation is written `not`"),
         _ => Diagnostic::error(format!("unexpected character `{}`", character.escape_debug())),
     }
 }

@@ -1,13 +1,20 @@
 //! Text to statements, with spans.
 
+mod aggregate;
 pub mod ast;
+mod body;
+mod dialect;
 mod directive;
 mod files;
 mod lexer;
 mod parser;
+mod pools;
+mod prolog;
 mod term;
 mod tokens;
+mod words;
 
+pub use dialect::{Dialect, Syntax};
 pub use files::{read_program, read_source};
 pub use lexer::unquote;
-pub use parser::{ends_statement, parse, parse_atom};
+pub use parser::{ends_statement, parse, parse_atom, parse_term};

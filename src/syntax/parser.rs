@@ -1,36 +1,45 @@
-//! The grammar of statements and bodies. A bad statement is reported and skipped.
+//! The grammar of statements. A bad one is reported and skipped.
 
 use std::sync::Arc;
 
-use super::ast::{Aggregate, Atom, Comparator, Element, Function, Literal, Statement, StatementKind, Term};
+use super::Dialect;
+use super::ast::{Atom, CONSTRAINT, Literal, SHOWN, Statement, StatementKind, Term, named_variables};
 use super::lexer::{Kind, Lexer, Token};
-use super::term::OPERATORS;
+use super::prolog::as_structure;
 use super::tokens::{Parsed, Tokens};
-use crate::base::{Diagnostic, Severity, Source, Truth};
+use crate::base::{Diagnostic, Map, Severity, Source};
 
 /// Reading stops after this many errors.
 const MAX_ERRORS: usize = 20;
-const MAX_BODY_LITERALS: usize = 256;
 const MAX_STATEMENT_TOKENS: usize = 1 << 20;
 
-/// Passes each statement of `source` to `take`, and adds what is wrong with them to `diagnostics`.
-pub fn parse(source: &Arc<Source>, diagnostics: &mut Vec<Diagnostic>, mut take: impl FnMut(Statement)) {
-    let mut lexer = Lexer::new(source);
+/// Passes what each statement of `source` stands for to `take`, and adds what is wrong with them to `diagnostics`.
+pub fn parse(
+    source: &Arc<Source>,
+    dialect: Dialect,
+    diagnostics: &mut Vec<Diagnostic>,
+    mut take: impl FnMut(Vec<Statement>),
+) {
+    let mut lexer = Lexer::new(source, dialect);
     let mut tokens = Vec::new();
     let mut errors = 0;
+    let mut is_quoted = Map::default();
     while errors < MAX_ERRORS {
         let lexed = read_statement(source, &mut lexer, &mut tokens);
-        let mut cursor = Tokens::new(source, &tokens);
-        match lexed.and_then(|()| cursor.statement()) {
-            Ok(None) => {}
-            Ok(Some(kind)) => {
-                take(Statement { kind, source: Arc::clone(source), span: tokens[0].span.to(cursor.peek().span) })
+        let mut cursor = Tokens::new(source, dialect, &tokens);
+        match lexed.and_then(|()| cursor.statements()) {
+            Ok(kinds) => {
+                let span = tokens[0].span.to(cursor.peek().span);
+                take(kinds.into_iter().map(|kind| Statement { kind, source: Arc::clone(source), span }).collect());
             }
             Err(error) => {
                 diagnostics.push(error);
                 cursor.warnings.clear();
                 errors += 1;
             }
+        }
+        if dialect == Dialect::Clingo {
+            warn_of_twins(&mut cursor, &tokens, &mut is_quoted);
         }
         for (span, warning) in lexer.warnings.drain(..).chain(cursor.warnings) {
             if diagnostics.iter().filter(|known| known.severity == Severity::Warning).count() < MAX_ERRORS {
@@ -43,24 +52,59 @@ pub fn parse(source: &Arc<Source>, diagnostics: &mut Vec<Diagnostic>, mut take: 
     }
 }
 
+/// To clingo `a` and `"a"` differ. `is_quoted` says how each text was first written.
+fn warn_of_twins(cursor: &mut Tokens<'_>, tokens: &[Token], is_quoted: &mut Map<String, bool>) {
+    let source = cursor.source;
+    for around in tokens.windows(3) {
+        let [before, own, after] = [0, 1, 2].map(|position| source.slice(around[position].span));
+        let (text, quoted) = match &around[1].kind {
+            Kind::Quoted(text) => (text.as_str(), true),
+            Kind::Name if matches!(before, "(" | "," | ";" | "=" | "!=") && after != "(" => (own, false),
+            _ => continue,
+        };
+        if is_quoted.insert(text.to_owned(), quoted) == Some(!quoted) {
+            let warning =
+                Diagnostic::warning(format!("`{text}` and `\"{text}\"` are one text here, but differ in clingo"));
+            cursor.warn(around[1].span, warning);
+        }
+    }
+}
+
 /// Parses a text that is one atom, with or without a full stop.
-pub fn parse_atom(source: &Source, warnings: &mut Vec<Diagnostic>) -> Parsed<Atom> {
-    let mut lexer = Lexer::new(source);
+pub fn parse_atom(source: &Source, dialect: Dialect, warnings: &mut Vec<Diagnostic>) -> Parsed<Atom> {
+    parse_one(source, dialect, "atom", warnings, |cursor| cursor.atoms())
+}
+
+/// Parses a text that is one term. Operators build terms, as they do where one is printed.
+pub fn parse_term(source: &Source) -> Parsed<Term> {
+    parse_one(source, Dialect::Prolog, "term", &mut Vec::new(), |cursor| {
+        Ok(vec![as_structure(cursor.term()?, Dialect::Prolog)])
+    })
+}
+
+fn parse_one<T>(
+    source: &Source,
+    dialect: Dialect,
+    what: &str,
+    warnings: &mut Vec<Diagnostic>,
+    parse: impl FnOnce(&mut Tokens<'_>) -> Parsed<Vec<T>>,
+) -> Parsed<T> {
+    let mut lexer = Lexer::new(source, dialect);
     let mut tokens = Vec::new();
     read_statement(source, &mut lexer, &mut tokens)?;
-    let mut cursor = Tokens::new(source, &tokens);
-    let atom = cursor.atom()?;
-    if cursor.peek().kind != Kind::End || lexer.next()?.span.start < source.text.len() {
-        return Err(cursor.here(Diagnostic::error("expected one atom, and nothing after it")));
+    let mut cursor = Tokens::new(source, dialect, &tokens);
+    let mut parsed = parse(&mut cursor)?;
+    if parsed.len() > 1 || cursor.peek().kind != Kind::End || lexer.next()?.span.start < source.text.len() {
+        return Err(cursor.here(Diagnostic::error(format!("expected one {what}, and nothing after it"))));
     }
     warnings.extend(cursor.warnings.into_iter().map(|(span, warning)| source.place(span, warning)));
-    Ok(atom)
+    Ok(parsed.remove(0))
 }
 
 /// Whether the text's first statement has its full stop.
 pub fn ends_statement(source: &Source) -> bool {
     let mut tokens = Vec::new();
-    read_statement(source, &mut Lexer::new(source), &mut tokens).is_ok()
+    read_statement(source, &mut Lexer::new(source, Dialect::Tertium), &mut tokens).is_ok()
         && tokens.last().is_some_and(|last| source.slice(last.span) == ".")
 }
 
@@ -84,196 +128,66 @@ fn read_statement(source: &Source, lexer: &mut Lexer<'_>, tokens: &mut Vec<Token
     first_error.map_or(Ok(()), Err)
 }
 
-fn comparator(spelling: &str) -> Option<Comparator> {
-    Some(match spelling {
-        "=" | "is" | "==" | "=:=" => Comparator::Equal,
-        "!=" | "<>" | "\\=" | "\\==" | "=\\=" => Comparator::NotEqual,
-        "<" => Comparator::Less,
-        "<=" | "=<" => Comparator::LessOrEqual,
-        ">" => Comparator::Greater,
-        ">=" => Comparator::GreaterOrEqual,
-        _ => return None,
-    })
-}
-
-fn function(spelling: &str) -> Option<Function> {
-    Some(match spelling {
-        "#count" => Function::Count,
-        "#sum" => Function::Sum,
-        "#min" => Function::Min,
-        "#max" => Function::Max,
-        _ => return None,
-    })
-}
-
-fn built_in(atom: &Atom) -> Option<Truth> {
-    match (atom.name.as_str(), atom.arguments.len()) {
-        ("true", 0) => Some(Truth::True),
-        ("fail" | "false", 0) => Some(Truth::False),
-        ("undefined", 0) => Some(Truth::Undefined),
-        _ => None,
-    }
-}
-
 impl Tokens<'_> {
-    /// `None` at the end of the text.
-    fn statement(&mut self) -> Parsed<Option<StatementKind>> {
-        let kind = if self.spelling(0).is_empty() {
-            return Ok(None);
-        } else if self.peek().kind == Kind::Directive {
-            self.directive()?
-        } else if self.eat(":-") {
-            StatementKind::Declare(self.prolog_directive()?)
-        } else {
-            self.rule()?
+    /// None at the end of the text, and several for a pool.
+    fn statements(&mut self) -> Parsed<Vec<StatementKind>> {
+        let kinds = match self.spelling(0) {
+            "" => return Ok(Vec::new()),
+            ":-" if self.is_at_prolog_directive() => self.prolog_directive()?,
+            ":-" | "#false" => self.constraint()?,
+            "?-" => self.query()?,
+            _ if self.peek().kind == Kind::Directive => self.directive()?,
+            _ => self.rules()?,
         };
         if self.spelling(0) != "." {
             return Err(self.unexpected("a full stop"));
         }
-        Ok(Some(kind))
+        Ok(kinds)
     }
 
-    fn rule(&mut self) -> Parsed<StatementKind> {
-        if self.spelling(1) == "{" {
-            self.advance();
+    fn rules(&mut self) -> Parsed<Vec<StatementKind>> {
+        if self.level().any(|(_, spelling)| spelling == "{") {
+            return Err(self.unsupported("choice rules are", "the well-founded model is unique, so nothing is chosen"));
         }
         let is_negated = self.is_at_negation();
-        let head = self.atom()?;
-        if is_negated || built_in(&head).is_some() {
-            let problem = Diagnostic::error(format!("`{}` is built in, and cannot be a head", head.name));
-            return Err(self.source.place(head.span, problem.hint("it may stand only in a body")));
+        let heads = self.atoms()?;
+        if is_negated || self.built_in(&heads[0]).is_some() {
+            let problem = Diagnostic::error(format!("`{}` is built in, and cannot be a head", heads[0].name));
+            return Err(self.source.place(heads[0].span, problem.hint("it may stand only in a body")));
         }
-        let body = if self.eat(":-") { self.conjunction()? } else { Vec::new() };
-        let inner = |literal: &Literal| match literal {
-            Literal::Aggregate(aggregate) => aggregate.elements.iter().map(|element| element.body.len() + 1).sum(),
-            _ => 1,
-        };
-        if body.iter().map(inner).sum::<usize>() > MAX_BODY_LITERALS {
-            let problem =
-                Diagnostic::error(format!("this body is longer than the limit of {MAX_BODY_LITERALS} literals"));
-            return Err(self.source.place(head.span, problem.hint("move a part of it to a rule of its own")));
+        if matches!(self.spelling(0), ";" | "|" | ":") {
+            return Err(
+                self.unsupported("disjunctive heads are", "the well-founded model is unique, so nothing is chosen")
+            );
         }
-        Ok(StatementKind::Rule { head, body })
+        let body = if self.eat(":-") { self.body()? } else { Vec::new() };
+        Ok(heads.into_iter().map(|head| StatementKind::Rule { head, body: body.clone() }).collect())
     }
 
-    fn conjunction(&mut self) -> Parsed<Vec<Literal>> {
-        Ok(self.list(Self::group)?.into_iter().flatten().collect())
+    fn constraint(&mut self) -> Parsed<Vec<StatementKind>> {
+        let span = self.peek().span;
+        self.eat("#false");
+        self.expect(":-")?;
+        let head = Atom { name: CONSTRAINT.to_owned(), arguments: Vec::new(), span };
+        Ok(vec![StatementKind::Rule { head, body: self.body()? }])
     }
 
-    /// A literal, or several in parentheses.
-    fn group(&mut self) -> Parsed<Vec<Literal>> {
-        if self.spelling(0) == "(" && !self.is_at_comparison() {
-            self.advance();
-            let literals = self.nested(Self::conjunction)?;
-            self.expect(")")?;
-            return Ok(literals);
+    /// Shows the instances of one atom, or else the values of the variables as `answer`.
+    fn query(&mut self) -> Parsed<Vec<StatementKind>> {
+        let span = self.advance().span;
+        let mut body = self.body()?;
+        if let [only] = &mut body[..] {
+            only.name_wildcards();
         }
-        Ok(vec![self.literal()?])
-    }
-
-    /// Whether an operator follows the operand or atom that starts here.
-    fn is_at_comparison(&self) -> bool {
-        let next = match self.peek().kind {
-            _ if self.spelling(0) == "(" => self.past_parentheses(0),
-            Kind::Name | Kind::Quoted(_) if self.spelling(1) == "(" => self.past_parentheses(1),
-            Kind::Name | Kind::Quoted(_) => 1,
-            Kind::Variable => return self.spelling(1) != "(",
-            _ if self.spelling(0) == "-" && self.ahead(1).kind == Kind::Name => return self.spelling(1) == "abs",
-            Kind::Number => return true,
-            _ => return matches!(self.spelling(0), "-" | "@"),
-        };
-        let next = self.spelling(next);
-        comparator(next).is_some() || OPERATORS.iter().copied().flatten().any(|(symbol, _)| *symbol == next)
-    }
-
-    fn is_at_negation(&self) -> bool {
-        let is_operand = self.ahead(1).kind == Kind::End || matches!(self.spelling(1), "," | ")" | ":-");
-        matches!(self.spelling(0), "not" | "tnot" | "\\+") && !is_operand && comparator(self.spelling(1)).is_none()
-    }
-
-    fn literal(&mut self) -> Parsed<Literal> {
-        if self.is_at_negation() {
-            return self.negation();
-        }
-        if function(self.spelling(0)).is_some() {
-            return self.aggregate(None);
-        }
-        if self.is_at_comparison() {
-            return self.comparison();
-        }
-        let test =
-            [("#true", Truth::True), ("#undefined", Truth::Undefined)].into_iter().find(|(word, _)| self.eat(word));
-        let atom = self.atom()?;
-        Ok(match (built_in(&atom), test.map(|(_, truth)| truth)) {
-            (Some(truth), None) => Literal::Constant(truth),
-            (Some(truth), Some(wanted)) => Literal::Constant(if truth == wanted { Truth::True } else { Truth::False }),
-            (None, test) => Literal::Atom { atom, negated: false, test },
-        })
-    }
-
-    fn negation(&mut self) -> Parsed<Literal> {
-        let start = self.advance().span;
-        let mut inner = self.nested(Self::group)?;
-        let construct = match (inner.pop(), inner.is_empty()) {
-            (Some(Literal::Atom { atom, negated: false, test }), true) => {
-                return Ok(Literal::Atom { atom, negated: true, test });
+        let (name, arguments) = match &body[..] {
+            [Literal::Atom { atom, negated: false, test: None }] => (atom.name.as_str(), atom.arguments.clone()),
+            _ => {
+                let mut variables = named_variables(body.iter().flat_map(Literal::outer_terms));
+                variables.retain(|variable| !self.source.slice(variable.span).starts_with('_'));
+                ("answer", variables)
             }
-            (Some(Literal::Constant(truth)), true) => return Ok(Literal::Constant(!truth)),
-            (Some(Literal::Comparison { op, left, right, .. }), true) => {
-                return Ok(Literal::Comparison { op: op.negated(), left, right, binds: false });
-            }
-            (Some(Literal::Aggregate(_)), true) => "a negated aggregate",
-            (_, true) => "double negation",
-            (_, false) => "the negation of a conjunction",
         };
-        let problem = Diagnostic::error(format!("{construct} is not supported"));
-        Err(self
-            .source
-            .place(self.since(start), problem.hint("define a predicate for what is negated, and negate that")))
-    }
-
-    fn comparison(&mut self) -> Parsed<Literal> {
-        let left = self.term()?;
-        let spelling = self.spelling(0);
-        let op = comparator(spelling).ok_or_else(|| self.unexpected("a comparison such as `=` or `<`"))?;
-        self.advance();
-        if function(self.spelling(0)).is_some() {
-            return self.aggregate(Some((op.mirrored(), left)));
-        }
-        Ok(Literal::Comparison { op, left, right: self.term()?, binds: matches!(spelling, "=" | "is") })
-    }
-
-    fn aggregate(&mut self, guard: Option<(Comparator, Term)>) -> Parsed<Literal> {
-        let function = function(self.spelling(0)).expect("the caller saw an aggregate");
-        let start = self.advance().span;
-        self.expect("{")?;
-        let mut elements = vec![self.nested(Self::element)?];
-        while self.eat(";") {
-            elements.push(self.nested(Self::element)?);
-        }
-        self.expect("}")?;
-        let span = self.since(start);
-        let mut guards = Vec::from_iter(guard);
-        if let Some(op) = comparator(self.spelling(0)) {
-            self.advance();
-            guards.push((op, self.term()?));
-        }
-        if guards.is_empty() {
-            let problem = Diagnostic::error("this aggregate is compared with nothing");
-            return Err(self.source.place(span, problem.hint("write `N = #count{ ... }` or `#count{ ... } > 2`")));
-        }
-        Ok(Literal::Aggregate(Aggregate { function, elements, guards, span }))
-    }
-
-    fn element(&mut self) -> Parsed<Element> {
-        let tuple = self.list(Self::term)?;
-        let body = if self.eat(":") { self.conjunction()? } else { Vec::new() };
-        for literal in &body {
-            if let Literal::Aggregate(inner) = literal {
-                let problem = Diagnostic::error("an aggregate inside an aggregate is not supported");
-                return Err(self.source.place(inner.span, problem.hint("compute it in a rule of its own")));
-            }
-        }
-        Ok(Element { tuple, body })
+        let head = Atom { name: format!("{SHOWN}{name}"), arguments, span };
+        Ok(vec![StatementKind::Show(Vec::new()), StatementKind::Rule { head, body }])
     }
 }

@@ -1,5 +1,6 @@
 //! A cursor over the tokens of one statement.
 
+use super::Dialect;
 use super::lexer::{Kind, Token};
 use crate::base::{Diagnostic, Source, Span};
 
@@ -10,6 +11,7 @@ const MAX_NESTING: usize = 200;
 
 pub struct Tokens<'a> {
     pub source: &'a Source,
+    pub dialect: Dialect,
     /// The last is a [`Kind::End`].
     tokens: &'a [Token],
     at: usize,
@@ -19,8 +21,8 @@ pub struct Tokens<'a> {
 }
 
 impl<'a> Tokens<'a> {
-    pub fn new(source: &'a Source, tokens: &'a [Token]) -> Self {
-        Self { source, tokens, at: 0, depth: 0, warnings: Vec::new() }
+    pub fn new(source: &'a Source, dialect: Dialect, tokens: &'a [Token]) -> Self {
+        Self { source, dialect, tokens, at: 0, depth: 0, warnings: Vec::new() }
     }
 
     pub fn ahead(&self, distance: usize) -> &'a Token {
@@ -79,17 +81,18 @@ impl<'a> Tokens<'a> {
         Ok(items)
     }
 
-    /// The distance to the token after the parenthesis that closes the one at `distance`.
-    pub fn past_parentheses(&self, mut distance: usize) -> usize {
+    /// The distance and spelling of each token from here to the end of the literal, but for those in brackets.
+    pub fn level(&self) -> impl Iterator<Item = (usize, &'a str)> {
         let mut open = 0;
-        while self.ahead(distance).kind != Kind::End {
-            open += i64::from(self.spelling(distance) == "(") - i64::from(self.spelling(distance) == ")");
-            distance += 1;
-            if open == 0 {
-                break;
-            }
-        }
-        distance
+        let ahead = (0..).take_while(|distance| self.ahead(*distance).kind != Kind::End);
+        let depths = ahead.map(move |distance| {
+            let spelling = self.spelling(distance);
+            let before = open;
+            open += i64::from(matches!(spelling, "(" | "[" | "{")) - i64::from(matches!(spelling, ")" | "]" | "}"));
+            (before, distance, spelling)
+        });
+        let outside = depths.filter(|(depth, ..)| *depth == 0).map(|(_, distance, spelling)| (distance, spelling));
+        outside.take_while(|(_, spelling)| !matches!(*spelling, "," | ";" | ":" | ":-" | "->" | ")" | "]" | "}"))
     }
 
     pub fn deepen(&mut self) -> Parsed<()> {
@@ -123,20 +126,16 @@ impl<'a> Tokens<'a> {
     /// An error at the next token, which names its construct if another language has one.
     pub fn unexpected(&self, expected: &str) -> Diagnostic {
         match self.spelling(0) {
-            "[" => self.unsupported("lists are", "store the members as facts, with their positions"),
             "{" => self.unsupported("choice rules are", "the well-founded model is unique, so nothing is chosen"),
-            ";" | "|" => self.unsupported("disjunction is", "write a rule for each alternative, and `,` for \"and\""),
             "!" => self.unsupported("the cut `!` is", "rules have no order; negation is written `not`"),
-            "->" => self.unsupported("if-then-else is", "write one rule for the condition and one for its negation"),
             "-->" => self.unsupported("grammar rules are", "write rules with `:-`"),
             ":~" => {
                 self.unsupported("weak constraints are", "the well-founded model is unique, so nothing is optimised")
             }
-            "?-" => self.unsupported("queries in a program are", "use --query"),
-            "**" | "^" | "=.." | "@" | "&" => self.unsupported(
-                &format!("the operator `{}` is", self.spelling(0)),
-                "arithmetic has + - * / // div rem mod abs and @float, and `<` also orders texts",
-            ),
+            "=.." => self.unsupported("the operator `=..` is", "match a term with a pattern such as `f(X,Y)`"),
+            "~" => {
+                self.here(Diagnostic::error("`~` complements the bits of a number").hint("negation is written `not`"))
+            }
             "" => {
                 let end = self.since(Span::default()).end;
                 let problem = Diagnostic::error(format!("expected {expected}, but the text ends"));

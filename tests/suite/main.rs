@@ -5,6 +5,7 @@ mod support;
 mod arithmetic;
 mod cluster;
 mod command_line;
+mod constructs;
 mod explanations;
 mod files;
 mod language;

@@ -131,7 +131,9 @@ fn the_random_programs_reach_every_rewrite_and_join() {
         let tuning = TUNINGS[[6, 6, 8][seed as usize / 3 % 3]].1;
         plans += &scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan -j2")).says(0, &[]);
     }
-    for line in ["demand:", "transitivity:", "computed key:", "heavy keys", "looked up", "intersect", "read a range"] {
+    for line in
+        ["demand:", "transitivity:", "computed key:", "heavy keys", "looked up", "intersect", "read a range", "sweep"]
+    {
         assert!(plans.matches(line).count() >= 2, "{line}");
     }
 }

@@ -1,1 +1,1 @@
-:- table path(_,_,min).
+:- table path(_,_,lattice(shorter/3)).

@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::analysis::ir::{Expression, Operator, Origin};
-use crate::base::Number;
+use super::retain::retain;
+use super::structures::{Outcome, Structures};
+use crate::analysis::ir::{Expression, Origin};
 use crate::base::arithmetic::{BinaryOp, Fault};
+use crate::base::functions::Builtin;
 use crate::base::value::ValueRef;
+use crate::base::{Datum, Number};
 use crate::dataflow::{Action, Job, Operand, Trouble, Warner};
 use crate::rows::{Cell, Dictionary, Entries, ValueCache, cell};
 use crate::syntax::ast::Comparator;
@@ -18,17 +21,46 @@ pub struct Actions {
     warner: Warner,
 }
 
+/// A value that a row has, or that a function has made.
+pub(super) enum Computed<'a> {
+    Borrowed(ValueRef<'a>),
+    Owned(Datum),
+}
+
+impl Computed<'_> {
+    #[inline]
+    pub fn get(&self) -> ValueRef<'_> {
+        match self {
+            Self::Borrowed(value) => *value,
+            Self::Owned(datum) => datum.as_ref(),
+        }
+    }
+}
+
 #[inline]
 pub(super) fn evaluate<'a>(
     expression: &Expression<Operand>,
     row: &[Cell],
     values: &'a ValueCache,
     warner: &mut Warner,
-) -> Result<ValueRef<'a>, Fault> {
+) -> Result<Computed<'a>, Fault> {
     match expression {
-        Expression::Leaf(operand) => Ok(values.get(operand.of(row))),
-        _ => compute(expression, row, values, warner).map(ValueRef::Number),
+        Expression::Leaf(operand) => Ok(Computed::Borrowed(values.get(operand.of(row)))),
+        Expression::Call(function, operands) => call(*function, operands, row, values, warner).map(Computed::Owned),
+        _ => compute(expression, row, values, warner).map(|number| Computed::Borrowed(ValueRef::Number(number))),
     }
+}
+
+fn call(
+    function: Builtin,
+    operands: &[Expression<Operand>],
+    row: &[Cell],
+    values: &ValueCache,
+    warner: &mut Warner,
+) -> Result<Datum, Fault> {
+    let operands: Vec<Computed<'_>> =
+        operands.iter().map(|operand| evaluate(operand, row, values, warner)).collect::<Result<_, _>>()?;
+    function.apply(&operands.iter().map(Computed::get).collect::<Vec<ValueRef<'_>>>())
 }
 
 fn compute(
@@ -39,16 +71,18 @@ fn compute(
 ) -> Result<Number, Fault> {
     match expression {
         Expression::Leaf(operand) => values.get(operand.of(row)).number(),
-        Expression::Unary(op, operand) => op.apply(evaluate(operand, row, values, warner)?),
-        Expression::Binary(Operator { op, is_decimal, span }, left, right) => {
-            let left = evaluate(left, row, values, warner)?.number()?;
-            let right = evaluate(right, row, values, warner)?.number()?;
-            let result = op.apply(left, right, *is_decimal)?;
-            if *op == BinaryOp::Divide && !is_decimal {
-                warner.divided(*span, left, right, result);
+        Expression::Unary(op, operand) => op.apply(evaluate(operand, row, values, warner)?.get()),
+        Expression::Binary(operator, left, right) => {
+            let left = compute(left, row, values, warner)?;
+            let right = compute(right, row, values, warner)?;
+            let result = operator.op.apply(left, right, operator.is_decimal)?;
+            if operator.op == BinaryOp::Divide && !operator.is_decimal {
+                warner.divided(operator, left, right, result);
             }
             Ok(result)
         }
+        Expression::Call(function, operands) => call(*function, operands, row, values, warner)?.as_ref().number(),
+        Expression::Structure(..) => Err(Fault::Compound),
     }
 }
 
@@ -63,23 +97,9 @@ fn value<'a>(
     row: &[Cell],
     values: &'a ValueCache,
     warner: &mut Warner,
-) -> Option<ValueRef<'a>> {
+) -> Option<Computed<'a>> {
     let result = evaluate(expression, row, values, warner);
     result.map_err(|fault| warner.warn(Trouble::Arithmetic(fault), || spell(expression, row, values))).ok()
-}
-
-/// Keeps the rows that `keep` accepts. It may change them, and is told where they will start.
-#[inline(always)]
-fn retain(rows: &mut Vec<Cell>, width: usize, mut keep: impl FnMut(&mut [Cell], usize) -> bool) {
-    let mut kept = 0;
-    for start in (0..rows.len()).step_by(width) {
-        let is_kept = keep(&mut rows[start..start + width], kept);
-        for column in 0..width {
-            rows[kept + column] = rows[start + column];
-        }
-        kept += width * usize::from(is_kept);
-    }
-    rows.truncate(kept);
 }
 
 impl Actions {
@@ -89,7 +109,8 @@ impl Actions {
                 Action::Filter { op, left: Expression::Leaf(_), right: Expression::Leaf(_) } if !op.is_ordering() => {
                     Vec::new()
                 }
-                Action::Assign { value: Expression::Leaf(_), .. } => Vec::new(),
+                Action::Assign { value: Expression::Leaf(_) | Expression::Structure(..), .. }
+                | Action::Filter { right: Expression::Structure(..), .. } => Vec::new(),
                 Action::Filter { left, right, .. } => [left.leaves(), right.leaves()].concat(),
                 Action::Assign { value, .. } => value.leaves(),
             };
@@ -117,6 +138,28 @@ impl Actions {
                 values.load(dictionary, operands.iter().flat_map(needed));
             }
             match action {
+                Action::Filter {
+                    left: Expression::Leaf(left),
+                    right: Expression::Structure(structure, leaves),
+                    ..
+                } => {
+                    Structures { dictionary, values, warner }.apply(
+                        *structure,
+                        leaves,
+                        Outcome::Test(*left),
+                        rows,
+                        width,
+                    );
+                }
+                Action::Assign { column, value: Expression::Structure(structure, leaves) } => {
+                    Structures { dictionary, values, warner }.apply(
+                        *structure,
+                        leaves,
+                        Outcome::Store(*column),
+                        rows,
+                        width,
+                    );
+                }
                 Action::Filter { op, left: Expression::Leaf(left), right: Expression::Leaf(right) } if all_inline => {
                     retain(rows, width, |row, _| op.holds(left.of(row).cmp(&right.of(row))));
                 }
@@ -130,8 +173,8 @@ impl Actions {
                     let (mut entries, mut holes) = (Entries::default(), Vec::new());
                     retain(rows, width, |row, start| {
                         let Some(result) = value(expression, row, values, warner) else { return false };
-                        row[*column] = cell::inline(result).unwrap_or_else(|| {
-                            entries.push(result);
+                        row[*column] = cell::inline(result.get()).unwrap_or_else(|| {
+                            entries.push(result.get());
                             holes.push(start + *column);
                             0
                         });
@@ -154,7 +197,9 @@ fn holds(
     warner: &mut Warner,
 ) -> Option<bool> {
     let (left, right) = (value(sides[0], row, values, warner)?, value(sides[1], row, values, warner)?);
-    if op.is_ordering() && left.is_text() != right.is_text() {
+    let (left, right) = (left.get(), right.get());
+    let is_mixed = left.is_text() && right.number().is_ok() || right.is_text() && left.number().is_ok();
+    if op.is_ordering() && is_mixed {
         warner.warn(Trouble::MixedOrder, || format!("{left} {} {right}", op.symbol()));
     }
     Some(op.holds(left.compare(right)))

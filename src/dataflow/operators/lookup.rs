@@ -223,7 +223,8 @@ impl Limits {
         let largest = operands.fold(0.0, f64::max);
         let (mut least, mut most) = (f64::NEG_INFINITY, f64::INFINITY);
         for Limit { is_upper, value } in limits {
-            let value = evaluate(value, row, &self.values, &mut self.warner).map_or(f64::INFINITY, magnitude);
+            let value = evaluate(value, row, &self.values, &mut self.warner)
+                .map_or(f64::INFINITY, |value| magnitude(value.get()));
             let slack = ROUNDING * largest.max(value.abs());
             match is_upper {
                 _ if !slack.is_finite() => {}

@@ -6,6 +6,8 @@ mod kernel;
 mod lookup;
 mod matcher;
 mod projection;
+mod retain;
+mod structures;
 mod warner;
 
 pub use actions::Actions;

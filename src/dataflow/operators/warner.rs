@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::analysis::ir::Origin;
+use crate::analysis::ir::{Operator, Origin};
 use crate::base::arithmetic::Fault;
 use crate::base::findings::{Division, Topic};
 use crate::base::{Control, Diagnostic, Number, Span};
@@ -49,9 +49,10 @@ impl Warner {
         self.control.warn_once(topic, origin.place(warning));
     }
 
-    /// Notes whether the `/` at `span` truncated, or met a decimal and so could not.
+    /// Notes whether a `/` truncated, or met a decimal and so could not.
     #[inline]
-    pub fn divided(&mut self, span: Span, left: Number, right: Number, result: Number) {
+    pub fn divided(&mut self, operator: &Operator, left: Number, right: Number, result: Number) {
+        let span = operator.span;
         let truncated = match (left, right, result) {
             (Number::Integer(left), Number::Integer(right), Number::Integer(result)) if result * right == left => {
                 return;
@@ -63,6 +64,11 @@ impl Warner {
             return;
         };
         self.divisions.push((span, truncated));
+        if truncated && operator.follows_is {
+            let note = Diagnostic::note("this division truncates, which it would not in Prolog");
+            self.control
+                .warn(origin.source.place(span, note.hint("write `//` if it should, or pass --dialect prolog")));
+        }
         let outcome = if truncated {
             let problem =
                 format!("this division truncates `{left} / {right}` to {result}, but not its instances with decimals");

@@ -57,19 +57,24 @@ fn count_at(history: &[(Time, i64)], time: Time) -> i64 {
     history.iter().filter(|(earlier, _)| precedes(*earlier, time)).map(|(_, difference)| difference).sum()
 }
 
-impl Distinct {
-    /// The new updates, and the pending times before `upper` as updates that change nothing.
-    fn agenda<T>(&mut self, new: Vec<RowBatch<T>>, upper: &[Time]) -> Run {
-        let mut due = Vec::new();
-        for (time, rows) in self.pending.extract_if(.., |time, _| !is_beyond(*time, upper)) {
-            due.extend(rows.chunks_exact(self.width).flat_map(|row| row.iter().copied().chain(tail_cells(time, 0))));
-        }
-        sort(&mut due, self.width + TAIL, Duplicates::Remove);
-        let mut agenda = Sorter::new(Duplicates::Keep);
-        new.into_iter().for_each(|batch| agenda.push(batch.run));
-        agenda.push(Run::from_cells(&due, self.width + TAIL));
-        agenda.take()
+/// The new updates, and the `pending` times before `upper` as updates that change nothing.
+pub(super) fn agenda<T>(
+    pending: &mut BTreeMap<Time, Vec<Cell>>,
+    width: usize,
+    new: Vec<RowBatch<T>>,
+    upper: &[Time],
+) -> Run {
+    let mut due = Vec::new();
+    for (time, rows) in pending.extract_if(.., |time, _| !is_beyond(*time, upper)) {
+        due.extend(rows.chunks_exact(width).flat_map(|row| row.iter().copied().chain(tail_cells(time, 0))));
     }
+    sort(&mut due, width + TAIL, Duplicates::Remove);
+    let mut agenda = Sorter::new(Duplicates::Keep);
+    for batch in new {
+        agenda.push(batch.run);
+    }
+    agenda.push(Run::from_cells(&due, width + TAIL));
+    agenda.take()
 }
 
 impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
@@ -89,7 +94,7 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
         let (mut old_inputs, mut old_outputs) = (cursors(old_inputs), cursors(old_outputs));
         let (mut inputs, mut outputs, mut times) = (Vec::new(), Vec::new(), BinaryHeap::new());
         let mut produced = RunBuilder::new(self.width + TAIL);
-        updates::for_each_history(self.agenda(new_inputs, &until), |data, new| {
+        updates::for_each_history(agenda(&mut self.pending, self.width, new_inputs, &until), |data, new| {
             load(&mut inputs, data, &mut old_inputs, &from);
             load(&mut outputs, data, &mut old_outputs, &from);
             inputs.extend_from_slice(new);

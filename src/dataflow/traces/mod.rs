@@ -6,6 +6,7 @@
 
 mod batch;
 mod batcher;
+mod best;
 mod distinct;
 mod grouped;
 mod join;
@@ -13,6 +14,7 @@ mod shared;
 
 pub use batch::{RowBatch, RowSpine, runs_of};
 pub use batcher::{arrange_set, arrange_updates};
+pub use best::best;
 pub use distinct::distinct;
 pub use grouped::reduce_groups;
 pub use join::join;

@@ -12,7 +12,7 @@ use timely::order::Product;
 
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Rule, Rules, Visibility};
-use crate::base::{Map, Set};
+use crate::base::{Diagnostic, Map, Set};
 use crate::dataflow::traces::{Arrangement, arrange_updates, enter};
 use crate::dataflow::updates::{Adjustment, Clock};
 use crate::dataflow::{Job, Kernel, Order, Parcel, Parcels, Route, Step, identity};
@@ -38,9 +38,18 @@ impl<'a> Shape<'a> {
     /// Notes whether `component`, whose inputs are known, may have undefined atoms.
     pub fn admit(&mut self, component: &Component) {
         let mut goals = component.rules.iter().flat_map(Rule::goals);
-        let inherits = goals
-            .any(|goal| goal.visibility == Visibility::Plain && self.three_valued.contains(&goal.pattern.predicate));
-        if inherits || component.has_inner_negation {
+        let inherited = goals
+            .find(|goal| goal.visibility == Visibility::Plain && self.three_valued.contains(&goal.pattern.predicate));
+        if let Some(goal) = inherited.filter(|_| component.keeps_best(self.rules)) {
+            let source = &self.rules.predicates[goal.pattern.predicate].signature;
+            let problem = format!(
+                "the best values of {} depend on `{source}`, which can have undefined atoms",
+                component.label(self.rules)
+            );
+            let hint = "write `#true` or `#undefined` before the atom, to say which of its values count";
+            self.job.control().abort(Diagnostic::error(problem).hint(hint).into());
+        }
+        if inherited.is_some() || component.has_inner_negation {
             self.three_valued.extend(&component.predicates);
         }
     }

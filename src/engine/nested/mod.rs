@@ -6,6 +6,7 @@
 mod collections;
 mod rule;
 mod scopes;
+mod sets;
 
 use std::cell::RefCell;
 use std::rc::Rc;

@@ -10,10 +10,11 @@ use timely::order::Product;
 
 use super::collections::{Collections, Name};
 use super::rule::{derive, reads};
+use super::sets::settle;
 use crate::analysis::Component;
 use crate::analysis::ir::{Goal, PredicateId, Rule};
 use crate::base::Map;
-use crate::dataflow::traces::{arrange_updates, distinct};
+use crate::dataflow::traces::arrange_updates;
 use crate::dataflow::updates::{Adjustment, Clock};
 use crate::dataflow::{Parcel, Parcels};
 use crate::engine::relation::Bound;
@@ -104,8 +105,8 @@ impl Definitions<'_> {
             return;
         }
         for name in self.names(bound) {
-            let counts = arrange_updates(self.derivations(collections, name, bound, Adjustment::default()));
-            collections.insert_arranged(name, distinct(counts, collections.width(name)));
+            let derived = self.derivations(collections, name, bound, Adjustment::default());
+            collections.insert_arranged(name, settle(collections, name, derived));
         }
     }
 
@@ -143,7 +144,7 @@ impl Definitions<'_> {
     ) -> Vec<Handle<'scope, Loop<T>, Parcel>> {
         let declare = |name: Name| {
             let (handle, derived) = inner.scope.loop_variable(1);
-            inner.insert_arranged(name, distinct(arrange_updates(derived), inner.width(name)));
+            inner.insert_arranged(name, settle(inner, name, derived));
             handle
         };
         self.names(bound).map(declare).collect()

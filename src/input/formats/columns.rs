@@ -1,9 +1,10 @@
 //! Which columns of a table become which arguments, for every tabular format.
 
 use crate::analysis::Declaration;
+use crate::analysis::constant::read_term;
 use crate::base::diagnostic::counted;
 use crate::base::value::ValueRef;
-use crate::base::{Diagnostic, MAX_ARITY, Number, Result, Signature, Value};
+use crate::base::{Datum, Diagnostic, MAX_ARITY, Number, Result, Signature};
 use crate::input::discover::feeds_nothing;
 use crate::input::file::{DataFile, Partition};
 use crate::input::sink::{Kind, Sink};
@@ -15,7 +16,7 @@ pub struct Columns {
     /// The position and type of each column that is read, in the order of the arguments.
     pub picks: Vec<(usize, ColumnKind)>,
     /// The arguments that come from the names of folders, and their positions.
-    fixed: Vec<(usize, Value)>,
+    fixed: Vec<(usize, Datum)>,
 }
 
 /// The arities that the program gives a table's predicate.
@@ -154,13 +155,14 @@ fn counted_partitions(file: &DataFile, width: usize, partitions: &[&Partition], 
     0
 }
 
-fn folder_value(text: &str, kind: ColumnKind) -> std::result::Result<Value, Diagnostic> {
+fn folder_value(text: &str, kind: ColumnKind) -> std::result::Result<Datum, Diagnostic> {
     match kind {
-        ColumnKind::Any => Ok(ValueRef::of_field(text).to_value()),
+        ColumnKind::Any => Ok(ValueRef::of_field(text).to_datum()),
         ColumnKind::Text => Ok(text.into()),
+        ColumnKind::Term => term_in_field(text),
         ColumnKind::Number => {
             let number = Number::parse(text).or_else(|| loosely_spelled(text));
-            Ok(ValueRef::Number(number.ok_or_else(|| not_a_number(text))?).to_value())
+            Ok(ValueRef::Number(number.ok_or_else(|| not_a_number(text))?).to_datum())
         }
     }
 }
@@ -238,10 +240,23 @@ pub fn push_typed(staged: &mut Staged, value: ValueRef<'_>, kind: ColumnKind) ->
         (ValueRef::Text(text), ColumnKind::Number) => {
             staged.push(ValueRef::Number(Number::parse(text).ok_or_else(|| not_a_number(text))?))
         }
+        (ValueRef::Text(text), ColumnKind::Term) => staged.push(term_in_field(text)?.as_ref()),
         (ValueRef::Number(number), ColumnKind::Text) => staged.push(ValueRef::Text(&number.to_string())),
         _ => staged.push(value),
     }
     Ok(())
+}
+
+/// Tables hold a text without the quotes of a program, so only what is written like a compound term is parsed.
+pub fn term_in_field(text: &str) -> std::result::Result<Datum, Diagnostic> {
+    match read_term(text) {
+        Ok(term) if !matches!(term, Datum::Text(_)) => Ok(term),
+        Err(problem) if text.ends_with([')', ']']) => {
+            let text = &text[..text.floor_char_boundary(80)];
+            Err(Diagnostic::error(format!("`{text}` is not a term: {}", problem.message())))
+        }
+        _ => Ok(text.into()),
+    }
 }
 
 pub fn not_a_number(text: &str) -> Diagnostic {

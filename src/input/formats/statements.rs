@@ -13,8 +13,8 @@ use crate::base::{Diagnostic, MAX_ARITY, Map, Number, Result, Severity, Signatur
 use crate::input::blocks::{Block, BlockParser, count_lines};
 use crate::input::sink::Sink;
 use crate::rows::Staged;
-use crate::syntax::ast::StatementKind;
-use crate::syntax::parse;
+use crate::syntax::ast::{Statement, StatementKind};
+use crate::syntax::{Dialect, parse};
 
 pub struct Statements;
 
@@ -49,7 +49,7 @@ impl BlockParser for Statements {
     }
 
     fn parse(&self, block: &Block<'_>, sink: &mut Sink<'_>) -> Result<()> {
-        let warnings = read_statements(block, &Constants::default(), sink)?;
+        let warnings = read_statements(block, Dialect::Tertium, &Constants::default(), sink)?;
         if let Some(first) = warnings.into_iter().next() {
             sink.control.warn(first);
         }
@@ -58,7 +58,12 @@ impl BlockParser for Statements {
 }
 
 /// Adds the facts in `block`, and returns the warnings about them.
-pub fn read_statements(block: &Block<'_>, constants: &Constants, sink: &mut Sink<'_>) -> Result<Vec<Diagnostic>> {
+pub fn read_statements(
+    block: &Block<'_>,
+    dialect: Dialect,
+    constants: &Constants,
+    sink: &mut Sink<'_>,
+) -> Result<Vec<Diagnostic>> {
     let mut rest = block.text;
     let mut values = Vec::new();
     let mut staged: Map<(&str, usize, Truth), Staged> = Map::default();
@@ -79,7 +84,11 @@ pub fn read_statements(block: &Block<'_>, constants: &Constants, sink: &mut Sink
     for ((name, arity, truth), staged) in staged {
         sink.add(&(Signature::new(name, arity), truth), staged);
     }
-    if rest.is_empty() { Ok(Vec::new()) } else { parse_fully(block, block.text.len() - rest.len(), constants, sink) }
+    if rest.is_empty() {
+        Ok(Vec::new())
+    } else {
+        parse_fully(block, block.text.len() - rest.len(), dialect, constants, sink)
+    }
 }
 
 /// The bytes up to and including the closing quote, or up to the end of the line.
@@ -133,14 +142,20 @@ fn plain_fact<'a>(text: &'a str, values: &mut Vec<ValueRef<'a>>) -> Option<(&'a 
     rest.strip_prefix('.').filter(|rest| !rest.starts_with('.')).map(|rest| (name, truth, rest))
 }
 
-fn parse_fully(block: &Block<'_>, start: usize, constants: &Constants, sink: &mut Sink<'_>) -> Result<Vec<Diagnostic>> {
+fn parse_fully(
+    block: &Block<'_>,
+    start: usize,
+    dialect: Dialect,
+    constants: &Constants,
+    sink: &mut Sink<'_>,
+) -> Result<Vec<Diagnostic>> {
     let first_line = block.first_line + count_lines(&block.text.as_bytes()[..start]);
     let text = block.text[start..].replace("\r\n", "\n").replace('\r', "\n");
     let source = Arc::new(Source { name: block.file.to_owned(), text, first_line });
     let mut diagnostics = Vec::new();
     let mut facts = Vec::new();
     let mut first_error = None;
-    parse(&source, &mut diagnostics, |statement| {
+    let mut take = |statement: Statement| {
         let fact = match &statement.kind {
             _ if first_error.is_some() => return,
             StatementKind::Declare(_) => return,
@@ -155,7 +170,8 @@ fn parse_fully(block: &Block<'_>, start: usize, constants: &Constants, sink: &mu
             Ok(fact) => facts.push(fact),
             Err(error) => first_error = Some(error),
         }
-    });
+    };
+    parse(&source, dialect, &mut diagnostics, |statements| statements.into_iter().for_each(&mut take));
     let (errors, warnings) =
         diagnostics.into_iter().chain(first_error).partition(|found| found.severity() == Severity::Error);
     refuse(errors)?;

@@ -8,7 +8,7 @@ use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Result};
 use crate::input::Quoting;
 use crate::input::blocks::{Block, BlockParser};
-use crate::input::formats::columns::{Columns, loosely_spelled, not_a_number};
+use crate::input::formats::columns::{Columns, loosely_spelled, not_a_number, term_in_field};
 use crate::input::sink::Sink;
 use crate::rows::{Cell, Staged, cell};
 use crate::syntax::ast::ColumnKind;
@@ -112,6 +112,10 @@ impl TableParser {
             let (text, bad) = (field.text(block.text), |problem: Diagnostic| block.place(field.range.clone(), problem));
             let number = match kind {
                 ColumnKind::Text => None,
+                ColumnKind::Term => {
+                    staged.push(term_in_field(&text).map_err(bad)?.as_ref());
+                    continue;
+                }
                 ColumnKind::Any => self.decimals.read(&text).map_err(bad)?,
                 ColumnKind::Number => {
                     let number = self.decimals.read(&text).map_err(bad)?.or_else(|| loosely_spelled(&text));

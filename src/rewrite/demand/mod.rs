@@ -18,7 +18,7 @@ use tail::{Recursion, recursion};
 
 use crate::analysis::ir::{Literal, Pattern, PredicateId, Role, Rule, Rules, Term};
 use crate::analysis::safety::bound_variables;
-use crate::base::{Atom, Map, Set, Tuning};
+use crate::base::{Fact, Map, Set, Tuning};
 
 /// Each way of asking copies a predicate's rules. More are merged into one.
 const MAX_WAYS: usize = 3;
@@ -53,7 +53,7 @@ pub fn restrict(
 }
 
 /// Restricts the rules to the atoms that an explanation of `atom`, of the predicate `root`, may look at.
-pub fn restrict_to_reasons(rules: &mut Rules, root: PredicateId, atom: &Atom) {
+pub fn restrict_to_reasons(rules: &mut Rules, root: PredicateId, atom: &Fact) {
     let pattern = Pattern::new(root, atom.arguments.iter().map(|value| rules.constant(value.clone())).collect());
     let request = Request { bound: (0..pattern.arguments.len()).collect(), pattern, support: Vec::new() };
     let profiles = survey(rules, &[root], &Map::default());
@@ -129,6 +129,7 @@ impl Writer<'_> {
     /// Whether a value in `column` can spare `predicate` any work.
     fn narrows(&self, predicate: PredicateId, column: usize) -> bool {
         match (&self.rules.predicates[predicate].role, self.aim) {
+            _ if self.profiles[predicate].keeps_best => false,
             (Role::Aggregate(_), Aim::Explanation) => false,
             (Role::Aggregate(aggregate), _) => {
                 column < aggregate.group_width && self.narrows(aggregate.elements, column)

@@ -1,7 +1,7 @@
 //! How bound values pass from left to right through a body, and what each goal is then asked.
 
 use super::survey::{Kind, Profile};
-use crate::analysis::ir::{Goal, Literal, Pattern, Rule, Variable, Visibility, variables_of};
+use crate::analysis::ir::{Goal, Literal, Pattern, Rule, Structure, Variable, Visibility, variables_of};
 use crate::analysis::search_order::search_order;
 use crate::base::Set;
 
@@ -93,7 +93,9 @@ impl<'a> Passing<'a> {
             Literal::Comparison(test) => {
                 let can_run =
                     self.is_ground(literal) || test.assignment(|variable| self.bound.contains(&variable)).is_some();
-                return can_run.then_some(0);
+                // An interval that nothing asks about would only multiply the demand.
+                let widens = !self.is_ground(literal) && matches!(test.structure(), Some((Structure::Interval, _)));
+                return (can_run && !widens).then_some(0);
             }
             Literal::Goal(goal) => goal,
         };
@@ -118,6 +120,10 @@ impl<'a> Passing<'a> {
                 goal.visibility = if goal.negated { Visibility::True } else { Visibility::Possible };
             }
             Literal::Goal(_) => {}
+            // A part is smaller than its whole.
+            Literal::Comparison(test)
+                if matches!(test.structure(), Some((Structure::Part { .. }, _)))
+                    && !test.right.variables().iter().any(|whole| self.computed.contains(whole)) => {}
             Literal::Comparison(test) => {
                 self.computed.extend(test.variables().into_iter().filter(|variable| !self.bound.contains(variable)));
             }

@@ -22,6 +22,8 @@ pub struct Profile {
     /// `None` for plain facts.
     pub component: Option<usize>,
     pub is_alone: bool,
+    /// Whether its component has a table mode, whose rows must all compete.
+    pub keeps_best: bool,
     /// The rows of the largest input that it depends on.
     pub largest_input: usize,
     is_two_valued: bool,
@@ -33,6 +35,7 @@ pub fn survey(rules: &Rules, roots: &[PredicateId], sizes: &Map<PredicateId, usi
         rules: Vec::new(),
         component: None,
         is_alone: true,
+        keeps_best: false,
         largest_input: sizes.get(&predicate).copied().unwrap_or(0),
         is_two_valued: predicate != Rules::UNDEFINED,
     };
@@ -65,7 +68,7 @@ fn profile(component: &Component, rules: &Rules, earlier: &[Profile]) -> Profile
         inputs.iter().all(|input| earlier[*input].kind == Kind::Cheap) && !component.rules.iter().any(may_multiply);
     let kind = if is_cheap {
         Kind::Cheap
-    } else if is_two_valued && !is_aggregate && outer_goals().all(keeps_monotone) {
+    } else if is_two_valued && !is_aggregate && !component.keeps_best(rules) && outer_goals().all(keeps_monotone) {
         Kind::Monotone
     } else {
         Kind::Other
@@ -74,6 +77,7 @@ fn profile(component: &Component, rules: &Rules, earlier: &[Profile]) -> Profile
         kind,
         rules: Vec::new(),
         component: None,
+        keeps_best: component.keeps_best(rules),
         is_alone: component.predicates.len() == 1,
         largest_input: inputs.iter().map(|input| earlier[*input].largest_input).max().unwrap_or(0),
         is_two_valued,

@@ -75,6 +75,8 @@ const QUESTIONS: &[&str] = &[
     "oXX sX ~1X_",
     "oXZ sX Z=X+ 1Z_",
     "oXN sX N#1XY",
+    "oXN eX_ N#1kY<X",
+    "oXN fXZ N#1ZY<X",
     "oNN N#1kY",
 ];
 
@@ -114,7 +116,7 @@ impl Generator {
         self.program.only_shown = Some("o");
         for _ in 0..self.random.usize(1..=2) {
             if is_pairs {
-                let shape = self.pick(&QUESTIONS[..QUESTIONS.len() - if self.has_aggregates { 0 } else { 2 }]);
+                let shape = self.pick(&QUESTIONS[..QUESTIONS.len() - if self.has_aggregates { 0 } else { 4 }]);
                 self.add_shape(shape, &["a", "a", "b"], 3);
             } else {
                 self.add_rule(self.layers.len() - 1);
@@ -173,9 +175,15 @@ impl Generator {
                 let modulus = self.program.domain.len() as i64;
                 Literal::Compute { target: target.into(), left: term(left), op, right: Term::Constant(int(1)), modulus }
             }
+            [result, '#', .., '<', _] => {
+                let mut aggregate = self.literal(&text[..text.len() - 2], chosen);
+                let Literal::Aggregate { body, .. } = &mut aggregate else { panic!("{result} has no aggregate") };
+                body.push(self.literal(&text[text.len() - 3..], chosen));
+                aggregate
+            }
             [result, '#', .., counted] => {
                 let atom = Literal::Atom { pattern: self.pattern(&text[2..], chosen), negated: false, test: "#true " };
-                let function = self.pick(&["#count", "#min"]);
+                let function = self.pick(&["#count", "#min", "#max", "#sum"]);
                 Literal::Aggregate {
                     result: term(result),
                     op: "=",

@@ -1,5 +1,6 @@
 //! What the tests share. `rules`, `oracle`, `generator` and `graphs` use nothing of the crate under test.
 
+pub mod constructs;
 pub mod generator;
 mod graphs;
 pub mod oracle;

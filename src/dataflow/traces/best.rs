@@ -1,0 +1,132 @@
+//! Keeping each key's best value, at partially ordered times.
+//!
+//! As with a row's presence in `distinct`, the best value can change at the joins of its updates' times.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use differential_dataflow::consolidation::consolidate;
+use differential_dataflow::operators::reduce::{ReduceTactic, reduce_with_tactic};
+use differential_dataflow::trace::Span;
+use timely::progress::Antichain;
+
+use super::distinct::{agenda, cursors, span};
+use super::shared::share;
+use super::{Arrangement, RowBatch, RowSpine};
+use crate::dataflow::updates::{self, Clock, TAIL, Time, advance, frontier_cells, is_beyond, precedes, tail};
+use crate::rows::{Cell, Cursor, RunBuilder};
+
+/// Of the rows in `counts` that share their first `key` cells, the one whose last cell `choose` picks.
+pub fn best<T: Clock>(
+    counts: Arrangement<'_, T>,
+    key: usize,
+    choose: impl FnMut(&[Cell]) -> Option<Cell> + 'static,
+) -> Arrangement<'_, T> {
+    share(reduce_with_tactic::<_, RowSpine<T>, _>(counts, "Best", Best { key, choose, pending: BTreeMap::new() }))
+}
+
+struct Best<F> {
+    key: usize,
+    choose: F,
+    /// The keys to look at again, by time, each followed by any value.
+    pending: BTreeMap<Time, Vec<Cell>>,
+}
+
+/// The updates of one key, sorted by value.
+type History = Vec<((Cell, Time), i64)>;
+
+/// What one call works on.
+struct Pass {
+    old_inputs: Vec<Cursor>,
+    old_outputs: Vec<Cursor>,
+    lower: Vec<Time>,
+    upper: Vec<Time>,
+    produced: RunBuilder,
+}
+
+fn load(key: &[Cell], cursors: &mut [Cursor], lower: &[Time], mut history: History) -> History {
+    for cursor in cursors {
+        cursor.visit_next(key, |rows| {
+            for row in rows.chunks_exact(key.len() + 1 + TAIL) {
+                let (time, difference) = tail(row);
+                history.push(((row[key.len()], advance(time, lower)), difference));
+            }
+        });
+    }
+    consolidate(&mut history);
+    history
+}
+
+fn present_at(history: &History, time: Time) -> Vec<Cell> {
+    let count = |updates: &[((Cell, Time), i64)]| -> i64 {
+        updates.iter().filter(|((_, earlier), _)| precedes(*earlier, time)).map(|(_, difference)| difference).sum()
+    };
+    let values = history.chunk_by(|left, right| left.0.0 == right.0.0);
+    values.filter(|updates| count(updates) > 0).map(|updates| updates[0].0.0).collect()
+}
+
+impl<F: FnMut(&[Cell]) -> Option<Cell>> Best<F> {
+    fn update(&mut self, pass: &mut Pass, key: &[Cell], new: History) {
+        let mut times: BTreeSet<Time> = new.iter().map(|((_, time), _)| *time).collect();
+        let inputs = load(key, &mut pass.old_inputs, &pass.lower, new);
+        let mut outputs = load(key, &mut pass.old_outputs, &pass.lower, Vec::new());
+        let mut changes = History::new();
+        // Lexicographic order visits each time after all that precede it.
+        while let Some(time) = times.pop_first() {
+            if is_beyond(time, &pass.upper) {
+                self.pending.entry(time).or_default().extend(key.iter().chain(&[0]));
+                continue;
+            }
+            let mut change: History =
+                (self.choose)(&present_at(&inputs, time)).map(|best| ((best, time), 1)).into_iter().collect();
+            let earlier = outputs.iter().filter(|((_, earlier), _)| precedes(*earlier, time));
+            change.extend(earlier.map(|((value, _), difference)| ((*value, time), -difference)));
+            consolidate(&mut change);
+            outputs.extend(&change);
+            changes.extend(change);
+            let unseen = inputs.iter().chain(&outputs).filter(|((_, other), _)| !precedes(*other, time));
+            times.extend(unseen.map(|((_, other), _)| updates::join(*other, time)));
+        }
+        changes.sort_unstable();
+        for ((value, time), difference) in changes {
+            updates::push(&mut pass.produced, &[key, &[value]].concat(), time, difference);
+        }
+    }
+}
+
+impl<T: Clock, F: FnMut(&[Cell]) -> Option<Cell>> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Best<F> {
+    fn retire(
+        &mut self,
+        old_inputs: Vec<RowBatch<T>>,
+        old_outputs: Vec<RowBatch<T>>,
+        new_inputs: Vec<RowBatch<T>>,
+        lower: &Antichain<T>,
+        upper: &Antichain<T>,
+        held: &Antichain<T>,
+    ) -> (Option<Span<T, RowBatch<T>>>, Antichain<T>) {
+        if held.iter().all(|time| upper.less_equal(time)) && new_inputs.is_empty() {
+            return (None, if self.pending.is_empty() { Antichain::new() } else { held.clone() });
+        }
+        let mut pass = Pass {
+            old_inputs: cursors(old_inputs),
+            old_outputs: cursors(old_outputs),
+            lower: frontier_cells(lower),
+            upper: frontier_cells(upper),
+            produced: RunBuilder::new(self.key + 1 + TAIL),
+        };
+        let mut key = Vec::new();
+        let mut new = History::new();
+        updates::for_each_history(agenda(&mut self.pending, self.key + 1, new_inputs, &pass.upper), |data, history| {
+            if key != data[..self.key] {
+                if !new.is_empty() {
+                    self.update(&mut pass, &key, std::mem::take(&mut new));
+                }
+                key = data[..self.key].to_vec();
+            }
+            new.extend(history.iter().map(|(time, difference)| ((data[self.key], *time), *difference)));
+        });
+        if !new.is_empty() {
+            self.update(&mut pass, &key, new);
+        }
+        (span(pass.produced.finish(), lower, upper), self.pending.keys().map(|time| T::from_cells(*time)).collect())
+    }
+}

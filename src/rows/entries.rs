@@ -1,0 +1,111 @@
+//! Values as the bytes that the dictionary keeps and processes exchange.
+
+use serde::{Deserialize, Serialize};
+
+use super::Cell;
+use crate::base::Number;
+use crate::base::compound::{DECIMAL, FUNCTOR, INTEGER, TEXT};
+use crate::base::value::ValueRef;
+
+/// A compound term as the dictionary keeps it. Outside the dictionary it is written out in full.
+const NODE: u8 = 4;
+
+/// One level of a compound term.
+#[derive(Clone, Copy)]
+pub struct Node<'a>(&'a [[u8; 4]]);
+
+impl Node<'_> {
+    pub fn depth(self) -> u32 {
+        u32::from_le_bytes(self.0[0])
+    }
+
+    /// The cells of the name, and of each argument.
+    pub fn cells(self) -> impl DoubleEndedIterator<Item = Cell> + ExactSizeIterator {
+        self.0[1..].iter().map(|bytes| Cell::from_le_bytes(*bytes))
+    }
+}
+
+/// A list of values in one buffer.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Entries {
+    #[serde(with = "serde_bytes")]
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Entries {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn push(&mut self, value: ValueRef<'_>) {
+        let mut tagged = |tag: u8, bytes: &[u8]| {
+            self.bytes.push(tag);
+            self.bytes.extend_from_slice(bytes);
+        };
+        match value {
+            ValueRef::Compound(bytes) => tagged(FUNCTOR, &bytes[1..]),
+            ValueRef::Text(text) => tagged(TEXT, text.as_bytes()),
+            ValueRef::Number(Number::Integer(integer)) => tagged(INTEGER, &integer.to_le_bytes()),
+            ValueRef::Number(Number::Decimal(decimal)) => tagged(DECIMAL, &decimal.to_le_bytes()),
+        }
+        self.ends.push(self.bytes.len());
+    }
+
+    pub fn get(&self, index: usize) -> ValueRef<'_> {
+        let (tag, bytes) = self.encoded(index).split_first().expect("an entry has a tag");
+        let word = || bytes.try_into().expect("a number has eight bytes");
+        match *tag {
+            INTEGER => ValueRef::Number(Number::Integer(i64::from_le_bytes(word()))),
+            DECIMAL => ValueRef::Number(Number::Decimal(f64::from_le_bytes(word()))),
+            FUNCTOR => ValueRef::Compound(self.encoded(index)),
+            _ => ValueRef::Text(str::from_utf8(bytes).expect("entries are made from strings")),
+        }
+    }
+
+    pub(super) fn push_node(&mut self, depth: u32, cells: &[Cell]) {
+        self.bytes.push(NODE);
+        self.bytes.extend([depth].iter().chain(cells).flat_map(|word| word.to_le_bytes()));
+        self.ends.push(self.bytes.len());
+    }
+
+    pub fn node(&self, index: usize) -> Option<Node<'_>> {
+        self.encoded(index).strip_prefix(&[NODE]).map(|bytes| Node(bytes.as_chunks().0))
+    }
+
+    /// Whether any entry is a compound term, in either form.
+    pub(super) fn has_compounds(&self) -> bool {
+        (0..self.len()).any(|index| self.encoded(index)[0] >= FUNCTOR)
+    }
+
+    /// The bytes of the longest entry.
+    pub fn longest(&self) -> usize {
+        (0..self.len()).map(|index| self.encoded(index).len()).max().unwrap_or(0)
+    }
+
+    /// Orders two entries as their values are ordered, without decoding texts.
+    pub fn compare(&self, left: usize, right: usize) -> std::cmp::Ordering {
+        match (self.encoded(left), self.encoded(right)) {
+            ([TEXT, left @ ..], [TEXT, right @ ..]) => left.cmp(right),
+            _ => self.get(left).compare(self.get(right)),
+        }
+    }
+
+    pub fn append(&mut self, other: &Entries) {
+        (0..other.len()).for_each(|index| self.push_encoded(other.encoded(index)));
+    }
+
+    pub(super) fn encoded(&self, index: usize) -> &[u8] {
+        let start = if index == 0 { 0 } else { self.ends[index - 1] };
+        &self.bytes[start..self.ends[index]]
+    }
+
+    pub(super) fn push_encoded(&mut self, encoded: &[u8]) {
+        self.bytes.extend_from_slice(encoded);
+        self.ends.push(self.bytes.len());
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.bytes.capacity() + self.ends.capacity() * size_of::<usize>()
+    }
+}
