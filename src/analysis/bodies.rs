@@ -94,8 +94,9 @@ impl Scope<'_, '_> {
         bodies
     }
 
-    /// Built-in predicates as comparisons, and patterns with `_` under negation as negated conjunctions.
-    fn normalised(&self, literal: &ast::Literal) -> Vec<ast::Literal> {
+    /// Writes built-in predicates as comparisons, and patterns with `_` under negation as negated conjunctions.
+    /// Outside a recursion, two negations cancel.
+    pub fn normalised(&self, literal: &ast::Literal) -> Vec<ast::Literal> {
         let has_wildcard = |term: &ast::Term| term.is_structure() && term.has(&|inner| self.is_wildcard(inner));
         match literal {
             ast::Literal::Atom { atom, negated, test } => {
@@ -118,6 +119,12 @@ impl Scope<'_, '_> {
                 let equation = ast::Literal::compare(left.clone(), Comparator::Equal, right.clone());
                 vec![ast::Literal::Not(vec![equation], left.span.to(right.span))]
             }
+            ast::Literal::Not(inner, _) => match &inner[..] {
+                [ast::Literal::Atom { atom, negated: true, test }] if !self.is_recursive_atom(atom) => {
+                    self.normalised(&ast::Literal::Atom { atom: atom.clone(), negated: false, test: *test })
+                }
+                _ => vec![literal.clone()],
+            },
             _ => vec![literal.clone()],
         }
     }
@@ -178,14 +185,13 @@ impl Scope<'_, '_> {
         if (1..bodies.len()).any(|number| rest(number) != kept || &parts[number].1 & &needed != columns) {
             return bodies;
         }
-        // A later aggregate takes its groups from the goals that do not depend on the head.
+        // A later aggregate or negation takes its domain from what does not depend on the head.
         let is_earlier =
-            |literal: &&Literal| literal.goal().is_some_and(|goal| !self.is_recursive(goal.pattern.predicate));
-        let is_common = |literal: &&Literal| {
-            literal.variables().iter().all(|variable| columns.contains(variable))
-                && bodies.iter().all(|body| body.contains(literal))
-        };
-        kept.extend(parts[0].0.iter().filter(is_earlier).filter(is_common).cloned());
+            |literal: &&Literal| literal.goal().is_none_or(|goal| !self.is_recursive(goal.pattern.predicate));
+        let is_common = |literal: &&Literal| bodies.iter().all(|body| body.contains(literal));
+        let (common, bound) = safe_part(parts[0].0.iter().filter(is_earlier).filter(is_common).cloned().collect());
+        kept.extend(common);
+        let columns = &columns | &bound;
         let mut columns: Vec<Variable> = columns.into_iter().collect();
         columns.sort_unstable();
         let pattern = self.add_part("the alternatives so far", &columns);

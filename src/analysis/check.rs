@@ -9,6 +9,7 @@ use super::lower::{MAX_ERRORS, lower};
 use crate::base::diagnostic::refuse;
 use crate::base::{Diagnostic, Result, Set, Severity, Signature, Source, Span, Truth};
 use crate::syntax::ast::{Atom, CONSTRAINT, InputDeclaration, Literal, SHOWN, Statement, StatementKind, stated_truth};
+use crate::syntax::souffle::{self, Schema};
 use crate::syntax::{Dialect, Syntax, read_program};
 
 /// A program that has no errors, whatever its facts turn out to be.
@@ -16,6 +17,8 @@ use crate::syntax::{Dialect, Syntax, read_program};
 pub struct Checked {
     pub sources: Vec<Arc<Source>>,
     pub dialect: Dialect,
+    /// What a Soufflé program declares.
+    pub schema: Option<Arc<Schema>>,
     pub constants: Constants,
     pub statements: Vec<Statement>,
     /// With each type test as a predicate, since facts may yet claim its name.
@@ -67,8 +70,14 @@ pub fn check(
     overrides: &Constants,
     mut diagnostics: Vec<Diagnostic>,
 ) -> Result<Checked> {
-    let dialect = syntax.dialect.unwrap_or_default();
-    let statements = read_program(&mut sources, dialect, &mut diagnostics);
+    let recognised = || if sources.iter().any(souffle::is_recognised) { Dialect::Souffle } else { Dialect::Tertium };
+    let dialect = syntax.dialect.unwrap_or_else(recognised);
+    let (statements, schema) = if dialect == Dialect::Souffle {
+        let (statements, schema) = souffle::read_program(&mut sources, syntax, &mut diagnostics);
+        (statements, Some(Arc::new(schema)))
+    } else {
+        (read_program(&mut sources, dialect, &mut diagnostics), None)
+    };
     let (mut errors, warnings) = diagnostics.into_iter().partition(|found| found.severity == Severity::Error);
     let constants = define_constants(&statements, overrides, &mut errors);
     let (rules, unsafe_rules) = lower(&statements, dialect, &constants, &Set::default());
@@ -133,7 +142,20 @@ pub fn check(
     let mut shown = shown.unwrap_or(heads);
     shown.retain(|signature| signature.name != CONSTRAINT);
     shown.extend(defined.iter().filter(|signature| signature.name.starts_with(SHOWN)).cloned());
-    Ok(Checked { sources, dialect, constants, statements, rules, facts, inputs, shown, defined, uses, warnings })
+    Ok(Checked {
+        sources,
+        dialect,
+        schema,
+        constants,
+        statements,
+        rules,
+        facts,
+        inputs,
+        shown,
+        defined,
+        uses,
+        warnings,
+    })
 }
 
 /// A definition may use those before it. Rules may use all of them.

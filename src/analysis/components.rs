@@ -119,6 +119,18 @@ pub fn components(rules: &Rules, roots: impl IntoIterator<Item = PredicateId>) -
     components
 }
 
+/// The predicates that depend on a loop through negation.
+pub fn three_valued(rules: &Rules) -> Set<PredicateId> {
+    let mut found = Set::from_iter([Rules::UNDEFINED]);
+    for component in components(rules, 0..rules.predicates.len()) {
+        let inherits = |goal: &Goal| goal.visibility == Visibility::Plain && found.contains(&goal.pattern.predicate);
+        if component.has_inner_negation || component.rules.iter().flat_map(Rule::goals).any(inherits) {
+            found.extend(component.predicates);
+        }
+    }
+    found
+}
+
 /// Merges `components` as far as aggregates, table modes and two-valued tests allow: without them, into one.
 pub fn merge_into_strata(rules: &Rules, components: Vec<Component>) -> Vec<Component> {
     let mut level_of: Map<PredicateId, usize> = Map::default();

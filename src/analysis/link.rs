@@ -20,6 +20,8 @@ pub struct Selection {
     pub query: Option<(ast::Atom, Arc<Source>)>,
     /// An explanation is given even where a constraint is violated, since it may say why.
     pub skips_constraints: bool,
+    /// Whether the files that a Soufflé program names may be missing, as they may for `check`.
+    pub excuses_files: bool,
     /// About the query's text.
     pub warnings: Vec<Diagnostic>,
 }
@@ -32,6 +34,7 @@ pub struct Wanted {
     relevant: Set<Signature>,
     /// Names that are shown at any arity.
     open_names: Set<String>,
+    pub needs_facts: bool,
 }
 
 impl Wanted {
@@ -120,7 +123,7 @@ impl Selection {
         let is_open = |name: &String| !known.iter().any(|other| other.name == *name);
         let open_names = self.names.iter().map(|(name, _)| name.clone()).filter(is_open).collect();
         known.extend(shown.iter().cloned());
-        Wanted { relevant: needed.chain(shown).collect(), known, open_names }
+        Wanted { relevant: needed.chain(shown).collect(), known, open_names, needs_facts: !self.excuses_files }
     }
 }
 

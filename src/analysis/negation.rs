@@ -23,6 +23,8 @@ impl Scope<'_, '_> {
         span: Span,
         outer: &Set<Variable>,
     ) -> Bodies {
+        let literals: &[ast::Literal] =
+            &literals.iter().flat_map(|literal| self.normalised(literal)).collect::<Vec<ast::Literal>>();
         let unmatched = self.unmatched(literals, globals);
         if !unmatched.is_empty() && self.splits(literals, globals) {
             let opposite = |literal: &ast::Literal| match literal {
@@ -76,7 +78,7 @@ impl Scope<'_, '_> {
         is_closed && literals.iter().all(is_simple)
     }
 
-    fn is_recursive_atom(&self, atom: &Atom) -> bool {
+    pub fn is_recursive_atom(&self, atom: &Atom) -> bool {
         self.lowerer.rules.named.get(&atom.signature()).is_some_and(|predicate| self.is_recursive(*predicate))
     }
 
@@ -164,6 +166,8 @@ impl Scope<'_, '_> {
             literal.clone(),
         ];
         let next = Term::binary(BinaryOp::Add, variable("before"), Term::value(1, span));
+        let counter = self.rules().predicate(&atom(checked, variable("all")).signature());
+        self.recursive.insert(counter);
         self.define_atom(&atom(instances, instance), vec![domain.clone()], condition);
         self.define_atom(&atom(checked, Term::value(0, span)), vec![domain], &[]);
         self.define_atom(&atom(checked, next), Vec::new(), &step);

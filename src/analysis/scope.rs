@@ -42,7 +42,7 @@ pub struct Scope<'a, 'b> {
     next_variable: Variable,
     reported: Set<Variable>,
     /// The predicates made for this rule that depend on its head.
-    recursive: Set<PredicateId>,
+    pub recursive: Set<PredicateId>,
 }
 
 impl<'a, 'b> Scope<'a, 'b> {

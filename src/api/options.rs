@@ -66,7 +66,7 @@ impl Options {
             names: self.show.iter().map(|name| parse_predicate(name)).collect(),
             query,
             warnings,
-            skips_constraints: false,
+            ..Selection::default()
         })
     }
 }

@@ -13,6 +13,10 @@ pub const TUPLE: &str = "";
 pub const LIST: &str = "[|]";
 pub const EMPTY_LIST: &str = "[]";
 
+/// Those of Soufflé's records. The name of a branch starts with `$`.
+pub const RECORD: &str = "[,]";
+pub const NIL: &str = "[nil]";
+
 pub const TEXT: u8 = 0;
 pub const INTEGER: u8 = 1;
 pub const DECIMAL: u8 = 2;
@@ -206,6 +210,9 @@ fn open<'a>(name: &'a str, arity: usize, least: u8, due: &mut Vec<Due<'a>>, out:
     }
     match (name, arity) {
         (EMPTY_LIST, 0) => return out.write_str("[]"),
+        (NIL, 0) => return out.write_str("nil"),
+        (RECORD, _) => due.push(Due::Mark("]")),
+        (_, 0) if name.starts_with('$') => return out.write_str(name),
         (LIST, 2) => {
             due.extend([Due::Mark("]"), Due::RestOfList, Due::Value(0)]);
             return out.write_str("[");
@@ -213,7 +220,7 @@ fn open<'a>(name: &'a str, arity: usize, least: u8, due: &mut Vec<Due<'a>>, out:
         (TUPLE, _) => due.push(Due::Mark(if arity == 1 { ",)" } else { ")" })),
         (_, 0) if name.starts_with('-') => return out.write_str(&spell_name(name)),
         _ => {
-            out.write_str(&spell_name(name))?;
+            out.write_str(&if name.starts_with('$') { name.to_owned() } else { spell_name(name) })?;
             due.push(Due::Mark(")"));
         }
     }
@@ -221,5 +228,5 @@ fn open<'a>(name: &'a str, arity: usize, least: u8, due: &mut Vec<Due<'a>>, out:
         due.extend((position > 0).then_some(Due::Mark(",")));
         due.push(Due::Value(0));
     }
-    out.write_str("(")
+    out.write_str(if name == RECORD { "[" } else { "(" })
 }

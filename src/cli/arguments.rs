@@ -34,6 +34,12 @@ pub struct Inputs {
     /// The language that the program was written for [default: souffle with a .decl, and else tertium]
     #[arg(long, value_enum, value_name = "NAME")]
     dialect: Option<Dialect>,
+    /// Define a macro for a Soufflé program
+    #[arg(long = "define", value_name = "NAME=VALUE", value_parser = parse_define)]
+    defines: Vec<(String, String)>,
+    /// A directory in which a Soufflé program's includes are looked for
+    #[arg(short = 'I', long = "include-dir", value_name = "DIR")]
+    include_directories: Vec<PathBuf>,
     /// Make every warning an error
     #[arg(long)]
     strict: bool,
@@ -112,10 +118,18 @@ impl Inputs {
                 self.programs.iter().map(|path| read_source(path, &mut notes)).collect::<std::result::Result<_, _>>()?
             }
         };
-        let syntax = Syntax { dialect: self.dialect, ..Syntax::default() };
+        let syntax = self.syntax();
         let program = Program::of_sources(sources, &syntax, self.constants.iter().cloned().collect(), notes)?;
         session.program_memory.resize(program.checked.sources.iter().map(|source| source.text.len()).sum());
         Ok(program)
+    }
+
+    pub fn syntax(&self) -> Syntax {
+        Syntax {
+            dialect: self.dialect,
+            defines: self.defines.clone(),
+            include_directories: self.include_directories.clone(),
+        }
     }
 
     pub fn facts(&self) -> Facts {
@@ -179,6 +193,15 @@ fn parse_constant(text: &str) -> Parsed<(String, Datum)> {
         },
     };
     Ok((name.trim().to_owned(), value))
+}
+
+fn parse_define(text: &str) -> Parsed<(String, String)> {
+    let (name, value) = text.split_once('=').unwrap_or((text, "1"));
+    if name.is_empty() {
+        Err("expected a name and a value, such as DEPTH=2".to_owned())
+    } else {
+        Ok((name.to_owned(), value.to_owned()))
+    }
 }
 
 fn parse_size(text: &str) -> Parsed<usize> {

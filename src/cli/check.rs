@@ -5,6 +5,7 @@ use clap::Args;
 use super::Console;
 use super::arguments::{Inputs, Shown};
 use super::console::print;
+use crate::analysis::Selection;
 use crate::analysis::counters::unbounded_counters;
 use crate::api::Purpose;
 use crate::base::Result;
@@ -25,7 +26,8 @@ pub struct Check {
 impl Check {
     pub fn execute(self, console: &Console) -> Result<()> {
         let (program, session) = self.inputs.start(console)?;
-        let selection = self.shown.selection(&program)?;
+        let selection =
+            Selection { excuses_files: self.inputs.facts().directories.is_empty(), ..self.shown.selection(&program)? };
         session.guard(|| {
             let prepared = session.prepare(&program.checked, &self.inputs.facts(), &selection, Purpose::Batch)?;
             for note in unbounded_counters(&prepared.linked) {

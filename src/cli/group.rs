@@ -148,7 +148,7 @@ impl Cluster {
         }
         let Some((hosts, process, secret)) = place else { return Ok((program, session, None)) };
         let membership = Membership { hosts, process, secret, listener, timeout: self.connect_timeout, is_local_group };
-        session.join(membership, self.terms(&program, &options, terms))?;
+        session.join(membership, self.terms(&program, &options, &inputs.syntax().defines, terms))?;
         session.local_inputs = self.local_inputs && !is_local_group;
         let peers = Arc::clone(&session.peers);
         console.at_exit(move |failure| failure.into_iter().for_each(|failure| peers.announce_failure(failure)));
@@ -178,7 +178,13 @@ impl Cluster {
         Ok(secret.map(|secret| secret.trim().to_owned()).filter(|secret| !secret.is_empty()))
     }
 
-    fn terms(&self, program: &Program, options: &Options, more: Vec<(&str, String)>) -> Vec<(String, String)> {
+    fn terms(
+        &self,
+        program: &Program,
+        options: &Options,
+        defines: &[(String, String)],
+        more: Vec<(&str, String)>,
+    ) -> Vec<(String, String)> {
         let digest = program
             .checked
             .sources
@@ -187,6 +193,7 @@ impl Cluster {
         let constants: std::collections::BTreeMap<_, _> =
             program.checked.constants.iter().map(|(name, value)| (name, format!("{value:?}"))).collect();
         let shared = [
+            ("options --dialect and --define", format!("{:?}", (program.checked.dialect, defines))),
             ("program", format!("digest {:.16x}", digest.finalize())),
             ("constants (-c)", format!("{constants:?}")),
             ("option --strategy", format!("{:?}", options.strategy).to_lowercase()),

@@ -9,6 +9,7 @@ mod group;
 mod launch;
 mod node;
 mod overwrite;
+mod relations;
 mod run;
 mod signals;
 mod test;

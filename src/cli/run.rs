@@ -13,6 +13,7 @@ use super::arguments::{Inputs, Shown};
 use super::console::{print, written};
 use super::group::{Children, Cluster};
 use super::overwrite::ReadFiles;
+use super::relations::Relations;
 use crate::analysis::{Checked, Selection};
 use crate::api::{Model, Session};
 use crate::base::{Error, Result, Truth};
@@ -61,10 +62,22 @@ impl Run {
         ];
         let (program, session, children) = self.cluster.start(&self.inputs, console, terms)?;
         let selection = self.shown.selection(&program)?;
+        let directory = self.output.as_deref().unwrap_or(Path::new("."));
+        let is_native = self.count || self.format.is_some() || self.spreadsheet || selection.query.is_some();
+        if let Some(relations) = Relations::new(&program.checked, &selection, directory).filter(|_| !is_native) {
+            let printed =
+                session.guard(|| self.write_relations(&relations, &program.checked, &selection, &session, console))?;
+            children.map_or(Ok(()), Children::wait)?;
+            return written(io::stdout().write_all(&printed)).map(drop);
+        }
         session.guard(|| {
             // What cannot be written is better found before the work than after it.
             let stats = self.stats.as_deref().filter(|_| session.peers.process == 0);
-            let names = ResultNames { predicates: selection.predicates(&program.checked), format: style.format };
+            let names = ResultNames {
+                predicates: selection.predicates(&program.checked),
+                format: style.format,
+                files: Vec::new(),
+            };
             self.protect_inputs(&program.checked, &selection, &session, &names)?;
             let staging = self.output.as_deref().map(|directory| stage(directory, console)).transpose()?;
             stats.map(check_writable).transpose()?;
@@ -83,10 +96,7 @@ impl Run {
                 let mut out = io::BufWriter::new(io::stdout());
                 written(model.print(style, &mut out)?.and_then(|()| out.flush()))?;
             }
-            let report = report(&model, &session, start.elapsed());
-            stats
-                .map(|path| std::fs::write(path, report).map_err(|cause| Error::unwritable(path, cause)))
-                .transpose()?;
+            write_stats(stats, report(&model, &session, start.elapsed()))?;
             match staging.zip(staged) {
                 Some((staging, files)) => staging.publish(files, &names, &session.peers)?,
                 None => session.peers.finish(),
@@ -100,6 +110,35 @@ impl Run {
         })
     }
 
+    /// Process 0 writes each relation whole. Returns what is to be printed.
+    fn write_relations(
+        &self,
+        relations: &Relations<'_>,
+        program: &Checked,
+        selection: &Selection,
+        session: &Session,
+        console: &Console,
+    ) -> Result<Vec<u8>> {
+        let is_first = session.peers.process == 0;
+        let names = ResultNames { predicates: Vec::new(), format: Format::Csv, files: relations.files() };
+        self.protect_inputs(program, selection, session, &names)?;
+        let directory = self.output.as_deref().unwrap_or(Path::new("."));
+        let staging = (!names.files.is_empty()).then(|| stage(directory, console)).transpose()?;
+        let stats = self.stats.as_deref().filter(|_| is_first);
+        stats.map(check_writable).transpose()?;
+        let model = session.solve(program, &self.inputs.facts(), selection, true)?;
+        let start = Instant::now();
+        let (files, printed) = if is_first { relations.write(&model, staging.as_ref())? } else { Default::default() };
+        session.check_warnings()?;
+        console.end_progress();
+        write_stats(stats, report(&model, session, start.elapsed()))?;
+        match staging {
+            Some(staging) => staging.publish(files, &names, &session.peers)?,
+            None => session.peers.finish(),
+        }
+        Ok(printed)
+    }
+
     fn protect_inputs(
         &self,
         program: &Checked,
@@ -107,7 +146,7 @@ impl Run {
         session: &Session,
         names: &ResultNames,
     ) -> Result<()> {
-        if self.output.is_none() && self.stats.is_none() {
+        if self.output.is_none() && self.stats.is_none() && names.files.is_empty() {
             return Ok(());
         }
         let mut paths = data_files(program, &selection.wanted(program), &self.inputs.facts(), session.control())?;
@@ -116,6 +155,9 @@ impl Run {
         let read = ReadFiles::new(paths);
         if let Some(stats) = &self.stats {
             read.refuse_file("--stats", stats)?;
+        }
+        for file in &names.files {
+            read.refuse_file("`.output`", &self.output.as_deref().unwrap_or(Path::new(".")).join(file))?;
         }
         self.output.as_ref().map_or(Ok(()), |directory| read.refuse_results(directory, names))
     }
@@ -159,6 +201,10 @@ fn stage(directory: &Path, console: &Console) -> Result<Staging> {
     // A thread that is still writing may add a file while the first attempt runs.
     console.at_exit(move |_| drop(std::fs::remove_dir_all(&path).or_else(|_| std::fs::remove_dir_all(&path))));
     Ok(staging)
+}
+
+fn write_stats(path: Option<&Path>, report: String) -> Result<()> {
+    path.map_or(Ok(()), |path| std::fs::write(path, report).map_err(|cause| Error::unwritable(path, cause)))
 }
 
 fn check_writable(path: &Path) -> Result<()> {

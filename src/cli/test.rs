@@ -125,7 +125,9 @@ impl Test {
     /// Runs the case from within its folder, with the flags in its file `flags`.
     fn run(&self, case: &Path, counts: bool, running: &Mutex<Option<Pid>>) -> io::Result<Output> {
         let mut command = Command::new(own_path().map_err(|error| io::Error::other(error.summary()))?);
-        command.current_dir(case).args(["run", "program.lp"]).args(counts.then_some("--count"));
+        let is_souffle = !case.join("program.lp").exists() && case.join("program.dl").exists();
+        let program = if is_souffle { &["program.dl", "--format=lp"][..] } else { &["program.lp"] };
+        command.current_dir(case).arg("run").args(program).args(counts.then_some("--count"));
         command.args(case.join("facts").is_dir().then_some(["-F", "facts"]).into_iter().flatten());
         command
             .args(self.workers.map(|workers| format!("-j{workers}")))
@@ -156,7 +158,7 @@ fn find_cases(directory: &Path, cases: &mut Vec<PathBuf>, seen: &mut BTreeSet<Pa
     if !seen.insert(fs::canonicalize(directory)?) {
         return Ok(());
     }
-    if EXPECTATIONS.iter().chain(&["program.lp"]).any(|name| directory.join(name).is_file()) {
+    if EXPECTATIONS.iter().chain(&["program.lp", "program.dl"]).any(|name| directory.join(name).is_file()) {
         cases.push(directory.to_owned());
     }
     let is_searched =

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::Facts;
 use super::file::{DataFile, Format, Partition};
@@ -40,7 +41,7 @@ impl Discovery<'_> {
         }
         taken
             .extend(files.iter().filter_map(|file| fs::canonicalize(&file.path).ok().filter(|_| !self.is_named(file))));
-        for directory in &facts.directories {
+        for directory in facts.directories.iter().filter(|_| self.program.schema.is_none()) {
             for path in entries(directory)? {
                 if fs::canonicalize(&path).is_ok_and(|path| taken.contains(&path)) {
                     continue;
@@ -55,6 +56,7 @@ impl Discovery<'_> {
             file.declaration = self.program.inputs.iter().find(is_for).cloned();
         }
         files.retain(|file| !file.format.is_tabular() || self.is_used(file));
+        self.add_relations(facts, &mut files)?;
         if files.iter().filter(|file| file.is_stdin()).count()
             + self.program.sources.iter().filter(|source| source.name == "<stdin>").count()
             > 1
@@ -62,6 +64,43 @@ impl Discovery<'_> {
             return Err(Error::usage("standard input can be read only once"));
         }
         Ok(files)
+    }
+
+    /// The files of a Soufflé program's `.input`, for the relations that are given no facts in another way.
+    fn add_relations(&self, facts: &Facts, files: &mut Vec<DataFile>) -> Result<()> {
+        let Some(schema) = &self.program.schema else { return Ok(()) };
+        let given = files.len();
+        for Declaration { input, source, span } in &self.program.inputs {
+            let Some(layout) = &input.layout else { continue };
+            let mut own = files[..given].iter_mut().filter(|file| file.predicate == input.predicate).peekable();
+            if own.peek().is_some() || facts.has_in_memory(&input.predicate) {
+                for file in own.filter(|file| file.path.extension().is_some_and(|extension| extension == "facts")) {
+                    file.layout = Some((Arc::clone(schema), layout.clone()));
+                }
+                continue;
+            }
+            let directories = facts
+                .directories
+                .iter()
+                .map(PathBuf::as_path)
+                .chain(facts.directories.is_empty().then_some(Path::new("")));
+            let candidates: Vec<PathBuf> = directories.map(|directory| directory.join(&layout.file)).collect();
+            let mut paths: Vec<PathBuf> = candidates.iter().filter(|path| path.exists()).cloned().collect();
+            if layout.file == "-" {
+                paths = vec![PathBuf::from("-")];
+            } else if paths.is_empty() && self.wanted.needs_facts && self.wanted.is_relevant(&input.signature()) {
+                let problem = Diagnostic::error(format!("there is no file {}", candidates[0].display()));
+                return Err(source.place(*span, problem.hint("name the directory of the facts with -F")).into());
+            }
+            files.extend(paths.iter().map(|path| DataFile {
+                format: Format::Table(b'\t'),
+                predicate: input.predicate.clone(),
+                layout: Some((Arc::clone(schema), layout.clone())),
+                series: None,
+                ..DataFile::of_path(path).0
+            }));
+        }
+        Ok(())
     }
 
     /// Whether the file's own name is that of a predicate.

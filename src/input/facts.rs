@@ -62,6 +62,11 @@ impl Facts {
         self
     }
 
+    pub(super) fn has_in_memory(&self, predicate: &str) -> bool {
+        let mut signatures = self.atoms.keys().map(|(own, _)| own).chain(self.sources.iter().map(|(own, _)| own));
+        signatures.any(|signature| signature.name == predicate) || self.declared.iter().any(|name| name == predicate)
+    }
+
     /// Says that `predicate` is meant to have no facts unless some are added, so it gets no warning.
     pub fn declare(&mut self, predicate: &str) -> &mut Self {
         self.declared.push(predicate.to_owned());

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::analysis::Declaration;
 use crate::base::Truth;
+use crate::syntax::souffle::{Layout, Schema};
 
 pub const COMPRESSIONS: [&str; 4] = ["gz", "zst", "bz2", "xz"];
 
@@ -64,6 +65,8 @@ pub struct DataFile {
     /// Whether it is one of a pair of true and undefined files, as `-D` writes them.
     pub is_paired: bool,
     pub declaration: Option<Declaration>,
+    /// Set for a file that is read as Soufflé would.
+    pub layout: Option<(Arc<Schema>, Layout)>,
     /// The folder or pattern whose files are the parts of one table, if this is one of them.
     pub series: Option<PathBuf>,
     pub first_part: Option<Arc<FirstPart>>,
@@ -98,6 +101,7 @@ impl DataFile {
             is_explicit: false,
             is_paired,
             declaration: None,
+            layout: None,
             series,
             first_part: None,
             partitions: Vec::new(),

@@ -6,12 +6,14 @@ mod lock;
 mod names;
 mod parquet;
 mod sorted;
+mod souffle;
 mod staging;
 
 pub use directory::write_directory;
 pub use lines::{Style, print};
 pub use names::ResultNames;
 pub use sorted::Sorted;
+pub use souffle::write_rows;
 pub use staging::Staging;
 
 use std::sync::Arc;

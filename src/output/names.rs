@@ -8,10 +8,15 @@ pub struct ResultNames {
     /// Without an arity, a name stands for every one.
     pub predicates: Vec<(String, Option<usize>)>,
     pub format: Format,
+    /// Those that a Soufflé program names itself.
+    pub files: Vec<String>,
 }
 
 impl ResultNames {
     pub fn contains(&self, file: &str) -> bool {
+        if self.files.iter().any(|own| own == file) {
+            return true;
+        }
         let mut parts: Vec<&str> = file.split('.').collect();
         if parts.pop() != Some(self.format.extension()) {
             return false;

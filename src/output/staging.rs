@@ -79,8 +79,12 @@ impl Staging {
 
     fn replace(&self, files: &[String], stale: &[String]) -> Result<()> {
         for file in files {
-            fs::rename(self.path().join(file), self.destination(file))
-                .map_err(|cause| Error::unwritable(&self.destination(file), cause))?;
+            let destination = self.destination(file);
+            let moved = destination
+                .parent()
+                .map_or(Ok(()), fs::create_dir_all)
+                .and_then(|()| fs::rename(self.path().join(file), &destination));
+            moved.map_err(|cause| Error::unwritable(&destination, cause))?;
         }
         for path in stale.iter().map(|file| self.destination(file)) {
             match fs::remove_file(&path) {

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::layout::Layout;
 use crate::base::arithmetic::{BinaryOp, UnaryOp};
 use crate::base::functions::Builtin;
 use crate::base::{Datum, Signature, Source, Span, Truth};
@@ -147,6 +148,8 @@ pub struct InputDeclaration {
     pub columns: Vec<Column>,
     /// A path or glob, and the directory that it is relative to.
     pub from: Option<(PathBuf, String)>,
+    /// For Soufflé's `.input`.
+    pub layout: Option<Layout>,
 }
 
 #[derive(Clone, Debug)]
@@ -315,6 +318,40 @@ impl Literal {
         }
         let atoms = self.inner().into_iter().flat_map(Self::atoms);
         atoms.map(|(atom, is_early)| (atom, is_early || matches!(self, Self::Aggregate(_)))).collect()
+    }
+
+    /// Visits this literal and all that are within it.
+    pub fn visit_mut(&mut self, visit: &mut dyn FnMut(&mut Literal)) {
+        visit(self);
+        let inner: Vec<&mut Literal> = match self {
+            Self::Atom { .. } | Self::Constant(_) | Self::Comparison { .. } => Vec::new(),
+            Self::Aggregate(aggregate) => aggregate.elements.iter_mut().flat_map(|element| &mut element.body).collect(),
+            Self::Or(alternatives) => alternatives.iter_mut().flatten().collect(),
+            Self::Not(literals, _) => literals.iter_mut().collect(),
+            Self::Conditional(literal, condition, _) => std::iter::once(&mut **literal).chain(condition).collect(),
+        };
+        for literal in inner {
+            literal.visit_mut(visit);
+        }
+    }
+
+    /// Changes each term at any depth.
+    pub fn rewrite_terms(&mut self, change: &mut impl FnMut(&mut Term)) {
+        self.visit_mut(&mut |literal| {
+            let terms: Vec<&mut Term> = match literal {
+                Self::Atom { atom, .. } => atom.arguments.iter_mut().collect(),
+                Self::Comparison { left, right, .. } => vec![left, right],
+                Self::Aggregate(Aggregate { elements, guards, .. }) => elements
+                    .iter_mut()
+                    .flat_map(|element| &mut element.tuple)
+                    .chain(guards.iter_mut().map(|(_, term)| term))
+                    .collect(),
+                _ => Vec::new(),
+            };
+            for term in terms {
+                term.rewrite(change);
+            }
+        });
     }
 
     /// Gives each `_` of a positive atom a name of its own, so that a tuple can count its values.

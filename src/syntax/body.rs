@@ -9,7 +9,7 @@ use super::words::{comparator, function};
 use crate::base::functions::Builtin;
 use crate::base::{Diagnostic, Span, Truth};
 
-const MAX_BODY_LITERALS: usize = 256;
+pub const MAX_BODY_LITERALS: usize = 256;
 
 pub fn any_of(mut alternatives: Vec<Vec<Literal>>) -> Vec<Literal> {
     if alternatives.len() == 1 { alternatives.remove(0) } else { vec![Literal::Or(alternatives)] }

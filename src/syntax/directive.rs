@@ -126,7 +126,7 @@ impl Tokens<'_> {
         self.expect(")")?;
         let directory = Path::new(&self.source.name).parent().unwrap_or(Path::new("")).to_owned();
         let from = if self.eat("from") { Some((directory, self.path()?)) } else { None };
-        Ok(InputDeclaration { predicate, columns, from })
+        Ok(InputDeclaration { predicate, columns, from, layout: None })
     }
 
     fn column(&mut self) -> Parsed<Column> {

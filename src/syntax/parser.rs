@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::Dialect;
 use super::ast::{Atom, CONSTRAINT, Literal, SHOWN, Statement, StatementKind, Term, named_variables};
 use super::lexer::{Kind, Lexer, Token};
 use super::prolog::as_structure;
 use super::tokens::{Parsed, Tokens};
+use super::{Dialect, souffle};
 use crate::base::{Diagnostic, Map, Severity, Source};
 
 /// Reading stops after this many errors.
@@ -72,6 +72,9 @@ fn warn_of_twins(cursor: &mut Tokens<'_>, tokens: &[Token], is_quoted: &mut Map<
 
 /// Parses a text that is one atom, with or without a full stop.
 pub fn parse_atom(source: &Source, dialect: Dialect, warnings: &mut Vec<Diagnostic>) -> Parsed<Atom> {
+    if dialect == Dialect::Souffle {
+        return souffle::parse_atom(source);
+    }
     parse_one(source, dialect, "atom", warnings, |cursor| cursor.atoms())
 }
 

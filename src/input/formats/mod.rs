@@ -6,6 +6,7 @@ pub mod json;
 mod json_array;
 mod parquet;
 mod rdf;
+mod souffle;
 mod statements;
 
 pub use parquet::{NULLARY_COLUMN, ParquetFile};
@@ -38,6 +39,9 @@ impl Opening {
 
 /// `head` has whole lines from the start of file number `number`: all there will be, if `is_final`.
 pub fn open(file: &DataFile, number: usize, head: &Block<'_>, is_final: bool, sink: &mut Sink<'_>) -> Result<Opening> {
+    if let Some((schema, layout)) = &file.layout {
+        return Ok(souffle::open(schema, layout, head, is_final, sink));
+    }
     match file.format {
         Format::Table(separator) => table::open(file, separator, head, is_final, sink),
         Format::JsonLines | Format::Json => json::open(file, head, is_final, sink),
