@@ -40,13 +40,15 @@ def processor_seconds(bench: Bench, workload: Workload, workers: int) -> float:
 
 
 def division(bench: Bench, workload: Workload) -> list[str]:
-    two, one, processes = bench.compare((workload, []), (workload, ["-j1"]), (workload, ["-j1", "--processes=2"]))
+    flags = [[], ["-j1"], ["-j1", "--processes=2"], ["-j1", "--processes=2", "--encrypt=always"]]
+    two, one, processes, encrypted = bench.compare(*((workload, each) for each in flags))
     relayed = [[through_relay(bench, workload, delay) for delay in (0, 0.002)] for _ in range(bench.repeats)]
     near, far = (median(samples) for samples in zip(*relayed, strict=True))
     work = [
         processor_seconds(bench, workload, 16) / processor_seconds(bench, workload, 1) for _ in range(bench.repeats)
     ]
-    ratios = [one.seconds / two.seconds, processes.seconds / two.seconds, far.seconds / near.seconds]
+    ratios = [one.seconds / two.seconds, processes.seconds / two.seconds]
+    ratios += [encrypted.seconds / processes.seconds, far.seconds / near.seconds]
     return [workload.name, two.time(), two.memory(), *(f"{ratio:.2f}" for ratio in [*ratios, statistics.median(work)])]
 
 
@@ -98,7 +100,7 @@ def each_workload(
 
 def report(bench: Bench, cases: Sequence[Path]) -> None:
     header = ["workload", "2 threads", "peak memory", "1 thread, against that", "2 processes, likewise"]
-    more = ["2 ms of latency, against none", "processor time of 16 workers, against 1"]
+    more = ["encrypted, against plain", "2 ms of latency, against none", "processor time of 16 workers, against 1"]
     table("Threads and processes", [*header, *more], each_workload(bench, cases, division))
     table("The largest of 8 processes, against the mean", ["workload", "memory", "rows", "busy time"], balance(bench))
 

@@ -9,16 +9,19 @@ use std::time::Duration;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use tertium::{Cutoff, DecimalMark, Facts, Header, Options, Program, Quoting, Strategy, Value};
+use tertium::{Cutoff, DecimalMark, Dialect, Facts, Header, Options, Program, Quoting, Strategy, Syntax, Truth, Value};
 
 use crate::arrow_in::ArrowSource;
 use crate::convert::{atom, exception, interruptible, value};
-use crate::results::{Live, Model};
+use crate::results::{Live, Model, renderings};
 
 /// Read from the attributes of `tertium._settings.Settings`.
 #[derive(FromPyObject)]
 struct Settings<'py> {
     constants: BTreeMap<String, Bound<'py, PyAny>>,
+    dialect: Option<String>,
+    defines: BTreeMap<String, String>,
+    include_dirs: Vec<PathBuf>,
     show: Vec<String>,
     query: Option<String>,
     workers: Option<usize>,
@@ -37,6 +40,21 @@ struct Settings<'py> {
 }
 
 impl Settings<'_> {
+    fn syntax(&self) -> PyResult<Syntax> {
+        let mut syntax = Syntax::default();
+        syntax.dialect = match self.dialect.as_deref() {
+            None => None,
+            Some("tertium") => Some(Dialect::Tertium),
+            Some("clingo") => Some(Dialect::Clingo),
+            Some("prolog") => Some(Dialect::Prolog),
+            Some("souffle") => Some(Dialect::Souffle),
+            Some(_) => return Err(PyValueError::new_err("dialect must be 'tertium', 'clingo', 'prolog' or 'souffle'")),
+        };
+        syntax.defines = self.defines.clone().into_iter().collect();
+        syntax.include_directories = self.include_dirs.clone();
+        Ok(syntax)
+    }
+
     fn options(&self) -> PyResult<Options> {
         let bad = |name: &str, expected: &str| PyValueError::new_err(format!("{name} must be {expected}"));
         let mut options = Options::default();
@@ -101,8 +119,12 @@ impl Job {
     fn new(py: Python<'_>, text: Option<String>, paths: Vec<PathBuf>, settings: Settings<'_>) -> PyResult<Self> {
         let constants = settings.constants.iter().map(|(name, given)| Ok((name.as_str(), value(given)?)));
         let constants: Vec<(&str, Value)> = constants.collect::<PyResult<_>>()?;
+        let syntax = settings.syntax()?;
         let program = py.detach(|| {
-            text.map_or_else(|| Program::read(&paths, &constants), |text| Program::parse_with(&text, &constants))
+            text.map_or_else(
+                || Program::read_in(&syntax, &paths, &constants),
+                |text| Program::parse_in(&syntax, &text, &constants),
+            )
         });
         Ok(Self { program: program.map_err(exception)?, facts: Facts::new(), options: settings.options()? })
     }
@@ -118,11 +140,7 @@ impl Job {
                     "row {number} of `{predicate}` has {own} values, but the first has {first}"
                 )));
             }
-            if are_true {
-                self.facts.insert(&atom)
-            } else {
-                self.facts.insert_undefined(&atom)
-            };
+            self.facts.add(&atom, if are_true { Truth::True } else { Truth::Undefined });
         }
         if arity.is_none() {
             self.facts.declare(predicate);
@@ -168,8 +186,7 @@ impl Job {
         let (options, interrupt) = self.interruptible_options();
         let cutoff = Cutoff { depth, siblings: siblings.unwrap_or(Cutoff::default().siblings) };
         interruptible(py, &interrupt, || {
-            let why = self.program.explain(&atom, &self.facts, &options, cutoff)?;
-            Ok([why.truth().to_string(), why.to_string(), why.to_json(), why.to_dot()])
+            self.program.explain_fact(&atom, &self.facts, &options, cutoff).map(|why| renderings(&why))
         })
     }
 }

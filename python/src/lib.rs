@@ -13,6 +13,8 @@ mod _native {
     #[pymodule_export]
     use crate::arrow_out::Batch;
     #[pymodule_export]
+    use crate::convert::Compound;
+    #[pymodule_export]
     use crate::job::Job;
     #[pymodule_export]
     use crate::results::{Live, Model};

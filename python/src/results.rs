@@ -5,10 +5,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
-use tertium::{Change, Signature, Truth};
+use tertium::{Change, Cutoff, Explanation, Signature, Term, Truth};
 
 use crate::arrow_out::Batch;
 use crate::convert::{Report, atom, exception, interruptible, reports, tuple};
+
+/// The atom's value, and its explanation as text, JSON and Graphviz.
+pub fn renderings(why: &Explanation) -> [String; 4] {
+    [why.truth().to_string(), why.to_string(), why.to_json(), why.to_dot()]
+}
 
 #[pyclass(frozen, module = "tertium._native")]
 pub struct Model(pub tertium::Model);
@@ -28,7 +33,7 @@ impl Model {
     }
 
     fn value(&self, predicate: &str, row: &Bound<'_, PyAny>) -> PyResult<String> {
-        self.0.value(&atom(predicate, row)?).map(|truth| truth.to_string()).map_err(exception)
+        self.0.value_of_fact(&atom(predicate, row)?).map(|truth| truth.to_string()).map_err(exception)
     }
 
     fn rows<'py>(
@@ -39,13 +44,13 @@ impl Model {
         are_true: bool,
     ) -> PyResult<Vec<Bound<'py, PyTuple>>> {
         let (mut values, mut count) = (Vec::new(), 0);
-        let collect = |row: &[tertium::Value], truth: Truth| {
+        let collect = |row: &[Term], truth: Truth| {
             if (truth == Truth::True) == are_true {
                 values.extend_from_slice(row);
                 count += 1;
             }
         };
-        py.detach(|| self.0.for_each(&Signature { name, arity }, collect)).map_err(exception)?;
+        py.detach(|| self.0.for_each_fact(&Signature { name, arity }, collect)).map_err(exception)?;
         (0..count).map(|row| py.check_signals().and_then(|()| tuple(py, &values[row * arity..][..arity]))).collect()
     }
 
@@ -73,7 +78,7 @@ fn plain(py: Python<'_>, changes: Vec<Change>) -> PyResult<Vec<PlainChange<'_>>>
     changes
         .into_iter()
         .map(|Change { atom, from, to }| {
-            Ok((atom.predicate, tuple(py, &atom.arguments)?, from.to_string(), to.to_string()))
+            Ok((atom.predicate.clone(), tuple(py, &atom.to_fact().arguments)?, from.to_string(), to.to_string()))
         })
         .collect()
 }
@@ -90,7 +95,7 @@ impl Live {
     fn edit(&self, predicate: &str, row: &Bound<'_, PyAny>, is_present: bool) -> PyResult<()> {
         let atom = atom(predicate, row)?;
         row.py()
-            .detach(|| if is_present { self.lock().insert(&atom) } else { self.lock().remove(&atom) })
+            .detach(|| self.lock().set(&atom, if is_present { Truth::True } else { Truth::False }))
             .map_err(exception)
     }
 
@@ -108,7 +113,23 @@ impl Live {
 
     fn value(&self, predicate: &str, row: &Bound<'_, PyAny>) -> PyResult<String> {
         let atom = atom(predicate, row)?;
-        row.py().detach(|| self.lock().value(&atom)).map(|truth| truth.to_string()).map_err(exception)
+        row.py().detach(|| self.lock().value_of_fact(&atom)).map(|truth| truth.to_string()).map_err(exception)
+    }
+
+    fn query(&self, py: Python<'_>, pattern: &str) -> PyResult<Model> {
+        interruptible(py, &self.interrupt, || self.lock().query(pattern)).map(Model)
+    }
+
+    fn explain(
+        &self,
+        predicate: &str,
+        row: &Bound<'_, PyAny>,
+        depth: Option<usize>,
+        siblings: Option<usize>,
+    ) -> PyResult<[String; 4]> {
+        let atom = atom(predicate, row)?;
+        let cutoff = Cutoff { depth, siblings: siblings.unwrap_or(Cutoff::default().siblings) };
+        interruptible(row.py(), &self.interrupt, || self.lock().explain(&atom, cutoff).map(|why| renderings(&why)))
     }
 
     fn warnings(&self, py: Python<'_>) -> Vec<Report> {

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 
 from . import _native
 from ._errors import Diagnostic, Error, InputError, RunError, TertiumWarning, warn
+from ._native import Term
 from ._results import Change, Explanation, Live, Model, Table, Truth, explain
 from ._settings import Facts, Options, Program, prepare
 
@@ -34,6 +35,7 @@ __all__ = [
     "Options",
     "RunError",
     "Table",
+    "Term",
     "TertiumWarning",
     "Truth",
     "solve",

@@ -43,7 +43,11 @@ class Explanation:
 
 
 def explain(job: _native.Job, predicate: str, row: Row | None, depth: int | None, siblings: int | None) -> Explanation:
-    truth, text, as_json, dot = job.explain(predicate, row, depth, siblings)
+    return explanation(job.explain(predicate, row, depth, siblings))
+
+
+def explanation(renderings: list[str]) -> Explanation:
+    truth, text, as_json, dot = renderings
     return Explanation(Truth(truth), text, as_json, dot)
 
 
@@ -168,6 +172,22 @@ class Live:
 
     def value(self, predicate: str, *arguments: Value) -> Truth:
         return Truth(self._live.value(predicate, arguments))
+
+    def query(self, pattern: str) -> list[tuple[Row, Truth]]:
+        """The atoms that match a pattern such as `"win(X)"` and are not false, as of the last commit."""
+        model = self._live.query(pattern)
+        [(name, arity)] = model.predicates()
+        return [
+            (row, truth)
+            for truth in (Truth.TRUE, Truth.UNDEFINED)
+            for row in model.rows(name, arity, truth is Truth.TRUE)
+        ]
+
+    def why(
+        self, predicate: str, *arguments: Value, depth: int | None = None, siblings: int | None = None
+    ) -> Explanation:
+        """Explains an atom as of the last commit."""
+        return explanation(self._live.explain(predicate, arguments, depth, siblings))
 
     def close(self) -> None:
         self._open = None

@@ -1,13 +1,15 @@
 """What `solve`, `watch` and `why` take: a program, facts and options."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, Literal, Protocol, TypedDict
 
 from . import _native
+from ._errors import InputError
 
-Value = int | float | str
+Value = int | float | str | _native.Term
 Path = str | PathLike[str]
 
 
@@ -27,6 +29,9 @@ class Options(TypedDict, total=False):
 
     undefined: Mapping[str, Rows]
     constants: Mapping[str, Value]
+    dialect: Literal["tertium", "clingo", "prolog", "souffle"]
+    defines: Mapping[str, str]
+    include_dirs: Sequence[Path]
     show: Sequence[str]
     query: str
     workers: int
@@ -50,6 +55,9 @@ class Settings:
 
     undefined: Mapping[str, Rows] = field(default_factory=dict)
     constants: Mapping[str, Value] = field(default_factory=dict)
+    dialect: str | None = None
+    defines: Mapping[str, str] = field(default_factory=dict)
+    include_dirs: Sequence[Path] = ()
     show: Sequence[str] = ()
     query: str | None = None
     workers: int | None = None
@@ -68,6 +76,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         self.constants = dict(self.constants)
+        self.defines = dict(self.defines)
         self.show = [self.show] if isinstance(self.show, str) else list(self.show)
 
 
@@ -86,6 +95,8 @@ def arrow_stream(source: Any) -> object | None:  # noqa: ANN401
 def prepare(program: Program, facts: Facts, options: Options) -> _native.Job:
     settings = Settings(**options)
     if isinstance(program, str):
+        if re.fullmatch(r"[^\s()%]+\.(lp|pl|P|dl|asp)", program):
+            raise InputError(f"a str is the text of a program; to read a file, pass pathlib.Path({program!r})")
         job = _native.Job(program, [], settings)
     else:
         job = _native.Job(None, [program] if isinstance(program, PathLike) else list(program), settings)

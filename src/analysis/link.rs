@@ -9,7 +9,7 @@ use super::query::add_query;
 use super::suggest::nearest;
 use super::{Checked, claims};
 use crate::base::diagnostic::refuse;
-use crate::base::{Diagnostic, Result, Set, Signature, Source, Truth};
+use crate::base::{Diagnostic, Fact, Result, Set, Signature, Source, Truth};
 use crate::syntax::ast::{self, SHOWN};
 
 /// The predicates that a run is asked for, in place of those that the program shows.
@@ -75,6 +75,14 @@ fn as_shown(signature: &Signature) -> Signature {
 }
 
 impl Selection {
+    pub fn explaining(atom: &Fact) -> Self {
+        Self {
+            names: vec![(atom.predicate.clone(), Some(atom.arguments.len()))],
+            skips_constraints: true,
+            ..Self::default()
+        }
+    }
+
     /// The selected signatures, given those that exist.
     fn resolve<'a>(
         &self,

@@ -1,27 +1,25 @@
 //! A model that follows changes to its facts.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 
 use super::Session;
-use super::model::position;
+use super::serve::{Command, Evaluation, Reply, Server};
 use super::session::Purpose;
 use crate::analysis::ir::PredicateId;
 use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
 use crate::analysis::{Checked, Selection};
 use crate::base::{Atom, Diagnostic, Fact, Result, Set, Signature, Truth};
-use crate::dataflow::Worker;
+use crate::dataflow::Job;
 use crate::engine::live::{Edit, LiveDataflow, TRANSITIONS};
 use crate::input::Facts;
 use crate::output::{Sorted, Style, print};
 use crate::rows::{Cell, Run, width_of};
-use crate::syntax::Dialect;
 
 /// A shown atom whose value a commit changed.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -51,9 +49,16 @@ pub struct Change {
 /// ```
 pub struct Live {
     pub(crate) session: Session,
-    pub(crate) dialect: Dialect,
+    pub(crate) program: Arc<Checked>,
+    pub(super) job: Arc<Job>,
     wanted: Wanted,
-    inputs: BTreeMap<(Signature, Truth), PredicateId>,
+    pub(super) inputs: BTreeMap<(Signature, Truth), PredicateId>,
+    pub(super) supplied: BTreeSet<(Signature, Truth)>,
+    /// The predicates that have been given facts which nothing shown depends on.
+    pub(super) dropped: Set<Signature>,
+    /// Whether a shown predicate has only some of the atoms of its name.
+    pub(super) is_filtered: bool,
+    pub(super) evaluation: Arc<Mutex<Option<Arc<Evaluation>>>>,
     built_in: Set<Signature>,
     shown: Vec<Signature>,
     pending: Vec<Edit>,
@@ -63,63 +68,35 @@ pub struct Live {
     replies: Mutex<Receiver<Reply>>,
 }
 
-#[derive(Serialize, Deserialize)]
-enum Command {
-    Commit(Vec<Edit>),
-    Value(usize, Vec<Cell>),
-    Stop,
-}
-
-enum Reply {
-    Changes(Result<Vec<Vec<Run>>>),
-    Value(Truth),
-    Stopped,
-}
-
-/// Worker 0 takes the commands, and every process's first worker replies.
-fn serve(
-    worker: &mut Worker,
-    mut dataflow: LiveDataflow,
-    commands: &Mutex<Receiver<Command>>,
-    replies: &Sender<Reply>,
-) {
-    let mut command = Command::Commit(Vec::new());
-    loop {
-        let reply = match command {
-            Command::Commit(edits) => {
-                Reply::Changes(dataflow.commit(worker, edits).map(|()| worker.gather(dataflow.take_changes())))
-            }
-            Command::Value(shown, row) => Reply::Value(dataflow.value(worker, shown, &row)),
-            Command::Stop => Reply::Stopped,
-        };
-        let is_last = matches!(reply, Reply::Stopped);
-        if worker.local_index() == 0 {
-            drop(replies.send(reply));
-        }
-        if is_last {
-            return;
-        }
-        worker.idle();
-        let next = (worker.index() == 0).then(|| worker.job.control().receive(&commands.lock()));
-        command = worker.broadcast(next);
-    }
-}
-
 impl Live {
-    pub(crate) fn start(session: Session, program: &Checked, facts: &Facts, selection: &Selection) -> Result<Self> {
+    pub(crate) fn start(
+        session: Session,
+        program: &Arc<Checked>,
+        facts: &Facts,
+        selection: &Selection,
+    ) -> Result<Self> {
         let mut prepared = session.guard(|| session.prepare(program, facts, selection, Purpose::Live))?;
         let (shown, ids): (Vec<Signature>, Vec<PredicateId>) = prepared.linked.shown.clone().into_iter().unzip();
         let ((commands, orders), (answers, replies)) = (mpsc::channel(), mpsc::channel());
         let schedule = Arc::clone(&prepared.schedule);
-        let orders = Mutex::new(orders);
+        let evaluation = Arc::default();
+        let server = Server { commands: Mutex::new(orders), replies: answers, evaluation: Arc::clone(&evaluation) };
         session.control().set_activity(format!("maintaining {}", crate::analysis::components::abridged(shown.iter())));
         session.spawn(&mut prepared, move |worker, bags| {
-            LiveDataflow::start(worker, &schedule, bags, &ids)
-                .map(|dataflow| serve(worker, dataflow, &orders, &answers))
+            LiveDataflow::start(worker, &schedule, bags, &ids).map(|dataflow| server.serve(worker, dataflow))
         });
         let mut live = Self {
             session,
-            dialect: program.dialect,
+            program: Arc::clone(program),
+            job: prepared.job,
+            supplied: prepared.supplied,
+            dropped: Set::default(),
+            is_filtered: prepared
+                .linked
+                .shown
+                .iter()
+                .any(|(name, own)| prepared.linked.rules.named.get(name) != Some(own)),
+            evaluation,
             wanted: selection.wanted(program),
             inputs: prepared.linked.inputs,
             built_in: prepared.linked.built_in,
@@ -152,24 +129,35 @@ impl Live {
         let is_present = truth != Truth::False;
         let truths = if is_present { &[truth][..] } else { &[Truth::True, Truth::Undefined] };
         let signature = atom.signature();
-        if !self.wanted.is_known(&signature) || self.wanted.is_open(&signature.name) && !self.shown.contains(&signature)
-        {
-            let hint = nearest(&signature.name, Some(signature.arity), &self.wanted.known)
-                .unwrap_or_else(|| "only the program's predicates take facts".to_owned());
-            return Err(Diagnostic::error(format!("the program has no predicate `{signature}`")).hint(hint).into());
-        }
+        self.check_known(&signature)?;
         if self.built_in.contains(&signature) {
             let problem = Diagnostic::error(format!("`{signature}` is a built-in test here, and takes no facts"));
             return Err(problem.hint(format!("`:- dynamic {signature}.` makes it the program's own")).into());
         }
         let row = self.row(atom)?;
+        if !self.inputs.contains_key(&(signature.clone(), Truth::True)) {
+            self.dropped.insert(signature.clone());
+        } else if truth == Truth::Undefined && !self.inputs.contains_key(&(signature.clone(), truth)) {
+            let problem =
+                Diagnostic::error(format!("`{signature}` had no undefined facts at the start, so it can take none"));
+            return Err(problem.hint("give it one in the program; the first commit can remove that").into());
+        }
         // A predicate that nothing shown depends on has no input, and its facts change nothing.
         let inputs = truths.iter().filter_map(|truth| self.inputs.get(&(signature.clone(), *truth)));
         self.pending.extend(inputs.map(|predicate| Edit { predicate: *predicate, row: row.clone(), is_present }));
         Ok(())
     }
 
-    fn row(&self, atom: &Fact) -> Result<Vec<Cell>> {
+    pub(super) fn check_known(&self, signature: &Signature) -> Result<()> {
+        if !self.wanted.is_known(signature) || self.wanted.is_open(&signature.name) && !self.shown.contains(signature) {
+            let hint = nearest(&signature.name, Some(signature.arity), &self.wanted.known)
+                .unwrap_or_else(|| "only the program's predicates take facts".to_owned());
+            return Err(Diagnostic::error(format!("the program has no predicate `{signature}`")).hint(hint).into());
+        }
+        Ok(())
+    }
+
+    pub(super) fn row(&self, atom: &Fact) -> Result<Vec<Cell>> {
         if atom.is_valid() {
             self.session.guard(|| Ok(self.session.decoder.dictionary.row(atom)))
         } else {
@@ -198,12 +186,12 @@ impl Live {
         self.await_commit()
     }
 
-    fn send(&self, command: Command) {
+    pub(super) fn send(&self, command: Command) {
         // If the workers have gone, waiting for their reply says why.
         drop(self.commands.send(command));
     }
 
-    fn reply(&self) -> Result<Reply> {
+    pub(super) fn reply(&self) -> Result<Reply> {
         self.session.guard(|| Ok(self.session.control().receive(&self.replies.lock())))
     }
 
@@ -219,10 +207,13 @@ impl Live {
 
     /// On a process other than the first, takes part until that one stops.
     pub(crate) fn follow(&self) -> Result<()> {
-        while let Reply::Changes(_) = self.reply()? {
-            self.check_warnings()?;
+        loop {
+            match self.reply()? {
+                Reply::Changes(_) => self.check_warnings()?,
+                Reply::Stopped => return Ok(()),
+                Reply::Matches(_) | Reply::Share(_) => {}
+            }
         }
-        Ok(())
     }
 
     pub(crate) fn stop(&self) -> Result<()> {
@@ -260,6 +251,10 @@ impl Live {
         })
     }
 
+    pub(crate) fn count_changes(&self) -> usize {
+        self.changes.iter().flatten().map(Run::len).sum()
+    }
+
     /// The inner error is that of `out`.
     pub(crate) fn print_changes(&self, style: Style, out: &mut dyn Write) -> Result<io::Result<()>> {
         for (predicate, sorted) in self.sorted_changes() {
@@ -276,18 +271,6 @@ impl Live {
             }
         }
         Ok(Ok(()))
-    }
-
-    /// The value of a shown atom, as of the last commit.
-    pub fn value(&mut self, atom: &Atom) -> Result<Truth> {
-        self.value_of_fact(&atom.to_fact())
-    }
-
-    /// The same, for an atom that may have compound terms.
-    pub fn value_of_fact(&mut self, atom: &Fact) -> Result<Truth> {
-        self.send(Command::Value(position(&atom.signature(), self.predicates())?, self.row(atom)?));
-        let Reply::Value(truth) = self.reply()? else { unreachable!("each command has its own kind of reply") };
-        Ok(truth)
     }
 
     /// The warnings and notes so far.

@@ -1,10 +1,12 @@
 //! The library's public types, and the session that drives the stages for them.
 
+mod asking;
 mod balance;
 mod live;
 mod model;
 mod options;
 mod program;
+mod serve;
 mod session;
 
 pub use live::{Change, Live};

@@ -37,6 +37,18 @@ pub(super) fn position<'a>(signature: &Signature, shown: impl Iterator<Item = &'
 }
 
 impl Model {
+    pub(super) fn of(shown: Vec<(Signature, Extension)>, decoder: Decoder, warnings: Vec<Diagnostic>) -> Self {
+        Self {
+            shown,
+            decoder,
+            warnings,
+            components: Vec::new(),
+            efforts: Vec::new(),
+            loading: Duration::ZERO,
+            reasoning: Duration::ZERO,
+        }
+    }
+
     /// The shown predicates, in order.
     pub fn predicates(&self) -> impl Iterator<Item = &Signature> + Clone {
         self.shown.iter().map(|(signature, _)| signature)

@@ -1,6 +1,6 @@
 //! One run on one process: the pipeline from facts to a model.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::Instant;
@@ -14,7 +14,7 @@ use crate::analysis::ir::{PredicateId, Rules};
 use crate::analysis::link::undefined_predicates;
 use crate::analysis::{Checked, Linked, Selection};
 use crate::base::diagnostic::refuse;
-use crate::base::{Control, Diagnostic, Error, Fact, Map, Result, Severity, Tuning};
+use crate::base::{Control, Diagnostic, Error, Fact, Map, Result, Severity, Signature, Truth, Tuning};
 use crate::cluster::{self, Membership, Peers};
 use crate::dataflow::{Effort, Job, Partitioner, Worker, start_workers};
 use crate::engine::History;
@@ -24,7 +24,7 @@ use crate::input::{Facts, Loader};
 use crate::output::Decoder;
 use crate::plan::{Schedule, describe};
 use crate::rewrite::Circumstances;
-use crate::rows::{Budget, Dictionary, Holder, Limits, Reservation, Run, Staged, Store, default_limit};
+use crate::rows::{Budget, Cell, Dictionary, Holder, Limits, Reservation, Run, Staged, Store, default_limit};
 
 /// Timely keeps a channel for each pair of workers.
 const MAX_WORKERS: usize = 512;
@@ -47,6 +47,7 @@ pub struct Prepared {
     pub linked: Linked,
     pub schedule: Arc<Schedule>,
     pub job: Arc<Job>,
+    pub supplied: BTreeSet<(Signature, Truth)>,
     /// For each local worker.
     bags: Vec<Mutex<Bags>>,
 }
@@ -181,16 +182,26 @@ impl Session {
         let run = Circumstances { sizes: &sizes, explained, tuning: &store.tuning };
         let schedule = Arc::new(Schedule::new(&linked, self.options.strategy, &run));
         let job = Arc::new(self.job(&schedule.rules, &bags, &sizes));
-        Ok(Prepared { bags: bags.into_iter().map(Mutex::new).collect(), linked, schedule, job })
+        Ok(Prepared {
+            bags: bags.into_iter().map(Mutex::new).collect(),
+            linked,
+            schedule,
+            job,
+            supplied: loaded.supplied,
+        })
     }
 
-    fn job(&self, rules: &Rules, bags: &[Bags], sizes: &Map<PredicateId, usize>) -> Job {
-        let Decoder { store, dictionary, threads } = self.decoder.clone();
+    pub fn constants(&self, rules: &Rules) -> Vec<Cell> {
         let mut constants = Staged::default();
         for constant in &rules.constants {
             constants.push(constant.as_ref());
         }
-        let constants = constants.into_cells(&dictionary);
+        constants.into_cells(&self.decoder.dictionary)
+    }
+
+    fn job(&self, rules: &Rules, bags: &[Bags], sizes: &Map<PredicateId, usize>) -> Job {
+        let Decoder { store, dictionary, threads } = self.decoder.clone();
+        let constants = self.constants(rules);
         let heavy = heavy_keys(bags, sizes, rules, &constants, &store.tuning, &self.peers);
         // Plans rest on it, so it must be the same everywhere.
         let replica_cells = self.peers.all_gather(self.budget.replica_cells).into_iter().min().unwrap_or(0);
@@ -264,26 +275,15 @@ impl Session {
             (start.elapsed(), prepared.linked.shown.clone().into_iter().unzip());
         let (extensions, components) = self.evaluate(&mut prepared, kept, gathers)?;
         let (shown, reasoning) = (signatures.into_iter().zip(extensions).collect(), start.elapsed() - loading);
-        Ok(Model {
-            shown,
-            decoder: self.decoder.clone(),
-            warnings: self.warnings(),
-            components,
-            efforts: prepared.job.efforts.lock().clone(),
-            loading,
-            reasoning,
-        })
+        let efforts = prepared.job.efforts.lock().clone();
+        Ok(Model { components, efforts, loading, reasoning, ..Model::of(shown, self.decoder.clone(), self.warnings()) })
     }
 
     pub fn explain(&self, program: &Checked, facts: &Facts, atom: &Fact, cutoff: Cutoff) -> Result<Explanation> {
         if !atom.is_valid() {
             return Err(atom.invalid());
         }
-        let selection = Selection {
-            names: vec![(atom.predicate.clone(), Some(atom.arguments.len()))],
-            skips_constraints: true,
-            ..Selection::default()
-        };
+        let selection = Selection::explaining(atom);
         let mut prepared = self.prepare(program, facts, &selection, Purpose::Explaining(atom))?;
         let mut kept: Vec<PredicateId> = prepared.linked.relevant.iter().copied().collect();
         kept.sort_unstable();

@@ -190,6 +190,17 @@ pub enum Truth {
     True,
 }
 
+impl Truth {
+    /// Whether any atom holds, given the numbers of true and of undefined ones.
+    pub(crate) fn of_counts(counts: (usize, usize)) -> Self {
+        match counts {
+            (0, 0) => Self::False,
+            (0, _) => Self::Undefined,
+            _ => Self::True,
+        }
+    }
+}
+
 impl std::ops::Not for Truth {
     type Output = Self;
 

@@ -17,7 +17,7 @@ use super::Console;
 use super::arguments::{Inputs, parse_duration};
 use crate::api::{Options, Program, Seat, Session};
 use crate::base::{Error, Result, Source};
-use crate::cluster::{Hosts, Membership, new_secret};
+use crate::cluster::{Encryption, Hosts, Membership, new_secret};
 
 /// Set for a process that another one started. Its [`Briefing`] comes on standard input.
 pub const BRIEFED: &str = "TERTIUM_BRIEFED";
@@ -39,6 +39,9 @@ pub struct Cluster {
     /// A file with the secret that all processes share [default: $TERTIUM_SECRET]
     #[arg(long, value_name = "FILE")]
     secret_file: Option<PathBuf>,
+    /// Whether the links between processes are encrypted
+    #[arg(long, value_enum, value_name = "WHEN", default_value_t)]
+    encrypt: Encryption,
     /// How long to wait for the other processes
     #[arg(long, value_name = "TIME", default_value = "60s", value_parser = parse_duration)]
     connect_timeout: Duration,
@@ -147,7 +150,15 @@ impl Cluster {
             place = Some((briefing.hosts, 0, Some(briefing.secret)));
         }
         let Some((hosts, process, secret)) = place else { return Ok((program, session, None)) };
-        let membership = Membership { hosts, process, secret, listener, timeout: self.connect_timeout, is_local_group };
+        let membership = Membership {
+            hosts,
+            process,
+            secret,
+            encryption: self.encrypt,
+            listener,
+            timeout: self.connect_timeout,
+            is_local_group,
+        };
         session.join(membership, self.terms(&program, &options, &inputs.syntax().defines, terms))?;
         session.local_inputs = self.local_inputs && !is_local_group;
         let peers = Arc::clone(&session.peers);

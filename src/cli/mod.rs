@@ -3,12 +3,14 @@
 mod arguments;
 mod check;
 mod console;
+mod conversation;
 mod generate;
 mod graphs;
 mod group;
 mod launch;
 mod node;
 mod overwrite;
+mod prompt;
 mod relations;
 mod run;
 mod signals;

@@ -67,9 +67,9 @@ impl<'a> Relations<'a> {
         for (signature, _) in model.shown.iter().filter(|(own, _)| self.schema.sized.contains(&own.name)) {
             let (known, open) = model.counts(signature)?;
             printed.extend(format!("{}\t{known}\n", signature.name).bytes());
-            printed.extend(
-                (open > 0).then(|| format!("{}.undefined\t{open}\n", signature.name)).unwrap_or_default().bytes(),
-            );
+            if open > 0 {
+                printed.extend(format!("{}.undefined\t{open}\n", signature.name).bytes());
+            }
         }
         Ok((files, printed))
     }

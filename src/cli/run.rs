@@ -180,11 +180,10 @@ impl Run {
     fn summary(&self, model: &Model, counts: &[(usize, usize)], selection: &Selection) -> String {
         let mut text = String::new();
         for (predicate, (known, open)) in model.predicates().zip(counts) {
-            let _ = match (is_ground(selection) && !self.count && self.output.is_none(), known, open) {
-                (false, ..) => writeln!(text, "{predicate}: {known} true, {open} undefined"),
-                (true, 0, 0) => writeln!(text, "{}", Truth::False),
-                (true, 0, _) => writeln!(text, "{}", Truth::Undefined),
-                (true, ..) => writeln!(text, "{}", Truth::True),
+            let _ = if is_ground(selection) && !self.count && self.output.is_none() {
+                writeln!(text, "{}", Truth::of_counts((*known, *open)))
+            } else {
+                writeln!(text, "{predicate}: {known} true, {open} undefined")
             };
         }
         text

@@ -4,7 +4,7 @@
 //! reports the lost peer and parks timely's thread, and the process ends from the main thread.
 
 use std::io::{self, Read, Write};
-use std::net::{Shutdown, TcpStream};
+use std::net::Shutdown;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
@@ -13,12 +13,13 @@ use std::time::Duration;
 use timely::communication::allocator::zero_copy::stream::Stream;
 
 use super::Peers;
+use super::channel::Channel;
 
 /// Small reads keep a process that has fallen behind from taking in rows faster than it sends its own.
 const MAX_READ_BYTES: usize = 512 << 10;
 
 pub struct DataLink {
-    pub stream: TcpStream,
+    pub channel: Channel,
     pub peer: usize,
     pub peers: Arc<Peers>,
 }
@@ -33,9 +34,9 @@ impl DataLink {
         }
     }
 
-    fn retrying(&mut self, mut attempt: impl FnMut(&mut TcpStream) -> io::Result<usize>) -> usize {
+    fn retrying(&mut self, mut attempt: impl FnMut(&mut Channel) -> io::Result<usize>) -> usize {
         loop {
-            match attempt(&mut self.stream) {
+            match attempt(&mut self.channel) {
                 Ok(0) => self.broken(&io::ErrorKind::UnexpectedEof.into()),
                 Ok(bytes) => return bytes,
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
@@ -75,14 +76,14 @@ impl Write for DataLink {
 
 impl Stream for DataLink {
     fn try_clone(&self) -> io::Result<Self> {
-        Ok(Self { stream: self.stream.try_clone()?, peer: self.peer, peers: Arc::clone(&self.peers) })
+        Ok(Self { channel: self.channel.try_clone()?, peer: self.peer, peers: Arc::clone(&self.peers) })
     }
 
     fn set_nonblocking(&self, nonblocking: bool) -> io::Result<()> {
-        self.stream.set_nonblocking(nonblocking)
+        self.channel.stream.set_nonblocking(nonblocking)
     }
 
     fn shutdown(&self, how: Shutdown) -> io::Result<()> {
-        self.stream.shutdown(how)
+        self.channel.stream.shutdown(how)
     }
 }

@@ -1,18 +1,22 @@
-//! How two processes prove the secret to each other, without sending it.
+//! How two processes prove the secret to each other, and agree on keys: by the Noise protocol.
 //!
-//! Each side signs both nonces, both process numbers and its own role with HMAC-SHA-256, so a
-//! recorded or reflected answer is of no use. Only then are the terms of the run exchanged.
+//! The terms of the run are always exchanged encrypted. Each side decides for itself whether the rest is,
+//! and that is one of the terms, so nobody can talk it down.
 
 use std::io::{self, Read, Write};
 use std::net::TcpStream;
 use std::time::Duration;
 
-use hmac::{Hmac, Mac};
-use sha2::Sha256;
+use sha2::{Digest, Sha256};
+use snow::{Builder, HandshakeState};
 
-use super::hosts::random_bytes;
+use super::channel::Channel;
 
-const MAGIC: [u8; 8] = *b"tertium1";
+const MAGIC: [u8; 8] = *b"tertium2";
+const PROTOCOL: &str = "Noise_NNpsk0_25519_AESGCM_SHA256";
+/// A public key and a tag. The answer also has the number of its process.
+const OPENING_BYTES: usize = 48;
+const ANSWER_BYTES: usize = OPENING_BYTES + 4;
 const PATIENCE: Duration = Duration::from_secs(10);
 const MAX_TERMS_BYTES: u32 = 16 << 20;
 
@@ -28,6 +32,7 @@ pub enum Purpose {
 pub struct Credentials {
     pub process: usize,
     pub secret: String,
+    pub encrypts: bool,
     pub terms: Terms,
 }
 
@@ -35,19 +40,23 @@ pub struct Connection {
     pub peer: usize,
     pub purpose: Purpose,
     pub terms: Terms,
-    pub stream: TcpStream,
+    pub channel: Channel,
 }
 
 /// The kind of the error when the secrets differ.
 pub const WRONG_SECRET: io::ErrorKind = io::ErrorKind::PermissionDenied;
 
-fn read<const N: usize>(stream: &mut TcpStream) -> io::Result<[u8; N]> {
+fn read<const N: usize>(stream: &mut impl Read) -> io::Result<[u8; N]> {
     let mut bytes = [0; N];
     stream.read_exact(&mut bytes).map(|()| bytes)
 }
 
 fn expect_magic(stream: &mut TcpStream) -> io::Result<()> {
-    if read(stream)? == MAGIC { Ok(()) } else { Err(io::Error::other("something other than Tertium answered")) }
+    if read(stream)? == MAGIC {
+        Ok(())
+    } else {
+        Err(io::Error::other("something other than this version of Tertium answered"))
+    }
 }
 
 fn prepare(stream: &TcpStream) -> io::Result<()> {
@@ -58,56 +67,63 @@ fn prepare(stream: &TcpStream) -> io::Result<()> {
 }
 
 impl Credentials {
-    fn signature(&self, role: &str, transcript: &[u8]) -> Hmac<Sha256> {
-        let mac = Hmac::<Sha256>::new_from_slice(self.secret.as_bytes()).expect("HMAC takes a key of any length");
-        mac.chain_update(role).chain_update(transcript)
+    /// `hello` goes in the clear, and is authenticated with the handshake.
+    fn handshake(&self, hello: &[u8], dials: bool) -> Result<HandshakeState, snow::Error> {
+        let key: [u8; 32] = Sha256::new().chain_update(MAGIC).chain_update(&self.secret).finalize().into();
+        let builder = Builder::new(PROTOCOL.parse()?).psk(0, &key)?.prologue(hello)?;
+        if dials { builder.build_initiator() } else { builder.build_responder() }
     }
 
     pub fn dial(&self, mut stream: TcpStream, peer: usize, purpose: Purpose) -> io::Result<Connection> {
         prepare(&stream)?;
-        let hello = [&(self.process as u32).to_le_bytes()[..], &[purpose as u8], &random_bytes()?].concat();
-        stream.write_all(&[&MAGIC[..], &hello].concat())?;
+        let hello = [&(self.process as u32).to_le_bytes()[..], &[purpose as u8]].concat();
+        let mut noise = self.handshake(&hello, true).map_err(io::Error::other)?;
+        let mut opening = [0; OPENING_BYTES];
+        noise.write_message(&[], &mut opening).map_err(io::Error::other)?;
+        stream.write_all(&[&MAGIC[..], &hello, &opening].concat())?;
         expect_magic(&mut stream)?;
-        let challenge: [u8; 36] = read(&mut stream)?;
-        if challenge[..4] != (peer as u32).to_le_bytes() {
+        let mut number = [0; ANSWER_BYTES];
+        noise.read_message(&read::<ANSWER_BYTES>(&mut stream)?, &mut number).map_err(|_| WRONG_SECRET)?;
+        if number[..4] != (peer as u32).to_le_bytes() {
             return Err(io::Error::other("another process answered at its address"));
         }
-        let transcript = [&hello[..], &challenge].concat();
-        stream.write_all(&self.signature("dial", &transcript).finalize().into_bytes())?;
-        let proof: [u8; 32] = read(&mut stream)?;
-        self.signature("answer", &transcript).verify_slice(&proof).map_err(|_| WRONG_SECRET)?;
-        self.exchange_terms(stream, peer, purpose)
+        self.exchange_terms(stream, noise, peer, purpose)
     }
 
     pub fn answer(&self, mut stream: TcpStream) -> io::Result<Connection> {
         prepare(&stream)?;
         expect_magic(&mut stream)?;
-        let hello: [u8; 37] = read(&mut stream)?;
-        let challenge = [&(self.process as u32).to_le_bytes()[..], &random_bytes()?].concat();
-        stream.write_all(&[&MAGIC[..], &challenge].concat())?;
-        let (transcript, proof) = ([&hello[..], &challenge].concat(), read::<32>(&mut stream)?);
-        if self.signature("dial", &transcript).verify_slice(&proof).is_err() {
-            // A stranger gets no signature to test guesses against, only a clear refusal.
-            stream.write_all(&[0; 32])?;
+        let hello @ [number @ .., purpose]: [u8; 5] = read(&mut stream)?;
+        let mut noise = self.handshake(&hello, false).map_err(io::Error::other)?;
+        let mut answer = [0; ANSWER_BYTES];
+        if noise.read_message(&read::<OPENING_BYTES>(&mut stream)?, &mut []).is_err() {
+            // A stranger gets nothing to test guesses against, only a clear refusal.
+            stream.write_all(&[&MAGIC[..], &answer].concat())?;
             return Err(WRONG_SECRET.into());
         }
-        stream.write_all(&self.signature("answer", &transcript).finalize().into_bytes())?;
-        let peer = u32::from_le_bytes([hello[0], hello[1], hello[2], hello[3]]) as usize;
-        self.exchange_terms(
-            stream,
-            peer,
-            if hello[4] == Purpose::Data as u8 { Purpose::Data } else { Purpose::Control },
-        )
+        noise.write_message(&(self.process as u32).to_le_bytes(), &mut answer).map_err(io::Error::other)?;
+        stream.write_all(&[&MAGIC[..], &answer].concat())?;
+        let purpose = if purpose == Purpose::Data as u8 { Purpose::Data } else { Purpose::Control };
+        self.exchange_terms(stream, noise, u32::from_le_bytes(number) as usize, purpose)
     }
 
-    fn exchange_terms(&self, mut stream: TcpStream, peer: usize, purpose: Purpose) -> io::Result<Connection> {
+    /// A recorded opening gets no further than this, since its sender lacks the keys.
+    fn exchange_terms(
+        &self,
+        stream: TcpStream,
+        noise: HandshakeState,
+        peer: usize,
+        purpose: Purpose,
+    ) -> io::Result<Connection> {
+        let mut channel = Channel::encrypted(stream, noise.into_stateless_transport_mode().map_err(io::Error::other)?);
         // JSON, because the peer may be another build.
         let own = serde_json::to_vec(&self.terms)?;
-        stream.write_all(&[&(own.len() as u32).to_le_bytes()[..], &own].concat())?;
-        let mut theirs = vec![0; u32::from_le_bytes(read(&mut stream)?).min(MAX_TERMS_BYTES) as usize];
-        stream.read_exact(&mut theirs)?;
-        stream.set_read_timeout(None)?;
-        stream.set_write_timeout(None)?;
-        Ok(Connection { peer, purpose, terms: serde_json::from_slice(&theirs)?, stream })
+        channel.write_all(&[&(own.len() as u32).to_le_bytes()[..], &own].concat())?;
+        let mut theirs = vec![0; u32::from_le_bytes(read(&mut channel)?).min(MAX_TERMS_BYTES) as usize];
+        channel.read_exact(&mut theirs)?;
+        channel.stream.set_read_timeout(None)?;
+        channel.stream.set_write_timeout(None)?;
+        let channel = if self.encrypts { channel } else { channel.into_plain() };
+        Ok(Connection { peer, purpose, terms: serde_json::from_slice(&theirs)?, channel })
     }
 }

@@ -12,21 +12,35 @@ use timely::communication::allocator::ProcessBuilder;
 use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
 use timely::communication::{AllocatorBuilder, Hooks};
 
+use super::channel::Channel;
 use super::data_link::DataLink;
 use super::handshake::{Connection, Credentials, Purpose, Terms, WRONG_SECRET};
 use super::{Hosts, Peers};
-use crate::base::{Control, Error, Result};
+use crate::base::{Control, Diagnostic, Error, Result};
 use crate::rows::{Dictionary, Store};
 
 /// Connections that have not proved the secret yet. More are dropped.
 const MAX_STRANGERS: usize = 512;
 const PROCESS_COUNT: &str = "number of processes";
 
+/// Such a secret may be found by trying many against a recorded handshake.
+const SHORT_SECRET_BYTES: usize = 20;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Encryption {
+    /// Unless all hosts are loopback
+    #[default]
+    Auto,
+    Always,
+    Never,
+}
+
 /// This process's place in a cluster.
 pub struct Membership {
     pub hosts: Hosts,
     pub process: usize,
     pub secret: Option<String>,
+    pub encryption: Encryption,
     /// Where the process listens, if it had to bind before its address was known.
     pub listener: Option<TcpListener>,
     pub timeout: Duration,
@@ -49,11 +63,17 @@ pub fn join(
     store: &Arc<Store>,
     dictionary: &Arc<Dictionary>,
 ) -> Result<(Arc<Peers>, Vec<AllocatorBuilder>)> {
-    let Membership { hosts, process, secret, listener, timeout, is_local_group } = membership;
+    let Membership { hosts, process, secret, encryption, listener, timeout, is_local_group } = membership;
     if secret.is_none() && !hosts.are_all_loopback() {
         return Err(Error::usage(
             "hosts other than loopback need a shared secret: set TERTIUM_SECRET, or pass --secret-file",
         ));
+    }
+    let encrypts = encryption == Encryption::Always || encryption == Encryption::Auto && !hosts.are_all_loopback();
+    if encrypts && secret.as_ref().is_none_or(|secret| secret.len() < SHORT_SECRET_BYTES) {
+        let note =
+            Diagnostic::note("the secret is short: whoever records a handshake may guess it, and then join a run");
+        store.control.warn(note.hint("make one with `head -c 32 /dev/urandom | base64`"));
     }
     let listener = listener.map_or_else(|| TcpListener::bind(&hosts.listening_addresses(process)?[..]), Ok);
     let listener = listener.and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
@@ -62,15 +82,16 @@ pub fn join(
     let fixed = [
         ("build", env!("TERTIUM_BUILD").to_owned()),
         (PROCESS_COUNT, hosts.len().to_string()),
+        ("encryption (--encrypt)", if encrypts { "on" } else { "off" }.to_owned()),
         ("number of workers (-j)", workers.to_string()),
     ];
     terms.splice(0..0, fixed.map(|(name, value)| (name.to_owned(), value)));
-    let credentials = Arc::new(Credentials { process, secret: secret.unwrap_or_default(), terms });
+    let credentials = Arc::new(Credentials { process, secret: secret.unwrap_or_default(), encrypts, terms });
     store.control.set_activity("waiting for peers".to_owned());
     let mut connections = connect(&hosts, &listener, &credentials, timeout, &store.control)?;
 
     let mut take = |purpose: Purpose| {
-        (0..hosts.len()).map(|peer| connections.remove(&(peer, purpose))).collect::<Vec<Option<TcpStream>>>()
+        (0..hosts.len()).map(|peer| connections.remove(&(peer, purpose))).collect::<Vec<Option<Channel>>>()
     };
     let (control_links, data_links) = (take(Purpose::Control), take(Purpose::Data));
     let broken = |cause: io::Error| Error::failed(format!("cannot set up the links: {cause}"));
@@ -78,7 +99,7 @@ pub fn join(
     let data_links = data_links
         .into_iter()
         .enumerate()
-        .map(|(peer, stream)| Some(DataLink { stream: stream?, peer, peers: Arc::clone(&peers) }));
+        .map(|(peer, channel)| Some(DataLink { channel: channel?, peer, peers: Arc::clone(&peers) }));
     let mut hooks = Hooks::default();
     hooks.refill.limit = Some(0);
     let local = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
@@ -95,7 +116,7 @@ fn connect(
     credentials: &Arc<Credentials>,
     timeout: Duration,
     control: &Arc<Control>,
-) -> Result<BTreeMap<(usize, Purpose), TcpStream>> {
+) -> Result<BTreeMap<(usize, Purpose), Channel>> {
     let (process, start, (events, inbox)) = (credentials.process, Instant::now(), mpsc::channel());
     for peer in 0..process {
         let (hosts, credentials, events) = (hosts.clone(), Arc::clone(credentials), events.clone());
@@ -129,14 +150,14 @@ fn connect(
             }));
         }
         match inbox.recv_timeout(Duration::from_millis(1)) {
-            Ok(Event::Connected(Connection { peer, purpose, terms, stream })) => {
+            Ok(Event::Connected(Connection { peer, purpose, terms, channel })) => {
                 let name = if peer < hosts.len() { hosts.name(peer) } else { format!("process {peer}") };
                 // Other differences wait until all have met, so that every process can name them.
                 match difference(&name, &credentials.terms, &terms) {
                     Some((term, error)) if term == PROCESS_COUNT => return Err(error),
                     found => mismatch = mismatch.or(found.map(|(_, error)| error)),
                 }
-                connections.entry((peer, purpose)).or_insert(stream);
+                connections.entry((peer, purpose)).or_insert(channel);
             }
             Ok(Event::Delayed(peer, cause)) => drop(delays.insert(peer, cause.to_string())),
             Ok(Event::Refused) => was_refused = true,
@@ -146,7 +167,7 @@ fn connect(
     mismatch.map_or(Ok(connections), Err)
 }
 
-fn has_both(connections: &BTreeMap<(usize, Purpose), TcpStream>, peer: usize) -> bool {
+fn has_both(connections: &BTreeMap<(usize, Purpose), Channel>, peer: usize) -> bool {
     [Purpose::Control, Purpose::Data].iter().all(|purpose| connections.contains_key(&(peer, *purpose)))
 }
 

@@ -4,6 +4,7 @@
 //! control link carries heartbeats, failures and dictionary requests, so a peer that is only busy,
 //! or whose data link is held back, is never taken for dead.
 
+mod channel;
 mod data_link;
 mod handshake;
 mod hosts;
@@ -11,5 +12,5 @@ mod join;
 mod peers;
 
 pub use hosts::{Hosts, new_secret};
-pub use join::{Membership, join};
+pub use join::{Encryption, Membership, join};
 pub use peers::Peers;

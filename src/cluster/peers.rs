@@ -1,7 +1,6 @@
 //! The control links: agreement between processes, dictionary requests, liveness and failure.
 
 use std::io::{self, BufReader, BufWriter, Write};
-use std::net::TcpStream;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -13,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use super::Hosts;
+use super::channel::Channel;
 use crate::base::{Control, Diagnostic, Error, ErrorKind, Map};
 use crate::rows::dictionary::RemoteShards;
 use crate::rows::{Cell, Dictionary, Entries, Store};
@@ -79,15 +79,15 @@ impl Peers {
         hosts: Hosts,
         process: usize,
         is_local_group: bool,
-        streams: Vec<Option<TcpStream>>,
+        channels: Vec<Option<Channel>>,
         store: &Arc<Store>,
         dictionary: &Arc<Dictionary>,
     ) -> io::Result<Arc<Self>> {
         let (mut links, mut ends) = (Vec::new(), Vec::new());
-        for (peer, stream) in streams.into_iter().enumerate() {
-            links.push(stream.map(|stream| {
+        for (peer, channel) in channels.into_iter().enumerate() {
+            links.push(channel.map(|channel| {
                 let ((outbox, frames), (gather, gathered)) = (mpsc::channel(), mpsc::channel());
-                ends.push((peer, stream, frames, gather));
+                ends.push((peer, channel, frames, gather));
                 let (has_finished, is_flushed, data_written, data_read, data_pauses) = Default::default();
                 Link {
                     outbox,
@@ -103,10 +103,10 @@ impl Peers {
         let peers = Arc::new(Self::new(hosts, process, is_local_group, links, &store.control));
         dictionary.connect(Box::new(Arc::clone(&peers)));
         let silence = Duration::from_secs(store.tuning.silence_seconds.max(1));
-        for (peer, stream, frames, gather) in ends {
-            stream.set_read_timeout(Some(silence))?;
+        for (peer, channel, frames, gather) in ends {
+            channel.stream.set_read_timeout(Some(silence))?;
             let (writer, reader, outgoing, dictionary) =
-                (Arc::clone(&peers), Arc::clone(&peers), stream.try_clone()?, Arc::clone(dictionary));
+                (Arc::clone(&peers), Arc::clone(&peers), channel.try_clone()?, Arc::clone(dictionary));
             store.control.spawn("control-out", move || {
                 // The reader reports a broken link, after it has read what the peer said last.
                 drop(writer.write_frames(peer, outgoing, &frames));
@@ -114,7 +114,7 @@ impl Peers {
                 Ok(())
             });
             store.control.spawn("control-in", move || {
-                reader.lose(peer, &reader.read_frames(peer, stream, &gather, &dictionary, silence));
+                reader.lose(peer, &reader.read_frames(peer, channel, &gather, &dictionary, silence));
                 Ok(())
             });
         }
@@ -142,16 +142,16 @@ impl Peers {
         (0..self.count()).filter(|peer| *peer != self.process)
     }
 
-    fn write_frames(&self, peer: usize, stream: TcpStream, frames: &Receiver<Frame>) -> bincode::Result<()> {
-        let (mut stream, mut last_beat) = (BufWriter::new(stream), Instant::now());
+    fn write_frames(&self, peer: usize, channel: Channel, frames: &Receiver<Frame>) -> bincode::Result<()> {
+        let (mut channel, mut last_beat) = (BufWriter::new(channel), Instant::now());
         loop {
             let frame = frames.recv_timeout(HEARTBEAT).ok();
             if last_beat.elapsed() >= HEARTBEAT {
-                bincode::serialize_into(&mut stream, &Frame::Heartbeat(self.link(peer).data_written.load(Relaxed)))?;
+                bincode::serialize_into(&mut channel, &Frame::Heartbeat(self.link(peer).data_written.load(Relaxed)))?;
                 last_beat = Instant::now();
             }
-            frame.iter().try_for_each(|frame| bincode::serialize_into(&mut stream, frame))?;
-            stream.flush()?;
+            frame.iter().try_for_each(|frame| bincode::serialize_into(&mut channel, frame))?;
+            channel.flush()?;
             if matches!(frame, Some(Frame::Failed(..) | Frame::Finished)) {
                 return Ok(());
             }
@@ -162,15 +162,15 @@ impl Peers {
     fn read_frames(
         &self,
         peer: usize,
-        stream: TcpStream,
+        channel: Channel,
         gather: &Sender<ByteBuf>,
         dictionary: &Dictionary,
         silence: Duration,
     ) -> io::Error {
-        let (link, mut stream) = (self.link(peer), BufReader::new(stream));
+        let (link, mut channel) = (self.link(peer), BufReader::new(channel));
         let (mut data_state, mut data_moved) = (0, Instant::now());
         loop {
-            match bincode::deserialize_from(&mut stream).map_err(|error| *error) {
+            match bincode::deserialize_from(&mut channel).map_err(|error| *error) {
                 Ok(Frame::Heartbeat(written)) => {
                     let read = link.data_read.load(Relaxed);
                     let state = read + link.data_pauses.load(Relaxed);

@@ -8,7 +8,10 @@ use crate::base::Set;
 use crate::rows::Run;
 use crate::rows::merge::union;
 
-/// Builds those of the `wanted` indexes that are missing, all in one dataflow.
+/// Each operator takes tens of kilobytes, so a wide program builds its indexes in several dataflows.
+const INDEXES_AT_ONCE: usize = 64;
+
+/// Builds those of the `wanted` indexes that are missing.
 pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&'a Table, Order)>) {
     let (mut seen, mut missing, mut pipelines) = (Set::default(), Vec::new(), Vec::new());
     for (table, order) in wanted {
@@ -19,17 +22,27 @@ pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (
         {
             let (from, rows) = part.any_rows(table.width);
             let steps = vec![(Step::reordering(&from, &order), Probed::default())];
-            pipelines.push(Pipeline { sink: missing.len(), source: vec![rows], follows: None, steps });
+            pipelines.push(Pipeline {
+                sink: missing.len() % INDEXES_AT_ONCE,
+                source: vec![rows],
+                follows: None,
+                steps,
+            });
             missing.push((part, order.clone()));
         }
     }
-    if missing.is_empty() {
-        return;
+    for (part, _) in &missing {
+        part.release_bag();
     }
-    missing.iter().for_each(|(part, _)| part.release_bag());
-    let sinks = missing.iter().map(|_| Sink::Set(Vec::new())).collect();
-    let outputs = pipeline::run(worker, pipelines, sinks, 1, usize::MAX).expect("there is no allowance to exceed");
-    missing.into_iter().zip(outputs).for_each(|((part, order), built)| part.add_index(order, built.rows));
+    let mut pipelines = pipelines.into_iter();
+    for some in missing.chunks(INDEXES_AT_ONCE) {
+        let sinks = some.iter().map(|_| Sink::Set(Vec::new())).collect();
+        let own = pipelines.by_ref().take(some.len()).collect();
+        let outputs = pipeline::run(worker, own, sinks, 1, usize::MAX).expect("there is no allowance to exceed");
+        for ((part, order), built) in some.iter().zip(outputs) {
+            part.add_index(order.clone(), built.rows);
+        }
+    }
 }
 
 /// Gives each of `tables` an index with its columns in their own order.

@@ -53,6 +53,18 @@ pub struct Effort {
 }
 
 impl Job {
+    /// The same job, for other rules.
+    pub fn with_constants(&self, constants: Vec<Cell>) -> Self {
+        Self {
+            store: Arc::clone(&self.store),
+            dictionary: Arc::clone(&self.dictionary),
+            constants,
+            partitioner: Arc::clone(&self.partitioner),
+            efforts: Mutex::new(self.efforts.lock().clone()),
+            ..*self
+        }
+    }
+
     pub fn total_workers(&self) -> usize {
         self.workers * self.processes
     }

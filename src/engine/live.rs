@@ -23,7 +23,8 @@ use crate::dataflow::{Parcel, Route, Worker, build_plain_indexes, identity};
 use crate::plan::{Schedule, plan_ahead};
 use crate::rows::cursor::subtract;
 use crate::rows::merge::union;
-use crate::rows::{Cell, Cursor, Run, RunBuilder};
+use crate::rows::sort::{Duplicates, sort};
+use crate::rows::{Cell, Cursor, Run, RunBuilder, Sorter};
 
 /// Makes a fact present or absent.
 #[derive(Clone, Serialize, Deserialize)]
@@ -46,6 +47,7 @@ pub const TRANSITIONS: [(Truth, Truth); 6] = [
 /// This worker's share of a predicate's facts, which are a set.
 struct FactSet {
     input: Input,
+    first: Run,
     loaded: Cursor,
     /// The facts whose presence is the opposite of what `loaded` says.
     flipped: crate::base::Set<Vec<Cell>>,
@@ -114,8 +116,11 @@ impl LiveDataflow {
         let mut facts = BTreeMap::new();
         for ((predicate, mut input), table) in given.into_iter().zip(inputs).zip(&tables) {
             insert_table(worker, &mut input, table);
-            let loaded = Cursor::new(union(table.plain_runs()));
-            facts.insert(predicate, FactSet { input, loaded, flipped: Default::default() });
+            let first = union(table.plain_runs());
+            facts.insert(
+                predicate,
+                FactSet { input, loaded: Cursor::new(first.clone()), first, flipped: Default::default() },
+            );
         }
         let mut live = Self { facts, shown, constraints, rules: Arc::clone(rules), probe, problem, time: 0 };
         live.finish_commit(worker).map(|()| live)
@@ -195,23 +200,38 @@ impl LiveDataflow {
         self.shown.iter().flat_map(of_predicate).collect()
     }
 
-    /// The value of an atom of shown predicate number `shown`.
-    pub fn value(&mut self, worker: &mut Worker, shown: usize, row: &[Cell]) -> Truth {
-        let holds = |(_, trace): &(Output, SharedTrace<u32>)| {
-            let mut count = 0;
+    /// This worker's share of the facts as they now are.
+    pub fn facts(&self, predicate: PredicateId) -> Run {
+        let FactSet { first, flipped, .. } = &self.facts[&predicate];
+        let Some(width) = flipped.iter().next().map(Vec::len) else { return first.clone() };
+        let mut cells: Vec<Cell> = flipped.iter().flatten().copied().collect();
+        sort(&mut cells, width, Duplicates::Remove);
+        let flipped = Run::from_cells(&cells, width);
+        Run::concat([subtract(first.clone(), [flipped.clone()]), subtract(flipped, [first.clone()])])
+    }
+
+    /// This worker's true and undefined atoms of shown predicate number `shown` that have the `given` cells.
+    pub fn matches(&self, shown: usize, given: &[Option<Cell>]) -> [Run; 2] {
+        let prefix: Vec<Cell> = given.iter().map_while(|cell| *cell).collect();
+        let width = given.len() + TAIL;
+        let of_bound = |(_, trace): &(Output, SharedTrace<u32>)| {
+            let mut sorter = Sorter::new(Duplicates::Keep);
             for run in runs_of(trace) {
-                Cursor::new(run).visit(row, |rows| {
-                    count += rows.chunks_exact(row.len() + TAIL).map(|row| updates::tail(row).1).sum::<i64>()
+                let mut found = RunBuilder::new(width);
+                Cursor::new(run).visit_next(&prefix, |rows| {
+                    let fits = |row: &&[Cell]| {
+                        given.iter().zip(*row).all(|(wanted, own)| wanted.is_none_or(|wanted| wanted == *own))
+                    };
+                    rows.chunks_exact(width).filter(fits).for_each(|row| found.push::<0>(row));
                 });
+                sorter.push(found.finish());
             }
-            count > 0
+            let [present, _] = updates::net_effect(sorter.take());
+            present
         };
-        let own = self.shown[shown]
-            .0
-            .iter()
-            .position(holds)
-            .map_or(Truth::False, |bound| [Truth::True, Truth::Undefined][bound]);
-        worker.all_gather(own).into_iter().max().unwrap_or(own)
+        let mut bounds = self.shown[shown].0.iter().map(of_bound);
+        let known = bounds.next().unwrap_or_default();
+        [known.clone(), subtract(bounds.next().unwrap_or_default(), [known])]
     }
 }
 

@@ -1,5 +1,6 @@
 //! Passes that change the rules and leave the model of the shown predicates as it is.
 
+mod conditions;
 mod demand;
 mod equalities;
 mod keys;
@@ -46,6 +47,7 @@ pub fn optimise(linked: &Linked, run: &Circumstances<'_>) -> Rewritten {
         notes.extend(transitivity::linearise(&mut rules, &roots));
         notes.extend(demand::restrict(&mut rules, &roots, run.sizes, run.tuning));
     }
+    conditions::extract_conditions(&mut rules, &roots);
     notes.extend(keys::store_computed_keys(&mut rules, &roots));
     ensure_starts(&mut rules);
     views::extract_views(&mut rules, roots);

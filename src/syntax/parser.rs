@@ -105,9 +105,12 @@ fn parse_one<T>(
 }
 
 /// Whether the text's first statement has its full stop.
-pub fn ends_statement(source: &Source) -> bool {
+pub fn ends_statement(source: &Source, dialect: Dialect) -> bool {
+    if dialect == Dialect::Souffle {
+        return source.text.trim_end().ends_with(").");
+    }
     let mut tokens = Vec::new();
-    read_statement(source, &mut Lexer::new(source, Dialect::Tertium), &mut tokens).is_ok()
+    read_statement(source, &mut Lexer::new(source, dialect), &mut tokens).is_ok()
         && tokens.last().is_some_and(|last| source.slice(last.span) == ".")
 }
 

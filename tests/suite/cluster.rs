@@ -130,7 +130,7 @@ fn strangers_and_wrong_secrets_do_not_disturb_start_up() {
     wait_until(|| TcpStream::connect(&cluster.addresses[0]).is_ok());
     let mut strangers: Vec<TcpStream> = (0..3).map(|_| TcpStream::connect(&cluster.addresses[0]).unwrap()).collect();
     strangers[0].write_all(b"GET / HTTP/1.0\r\n\r\n").unwrap();
-    strangers[1].write_all(b"tertium1 and then nothing").unwrap();
+    strangers[1].write_all(b"tertium2 and then nothing").unwrap();
     says_one_line(
         cluster.start(1, "TERTIUM_SECRET=wrong", "p.lp -F facts -j1").finish(),
         3,

@@ -3,9 +3,11 @@
 mod support;
 
 mod arithmetic;
+mod asking;
 mod cluster;
 mod command_line;
 mod constructs;
+mod encryption;
 mod explanations;
 mod files;
 mod language;
@@ -13,10 +15,12 @@ mod library;
 mod limits;
 mod lost_work;
 mod manual;
+mod medium;
 mod other_tools;
 mod properties;
 mod random_programs;
 mod released_api;
 mod released_results;
 mod scale;
+mod souffle;
 mod watching;

@@ -49,7 +49,9 @@ impl<'a> Context<'a> {
         let mut output = inherited;
         for item in items {
             if let ItemKind::Override(name) = &item.kind {
-                output.retain(|earlier| !matches!(&earlier.kind, ItemKind::Clause(head, _) if head.name == *name));
+                output.retain(|earlier| {
+                    earlier.is_instantiated || !matches!(&earlier.kind, ItemKind::Clause(head, _) if head.name == *name)
+                });
             }
         }
         for item in items {
@@ -118,6 +120,7 @@ fn prefixed(instance: &str, mut items: Vec<Item>) -> Vec<Item> {
         }
     }
     for item in &mut items {
+        item.is_instantiated = true;
         rename(item, &mut |space, name| {
             if declared.contains(&(space, name.clone())) {
                 *name = format!("{instance}.{name}");

@@ -18,6 +18,8 @@ pub type Attributes = Vec<(String, String)>;
 pub struct Item {
     pub kind: ItemKind,
     pub place: Place,
+    /// Whether it comes from an instance, which `.override` does not reach into.
+    pub is_instantiated: bool,
 }
 
 #[derive(Clone)]
@@ -90,7 +92,11 @@ impl Cursor<'_> {
         self.start = start;
         let kinds = if self.eat(".") { self.directive()? } else { self.clauses()? };
         self.start = start;
-        items.extend(kinds.into_iter().map(|kind| Item { kind, place: self.place_since(start) }));
+        items.extend(kinds.into_iter().map(|kind| Item {
+            kind,
+            place: self.place_since(start),
+            is_instantiated: false,
+        }));
         Ok(())
     }
 

@@ -20,7 +20,7 @@ pub fn lower(items: Vec<Item>, diagnostics: &mut Vec<Diagnostic>) -> (Vec<Statem
         return (statements, schema);
     }
     let mut errors = Vec::new();
-    for Item { kind, place } in items {
+    for Item { kind, place, .. } in items {
         match statements_of(kind, &place, &mut schema, diagnostics) {
             Ok(kinds) => statements.extend(kinds.into_iter().map(|kind| Statement {
                 kind,
@@ -109,7 +109,7 @@ fn fill_in(schema: &mut Schema, kind: Kind, definition: &Definition, place: &Pla
 }
 
 fn declare_relations(schema: &mut Schema, items: &[Item]) -> Parsed<()> {
-    for Item { kind, place } in items {
+    for Item { kind, place, .. } in items {
         let ItemKind::Relation { name, attributes, is_equivalence } = kind else { continue };
         if attributes.len() > MAX_ARITY || *is_equivalence && attributes.len() != 2 {
             return Err(place.error(format!("a relation has at most {MAX_ARITY} attributes, and an `eqrel` has 2")));

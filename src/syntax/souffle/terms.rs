@@ -59,6 +59,7 @@ impl Cursor<'_> {
         let first = self.at;
         let is_call = self.spelling(1) == "(";
         let (name, operands) = match (self.peek().class, self.spelling(0)) {
+            (Class::Number, digits) if digits.ends_with('u') => ("@as unsigned".to_owned(), vec![self.number("")?]),
             (Class::Number, _) => return self.number(""),
             (Class::Quoted, _) => return self.text().map(|text| Term::value(text, self.since(first))),
             (_, "-") if self.ahead(1).class == Class::Number && self.spelling(2) != "^" => {

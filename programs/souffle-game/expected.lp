@@ -1,0 +1,3 @@
+win(a) :- undefined.
+win(b) :- undefined.
+win(c).

@@ -1,0 +1,63 @@
+//! Programs on up to 200,000 skewed rows, under the default thresholds, against direct computations.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::support::process::Scratch;
+use crate::support::seeds;
+
+const PROGRAM: &str = "
+    triangle(X,Y,Z) :- e(X,Y), e(Y,Z), e(Z,X).
+    degree(X,N) :- e(X,_), N = #count{ Y : e(X,Y) }.
+    busy(X) :- degree(X,N), N > 3.
+    path(X,Y) :- e(X,Y).  path(X,Z) :- e(X,Y), path(Y,Z).
+    reached(Y) :- path(1,Y).
+    oneway(X,Y) :- e(X,Y), not e(Y,X).
+    #show triangle/3, busy/1, reached/1, oneway/2.";
+
+#[test]
+fn skewed_graphs_agree_with_direct_computations() {
+    for seed in seeds(3) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let rows = random.usize(80_000..=200_000);
+        let mut node = |power: i32| (40_000.0 * random.f64().powi(power)) as u32;
+        let edges: BTreeSet<(u32, u32)> =
+            (0..rows).map(|row| (if row % 8 == 0 { 0 } else { node(3) }, node(2))).collect();
+        let after = |node: u32| edges.range((node, 0)..=(node, u32::MAX)).map(|(_, to)| *to);
+        let mut before: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
+        for (from, to) in &edges {
+            before.entry(*to).or_default().push(*from);
+        }
+        let closing = |(x, y): &(u32, u32)| {
+            let sources = before.get(x).map_or(&[][..], Vec::as_slice);
+            if after(*y).nth(sources.len().min(16)).is_none() {
+                after(*y).filter(|z| edges.contains(&(*z, *x))).count()
+            } else {
+                sources.iter().filter(|z| edges.contains(&(*y, **z))).count()
+            }
+        };
+        let mut reached = BTreeSet::new();
+        let mut queue = vec![1];
+        while let Some(node) = queue.pop() {
+            queue.extend(after(node).filter(|next| reached.insert(*next)));
+        }
+        let counts = [
+            ("busy/1", (0..40_000).filter(|node| after(*node).nth(3).is_some()).count()),
+            ("oneway/2", edges.iter().filter(|(x, y)| !edges.contains(&(*y, *x))).count()),
+            ("reached/1", reached.len()),
+            ("triangle/3", edges.iter().map(closing).sum()),
+        ];
+        let expected: String =
+            counts.iter().map(|(name, count)| format!("{name}: {count} true, 0 undefined\n")).collect();
+        let scratch = Scratch::new();
+        scratch
+            .write("p.lp", PROGRAM)
+            .write("e.csv", edges.iter().map(|(from, to)| format!("{from},{to}\n")).collect::<String>());
+        for flags in ["-j4", "--processes 3 -j1"] {
+            assert_eq!(
+                scratch.run(&format!("tertium run p.lp -i e=e.csv --count {flags}")).clean(),
+                expected,
+                "seed {seed}"
+            );
+        }
+    }
+}
