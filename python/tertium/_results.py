@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from . import _native
+from . import _html, _native
 from ._errors import InputError, RunError, warn
 from ._settings import Value
 
@@ -37,6 +37,9 @@ class Explanation:
 
     def __str__(self) -> str:
         return self.text
+
+    def _repr_html_(self) -> str:
+        return _html.tree(self.text)
 
     def to_dict(self) -> dict[str, Any]:
         return dict(json.loads(self.json))
@@ -116,6 +119,17 @@ class Model:
 
     def __str__(self) -> str:
         return self._model.text()
+
+    def _repr_html_(self) -> str:
+        tables = []
+        for predicate in self.predicates:
+            counts = self.counts(predicate)
+            rows: list[tuple[Value, ...]] = []
+            if sum(counts) <= _html.LARGEST_SHOWN:
+                rows += [(*row, "true") for row in self.true(predicate)[: _html.SHOWN_ROWS]]
+                rows += [(*row, "undefined") for row in self.undefined(predicate)[: _html.SHOWN_ROWS]]
+            tables.append(_html.table(predicate, counts, rows))
+        return "".join(tables)
 
     def __repr__(self) -> str:
         return f"<tertium.Model of {', '.join(self.predicates)}>"

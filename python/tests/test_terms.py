@@ -33,3 +33,12 @@ def test_a_live_model_is_asked():
 def test_a_file_name_is_not_taken_for_a_program():
     with pytest.raises(tertium.InputError, match="Path"):
         tertium.solve("rules.lp")
+
+
+def test_a_notebook_shows_texts_as_text():
+    model = tertium.solve(GAME, {"move": [("<b>", "<b>")]})
+    for html in (model._repr_html_(), model.why("win", "<b>")._repr_html_()):
+        assert "&lt;b&gt;" in html
+        assert "<b>" not in html
+        assert "undefined" in html
+        assert html.count("<details") == html.count("</details>")

@@ -42,7 +42,7 @@ fn watch_answers_of_the_last_commit() {
     scratch.write("p.lp", format!("{GAME} move(1,2). move(8,9) :- undefined."));
     let input = "+move(5,6) :- undefined.\n?- win(5).\ncommit.\n?- win(X).\n?- move(X,6).\n?- wim(X).\nwhy win(2).\n";
     let out = scratch.run_with_input("tertium watch p.lp", input).says(0, &["<stdin>:6", "did you mean `win/1`"]);
-    let expected = "% commit 0\nfalse\n% done\nwin(5): false -> undefined\n% commit 1\n\
+    let expected = "% commit 0\nfalse\n% done\nmove(5,6): false -> undefined\nwin(5): false -> undefined\n% commit 1\n\
         win(1).\nwin(5) :- undefined.\nwin(8) :- undefined.\n% done\nmove(5,6) :- undefined.\n% done\n% done\nwin(2) is false";
     assert!(out.contains(expected) && out.ends_with("% done\n"), "{out}");
     let out = scratch

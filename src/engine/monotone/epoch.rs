@@ -47,7 +47,7 @@ pub fn epoch(
     mut rounds: u32,
     allowance: usize,
 ) -> Option<(Vec<Progress>, u64)> {
-    retain_reachable(&mut clauses, targets.len(), rounds);
+    let is_cut_off = retain_reachable(&mut clauses, targets.len(), rounds);
     if clauses.is_empty() {
         let nothing = |table: &Table| Progress { found: Table::empty(table.width), unseen: Table::empty(table.width) };
         return Some((found.iter().map(nothing).collect(), 0));
@@ -94,7 +94,8 @@ pub fn epoch(
         let (width, plain) = (target.known.width, identity(target.known.width));
         let (rows, unseen) =
             counts.iter().fold((0, 0), |sum, counts| (sum.0 + counts[number].0, sum.1 + counts[number].1));
-        let unseen = Table::of_indexes(width, unseen, vec![(plain.clone(), own.unseen)]);
+        let (unseen, unseen_rows) = if is_cut_off[number] { (rows, own.rows.clone()) } else { (unseen, own.unseen) };
+        let unseen = Table::of_indexes(width, unseen, vec![(plain.clone(), unseen_rows)]);
         if target.may_be_bag {
             return Progress { found: Table::of_bag(width, rows, own.rows), unseen };
         }
@@ -108,21 +109,32 @@ fn can_fire(clause: &Clause<'_>) -> bool {
     clause.goals.iter().all(|goal| !goal.source.table.is_empty())
 }
 
-/// Leaves out the clauses whose new rows cannot come within `rounds`.
-fn retain_reachable(clauses: &mut Vec<Clause<'_>>, targets: usize, rounds: u32) {
-    let mut is_kept: Vec<bool> = clauses.iter().map(can_fire).collect();
+/// Leaves out the clauses whose new rows are not expected within `rounds`.
+///
+/// Rows can come early. So this returns which targets such a clause follows, whose rows must all count as unseen.
+fn retain_reachable(clauses: &mut Vec<Clause<'_>>, targets: usize, rounds: u32) -> Vec<bool> {
+    let mut is_kept = Vec::new();
+    let mut fires_next: Vec<bool> = clauses.iter().map(can_fire).collect();
     let mut may_grow = vec![false; targets];
-    for _ in 1..rounds {
+    for _ in 0..rounds {
+        is_kept = fires_next;
         for (clause, _) in clauses.iter().zip(&is_kept).filter(|(_, is_kept)| **is_kept) {
             may_grow[clause.target] = true;
         }
         let may_hold = |goal: &BoundGoal<'_>| {
             !goal.source.table.is_empty() || goal.source.growing.is_some_and(|target| may_grow[target])
         };
-        is_kept = clauses.iter().map(|clause| clause.goals.iter().all(may_hold)).collect();
+        fires_next = clauses.iter().map(|clause| clause.goals.iter().all(may_hold)).collect();
+    }
+    let mut is_cut_off = vec![false; targets];
+    for (_, clause) in clauses.iter().enumerate().filter(|(number, _)| fires_next[*number] && !is_kept[*number]) {
+        if let Some(followed) = clause.delta.and_then(|delta| clause.goals[delta].source.growing) {
+            is_cut_off[followed] = true;
+        }
     }
     let mut is_kept = is_kept.into_iter();
     clauses.retain(|_| is_kept.next() == Some(true));
+    is_cut_off
 }
 
 /// Copies are made between epochs, so such a plan would miss the rows of any round but the first.
