@@ -108,8 +108,12 @@ impl Tokens<'_> {
 
     /// Whether `name` is followed by goals. With plain arguments it is a predicate like any other.
     fn is_at_call(&self, name: &str) -> bool {
-        let has_goal =
-            || (2..).map(|distance| self.spelling(distance)).find(|next| matches!(*next, "(" | ")" | "")) == Some("(");
+        let has_goal = || {
+            (2..)
+                .map(|distance| self.spelling(distance))
+                .take_while(|next| !matches!(*next, ")" | ""))
+                .any(|next| next == "(" || comparator(next).is_some())
+        };
         self.dialect != Dialect::Clingo && self.spelling(0) == name && self.spelling(1) == "(" && has_goal()
     }
 
