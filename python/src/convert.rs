@@ -79,7 +79,7 @@ pub fn tuple<'py>(py: Python<'py>, values: &[Term]) -> PyResult<Bound<'py, PyTup
 }
 
 /// A compound term, a tuple or a list.
-#[pyclass(frozen, eq, hash, name = "Term", module = "tertium", skip_from_py_object)]
+#[pyclass(frozen, eq, hash, name = "Term", module = "tertium")]
 #[derive(PartialEq, Hash)]
 pub struct Compound(Term);
 
