@@ -1,27 +1,23 @@
 //! Goals that share no variable with the rest of their rule only have to hold once.
 
-use crate::analysis::components::components;
+use super::each_rule::rewrite_each_rule;
 use crate::analysis::ir::{Literal, Pattern, PredicateId, Role, Rule, Rules, Variable, variables_of};
 use crate::base::Set;
 
 /// Moves each such group on earlier predicates out of a recursive rule, to an atom without arguments.
 pub fn extract_conditions(rules: &mut Rules, roots: &[PredicateId]) {
-    let components = components(rules, roots.iter().copied());
-    rules.rules.clear();
-    for component in &components {
+    rewrite_each_rule(rules, roots, |rule, component, rules| {
         let is_recursive = |literal: &Literal| literal.goal().is_some_and(|goal| component.is_inner(goal));
-        for mut rule in component.rules.iter().cloned() {
-            if rule.body.iter().any(is_recursive) {
-                for group in detached_groups(&rule).into_iter().filter(|group| !group.iter().any(is_recursive)) {
-                    rule.body.retain(|literal| !group.contains(literal));
-                    let head = Pattern::new(rules.add_helper(rule.head.predicate, 0, Role::Helper), Vec::new());
-                    rule.body.push(head.clone().positive());
-                    rules.rules.push(Rule { head, body: group, origin: rule.origin.clone() });
-                }
-            }
-            rules.rules.push(rule);
+        if !rule.body.iter().any(is_recursive) {
+            return;
         }
-    }
+        for group in detached_groups(rule).into_iter().filter(|group| !group.iter().any(is_recursive)) {
+            rule.body.retain(|literal| !group.contains(literal));
+            let head = Pattern::new(rules.add_helper(rule.head.predicate, 0, Role::Helper), Vec::new());
+            rule.body.push(head.clone().positive());
+            rules.rules.push(Rule { head, body: group, origin: rule.origin.clone() });
+        }
+    });
 }
 
 /// The groups of several literals that variables link to each other, and not to the head.

@@ -3,31 +3,26 @@
 //! In `h(F,T) :- time(T), h(F,T-1).` a new `h` gives `T-1`, from which no plan finds `T`. A
 //! predicate with the rows `T, T-1` can be joined from either side.
 
+use super::each_rule::rewrite_each_rule;
 use crate::analysis::Component;
-use crate::analysis::components::components;
 use crate::analysis::ir::{
     Comparison, Expression, Literal, Pattern, PredicateId, Role, Rule, Rules, Structure, Term, Variable,
 };
 use crate::syntax::ast::Comparator;
 
 pub fn store_computed_keys(rules: &mut Rules, roots: &[PredicateId]) -> Vec<String> {
-    let components = components(rules, roots.iter().copied());
     let mut notes = Vec::new();
-    rules.rules.clear();
-    for component in &components {
-        for mut rule in component.rules.iter().cloned() {
-            name_shared_values(&mut rule);
-            while let Some(key) = (0..rule.body.len()).find_map(|equation| find_key(&rule, equation, component)) {
-                let keyed = store(&mut rule, &key, component, rules);
-                let signature = &rules.predicates[keyed].signature;
-                notes.push(format!(
-                    "computed key: {} has the rows of {signature} with their keys",
-                    rules.helper_name(keyed)
-                ));
-            }
-            rules.rules.push(rule);
+    rewrite_each_rule(rules, roots, |rule, component, rules| {
+        name_shared_values(rule);
+        while let Some(key) = (0..rule.body.len()).find_map(|equation| find_key(rule, equation, component)) {
+            let keyed = store(rule, &key, component, rules);
+            let signature = &rules.predicates[keyed].signature;
+            notes.push(format!(
+                "computed key: {} has the rows of {signature} with their keys",
+                rules.helper_name(keyed)
+            ));
         }
-    }
+    });
     notes
 }
 

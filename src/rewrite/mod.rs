@@ -2,6 +2,7 @@
 
 mod conditions;
 mod demand;
+mod each_rule;
 mod equalities;
 mod keys;
 mod transitivity;
@@ -50,7 +51,7 @@ pub fn optimise(linked: &Linked, run: &Circumstances<'_>) -> Rewritten {
     conditions::extract_conditions(&mut rules, &roots);
     notes.extend(keys::store_computed_keys(&mut rules, &roots));
     ensure_starts(&mut rules);
-    views::extract_views(&mut rules, roots);
+    views::extract_views(&mut rules, &roots);
     Rewritten { rules, notes }
 }
 

@@ -1,28 +1,23 @@
 //! Views: what a rule needs of an earlier predicate, as a predicate of its own.
 
-use crate::analysis::components::components;
+use super::each_rule::rewrite_each_rule;
 use crate::analysis::ir::{Goal, Literal, Pattern, PredicateId, Role, Rule, Rules, Term, Variable, variables_of};
 use crate::base::Map;
 
 /// Moves the filtering and projection of each goal on an earlier component to a predicate of its
 /// own. That is done once however many rounds read it, is shared, and has exact statistics.
-pub fn extract_views(rules: &mut Rules, roots: impl IntoIterator<Item = PredicateId>) {
+pub fn extract_views(rules: &mut Rules, roots: &[PredicateId]) {
     let mut views = Map::default();
-    let components = components(rules, roots);
-    rules.rules.clear();
-    for component in &components {
-        for mut rule in component.rules.iter().cloned() {
-            let is_alone = rule.goals().count() == 1;
-            let mut position = 0;
-            while position < rule.body.len() && !is_alone {
-                if rule.body[position].goal().is_some_and(|goal| !goal.negated && !component.is_inner(goal)) {
-                    position = extract_view(&mut rule, position, rules, &mut views);
-                }
-                position += 1;
+    rewrite_each_rule(rules, roots, |rule, component, rules| {
+        let is_alone = rule.goals().count() == 1;
+        let mut position = 0;
+        while position < rule.body.len() && !is_alone {
+            if rule.body[position].goal().is_some_and(|goal| !goal.negated && !component.is_inner(goal)) {
+                position = extract_view(rule, position, rules, &mut views);
             }
-            rules.rules.push(rule);
+            position += 1;
         }
-    }
+    });
 }
 
 /// A view's body and head, and the rule that it warns for.

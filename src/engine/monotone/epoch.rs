@@ -91,11 +91,15 @@ pub fn epoch(
         .map(|outputs| outputs.iter().map(|own| (own.rows.len(), own.unseen.len(), own.rounds)).collect::<Vec<_>>());
     let counts: Vec<Vec<(usize, usize, u32)>> = worker.all_gather(counts).into_iter().collect::<Option<_>>()?;
     let progress = targets.iter().zip(outputs?).enumerate().map(|(number, (target, mut own))| {
-        let (width, plain) = (target.known.width, identity(target.known.width));
-        let (rows, unseen) =
-            counts.iter().fold((0, 0), |sum, counts| (sum.0 + counts[number].0, sum.1 + counts[number].1));
-        let (unseen, unseen_rows) = if is_cut_off[number] { (rows, own.rows.clone()) } else { (unseen, own.unseen) };
-        let unseen = Table::of_indexes(width, unseen, vec![(plain.clone(), unseen_rows)]);
+        let width = target.known.width;
+        let plain = identity(width);
+        let rows = counts.iter().map(|counts| counts[number].0).sum();
+        let unseen = if is_cut_off[number] {
+            Table::of_indexes(width, rows, vec![(plain.clone(), own.rows.clone())])
+        } else {
+            let unseen_rows = counts.iter().map(|counts| counts[number].1).sum();
+            Table::of_indexes(width, unseen_rows, vec![(plain.clone(), own.unseen)])
+        };
         if target.may_be_bag {
             return Progress { found: Table::of_bag(width, rows, own.rows), unseen };
         }
@@ -127,8 +131,11 @@ fn retain_reachable(clauses: &mut Vec<Clause<'_>>, targets: usize, rounds: u32) 
         fires_next = clauses.iter().map(|clause| clause.goals.iter().all(may_hold)).collect();
     }
     let mut is_cut_off = vec![false; targets];
-    for (_, clause) in clauses.iter().enumerate().filter(|(number, _)| fires_next[*number] && !is_kept[*number]) {
-        if let Some(followed) = clause.delta.and_then(|delta| clause.goals[delta].source.growing) {
+    for (number, clause) in clauses.iter().enumerate() {
+        let is_just_out_of_reach = fires_next[number] && !is_kept[number];
+        if is_just_out_of_reach
+            && let Some(followed) = clause.delta.and_then(|delta| clause.goals[delta].source.growing)
+        {
             is_cut_off[followed] = true;
         }
     }

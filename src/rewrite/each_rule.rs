@@ -1,0 +1,21 @@
+//! The loop of the passes that look at one rule at a time.
+
+use crate::analysis::Component;
+use crate::analysis::components::components;
+use crate::analysis::ir::{PredicateId, Rule, Rules};
+
+/// Keeps only the rules that `roots` depend on, each as `change` leaves it. `change` may add rules of its own.
+pub fn rewrite_each_rule(
+    rules: &mut Rules,
+    roots: &[PredicateId],
+    mut change: impl FnMut(&mut Rule, &Component, &mut Rules),
+) {
+    let components = components(rules, roots.iter().copied());
+    rules.rules.clear();
+    for component in &components {
+        for mut rule in component.rules.iter().cloned() {
+            change(&mut rule, component, rules);
+            rules.rules.push(rule);
+        }
+    }
+}
