@@ -22,8 +22,9 @@ fn main() -> io::Result<()> {
         hash_tree(path, &mut hasher)?;
     }
     Command::new(env::var("RUSTC").unwrap_or_else(|_| "rustc".to_owned())).arg("-V").output()?.stdout.hash(&mut hasher);
-    let codec = if env::var_os("CARGO_FEATURE_ABOMONATION").is_some() { " abomonation" } else { "" };
+    let is_on = |feature: &&str| env::var_os(format!("CARGO_FEATURE_{}", feature.to_uppercase())).is_some();
+    let features: String = ["abomonation", "wide"].into_iter().filter(is_on).flat_map(|name| [" ", name]).collect();
     let (version, target) = (env!("CARGO_PKG_VERSION"), env::var("TARGET").unwrap_or_default());
-    println!("cargo::rustc-env=TERTIUM_BUILD={version} {target}{codec} {:016x}", hasher.finish());
+    println!("cargo::rustc-env=TERTIUM_BUILD={version} {target}{features} {:016x}", hasher.finish());
     Ok(())
 }

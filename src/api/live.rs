@@ -18,7 +18,8 @@ use crate::base::{Atom, Diagnostic, Fact, Result, Set, Signature, Truth};
 use crate::dataflow::Job;
 use crate::engine::live::{Edit, LiveDataflow, TRANSITIONS};
 use crate::input::Facts;
-use crate::output::{Sorted, Style, print};
+use crate::output::{Style, print};
+use crate::rows::Ordered;
 use crate::rows::{Cell, Run, width_of};
 
 /// A shown atom whose value a commit changed.
@@ -221,7 +222,7 @@ impl Live {
         self.reply().map(drop)
     }
 
-    fn sorted_changes(&self) -> impl Iterator<Item = (&Signature, Result<Sorted>)> {
+    fn sorted_changes(&self) -> impl Iterator<Item = (&Signature, Result<Ordered>)> {
         let changed = self
             .shown
             .iter()
@@ -229,7 +230,7 @@ impl Live {
             .filter(|(_, groups)| groups.iter().flatten().any(|run| !run.is_empty()));
         changed.map(|(predicate, groups)| {
             let groups: Vec<&[Run]> = groups.iter().map(Vec::as_slice).collect();
-            (predicate, Sorted::new(&groups, width_of(predicate.arity), &self.session.decoder))
+            (predicate, Ordered::new(&groups, width_of(predicate.arity), &self.session.decoder))
         })
     }
 
@@ -238,7 +239,7 @@ impl Live {
         self.session.guard(|| {
             let mut changes = Vec::new();
             for (predicate, sorted) in self.sorted_changes() {
-                sorted?.for_each(
+                sorted?.for_each_atom(
                     predicate.arity,
                     |value| value.to_value(),
                     |values, group| {
@@ -260,7 +261,7 @@ impl Live {
         for (predicate, sorted) in self.sorted_changes() {
             let printed = print(
                 predicate,
-                &sorted?,
+                sorted?,
                 &TRANSITIONS.map(|(from, to)| (Some(from), to)),
                 style,
                 &self.session.decoder,

@@ -8,8 +8,9 @@ use crate::base::value::ValueRef;
 use crate::base::{Atom, Datum, Diagnostic, Error, Fact, Result, Signature, Truth, Value};
 use crate::dataflow::Effort;
 use crate::engine::batch::{ComponentReport, Extension, sizes};
-use crate::output::{Decoder, Format, Sorted, Style, print};
+use crate::output::{Format, Style, print};
 use crate::rows::{Cell, Cursor, cell, width_of};
+use crate::rows::{Decoder, Ordered};
 
 /// The true and the undefined atoms of the shown predicates. All their other atoms are false.
 ///
@@ -107,8 +108,9 @@ impl Model {
     ) -> Result<()> {
         let extension = self.extension(predicate)?;
         self.decoder.guard(|| {
-            self.sorted(predicate, extension)
-                .map(|sorted| sorted.for_each(predicate.arity, convert, |values, half| visit(values, HALVES[half])))
+            self.sorted(predicate, extension).map(|sorted| {
+                sorted.for_each_atom(predicate.arity, convert, |values, half| visit(values, HALVES[half]))
+            })
         })
     }
 
@@ -129,8 +131,8 @@ impl Model {
         written.map_err(|cause| Error::failed(format!("cannot write the model: {cause}")))
     }
 
-    fn sorted(&self, predicate: &Signature, [known, open]: &Extension) -> Result<Sorted> {
-        Sorted::new(&[known, open], width_of(predicate.arity), &self.decoder)
+    fn sorted(&self, predicate: &Signature, [known, open]: &Extension) -> Result<Ordered> {
+        Ordered::new(&[known, open], width_of(predicate.arity), &self.decoder)
     }
 
     /// The inner error is that of `out`.
@@ -138,7 +140,7 @@ impl Model {
         for (predicate, extension) in &self.shown {
             let printed = print(
                 predicate,
-                &self.sorted(predicate, extension)?,
+                self.sorted(predicate, extension)?,
                 &HALVES.map(|truth| (None, truth)),
                 style,
                 &self.decoder,

@@ -21,9 +21,9 @@ use crate::engine::History;
 use crate::engine::batch::{self, Bags, ComponentReport, Extension};
 use crate::explain::{Cutoff, Explanation, explain};
 use crate::input::{Facts, Loader};
-use crate::output::Decoder;
 use crate::plan::{Schedule, describe};
 use crate::rewrite::Circumstances;
+use crate::rows::Decoder;
 use crate::rows::{Budget, Cell, Dictionary, Holder, Limits, Reservation, Run, Staged, Store, default_limit};
 
 /// Timely keeps a channel for each pair of workers.

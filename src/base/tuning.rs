@@ -15,6 +15,12 @@ pub struct Tuning {
     pub buffer_cells: usize,
     /// Bytes of pages to keep in memory, instead of what the memory limit allows.
     pub page_budget: Option<usize>,
+    /// Bytes of the dictionary to keep in memory, instead of half of what the memory limit allows.
+    pub dictionary_bytes: Option<usize>,
+    /// The most bytes of values that a loading thread collects before it asks the dictionary for their cells.
+    pub wave_bytes: usize,
+    /// The most values that are put in order at once for printing, instead of what the memory limit allows.
+    pub ranked_values: Option<usize>,
     /// A round with fewer new rows than this costs more in coordination than in work.
     pub thin_rows: usize,
     /// How many times `thin_rows` make a round thick. The gap keeps the two modes from taking turns.
@@ -60,6 +66,9 @@ impl Default for Tuning {
             page_cells: 16 << 10,
             buffer_cells: 256 << 10,
             page_budget: None,
+            dictionary_bytes: None,
+            wave_bytes: 12 << 20,
+            ranked_values: None,
             thin_rows: 256,
             thick_ratio: 64,
             rows_per_round: 4096,

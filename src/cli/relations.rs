@@ -8,7 +8,8 @@ use crate::analysis::components::three_valued;
 use crate::analysis::{Checked, Selection};
 use crate::api::Model;
 use crate::base::{Error, Result, Signature};
-use crate::output::{Sorted, Staging, write_rows};
+use crate::output::{Staging, write_rows};
+use crate::rows::Ordered;
 use crate::rows::{Run, width_of};
 use crate::syntax::souffle::{Layout, Schema};
 
@@ -51,15 +52,15 @@ impl<'a> Relations<'a> {
                 || self.program.rules.named.get(signature).is_some_and(|id| may_be_undefined.contains(id));
             let undefined = can_have_some.then(|| (open, layout.undefined_file(), ".undefined"));
             for (runs, file, suffix) in [(known, layout.file.clone(), "")].into_iter().chain(undefined) {
-                let sorted = Sorted::new(&[runs], width_of(signature.arity), &model.decoder)?;
+                let sorted = Ordered::new(&[runs], width_of(signature.arity), &model.decoder)?;
                 match staging.filter(|_| layout.file != "-") {
                     Some(staging) => {
-                        let stored = self.store(&sorted, layout, signature, &staging.path().join(&file));
+                        let stored = self.store(sorted, layout, signature, &staging.path().join(&file));
                         stored.map_err(|cause| Error::unwritable(&staging.destination(&file), cause))?;
                         files.push(file);
                     }
                     None => {
-                        self.show(&sorted, layout, signature, suffix, &mut printed).expect("a vector takes any bytes")
+                        self.show(sorted, layout, signature, suffix, &mut printed).expect("a vector takes any bytes")
                     }
                 }
             }
@@ -78,7 +79,7 @@ impl<'a> Relations<'a> {
         self.schema.relations[&signature.name].iter().map(|(name, _)| name.as_str()).collect()
     }
 
-    fn store(&self, sorted: &Sorted, layout: &Layout, signature: &Signature, path: &Path) -> io::Result<()> {
+    fn store(&self, sorted: Ordered, layout: &Layout, signature: &Signature, path: &Path) -> io::Result<()> {
         path.parent().map_or(Ok(()), fs::create_dir_all)?;
         let mut out = BufWriter::new(File::create(path)?);
         write_rows(sorted, layout, &self.names(signature), &mut out).and_then(|()| out.flush())
@@ -86,7 +87,7 @@ impl<'a> Relations<'a> {
 
     fn show(
         &self,
-        sorted: &Sorted,
+        sorted: Ordered,
         layout: &Layout,
         signature: &Signature,
         suffix: &str,

@@ -14,8 +14,8 @@ use serde_bytes::ByteBuf;
 use super::Hosts;
 use super::channel::Channel;
 use crate::base::{Control, Diagnostic, Error, ErrorKind, Map};
-use crate::rows::dictionary::RemoteShards;
-use crate::rows::{Cell, Dictionary, Entries, Store};
+use crate::rows::dictionary::{Answer, Question, RemoteShards};
+use crate::rows::{Dictionary, Store};
 
 const HEARTBEAT: Duration = Duration::from_millis(250);
 
@@ -24,9 +24,8 @@ enum Frame {
     /// With the bytes that have been written to the data link.
     Heartbeat(u64),
     Gathered(ByteBuf),
-    Intern(u64, Entries),
-    Resolve(u64, Vec<Cell>),
-    Answer(u64, Vec<Cell>, Entries),
+    Question(u64, Question),
+    Answer(u64, Answer),
     /// An error, and the process that met it unless the error names a peer itself.
     Failed(Option<usize>, Error),
     /// The sender has succeeded, and its links may close.
@@ -44,8 +43,6 @@ pub(super) struct Link {
     /// Counts up while the data link is held back on purpose.
     pub data_pauses: AtomicU64,
 }
-
-type Answer = (Vec<Cell>, Entries);
 
 /// The processes of a run. A run on one process has no links, and agrees with itself.
 pub struct Peers {
@@ -181,14 +178,9 @@ impl Peers {
                     }
                 }
                 Ok(Frame::Gathered(bytes)) => drop(gather.send(bytes)),
-                Ok(Frame::Intern(id, entries)) => {
-                    self.send(peer, Frame::Answer(id, dictionary.intern_stored(&entries), Entries::default()))
-                }
-                Ok(Frame::Resolve(id, cells)) => {
-                    self.send(peer, Frame::Answer(id, Vec::new(), dictionary.resolve_stored(&cells)))
-                }
-                Ok(Frame::Answer(id, cells, entries)) => {
-                    drop(self.requests.lock().1.remove(&id).map(|asker| asker.send((cells, entries))))
+                Ok(Frame::Question(id, question)) => self.send(peer, Frame::Answer(id, dictionary.answer(question))),
+                Ok(Frame::Answer(id, answer)) => {
+                    drop(self.requests.lock().1.remove(&id).map(|asker| asker.send(answer)))
                 }
                 Ok(Frame::Failed(origin, error)) => self.relay(origin, error),
                 Ok(Frame::Finished) => link.has_finished.store(true, Relaxed),
@@ -261,25 +253,15 @@ impl Peers {
         values.insert(self.process, value);
         values
     }
-
-    fn ask(&self, peer: usize, request: impl FnOnce(u64) -> Frame) -> Answer {
-        let (asker, answers) = mpsc::channel();
-        let mut requests = self.requests.lock();
-        requests.0 += 1;
-        let id = requests.0;
-        requests.1.insert(id, asker);
-        drop(requests);
-        self.send(peer, request(id));
-        self.control.receive(&answers)
-    }
 }
 
 impl RemoteShards for Arc<Peers> {
-    fn intern(&self, process: usize, entries: Entries) -> Vec<Cell> {
-        self.ask(process, |id| Frame::Intern(id, entries)).0
-    }
-
-    fn resolve(&self, process: usize, cells: Vec<Cell>) -> Entries {
-        self.ask(process, |id| Frame::Resolve(id, cells)).1
+    fn ask(&self, process: usize, question: Question) -> Receiver<Answer> {
+        let (asker, answers) = mpsc::channel();
+        let (latest, askers) = &mut *self.requests.lock();
+        *latest += 1;
+        askers.insert(*latest, asker);
+        self.send(process, Frame::Question(*latest, question));
+        answers
     }
 }

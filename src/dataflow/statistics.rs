@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::rows::{Cell, Run};
+use crate::rows::{Cell, Run, cell};
 
 #[derive(Clone, Debug)]
 pub struct Statistics {
@@ -67,7 +67,7 @@ impl Sketch {
         self.rows += cells.len() as u64;
         let (ranks, counts) = (&mut self.ranks[..BUCKETS], &mut self.signed_counts[..BUCKETS]);
         for cell in cells {
-            let hash = u64::from(cell).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+            let hash = cell::to_u64(cell).wrapping_mul(0xbf58_476d_1ce4_e5b9);
             let hash = (hash ^ hash >> 31).wrapping_mul(0x94d0_49bb_1331_11eb);
             let bucket = (hash >> 56) as usize;
             ranks[bucket] = ranks[bucket].max((hash << 9).leading_zeros() as u8 + 1);

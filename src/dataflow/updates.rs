@@ -8,15 +8,15 @@ use timely::order::Product;
 use timely::progress::Timestamp;
 
 use crate::base::Error;
-use crate::rows::{Cell, Run, RunBuilder, Store};
+use crate::rows::{Cell, Run, RunBuilder, Store, cell};
 
-pub type Time = [Cell; 3];
+pub type Time = [u32; 3];
 
 /// The cells after a row's data.
 pub const TAIL: usize = 4;
 
 /// Flipped in a stored difference, so that small ones of either sign pack into few bits.
-const SIGN: Cell = 1 << 31;
+const SIGN: u32 = 1 << 31;
 
 /// A timestamp that is a [`Time`].
 pub trait Clock: Timestamp + Lattice {
@@ -82,13 +82,13 @@ pub fn frontier_cells<T: Clock>(frontier: &[T]) -> Vec<Time> {
 /// The time and difference at the end of `row`.
 #[inline(always)]
 pub fn tail(row: &[Cell]) -> (Time, i64) {
-    let [commit, outer, inner, difference] = *row.last_chunk().expect("an update has a tail");
+    let [commit, outer, inner, difference] = row.last_chunk().expect("an update has a tail").map(cell::to_u32);
     ([commit, outer, inner], i64::from((difference ^ SIGN) as i32))
 }
 
 #[inline(always)]
 pub fn tail_cells(time: Time, difference: i32) -> [Cell; TAIL] {
-    [time[0], time[1], time[2], difference as Cell ^ SIGN]
+    [time[0], time[1], time[2], difference as u32 ^ SIGN].map(Cell::from)
 }
 
 /// Joins the last update in `cells` with `other`.
@@ -141,7 +141,7 @@ pub fn sum_neighbours(cells: &mut Vec<Cell>, width: usize) {
         if end > 0 && cells[end - width..end - 1].iter().eq(&cells[start..start + width - 1]) {
             let sum = tail(&cells[..end]).1 + tail(&cells[..start + width]).1;
             if sum.abs() <= i64::from(i32::MAX) {
-                cells[end - 1] = sum as Cell ^ SIGN;
+                cells[end - 1] = Cell::from(sum as u32 ^ SIGN);
                 end -= if sum == 0 { width } else { 0 };
                 continue;
             }

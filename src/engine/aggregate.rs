@@ -4,23 +4,22 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::tally::{Tally, beats};
 use crate::analysis::ir::{Aggregate, Rules, Sweep};
 use crate::base::value::ValueRef;
-use crate::base::{Diagnostic, Number, Result};
+use crate::base::{Datum, Diagnostic, Number, Result};
 use crate::dataflow::{Job, Partitioner, Table, Trouble, Warner, Worker, identity};
 use crate::rows::merge::union;
+use crate::rows::ordered::{Sense, raw_cell};
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Dictionary, Holder, Run, RunBuilder, Store, ValueCache, cell};
+use crate::rows::{Cell, Decoder, Ordered, Run, RunBuilder, Sorter, ValueCache, cell};
 use crate::syntax::ast::Function;
 
 pub struct Aggregator {
     definition: Arc<Aggregate>,
     rules: Arc<Rules>,
     width: usize,
-    dictionary: Arc<Dictionary>,
+    decoder: Decoder,
     values: ValueCache,
     warner: Warner,
 }
@@ -31,7 +30,7 @@ impl Aggregator {
             definition: Arc::clone(definition),
             rules: Arc::clone(rules),
             width: rules.predicates[definition.elements].width,
-            dictionary: Arc::clone(&job.dictionary),
+            decoder: Decoder { store: Arc::clone(&job.store), dictionary: Arc::clone(&job.dictionary), threads: 1 },
             values: ValueCache::default(),
             warner: Warner::new(job, Some(Arc::clone(&definition.origin))),
         }
@@ -47,73 +46,86 @@ impl Aggregator {
             return Ok(Table::of_bags(worker, vec![(width, values)]).remove(0));
         }
         let partitioner = Arc::clone(&worker.job.partitioner);
-        let mut shared = Shared::default();
+        let mut shared = Shared { tallies: Vec::new(), rows: RunBuilder::new(self.width) };
         let values = self.reduce(elements, Some((&partitioner, &mut shared)))?;
         if !partitioner.has_heavy() {
             return Ok(Table::of_indexes(width, worker.sum(vec![values.len()])[0], vec![(identity(width), values)]));
         }
-        let everyone = worker.all_gather(shared);
-        let spread = if worker.index() == 0 { self.combine(everyone)? } else { Run::default() };
+        let rows = union(worker.gather(vec![shared.rows.finish()]).into_iter().flatten());
+        let tallies = worker.all_gather(shared.tallies).into_iter().flatten();
+        let spread = if worker.index() == 0 { self.combine(rows, tallies)? } else { Run::default() };
         Ok(Table::of_bags(worker, vec![(width, Run::concat([values, spread]))]).remove(0))
     }
 
     /// A row for each group of the sorted `elements`, which has them whole.
     pub fn reduce_all(&mut self, elements: Run) -> Result<Run> {
-        let Some(sweep) = self.definition.sweep else { return self.reduce(elements, None) };
-        let key = self.definition.group_width;
-        let bytes = elements.len() * (self.width * size_of::<Cell>() + 64);
-        let _memory = Store::with_current(|store| store.reserve(Holder::Replica, bytes));
-        let cells: Vec<Cell> = elements.into_pages().iter().flat_map(|page| page.load().to_vec()).collect();
-        self.values.load(
-            &self.dictionary,
-            cells.chunks_exact(self.width).flat_map(|row| [row[key], row[key + sweep.position]]),
-        );
-        let mut rows: Vec<&[Cell]> = cells.chunks_exact(self.width).collect();
-        let mut results = Vec::new();
-        for group in rows.chunk_by_mut(|left, right| left[..key] == right[..key]) {
-            self.sweep(group, sweep, &mut results)?;
+        match self.definition.sweep {
+            Some(sweep) => self.sweep(elements, sweep),
+            None => self.reduce(elements, None),
         }
-        sort(&mut results, key + 3, Duplicates::Remove);
-        Ok(Run::from_cells(&results, key + 3))
     }
 
-    /// Orders a group so that each limit comes just after the tuples within it, and reads the tally there.
-    fn sweep(&mut self, group: &mut [&[Cell]], Sweep { position, op }: Sweep, results: &mut Vec<Cell>) -> Result<()> {
+    /// Orders each group so that a limit comes just after the tuples within it. A row comes out as its key, the
+    /// value that is compared, whether it comes late among its equals, and then as it was.
+    fn order_for_sweep(&self, elements: Run, Sweep { position, op }: Sweep) -> Result<Ordered> {
         let key = self.definition.group_width;
-        let length = key + self.definition.tuple_width;
-        let is_limit = |row: &[Cell]| row[length] == cell::of_index(0);
-        let value = |row: &[Cell]| self.values.get(row[key + position]);
-        let ascends = op.holds(Ordering::Less);
-        let comes_late = |row: &[Cell]| is_limit(row) == op.holds(Ordering::Equal);
-        group.sort_by(|left, right| {
-            let order = value(left).compare(value(right));
-            if ascends { order } else { order.reverse() }.then(comes_late(left).cmp(&comes_late(right)))
+        let mut rows = RunBuilder::new(key + 2 + self.width);
+        elements.for_each_row(|row| {
+            let comes_late = self.is_limit(row) == op.holds(Ordering::Equal);
+            rows.extend(&row[..key]);
+            rows.extend(&[row[key + position], Cell::from(comes_late)]);
+            rows.extend(row);
         });
-        let find = |limits: bool, texts: bool| {
-            let mut values = group.iter().filter(|row| is_limit(row) == limits).map(|row| value(row));
-            values.find(|value| if texts { value.is_text() } else { value.number().is_ok() })
-        };
-        if let Some((own, limit)) =
-            [true, false].into_iter().find_map(|texts| find(false, texts).zip(find(true, !texts)))
-        {
-            self.warner.warn(Trouble::MixedOrder, || format!("{own} {} {limit}", op.symbol()));
-        }
+        let mut senses = vec![Sense::Raw; key + 2 + self.width];
+        senses[key] = if op.holds(Ordering::Less) { Sense::Ascending } else { Sense::Descending };
+        Ordered::by(&[&[rows.finish()]], &senses, &self.decoder)
+    }
+
+    fn is_limit(&self, row: &[Cell]) -> bool {
+        row[self.definition.group_width + self.definition.tuple_width] == cell::of_index(0)
+    }
+
+    /// Reads each group's tally at each of its limits.
+    fn sweep(&mut self, elements: Run, sweep: Sweep) -> Result<Run> {
+        let key = self.definition.group_width;
+        let mut results = Sorter::new(Duplicates::Remove);
         let mut tally = Tally::default();
-        for row in group {
-            if !is_limit(row) {
-                self.add(&mut tally, row);
-            } else if !tally.tuple.is_empty() {
-                results.extend(row[..key].iter().chain([&row[key + position]]));
-                results.extend(self.finish(&mut tally.clone())?);
+        let mut group: Vec<Cell> = Vec::new();
+        let mut kinds = Kinds::default();
+        for block in self.order_for_sweep(elements, sweep)? {
+            let mut compared = Vec::new();
+            let mut rows = Vec::new();
+            block.for_each(|values, _| {
+                compared.push(values[key]);
+                rows.extend(values[key + 2..].iter().copied().map(raw_cell));
+            });
+            self.load_weights(&rows);
+            let mut found = Vec::new();
+            for (row, value) in rows.chunks_exact(self.width).zip(compared) {
+                if group != row[..key] {
+                    group = row[..key].to_vec();
+                    tally.clear();
+                    kinds = Kinds::default();
+                }
+                if let Some((own, limit)) = kinds.mix(self.is_limit(row), value) {
+                    self.warner.warn(Trouble::MixedOrder, || format!("{own} {} {limit}", sweep.op.symbol()));
+                }
+                if !self.is_limit(row) {
+                    self.add(&mut tally, row);
+                } else if !tally.tuple.is_empty() {
+                    found.extend(row[..key].iter().chain([&row[key + sweep.position]]));
+                    found.extend(self.finish(&mut tally.clone())?);
+                }
             }
+            sort(&mut found, key + 3, Duplicates::Remove);
+            results.push(Run::from_cells(&found, key + 3));
         }
-        Ok(())
+        Ok(results.take())
     }
 
     /// No group is held in memory. What other workers have a part of goes to `shared`.
     fn reduce(&mut self, elements: Run, mut shared: Option<(&Partitioner, &mut Shared)>) -> Result<Run> {
         let key = self.definition.group_width;
-        let tuple = key + self.definition.tuple_width + 1;
         let mut results = RunBuilder::new(key + 2);
         let mut tally = Tally::default();
         for page in elements.into_pages() {
@@ -121,9 +133,9 @@ impl Aggregator {
             self.load_weights(&cells);
             for row in cells.chunks_exact(self.width) {
                 if let Some((_, shared)) =
-                    shared.as_mut().filter(|(partitioner, _)| partitioner.is_spread(&row[..tuple]))
+                    shared.as_mut().filter(|(partitioner, _)| self.is_for_first_worker(row, partitioner))
                 {
-                    shared.rows.extend_from_slice(row);
+                    shared.rows.extend(row);
                     continue;
                 }
                 if !tally.tuple.is_empty() && !tally.tuple[..key].iter().eq(&row[..key]) {
@@ -136,6 +148,14 @@ impl Aggregator {
             self.close(&mut tally, &mut shared, &mut results)?;
         }
         Ok(results.finish())
+    }
+
+    /// Whether a tuple is spread, or is a decimal of a spread sum, which must be added in one order.
+    fn is_for_first_worker(&self, row: &[Cell], partitioner: &Partitioner) -> bool {
+        let Aggregate { function, group_width, tuple_width, .. } = *self.definition;
+        let is_decimal = || matches!(self.values.get(row[group_width]), ValueRef::Number(Number::Decimal(_)));
+        partitioner.is_spread(&row[..group_width + tuple_width + 1])
+            || function == Function::Sum && partitioner.is_spread(&row[..group_width]) && is_decimal()
     }
 
     fn close(
@@ -159,16 +179,17 @@ impl Aggregator {
     }
 
     /// The values of the groups that were spread.
-    fn combine(&mut self, everyone: Vec<Shared>) -> Result<Run> {
+    fn combine(&mut self, rows: Run, tallies: impl Iterator<Item = Tally>) -> Result<Run> {
         let key = self.definition.group_width;
         let mut groups: BTreeMap<Vec<Cell>, Tally> = BTreeMap::new();
-        let mut rows: Vec<Cell> = everyone.iter().flat_map(|shared| &shared.rows).copied().collect();
-        sort(&mut rows, self.width, Duplicates::Remove);
-        self.load_weights(&rows);
-        for row in rows.chunks_exact(self.width) {
-            self.add(groups.entry(row[..key].to_vec()).or_default(), row);
+        for page in rows.into_pages() {
+            let cells = page.load();
+            self.load_weights(&cells);
+            for row in cells.chunks_exact(self.width) {
+                self.add(groups.entry(row[..key].to_vec()).or_default(), row);
+            }
         }
-        for part in everyone.into_iter().flat_map(|shared| shared.tallies) {
+        for part in tallies {
             groups.entry(part.tuple[..key].to_vec()).or_default().merge(part, self.definition.function);
         }
         let mut results = RunBuilder::new(key + 2);
@@ -180,8 +201,10 @@ impl Aggregator {
 
     fn load_weights(&mut self, rows: &[Cell]) {
         if self.definition.function != Function::Count {
-            self.values
-                .load(&self.dictionary, rows.chunks_exact(self.width).map(|row| row[self.definition.group_width]));
+            self.values.load(
+                &self.decoder.dictionary,
+                rows.chunks_exact(self.width).map(|row| row[self.definition.group_width]),
+            );
         }
     }
 
@@ -224,13 +247,15 @@ impl Aggregator {
                 }
             },
         };
-        Ok(value
-            .map_or([cell::of_index(1), cell::UNIT], |value| [cell::of_index(0), self.dictionary.cell(value.as_ref())]))
+        Ok(value.map_or([cell::of_index(1), cell::UNIT], |value| {
+            [cell::of_index(0), self.decoder.dictionary.cell(value.as_ref())]
+        }))
     }
 
     fn undefined(&self, witness: &[Cell]) -> Diagnostic {
         let predicate = self.definition.witnesses[(witness[0] - cell::of_index(1)) as usize];
-        let arguments: Vec<String> = self.dictionary.values(&witness[1..]).iter().map(ToString::to_string).collect();
+        let arguments: Vec<String> =
+            self.decoder.dictionary.values(&witness[1..]).iter().map(ToString::to_string).collect();
         let problem = format!(
             "the value of this aggregate depends on the undefined atom `{}`",
             self.rules.spell(predicate, &arguments)
@@ -241,9 +266,25 @@ impl Aggregator {
 }
 
 /// A worker's part of the groups whose key is spread.
-#[derive(Default, Serialize, Deserialize)]
 struct Shared {
     tallies: Vec<Tally>,
-    /// The rows of the tuples that are spread too.
-    rows: Vec<Cell>,
+    /// The rows that no tally may take.
+    rows: RunBuilder,
+}
+
+/// A number and a text among a group's tuples, and among its limits.
+#[derive(Default)]
+struct Kinds([[Option<Datum>; 2]; 2]);
+
+impl Kinds {
+    /// Notes `value`. Gives a tuple and a limit, the first time that one is a number and the other a text.
+    fn mix(&mut self, is_limit: bool, value: ValueRef<'_>) -> Option<(Datum, Datum)> {
+        let seen = &mut self.0[usize::from(is_limit)][usize::from(value.is_text())];
+        if seen.is_some() || matches!(value, ValueRef::Compound(_)) {
+            return None;
+        }
+        *seen = Some(value.to_datum());
+        let other = self.0[usize::from(!is_limit)][usize::from(!value.is_text())].clone()?;
+        Some(if is_limit { (other, value.to_datum()) } else { (value.to_datum(), other) })
+    }
 }

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::base::arithmetic::{BinaryOp, Fault};
 use crate::base::value::ValueRef;
 use crate::base::{Datum, Number};
-use crate::rows::Cell;
+use crate::rows::sort::{Duplicates, sort};
+use crate::rows::{Cell, Run, Sorter, Store, cell};
 use crate::syntax::ast::Function;
 
 pub fn beats(function: Function, weight: ValueRef<'_>, best: Option<&Datum>) -> bool {
@@ -44,7 +45,7 @@ impl Tally {
         }
     }
 
-    /// Adds other tuples of the same group.
+    /// Adds other tuples of the same group, among which is no decimal to sum.
     pub fn merge(&mut self, other: Self, function: Function) {
         if let Some(best) = other.best {
             self.add_true(function, best.as_ref());
@@ -54,7 +55,6 @@ impl Tally {
         }
         self.sum.integers += other.sum.integers;
         self.sum.largest = std::cmp::max_by_key(self.sum.largest, other.sum.largest, |integer| integer.unsigned_abs());
-        self.sum.decimals.extend(other.sum.decimals);
         self.sum.text = self.sum.text.take().or(other.sum.text);
     }
 
@@ -69,21 +69,20 @@ impl Tally {
 pub struct Sum {
     integers: i128,
     largest: i64,
-    /// Each with its number of repeats, which come together.
-    decimals: Vec<(f64, usize)>,
+    #[serde(skip)]
+    decimals: Decimals,
     text: Option<Datum>,
 }
 
 impl Sum {
     fn add(&mut self, term: ValueRef<'_>) {
-        match (term, self.decimals.last_mut()) {
-            (ValueRef::Number(Number::Integer(integer)), _) => {
+        match term {
+            ValueRef::Number(Number::Integer(integer)) => {
                 self.integers += i128::from(integer);
                 self.largest = std::cmp::max_by_key(self.largest, integer, |integer| integer.unsigned_abs());
             }
-            (ValueRef::Number(Number::Decimal(decimal)), Some((last, repeats))) if *last == decimal => *repeats += 1,
-            (ValueRef::Number(Number::Decimal(decimal)), _) => self.decimals.push((decimal, 1)),
-            (ValueRef::Text(_) | ValueRef::Compound(_), _) => drop(self.text.get_or_insert_with(|| term.to_datum())),
+            ValueRef::Number(Number::Decimal(decimal)) => self.decimals.push(decimal),
+            ValueRef::Text(_) | ValueRef::Compound(_) => drop(self.text.get_or_insert_with(|| term.to_datum())),
         }
     }
 
@@ -93,10 +92,57 @@ impl Sum {
             return Err((Fault::Text, text));
         }
         let whole = i64::try_from(self.integers).map_err(|_| (Fault::Overflow, self.largest.into()))?;
-        self.decimals.sort_by(|left, right| left.0.total_cmp(&right.0));
-        let rest = self.decimals.iter().flat_map(|(decimal, repeats)| std::iter::repeat_n(decimal, *repeats)).sum();
+        let (rest, greatest) = self.decimals.sum();
         let total =
             Number::from_f64(rest).and_then(|rest| BinaryOp::Add.apply(Number::Integer(whole), rest, false).ok());
-        total.ok_or_else(|| (Fault::Overflow, self.decimals.last().map_or(0.0, |last| last.0).into()))
+        total.ok_or_else(|| (Fault::Overflow, greatest.into()))
+    }
+}
+
+/// Decimals, to be added from the least to the greatest. Each is a row of two cells that sorts as it does.
+#[derive(Clone, Default)]
+struct Decimals {
+    latest: Vec<Cell>,
+    earlier: Vec<Run>,
+}
+
+impl Decimals {
+    const SIGN: u64 = 1 << 63;
+
+    fn push(&mut self, decimal: f64) {
+        let bits = decimal.to_bits();
+        let key = if bits & Self::SIGN == 0 { bits | Self::SIGN } else { !bits };
+        self.latest.extend([(key >> 32) as u32, key as u32].map(Cell::from));
+        if self.latest.len() >= Store::with_current(|store| store.tuning.buffer_cells / 4) {
+            self.seal();
+        }
+    }
+
+    fn seal(&mut self) {
+        sort(&mut self.latest, 2, Duplicates::Keep);
+        self.earlier.push(Run::from_cells(&std::mem::take(&mut self.latest), 2));
+    }
+
+    /// Their sum, and the greatest.
+    fn sum(&mut self) -> (f64, f64) {
+        let mut sum = 0.0;
+        let mut greatest = 0.0;
+        let mut add = |row: &[Cell]| {
+            let key = cell::to_u64(row[0]) << 32 | cell::to_u64(row[1]);
+            greatest = f64::from_bits(if key & Self::SIGN == 0 { !key } else { key ^ Self::SIGN });
+            sum += greatest;
+        };
+        if self.earlier.is_empty() {
+            sort(&mut self.latest, 2, Duplicates::Keep);
+            self.latest.chunks_exact(2).for_each(add);
+        } else {
+            self.seal();
+            let mut sorter = Sorter::new(Duplicates::Keep);
+            for run in self.earlier.drain(..) {
+                sorter.push(run);
+            }
+            sorter.take().for_each_row(&mut add);
+        }
+        (sum, greatest)
     }
 }

@@ -24,7 +24,7 @@ use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
 use crate::base::{Diagnostic, Error, MAX_ARITY, Result, Signature, Truth};
 use crate::cluster::Peers;
-use crate::rows::{Dictionary, Run, Store};
+use crate::rows::{Dictionary, Run, Store, Wave};
 use crate::syntax::ast::{Statement, StatementKind};
 
 /// The task number of facts that come from no file.
@@ -65,7 +65,7 @@ impl<'a> Loader<'a> {
             self.compare_files(&files)?;
         }
 
-        let new_sink = || Sink::new(self.wanted, self.options, control, self.dictionary);
+        let new_sink = || Sink::new(self.wanted, self.options, control, Wave::new(self.dictionary, self.threads));
         let names = |file: &DataFile| Task::new(file, 0, (0, 1), settings).column_names(new_sink());
         find_first_parts(&mut files, names, self.local_inputs, self.peers);
 
@@ -185,8 +185,8 @@ impl<'a> Loader<'a> {
     fn read_files(&self, tasks: &[Task<'_>], sinks: &[Mutex<Sink<'_>>]) -> Result<Vec<usize>> {
         let (next, first_failed) = (AtomicUsize::new(0), AtomicUsize::new(usize::MAX));
         let errors: Mutex<BTreeMap<usize, Error>> = Mutex::default();
-        let threads = if tasks.is_empty() { 0 } else { self.threads };
-        self.store.on_new_threads(threads, |thread| {
+        let is_idle = tasks.is_empty() && sinks.iter().all(|sink| sink.lock().is_settled());
+        self.store.on_new_threads(if is_idle { 0 } else { self.threads }, |thread| {
             let (mut sink, mut buffer) = (sinks[thread].lock(), Vec::new());
             // Each thread opens files of its own while there are any, and then helps with the rest.
             let unopened =
@@ -206,6 +206,9 @@ impl<'a> Loader<'a> {
                         }
                     }
                 }
+            }
+            if first_failed.load(Relaxed) == usize::MAX {
+                sink.settle();
             }
             Ok(())
         })?;

@@ -8,7 +8,7 @@ use crate::analysis::GroundFact;
 use crate::analysis::constant::{count, instance};
 use crate::analysis::link::Wanted;
 use crate::base::{Control, Datum, Signature, Truth};
-use crate::rows::{Cell, Dictionary, Run, Staged, width_of};
+use crate::rows::{Run, Staged, Wave, width_of};
 
 /// A predicate, and whether its facts are true or undefined.
 pub type Kind = (Signature, Truth);
@@ -17,7 +17,7 @@ pub struct Sink<'a> {
     pub wanted: &'a Wanted,
     pub options: &'a ReadOptions,
     pub control: &'a Control,
-    dictionary: &'a Dictionary,
+    wave: Wave<'a, (usize, Kind)>,
     /// The task whose rows are being added, so that they can be taken back.
     pub task: usize,
     pub runs: BTreeMap<(usize, Kind), Vec<Run>>,
@@ -28,16 +28,23 @@ pub struct Sink<'a> {
 }
 
 impl<'a> Sink<'a> {
-    pub fn new(wanted: &'a Wanted, options: &'a ReadOptions, control: &'a Control, dictionary: &'a Dictionary) -> Self {
-        Self {
-            wanted,
-            options,
-            control,
-            dictionary,
-            task: 0,
-            runs: BTreeMap::new(),
-            supplied: BTreeSet::new(),
-            names: None,
+    pub fn new(
+        wanted: &'a Wanted,
+        options: &'a ReadOptions,
+        control: &'a Control,
+        wave: Wave<'a, (usize, Kind)>,
+    ) -> Self {
+        Self { wanted, options, control, wave, task: 0, runs: BTreeMap::new(), supplied: BTreeSet::new(), names: None }
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.wave.is_empty()
+    }
+
+    /// Puts the rows that still wait for cells among the `runs`.
+    pub fn settle(&mut self) {
+        for (label, run) in self.wave.finish() {
+            self.runs.entry(label).or_default().push(run);
         }
     }
 
@@ -57,29 +64,11 @@ impl<'a> Sink<'a> {
         }
         self.supplied.insert((self.task, kind.clone()));
         if self.wanted.is_relevant(&kind.0) {
-            let mut cells = staged.into_cells(self.dictionary);
-            if !fixed.is_empty() {
-                cells = self.completed(&cells, kind.0.arity, fixed);
-            }
-            let run = Run::from_cells(&cells, width_of(kind.0.arity));
-            self.control.facts_loaded.fetch_add(run.len() as u64, Relaxed);
-            self.runs.entry((self.task, kind.clone())).or_default().push(run);
+            let staged = if fixed.is_empty() { staged } else { staged.completed(kind.0.arity, fixed) };
+            let width = width_of(kind.0.arity);
+            self.control.facts_loaded.fetch_add((staged.cells.len() / width) as u64, Relaxed);
+            self.wave.push((self.task, kind.clone()), staged, width);
         }
-    }
-
-    fn completed(&self, cells: &[Cell], arity: usize, fixed: &[(usize, Datum)]) -> Vec<Cell> {
-        let fixed: Vec<(usize, Cell)> =
-            fixed.iter().map(|(at, value)| (*at, self.dictionary.cell(value.as_ref()))).collect();
-        let given = arity - fixed.len();
-        let mut whole = Vec::new();
-        for row in cells.chunks_exact(width_of(given)) {
-            let start = whole.len();
-            whole.extend_from_slice(&row[..given]);
-            for (at, cell) in &fixed {
-                whole.insert(start + at, *cell);
-            }
-        }
-        whole
     }
 
     /// Seals `staged` if it has grown large.

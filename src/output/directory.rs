@@ -7,12 +7,13 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use parking_lot::Mutex;
 
 use super::names::file_name;
-use super::{Decoder, FILE_BUFFER_BYTES, Format, Staging, Style, parquet};
+use super::{FILE_BUFFER_BYTES, Format, Staging, Style, parquet};
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Error, Number, Result, Signature, Truth};
 use crate::cluster::Peers;
 use crate::engine::batch::Extension;
 use crate::input::is_header_word;
+use crate::rows::Decoder;
 use crate::rows::{Cell, Page, Run, ValueCache};
 
 /// Stages this process's share of `shown`, and returns the names of the files.

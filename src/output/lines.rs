@@ -2,12 +2,14 @@
 
 use std::io::{self, Write};
 
-use super::{Decoder, Format, Sorted};
+use super::Format;
 use crate::base::value::{ValueRef, is_bare, spell_name};
 use crate::base::{Error, Number, Result, Signature, Truth};
+use crate::rows::ordered::Block;
+use crate::rows::{Decoder, Ordered};
 
-/// The most text that a thread formats before it is written, unless one row is longer.
-const WAVE_BYTES: usize = 4 << 20;
+/// The blocks that a thread formats before they are written.
+const BLOCKS_AT_ONCE: usize = 4;
 
 #[derive(Clone, Copy)]
 pub struct Style {
@@ -100,6 +102,11 @@ impl Style {
                 out.extend_from_slice(itoa::Buffer::new().format(integer).as_bytes())
             }
             (ValueRef::Text(text), Format::Lp) if is_bare(text) => out.extend_from_slice(text.as_bytes()),
+            (ValueRef::Text(text), Format::Lp) if is_plain(text) => {
+                out.push(b'"');
+                out.extend_from_slice(text.as_bytes());
+                out.push(b'"');
+            }
             (ValueRef::Number(_), _) | (_, Format::Lp) => write!(out, "{value}").expect(IN_MEMORY),
             (ValueRef::Compound(_), _) => self.push_value(ValueRef::Text(&value.to_string()), quotes_texts, out),
             (ValueRef::Text(text), Format::Jsonl | Format::Parquet) => {
@@ -122,6 +129,11 @@ impl Style {
     }
 }
 
+/// Whether `text` needs no escapes between quotes.
+fn is_plain(text: &str) -> bool {
+    text.bytes().fold(true, |is_plain, byte| is_plain & matches!(byte, b' '..=b'~') & (byte != b'"') & (byte != b'\\'))
+}
+
 /// Whether a reader could take `text` for anything else: padding, a separator, a comment or a mark.
 fn needs_quotes(text: &str) -> bool {
     text.is_empty()
@@ -132,12 +144,12 @@ fn needs_quotes(text: &str) -> bool {
         || text.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("sep="))
 }
 
-/// Prints `sorted` in order. `values` has, for each of its groups, any earlier truth value and the present one.
+/// Prints `ordered`. `values` has, for each of its groups, any earlier truth value and the present one.
 ///
 /// The inner error is that of `out`.
 pub fn print(
     signature: &Signature,
-    sorted: &Sorted,
+    ordered: Ordered,
     values: &[(Option<Truth>, Truth)],
     style: Style,
     decoder: &Decoder,
@@ -148,33 +160,17 @@ pub fn print(
     }
     let frames: Vec<Frame> =
         values.iter().map(|(earlier, truth)| style.stream_frame(signature, *earlier, *truth)).collect();
-    let longest_frame = frames.iter().map(|frame| frame.before.len() + frame.after.len()).max().unwrap_or(0);
-    let row_bytes = longest_frame + signature.arity * sorted.ranking.longest().max(12);
-    let rows = (WAVE_BYTES / row_bytes).max(1);
-    let pieces =
-        sorted.run.pages().iter().flat_map(|page| {
-            (0..page.rows()).step_by(rows).map(move |start| (page, start..page.rows().min(start + rows)))
-        });
-    let mut pieces = pieces.peekable();
-    while pieces.peek().is_some() {
-        let mut shares = vec![Vec::new(); decoder.threads];
-        for share in &mut shares {
-            let mut room = rows;
-            while let Some(piece) = pieces.next_if(|(_, range)| range.len() <= room) {
-                room -= piece.1.len();
-                share.push(piece);
-            }
-        }
-        shares.retain(|share| !share.is_empty());
-        let texts = decoder.store.in_parallel(shares.len(), |thread| {
+    let mut blocks = ordered.peekable();
+    while blocks.peek().is_some() {
+        let wave: Vec<Block> = blocks.by_ref().take(BLOCKS_AT_ONCE * decoder.threads).collect();
+        let texts = decoder.share_out(&wave, wave.len(), |own| {
             let mut text = Vec::new();
-            for (page, range) in &shares[thread] {
-                for row in page.load().chunks_exact(page.width()).take(range.end).skip(range.start) {
-                    let values = row[..signature.arity].iter().map(|ranked| sorted.ranking.value(*ranked));
-                    style.push_line(&frames[row[row.len() - 1] as usize], values, false, &mut text);
-                }
+            for block in own {
+                block.for_each(|values, group| {
+                    style.push_line(&frames[group], values[..signature.arity].iter().copied(), false, &mut text);
+                });
             }
-            Ok(text)
+            text
         })?;
         decoder.store.control.check();
         if let Err(cause) = texts.iter().try_for_each(|text| out.write_all(text)) {

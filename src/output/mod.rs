@@ -5,21 +5,14 @@ mod lines;
 mod lock;
 mod names;
 mod parquet;
-mod sorted;
 mod souffle;
 mod staging;
 
 pub use directory::write_directory;
 pub use lines::{Style, print};
 pub use names::ResultNames;
-pub use sorted::Sorted;
 pub use souffle::write_rows;
 pub use staging::Staging;
-
-use std::sync::Arc;
-
-use crate::base::Result;
-use crate::rows::{Dictionary, Store};
 
 /// Text that is formatted before it goes to a file.
 const FILE_BUFFER_BYTES: usize = 1 << 20;
@@ -42,20 +35,5 @@ impl Format {
             Self::Jsonl => "jsonl",
             Self::Parquet => "parquet",
         }
-    }
-}
-
-/// What it takes to turn cells back into values.
-#[derive(Clone)]
-pub struct Decoder {
-    pub store: Arc<Store>,
-    pub dictionary: Arc<Dictionary>,
-    pub threads: usize,
-}
-
-impl Decoder {
-    /// Runs `work` on this store. However it fails, the result is the run's first error.
-    pub fn guard<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        self.store.enter(|| self.store.control.guard(work))
     }
 }

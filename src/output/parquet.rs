@@ -10,10 +10,11 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 use parquet::schema::parser::parse_message_type;
 
-use super::{Decoder, FILE_BUFFER_BYTES, Format, Style};
+use super::{FILE_BUFFER_BYTES, Format, Style};
 use crate::base::value::ValueRef;
 use crate::base::{Number, Signature};
 use crate::input::NULLARY_COLUMN;
+use crate::rows::Decoder;
 use crate::rows::{Buffer, Page, ValueCache};
 
 const PAGES_PER_ROW_GROUP: usize = 32;

@@ -2,28 +2,28 @@
 
 use std::io::{self, Write};
 
-use super::Sorted;
 use crate::base::Number;
 use crate::base::compound::{NIL, RECORD, Token, Tokens};
 use crate::base::value::ValueRef;
+use crate::rows::Ordered;
 use crate::syntax::souffle::Layout;
 
-/// Writes the rows of `sorted`, whose columns have `names`.
-pub fn write_rows(sorted: &Sorted, layout: &Layout, names: &[&str], out: &mut dyn Write) -> io::Result<()> {
+/// Writes the rows of `ordered`, whose columns have `names`.
+pub fn write_rows(ordered: Ordered, layout: &Layout, names: &[&str], out: &mut dyn Write) -> io::Result<()> {
     if layout.has_header {
         writeln!(out, "{}", names.join(&layout.delimiter))?;
     }
-    let mut line = String::new();
-    for page in sorted.run.pages() {
-        for row in page.load().chunks_exact(page.width()) {
-            line.clear();
-            for (position, ranked) in row[..names.len()].iter().enumerate() {
-                line += if position > 0 { &layout.delimiter } else { "" };
-                push_field(sorted.ranking.value(*ranked), layout.is_quoted, &mut line);
+    let mut text = String::new();
+    for block in ordered {
+        text.clear();
+        block.for_each(|values, _| {
+            for (position, value) in values[..names.len()].iter().enumerate() {
+                text += if position > 0 { &layout.delimiter } else { "" };
+                push_field(*value, layout.is_quoted, &mut text);
             }
-            line += if names.is_empty() { "()\n" } else { "\n" };
-            out.write_all(line.as_bytes())?;
-        }
+            text += if names.is_empty() { "()\n" } else { "\n" };
+        });
+        out.write_all(text.as_bytes())?;
     }
     Ok(())
 }

@@ -6,11 +6,16 @@ use super::{Buffer, Cell};
 
 const BLOCK: usize = BitPacker4x::BLOCK_LEN;
 
+/// A wide cell is two columns of words.
+const WORDS: usize = size_of::<Cell>() / size_of::<u32>();
+
 pub fn compress(cells: &[Cell], width: usize) -> Vec<u8> {
+    let cells: &[u32] = bytemuck::cast_slice(cells);
+    let width = width * WORDS;
     let packer = BitPacker4x::new();
     let mut bytes = Vec::with_capacity(cells.len());
     let mut above = vec![0; width];
-    let mut packed = [0; BLOCK * size_of::<Cell>()];
+    let mut packed = [0; BLOCK * size_of::<u32>()];
     for rows in cells.chunks(BLOCK * width) {
         for (column, above) in above.iter_mut().enumerate() {
             let mut block = [0; BLOCK];
@@ -32,9 +37,10 @@ pub fn decompress(mut bytes: &[u8], width: usize, rows: usize) -> Buffer {
     let packer = BitPacker4x::new();
     let mut cells = Buffer::for_cells(rows * width);
     cells.0.resize(rows * width, 0);
-    let mut above: Vec<Cell> = vec![0; width];
+    let width = width * WORDS;
+    let mut above: Vec<u32> = vec![0; width];
     let mut block = [0; BLOCK];
-    for rows in cells.0.chunks_mut(BLOCK * width) {
+    for rows in bytemuck::cast_slice_mut::<Cell, u32>(&mut cells.0).chunks_mut(BLOCK * width) {
         for (column, above) in above.iter_mut().enumerate() {
             let length = packer.decompress(&bytes[1..], &mut block, bytes[0]);
             bytes = &bytes[1 + length..];
@@ -55,7 +61,8 @@ mod tests {
     fn any_rows_come_back_and_sorted_ones_shrink() {
         let mut random = fastrand::Rng::with_seed(1);
         for (width, rows) in [(1, 1), (2, 127), (3, 128), (5, 1000)] {
-            let cells: Vec<Cell> = (0..width * rows).map(|_| random.u32(..) >> random.u32(..32)).collect();
+            let cells: Vec<Cell> =
+                (0..width * rows).map(|_| random.u64(..) as Cell >> random.u32(..Cell::BITS)).collect();
             assert_eq!(decompress(&compress(&cells, width), width, rows).0, cells);
         }
         let sorted: Vec<Cell> = (0..10_000).collect();

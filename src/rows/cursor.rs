@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+use super::cell::to_u64;
 use super::{Buffer, Cell, Page, Run, RunBuilder, compare, fixed, precedes, with_width};
 
 /// The offset of the first row from `start` on that is not `is_before`, in steps that double.
@@ -30,7 +31,7 @@ pub fn gallop(cells: &[Cell], start: usize, width: usize, is_before: impl Fn(&[C
 fn interpolate(cells: &[Cell], page: &Page, key: &[Cell]) -> usize {
     let (least, most, width) = (page.first()[0], page.last()[0], page.width());
     let Some(first) = key.first().filter(|first| **first > least) else { return 0 };
-    let row = u64::from(first - least) * (page.rows() - 1) as u64 / u64::from(most - least);
+    let row = to_u64(first - least).saturating_mul(page.rows() as u64 - 1) / to_u64(most - least);
     let (mut at, mut step) = (row as usize * width, 2 * width);
     while at > 0 && cells[at - width] >= *first {
         at = at.saturating_sub(step);
@@ -319,7 +320,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for size in [1, 2, 3, 17, 500] {
             let mut rows = |count: usize| -> BTreeSet<[Cell; 2]> {
-                (0..count).map(|_| [random.u32(..9), random.u32(..90)]).collect()
+                (0..count).map(|_| [random.u8(..9), random.u8(..90)].map(Cell::from)).collect()
             };
             let (mut left, right) = (rows(70), rows(size));
             left.retain(|row| Some(row) <= right.last());

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Cell;
+use super::{Cell, Page};
 use crate::base::Number;
 use crate::base::compound::{DECIMAL, FUNCTOR, INTEGER, TEXT};
 use crate::base::value::ValueRef;
@@ -12,11 +12,11 @@ const NODE: u8 = 4;
 
 /// One level of a compound term.
 #[derive(Clone, Copy)]
-pub struct Node<'a>(&'a [[u8; 4]]);
+pub struct Node<'a>(&'a [[u8; size_of::<Cell>()]]);
 
 impl Node<'_> {
-    pub fn depth(self) -> u32 {
-        u32::from_le_bytes(self.0[0])
+    pub fn depth(self) -> Cell {
+        Cell::from_le_bytes(self.0[0])
     }
 
     /// The cells of the name, and of each argument.
@@ -38,6 +38,7 @@ impl Entries {
         self.ends.len()
     }
 
+    #[inline]
     pub fn push(&mut self, value: ValueRef<'_>) {
         let mut tagged = |tag: u8, bytes: &[u8]| {
             self.bytes.push(tag);
@@ -52,6 +53,7 @@ impl Entries {
         self.ends.push(self.bytes.len());
     }
 
+    #[inline]
     pub fn get(&self, index: usize) -> ValueRef<'_> {
         let (tag, bytes) = self.encoded(index).split_first().expect("an entry has a tag");
         let word = || bytes.try_into().expect("a number has eight bytes");
@@ -63,7 +65,7 @@ impl Entries {
         }
     }
 
-    pub(super) fn push_node(&mut self, depth: u32, cells: &[Cell]) {
+    pub(super) fn push_node(&mut self, depth: Cell, cells: &[Cell]) {
         self.bytes.push(NODE);
         self.bytes.extend([depth].iter().chain(cells).flat_map(|word| word.to_le_bytes()));
         self.ends.push(self.bytes.len());
@@ -75,7 +77,7 @@ impl Entries {
 
     /// Whether any entry is a compound term, in either form.
     pub(super) fn has_compounds(&self) -> bool {
-        (0..self.len()).any(|index| self.encoded(index)[0] >= FUNCTOR)
+        self.all_encoded().any(|entry| entry[0] >= FUNCTOR)
     }
 
     /// The bytes of the longest entry.
@@ -83,21 +85,46 @@ impl Entries {
         (0..self.len()).map(|index| self.encoded(index).len()).max().unwrap_or(0)
     }
 
+    /// The bytes of an entry that is a text.
+    #[inline]
+    pub(super) fn text(&self, index: usize) -> Option<&[u8]> {
+        self.encoded(index).strip_prefix(&[TEXT])
+    }
+
     /// Orders two entries as their values are ordered, without decoding texts.
-    pub fn compare(&self, left: usize, right: usize) -> std::cmp::Ordering {
-        match (self.encoded(left), self.encoded(right)) {
-            ([TEXT, left @ ..], [TEXT, right @ ..]) => left.cmp(right),
-            _ => self.get(left).compare(self.get(right)),
+    pub(super) fn compare(&self, index: usize, other: &Self, other_index: usize) -> std::cmp::Ordering {
+        match self.text(index).zip(other.text(other_index)) {
+            Some((left, right)) => left.cmp(right),
+            None => self.get(index).compare(other.get(other_index)),
         }
+    }
+
+    pub(super) fn to_page(&self) -> Page {
+        Page::of_bytes(&bincode::serialize(self).expect("plain data serialises"))
+    }
+
+    pub(super) fn of_page(page: &Page) -> Self {
+        bincode::deserialize(&page.to_bytes()).expect("the page was made from entries")
     }
 
     pub fn append(&mut self, other: &Entries) {
         (0..other.len()).for_each(|index| self.push_encoded(other.encoded(index)));
     }
 
+    #[inline]
     pub(super) fn encoded(&self, index: usize) -> &[u8] {
         let start = if index == 0 { 0 } else { self.ends[index - 1] };
         &self.bytes[start..self.ends[index]]
+    }
+
+    pub(super) fn all_encoded(&self) -> impl Iterator<Item = &[u8]> {
+        self.ends.iter().scan(0, |start, end| Some(&self.bytes[std::mem::replace(start, *end)..*end]))
+    }
+
+    /// Adds the entry that `write` appends.
+    pub(super) fn push_with(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
+        write(&mut self.bytes);
+        self.ends.push(self.bytes.len());
     }
 
     pub(super) fn push_encoded(&mut self, encoded: &[u8]) {

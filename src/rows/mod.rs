@@ -1,4 +1,4 @@
-//! Values as 32-bit cells, and relations as flat, sorted, spillable runs of rows.
+//! Values as cells, and relations as flat, sorted, spillable runs of rows.
 //!
 //! A row's width is known only at run time. The hot loops are compiled once for each small width
 //! and once for any width, through [`with_width`].
@@ -8,20 +8,21 @@ mod buffer;
 pub mod cell;
 pub mod codec;
 pub mod cursor;
+mod decoder;
 pub mod dictionary;
 mod entries;
 mod hashed;
 mod limits;
 pub mod merge;
 mod numbered;
+pub mod ordered;
+mod ranking;
 pub mod run;
-mod shard;
 pub mod sort;
 mod spill;
 mod staged;
 mod store;
 mod system;
-mod terms;
 
 use std::cmp::Ordering;
 
@@ -29,17 +30,18 @@ pub use buckets::Buckets;
 pub use buffer::Buffer;
 pub use cell::Cell;
 pub use cursor::Cursor;
-pub use dictionary::{Dictionary, ValueCache};
+pub use decoder::Decoder;
+pub use dictionary::{Dictionary, Stored, ValueCache, Wave};
 pub use entries::{Entries, Node};
 pub use hashed::HashedRows;
 pub use limits::{Budget, Limits};
 pub use merge::Sorter;
 pub use numbered::NumberedRows;
+pub use ordered::Ordered;
 pub use run::{Run, RunBuilder};
 pub use staged::Staged;
 pub use store::{Holder, Page, Reservation, Store};
 pub use system::{ONE_ARENA, default_limit, peak_memory};
-pub use terms::Stored;
 
 /// Evaluates `$body` with the constant `$n` set to `$width` if that is small, and else to 0.
 macro_rules! with_width {
@@ -76,23 +78,33 @@ pub fn fixed<const N: usize>(width: usize) -> usize {
     if N == 0 { width } else { N }
 }
 
+#[inline(always)]
+const fn is_packed<const N: usize>() -> bool {
+    N > 0 && N * size_of::<Cell>() <= size_of::<u128>()
+}
+
 /// The first `N` cells of `row` as one number, which compares without a branch.
 #[inline(always)]
 fn packed<const N: usize>(row: &[Cell]) -> u128 {
-    row[..N].iter().fold(0, |packed, cell| packed << 32 | u128::from(*cell))
+    row[..N].iter().fold(0, |packed, cell| packed << Cell::BITS | u128::from(*cell))
 }
 
 /// Compares the first `length` cells of two rows.
 #[inline(always)]
 pub fn compare<const N: usize>(left: &[Cell], right: &[Cell], length: usize) -> Ordering {
-    if N == 0 { left[..length].cmp(&right[..length]) } else { packed::<N>(left).cmp(&packed::<N>(right)) }
+    if !is_packed::<N>() {
+        left[..fixed::<N>(length)].cmp(&right[..fixed::<N>(length)])
+    } else {
+        packed::<N>(left).cmp(&packed::<N>(right))
+    }
 }
 
 /// Whether `left` comes before `right` or, with `or_equals`, equals it.
 #[inline(always)]
 pub fn precedes<const N: usize>(left: &[Cell], right: &[Cell], length: usize, or_equals: bool) -> bool {
-    if N == 0 {
-        return compare::<0>(left, right, length).is_lt() || or_equals && left[..length] == right[..length];
+    if !is_packed::<N>() {
+        let order = compare::<N>(left, right, length);
+        return order.is_lt() || or_equals && order.is_eq();
     }
     let (left, right) = (packed::<N>(left), packed::<N>(right));
     (left < right) | (or_equals & (left == right))

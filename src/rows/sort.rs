@@ -1,6 +1,6 @@
 //! Sorting a buffer of rows.
 //!
-//! Columns rarely use all their 32 bits, so each row is packed into one integer of just the bits
+//! Columns rarely use all their bits, so each row is packed into one integer of just the bits
 //! that vary. Few bits are sorted in a bitmap, more by radix, and only the widest by comparison.
 
 use std::cell::RefCell;
@@ -79,17 +79,23 @@ fn sort_rows<const N: usize>(cells: &mut Vec<Cell>, width: usize, duplicates: Du
 }
 
 trait Key:
-    bytemuck::Pod + Ord + Default + From<u32> + BitOr<Output = Self> + Shl<u32, Output = Self> + Shr<u32, Output = Self>
+    bytemuck::Pod + Ord + Default + BitOr<Output = Self> + Shl<u32, Output = Self> + Shr<u32, Output = Self>
 {
-    fn low(self) -> u32;
+    fn low(self) -> Cell;
+    fn of(cell: Cell) -> Self;
 }
 
 macro_rules! key {
     ($($key:ty),*) => {$(
         impl Key for $key {
             #[inline(always)]
-            fn low(self) -> u32 {
-                self as u32
+            fn low(self) -> Cell {
+                self as Cell
+            }
+
+            #[inline(always)]
+            fn of(cell: Cell) -> Self {
+                cell as Self
             }
         }
     )*};
@@ -117,7 +123,7 @@ impl Packing {
             let values = cells.chunks_exact(width).map(|row| row[column]);
             let (least, most) = values.fold((Cell::MAX, 0), |(least, most), cell| (least.min(cell), most.max(cell)));
             let used = Cell::BITS - (most - least).leading_zeros();
-            fields.push(Field { least, mask: ((1u64 << used) - 1) as Cell, shift: if used == 0 { 0 } else { bits } });
+            fields.push(Field { least, mask: ((1u128 << used) - 1) as Cell, shift: if used == 0 { 0 } else { bits } });
             bits += used;
         }
         fields.reverse();
@@ -132,7 +138,7 @@ impl Packing {
 
 #[inline(always)]
 fn pack<K: Key>(row: &[Cell], fields: &[Field]) -> K {
-    fields.iter().zip(row).fold(K::default(), |key, (field, cell)| key | K::from(cell - field.least) << field.shift)
+    fields.iter().zip(row).fold(K::default(), |key, (field, cell)| key | K::of(cell - field.least) << field.shift)
 }
 
 #[inline(always)]
@@ -217,10 +223,10 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..400 {
             let width = random.usize(1..=6);
-            let masks: Vec<Cell> = (0..width).map(|_| ((1u64 << random.u32(0..=32)) - 1) as Cell).collect();
+            let masks: Vec<Cell> = (0..width).map(|_| ((1u128 << random.u32(0..=Cell::BITS)) - 1) as Cell).collect();
             let count = [0, 1, 7, 600, 9000][random.usize(..5)];
             let mut rows: Vec<Vec<Cell>> =
-                (0..count).map(|_| masks.iter().map(|mask| !(random.u32(..) & mask)).collect()).collect();
+                (0..count).map(|_| masks.iter().map(|mask| !(random.u64(..) as Cell & mask)).collect()).collect();
             let (mut kept, mut removed) = (rows.concat(), rows.concat());
             sort(&mut kept, width, Duplicates::Keep);
             sort(&mut removed, width, Duplicates::Remove);

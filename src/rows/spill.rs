@@ -42,7 +42,9 @@ impl SpillFiles {
         self.tail.lock().written
     }
 
-    pub fn write(&self, bytes: &[u8]) -> io::Result<Spilled> {
+    /// Writes `pieces` one after the other.
+    pub fn write(&self, pieces: &[&[u8]]) -> io::Result<Spilled> {
+        let length: usize = pieces.iter().map(|piece| piece.len()).sum();
         let mut tail = self.tail.lock();
         let segment = match &tail.segment {
             Some(segment) if tail.offset < MIN_SEGMENT_BYTES.max(tail.written / OPEN_SEGMENTS) => Arc::clone(segment),
@@ -53,18 +55,30 @@ impl SpillFiles {
             }
         };
         let offset = tail.offset;
-        tail.offset += bytes.len() as u64;
-        tail.written += bytes.len() as u64;
+        tail.offset += length as u64;
+        tail.written += length as u64;
         drop(tail);
-        segment.write_all_at(bytes, offset)?;
-        Ok(Spilled { segment, offset, length: bytes.len() })
+        let mut at = offset;
+        for piece in pieces {
+            segment.write_all_at(piece, at)?;
+            at += piece.len() as u64;
+        }
+        Ok(Spilled { segment, offset, length })
     }
 }
 
 impl Spilled {
+    pub fn len(&self) -> usize {
+        self.length
+    }
+
+    pub fn read_at(&self, start: usize, bytes: &mut [u8]) -> io::Result<()> {
+        self.segment.read_exact_at(bytes, self.offset + start as u64)
+    }
+
     pub fn read(&self) -> io::Result<Vec<u8>> {
         let mut bytes = vec![0; self.length];
-        self.segment.read_exact_at(&mut bytes, self.offset)?;
+        self.read_at(0, &mut bytes)?;
         Ok(bytes)
     }
 }

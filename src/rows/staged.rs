@@ -1,15 +1,16 @@
 //! Rows on their way in, whose texts do not have cells yet.
 
 use super::cell::{self, Cell};
-use super::{Dictionary, Entries};
+use super::{Dictionary, Entries, width_of};
+use crate::base::Datum;
 use crate::base::value::ValueRef;
 
 #[derive(Clone, Default)]
 pub struct Staged {
     pub cells: Vec<Cell>,
-    entries: Entries,
+    pub(super) entries: Entries,
     /// For each entry, the position in `cells` that waits for it.
-    holes: Vec<usize>,
+    pub(super) holes: Vec<usize>,
 }
 
 impl Staged {
@@ -29,6 +30,28 @@ impl Staged {
         if self.cells.len() == before {
             self.cells.push(cell::UNIT);
         }
+    }
+
+    /// The rows of `arity` that have the values of `fixed` at its ascending positions, and these rows at the others.
+    pub fn completed(&self, arity: usize, fixed: &[(usize, Datum)]) -> Self {
+        let mut whole = Self::default();
+        let mut holes = self.holes.iter().enumerate().peekable();
+        for start in (0..self.cells.len()).step_by(width_of(arity - fixed.len())) {
+            let mut fixed = fixed.iter().peekable();
+            let mut given = start;
+            for position in 0..arity {
+                if let Some((_, value)) = fixed.next_if(|(at, _)| *at == position) {
+                    whole.push(value.as_ref());
+                    continue;
+                }
+                match holes.next_if(|(_, hole)| **hole == given) {
+                    Some((index, _)) => whole.push(self.entries.get(index)),
+                    None => whole.cells.push(self.cells[given]),
+                }
+                given += 1;
+            }
+        }
+        whole
     }
 
     /// Whether it is time to seal these rows into pages.

@@ -32,7 +32,7 @@ pub struct Store {
     reserved: [AtomicUsize; Holder::ALL.len()],
     /// The pages worth spilling, oldest first. Dropped ones are swept when the queue is full.
     queue: Mutex<VecDeque<Weak<PageInner>>>,
-    files: SpillFiles,
+    pub(super) files: SpillFiles,
 }
 
 /// Memory that cannot spill, and that pages must make room for.
@@ -157,9 +157,13 @@ impl Store {
         self.budget.load(Relaxed).saturating_sub(self.reserved.iter().map(|bytes| bytes.load(Relaxed)).sum())
     }
 
+    pub(super) fn reserved_by(&self, holder: Holder) -> usize {
+        self.reserved[holder as usize].load(Relaxed)
+    }
+
     /// Who has reserved the most, and how much.
     pub(super) fn largest_holder(&self) -> (Holder, usize) {
-        let held = Holder::ALL.map(|holder| (holder, self.reserved[holder as usize].load(Relaxed)));
+        let held = Holder::ALL.map(|holder| (holder, self.reserved_by(holder)));
         held.into_iter().max_by_key(|(_, bytes)| *bytes).expect("there are holders")
     }
 
@@ -184,14 +188,14 @@ impl Store {
     fn spill(&self, page: &PageInner) {
         let mut body = page.body.lock();
         if let Body::Resident(cells) = &*body {
-            let spilled = self.files.write(&codec::compress(cells, page.ends.len() / 2));
+            let spilled = self.files.write(&[&codec::compress(cells, page.ends.len() / 2)]);
             let spilled = spilled.unwrap_or_else(|cause| self.disk_failed(&cause));
             self.resident.fetch_sub(heap_bytes(cells), Relaxed);
             *body = Body::Spilled(spilled);
         }
     }
 
-    fn disk_failed(&self, cause: &std::io::Error) -> ! {
+    pub(super) fn disk_failed(&self, cause: &std::io::Error) -> ! {
         let (directory, activity) = (self.files.directory.display(), self.control.activity());
         self.control.abort(Error::failed(format!("cannot spill to {directory} while {activity}: {cause}")))
     }
@@ -250,6 +254,19 @@ impl Page {
             }
             Self(page)
         })
+    }
+
+    /// A page that holds any bytes, so that they can spill. The first cell counts those that pad the last.
+    pub(super) fn of_bytes(bytes: &[u8]) -> Self {
+        let mut cells: Vec<Cell> = vec![0; 1 + bytes.len().div_ceil(size_of::<Cell>())];
+        cells[0] = (size_of_val(&cells[1..]) - bytes.len()) as Cell;
+        bytemuck::cast_slice_mut(&mut cells[1..])[..bytes.len()].copy_from_slice(bytes);
+        Self::new(Buffer(cells), 1)
+    }
+
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        let cells = self.load();
+        bytemuck::cast_slice(&cells[1..])[..size_of_val(&cells[1..]) - cells[0] as usize].to_vec()
     }
 
     pub fn rows(&self) -> usize {

@@ -8,6 +8,7 @@ mod dialect;
 mod doubts;
 pub mod header;
 mod parser;
+mod plain;
 mod record;
 mod sample;
 

@@ -2,7 +2,8 @@
 
 use super::decimal::Decimals;
 use super::doubts::Doubts;
-use super::record::{self, Field, WHITE_SPACE, filled, read_record, separator_name};
+use super::plain::{integer_rows, plain_rows};
+use super::record::{self, Field, filled, read_record, separator_name};
 use crate::base::diagnostic::counted;
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Result};
@@ -10,8 +11,11 @@ use crate::input::Quoting;
 use crate::input::blocks::{Block, BlockParser};
 use crate::input::formats::columns::{Columns, loosely_spelled, not_a_number, term_in_field};
 use crate::input::sink::Sink;
-use crate::rows::{Cell, Staged, cell};
+use crate::rows::Staged;
 use crate::syntax::ast::ColumnKind;
+
+/// After this many rows in a row that are not plain, the rest of a block is not tried as such.
+const MAX_PLAIN_FAILURES: usize = 16;
 
 pub struct TableParser {
     pub separator: u8,
@@ -31,15 +35,25 @@ impl BlockParser for TableParser {
     }
 
     fn parse(&self, block: &Block<'_>, sink: &mut Sink<'_>) -> Result<()> {
-        let (text, mut at, mut staged, mut fields) = (block.text, 0, Staged::default(), Vec::new());
+        let text = block.text;
         let picks = self.columns.as_ref().map_or(&[][..], |columns| &columns.picks);
-        let is_whole_row =
-            |(own, (position, kind)): (usize, &(usize, ColumnKind))| own == *position && *kind != ColumnKind::Text;
-        let takes_integers = picks.len() == self.width && self.width > 0 && picks.iter().enumerate().all(is_whole_row);
+        let kinds: Vec<ColumnKind> = picks.iter().map(|(_, kind)| *kind).collect();
+        let takes_whole_rows = self.width > 0 && picks.iter().map(|(position, _)| *position).eq(0..self.width);
+        let takes_integers = takes_whole_rows && !kinds.contains(&ColumnKind::Text);
+        let first_name = self.header.as_ref().and_then(|names| names.first()).map(String::as_str);
+        let mut staged = Staged::default();
+        let mut fields = Vec::new();
+        let mut at = 0;
+        let mut failures = 0;
         staged.cells.reserve(text.len() / 6);
         while at < text.len() {
             if takes_integers {
                 at = integer_rows(text.as_bytes(), at, self.separator, self.width, &mut staged.cells);
+            }
+            if takes_whole_rows && failures < MAX_PLAIN_FAILURES {
+                let end = plain_rows(text, at, self.separator, &kinds, first_name, &mut staged);
+                failures = if end == at { failures + 1 } else { 0 };
+                at = end;
             }
             let end = read_record(text, at, self.separator, self.quoting, &mut fields)
                 .map_err(|(marked, problem)| block.place(marked, problem))?;
@@ -126,52 +140,4 @@ impl TableParser {
         }
         Ok(())
     }
-}
-
-/// Reads rows from `at` for as long as they are small plain integers, and returns where it stopped.
-fn integer_rows(bytes: &[u8], mut at: usize, separator: u8, width: usize, cells: &mut Vec<Cell>) -> usize {
-    let alternative = if separator == WHITE_SPACE { b'\t' } else { separator };
-    loop {
-        let (start, before) = (at, cells.len());
-        for remaining in (0..width).rev() {
-            let field = bytes[at..].first_chunk().and_then(leading_integer).and_then(|(cell, length, window)| {
-                let consumed = match (remaining, window[0]) {
-                    (0, b'\n') => 1,
-                    (0, b'\r') if window[1] == b'\n' => 2,
-                    (1.., next) if next == separator || next == alternative => 1,
-                    _ => return None,
-                };
-                Some((cell, length + consumed))
-            });
-            let Some((cell, length)) = field else {
-                cells.truncate(before);
-                return start;
-            };
-            cells.push(cell);
-            at += length;
-        }
-    }
-}
-
-/// The cell of the integer that `window` starts with, its length, and the two bytes after it.
-#[inline(always)]
-fn leading_integer(window: &[u8; 16]) -> Option<(Cell, usize, [u8; 2])> {
-    const ONES: u64 = 0x0101_0101_0101_0101;
-    let sign = usize::from(window[0] == b'-');
-    // Eight digits at a time: a byte is a digit if, less '0', it stays below 16 when 6 is added.
-    let word = u64::from_le_bytes(*window[sign..].first_chunk()?) ^ (ONES * 0x30);
-    let mut digits = (((word | word.wrapping_add(ONES * 6)) & (ONES * 0xf0)).trailing_zeros() / 8) as usize;
-    if digits == 0 || digits > 1 && window[sign] == b'0' {
-        return None;
-    }
-    let word = word << (64 - 8 * digits);
-    let word = (word.wrapping_mul(10) + (word >> 8)) & 0x00ff_00ff_00ff_00ff;
-    let word = (word.wrapping_mul(100) + (word >> 16)) & 0x0000_ffff_0000_ffff;
-    let mut value = ((word.wrapping_mul(10_000) + (word >> 32)) & 0xffff_ffff) as i64;
-    while (8..11).contains(&digits) && window[sign + digits].is_ascii_digit() {
-        value = 10 * value + i64::from(window[sign + digits] - b'0');
-        digits += 1;
-    }
-    let end = sign + digits;
-    Some((cell::from_integer(if sign == 1 { -value } else { value })?, end, [window[end], window[end + 1]]))
 }

@@ -16,12 +16,15 @@ pub const TUNINGS: [(&str, &str); 9] = [
         "dataflow rounds only, in tiny pages",
         r#"{"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"buffer_cells":10,"epoch_rounds":3}"#,
     ),
-    ("sequential rounds, handed back often", r#"{"thin_rows":2,"epoch_rounds":1,"stalled_rounds":1,"page_cells":16}"#),
+    (
+        "sequential rounds, handed back often",
+        r#"{"thin_rows":2,"epoch_rounds":1,"stalled_rounds":1,"page_cells":16,"dictionary_bytes":200,"wave_bytes":8}"#,
+    ),
     ("sequential rounds and early grounding", r#"{"thin_rows":1000,"epoch_rounds":1,"backlog_bytes":8}"#),
     ("grounding refused, so nested scopes", r#"{"ground_rows":0,"max_stalled_rounds":0}"#),
     (
         "everything spilled",
-        r#"{"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"backlog_bytes":8}"#,
+        r#"{"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8}"#,
     ),
     (
         "lookups wherever possible",

@@ -3,11 +3,11 @@
 //! A term is stored as the cells of its name and arguments, so equal parts are shared and a level is
 //! built or taken apart in constant time. Only to be ordered or printed is it written out.
 
-use super::cell::{self, Cell};
-use super::{Dictionary, Entries, Node, Staged};
+use super::Dictionary;
 use crate::base::compound::{self, Token, Tokens};
 use crate::base::value::ValueRef;
 use crate::base::{Error, MAX_TERM_DEPTH, Map, Number};
+use crate::rows::{Cell, Entries, Node, Staged, cell};
 
 /// Shared parts can make a term exponentially longer than what is stored.
 const MAX_WRITTEN_BYTES: usize = 256 << 20;
@@ -148,8 +148,8 @@ impl Dictionary {
         self.intern_stored(&nodes)
     }
 
-    fn push_node(&self, nodes: &mut Entries, depth: u32, cells: &[Cell]) {
-        if depth > MAX_TERM_DEPTH {
+    fn push_node(&self, nodes: &mut Entries, depth: Cell, cells: &[Cell]) {
+        if depth as usize > MAX_TERM_DEPTH as usize {
             let problem = "a term is deeper than the limit of a million; does a rule build terms without end?";
             self.store.control.abort(Error::input(problem));
         }

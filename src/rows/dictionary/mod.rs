@@ -1,0 +1,279 @@
+//! Cells for the values that do not fit inline: texts, decimals, large integers and compound terms.
+//!
+//! A value's hash picks its shard, and the shard numbers its entries after comparing their bytes,
+//! so cells are exact and agree everywhere. Each process holds only its own shards and asks its
+//! peers about the rest, a batch at a time. Beyond the dictionary's share of memory, the shards
+//! that were used longest ago go to disk.
+
+mod cache;
+mod record;
+mod request;
+mod segment;
+mod shard;
+mod terms;
+mod wave;
+
+use std::hash::BuildHasher;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::Receiver;
+use std::sync::{Arc, OnceLock};
+
+use foldhash::quality::FixedState;
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+pub use cache::ValueCache;
+use request::Request;
+use shard::Shard;
+pub use terms::Stored;
+pub use wave::Wave;
+
+use super::cell::{self, Cell, FIRST_NUMBERED};
+use super::store::{Holder, Reservation, Store};
+use super::{Entries, Staged};
+use crate::base::value::ValueRef;
+use crate::base::{Datum, Error, Fact};
+
+/// The same on any number of processes, so that cells outlive a change of that.
+pub const SHARDS: usize = 256;
+
+/// What a process asks of the one that has some shards.
+#[derive(Serialize, Deserialize)]
+pub enum Question {
+    /// Each request with its shard.
+    Intern(Vec<(usize, Request)>),
+    /// Those of a shard come together, and in order.
+    Resolve(Vec<Cell>),
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Answer {
+    /// For each request.
+    cells: Vec<Vec<Cell>>,
+    entries: Entries,
+}
+
+/// The dictionaries of the other processes.
+pub trait RemoteShards: Send + Sync {
+    fn ask(&self, process: usize, question: Question) -> Receiver<Answer>;
+}
+
+pub struct Dictionary {
+    /// Those of other processes stay empty.
+    shards: Vec<Mutex<(Shard, Reservation)>>,
+    /// For each shard, the clock when it last took entries, or 0 if it is all on disk.
+    last_used: Vec<AtomicUsize>,
+    clock: AtomicUsize,
+    /// Bytes that the shards may hold in memory.
+    budget: usize,
+    has_spilled: AtomicBool,
+    process: usize,
+    processes: usize,
+    remote: OnceLock<Box<dyn RemoteShards>>,
+    store: Arc<Store>,
+}
+
+#[inline]
+fn shard_of(entry: &[u8]) -> usize {
+    (FixedState::default().hash_one(entry) >> 32) as usize % SHARDS
+}
+
+/// The shard and position of an entry.
+fn locate(cell: Cell) -> (usize, usize) {
+    let number = (cell - FIRST_NUMBERED) as usize;
+    (number % SHARDS, number / SHARDS)
+}
+
+impl Dictionary {
+    pub fn new(store: &Arc<Store>, process: usize, processes: usize) -> Self {
+        let shard = || (Shard::default(), store.reserve(Holder::Dictionary, 0));
+        Self {
+            shards: (0..SHARDS).map(|_| Mutex::new(shard())).collect(),
+            last_used: (0..SHARDS).map(|_| AtomicUsize::new(0)).collect(),
+            clock: AtomicUsize::new(1),
+            budget: store.tuning.dictionary_bytes.unwrap_or((store.reservable() / 2).max(8 << 20)),
+            has_spilled: AtomicBool::new(false),
+            process,
+            processes,
+            remote: OnceLock::new(),
+            store: Arc::clone(store),
+        }
+    }
+
+    pub fn connect(&self, remote: Box<dyn RemoteShards>) {
+        self.remote.get_or_init(|| remote);
+    }
+
+    fn owner(&self, shard: usize) -> usize {
+        shard % self.processes
+    }
+
+    /// The answer of each process that has a question. This one works on its own while the others do.
+    fn ask_all(&self, mut questions: Vec<Option<Question>>) -> Vec<Answer> {
+        let own = questions[self.process].take();
+        let ask = |(process, question): (usize, Option<Question>)| {
+            question
+                .map(|question| self.remote.get().expect("a cluster's dictionary is connected").ask(process, question))
+        };
+        let awaited: Vec<Option<Receiver<Answer>>> = questions.into_iter().enumerate().map(ask).collect();
+        let own = own.map(|question| self.answer(question));
+        let receive = |answer: Option<Receiver<Answer>>| answer.map(|answer| self.store.control.receive(&answer));
+        let mut answers: Vec<Answer> = awaited.into_iter().map(|answer| receive(answer).unwrap_or_default()).collect();
+        answers[self.process] = own.unwrap_or_default();
+        answers
+    }
+
+    pub fn answer(&self, question: Question) -> Answer {
+        let mut answer = Answer::default();
+        match question {
+            Question::Intern(requests) => {
+                answer.cells = requests.iter().map(|(shard, request)| self.intern_locally(*shard, request)).collect();
+            }
+            Question::Resolve(cells) => {
+                for group in cells.chunk_by(|left, right| locate(*left).0 == locate(*right).0) {
+                    let positions = group.iter().map(|cell| locate(*cell).1);
+                    self.shards[locate(group[0]).0].lock().0.resolve(positions, &self.store, &mut answer.entries);
+                }
+            }
+        }
+        answer
+    }
+
+    fn intern_locally(&self, number: usize, request: &Request) -> Vec<Cell> {
+        let mut cells = Vec::with_capacity(request.bytes.len() / 8);
+        let mut locked = self.shards[number].lock();
+        let (shard, memory) = &mut *locked;
+        let room = (self.budget / 4).max(self.store.tuning.page_cells);
+        shard.intern(request, room, &self.store, |position| cells.push(self.cell_of(number, position)));
+        memory.resize(shard.heap_bytes());
+        self.last_used[number].store(self.clock.fetch_add(1, Relaxed), Relaxed);
+        drop(locked);
+        self.keep_to_budget();
+        cells
+    }
+
+    fn keep_to_budget(&self) {
+        while self.store.reserved_by(Holder::Dictionary) > self.budget {
+            let used = self.last_used.iter().map(|clock| clock.load(Relaxed)).zip(0..SHARDS);
+            let Some((_, oldest)) = used.filter(|(clock, _)| *clock > 0).min() else { return };
+            let (shard, memory) = &mut *self.shards[oldest].lock();
+            shard.freeze(&self.store);
+            memory.resize(0);
+            self.last_used[oldest].store(0, Relaxed);
+            self.has_spilled.store(true, Relaxed);
+        }
+    }
+
+    #[inline]
+    fn cell_of(&self, shard: usize, position: usize) -> Cell {
+        ((position * SHARDS + shard).try_into().ok().and_then(|number| FIRST_NUMBERED.checked_add(number)))
+            .unwrap_or_else(|| {
+                self.store.control.abort(Error::failed(
+                    "more than two billion distinct texts and large numbers; a build with `--features wide` takes them",
+                ))
+            })
+    }
+
+    /// The cells of each process's `requests`.
+    fn intern_requests(&self, requests: Vec<Vec<(usize, Request)>>) -> Vec<Vec<Vec<Cell>>> {
+        let questions = requests.into_iter().map(|own| (!own.is_empty()).then_some(Question::Intern(own)));
+        self.ask_all(questions.collect()).into_iter().map(|answer| answer.cells).collect()
+    }
+
+    /// For each process, those of its shards that some of the numbers `0..count` belong to, with the numbers.
+    fn by_shard(&self, count: usize, shard_of: impl Fn(usize) -> usize) -> Vec<Vec<(usize, Vec<usize>)>> {
+        let mut places = [usize::MAX; SHARDS];
+        let mut groups: Vec<Vec<(usize, Vec<usize>)>> = vec![Vec::new(); self.processes];
+        for index in 0..count {
+            let shard = shard_of(index);
+            let own = &mut groups[self.owner(shard)];
+            if places[shard] == usize::MAX {
+                places[shard] = own.len();
+                own.push((shard, Vec::with_capacity(1 + count / SHARDS)));
+            }
+            own[places[shard]].1.push(index);
+        }
+        groups
+    }
+
+    /// The cells of `entries`, which are taken as they stand. None may fit inline.
+    pub fn intern_stored(&self, entries: &Entries) -> Vec<Cell> {
+        let groups = self.by_shard(entries.len(), |index| shard_of(entries.encoded(index)));
+        let request = |(shard, indexes): &(usize, Vec<usize>)| {
+            let mut request = Request::default();
+            for index in indexes {
+                request.push(entries.encoded(*index));
+            }
+            (*shard, request)
+        };
+        let answers = self.intern_requests(groups.iter().map(|own| own.iter().map(request).collect()).collect());
+        let indexes = groups.iter().flatten().flat_map(|(_, indexes)| indexes);
+        let mut cells = vec![0; entries.len()];
+        for (index, cell) in indexes.zip(answers.into_iter().flatten().flatten()) {
+            cells[*index] = cell;
+        }
+        cells
+    }
+
+    /// The entries of `cells` as they are stored, in the same order. None may be inline.
+    pub fn resolve_stored(&self, cells: &[Cell]) -> Entries {
+        let mut groups = self.by_shard(cells.len(), |index| locate(cells[index]).0);
+        let mut places = vec![0; cells.len()];
+        let mut questions = Vec::new();
+        for own in &mut groups {
+            let mut asked = Vec::new();
+            for (_, indexes) in own {
+                indexes.sort_unstable_by_key(|index| cells[*index]);
+                for index in indexes {
+                    places[*index] = asked.len();
+                    asked.push(cells[*index]);
+                }
+            }
+            questions.push((!asked.is_empty()).then_some(Question::Resolve(asked)));
+        }
+        let answers = self.ask_all(questions);
+        let mut entries = Entries::default();
+        for (cell, place) in cells.iter().zip(places) {
+            entries.push_encoded(answers[self.owner(locate(*cell).0)].entries.encoded(place));
+        }
+        entries
+    }
+
+    pub fn cell(&self, value: ValueRef<'_>) -> Cell {
+        if let Some(cell) = cell::inline(value) {
+            return cell;
+        }
+        let mut entries = Entries::default();
+        entries.push(value);
+        self.intern(&entries)[0]
+    }
+
+    /// The cell of `value`, if it is inline or in this process's shards. Adds nothing but compound terms.
+    pub fn find(&self, value: ValueRef<'_>) -> Option<Cell> {
+        if let ValueRef::Compound(_) = value {
+            return Some(self.cell(value));
+        }
+        if let Some(cell) = cell::inline(value) {
+            return Some(cell);
+        }
+        let mut entries = Entries::default();
+        entries.push(value);
+        let mut request = Request::default();
+        request.push(entries.encoded(0));
+        let shard = shard_of(entries.encoded(0));
+        let position = self.shards[shard].lock().0.find(&request, &self.store)?;
+        Some(self.cell_of(shard, position))
+    }
+
+    pub fn row(&self, atom: &Fact) -> Vec<Cell> {
+        let mut staged = Staged::default();
+        staged.push_row(atom.arguments.iter().map(Datum::as_ref));
+        staged.into_cells(self)
+    }
+
+    pub fn values(&self, cells: &[Cell]) -> Vec<Datum> {
+        let mut cache = ValueCache::default();
+        cache.load(self, cells.iter().copied());
+        cells.iter().map(|cell| cache.get(*cell).to_datum()).collect()
+    }
+}

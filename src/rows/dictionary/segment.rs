@@ -1,0 +1,265 @@
+//! Consecutive entries of a shard with their hash table, in memory or on disk in the same layout.
+//!
+//! The table is open, unlike a library's, so that a batch can read the slots of all its lookups at
+//! once, and so that it can be searched on disk.
+
+use std::io;
+use std::ops::Range;
+
+use super::record::{Key, Record};
+use crate::rows::spill::{SpillFiles, Spilled};
+
+/// Records lie in chunks, which never move as the segment grows.
+const CHUNK: usize = 2048;
+const RECORD_BYTES: usize = size_of::<u128>();
+const SLOT_BYTES: usize = size_of::<u32>();
+
+/// Searches a table of `slots`, a power of two. A slot is 0, or one more than a position below some bits of its hash.
+///
+/// Gives the position for which `is_same` holds, or else the empty slot where the search ended.
+#[inline(always)]
+fn search(
+    slots: usize,
+    hash: u64,
+    mut slot_at: impl FnMut(usize) -> u32,
+    mut is_same: impl FnMut(usize) -> bool,
+) -> Result<usize, usize> {
+    let mask = slots - 1;
+    let mut at = home(slots, hash);
+    loop {
+        let slot = slot_at(at);
+        if slot == 0 {
+            return Err(at);
+        }
+        let position = (slot as usize & mask) - 1;
+        if (slot ^ hash as u32) as usize & !mask == 0 && is_same(position) {
+            return Ok(position);
+        }
+        at = (at + 1) & mask;
+    }
+}
+
+#[inline(always)]
+fn home(slots: usize, hash: u64) -> usize {
+    (hash >> 32) as usize & (slots - 1)
+}
+
+#[derive(Default)]
+pub struct Segment {
+    len: usize,
+    /// At most three quarters are in use.
+    slots: Vec<u32>,
+    chunks: Vec<Vec<u128>>,
+    long: Vec<u8>,
+}
+
+impl Segment {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        let records = if self.len < CHUNK { self.len } else { self.chunks.len() * CHUNK };
+        self.slots.len() * SLOT_BYTES + records * RECORD_BYTES + self.long.capacity()
+    }
+
+    #[inline]
+    pub fn record(&self, position: usize) -> Record {
+        Record(self.chunks[position / CHUNK][position % CHUNK])
+    }
+
+    #[inline]
+    pub fn long_rest(&self, record: Record) -> &[u8] {
+        if record.is_long() { &self.long[record.long_range()] } else { &[] }
+    }
+
+    #[inline(always)]
+    fn search(&self, key: &Key<'_>) -> Result<usize, usize> {
+        let is_same = |position: usize| {
+            let record = self.record(position);
+            record.without_offset() == key.record && (!record.is_long() || self.long_rest(record) == key.rest)
+        };
+        search(self.slots.len(), key.hash, |at| self.slots[at], is_same)
+    }
+
+    pub fn find(&self, key: &Key<'_>) -> Option<usize> {
+        self.slots.first()?;
+        self.search(key).ok()
+    }
+
+    /// Must come before `more` entries are interned.
+    pub fn make_room(&mut self, more: usize) {
+        let needed = (self.len + more) * 4 / 3 + 2;
+        if needed > self.slots.len() {
+            self.slots = vec![0; needed.next_power_of_two()];
+            for position in 0..self.len {
+                let hash = self.record(position).hash();
+                let (Ok(at) | Err(at)) = search(self.slots.len(), hash, |at| self.slots[at], |_| false);
+                self.fill(at, hash, position);
+            }
+        }
+    }
+
+    #[inline]
+    fn fill(&mut self, at: usize, hash: u64, position: usize) {
+        self.slots[at] = (hash as usize & !(self.slots.len() - 1) | (position + 1)) as u32;
+    }
+
+    /// Brings what the lookups of `keys` will read into the cache, with all the misses overlapping.
+    #[inline]
+    pub fn touch(&self, keys: &[Key<'_>]) {
+        let mask = self.slots.len() - 1;
+        let slots = || keys.iter().map(|key| (self.slots[home(self.slots.len(), key.hash)], key.hash as u32));
+        std::hint::black_box(slots().fold(0, |sum, (slot, _)| sum ^ slot));
+        if self.len > 0 {
+            // Without a branch, a slot of another hash leads to the first record.
+            let likely = slots().map(|(slot, hash)| ((slot ^ hash) as usize, slot as usize & mask));
+            let likely = likely.map(|(unlike, number)| number.saturating_sub(1) * usize::from(unlike <= mask));
+            std::hint::black_box(likely.fold(0, |sum, position| sum ^ self.record(position).0 as u32));
+        }
+    }
+
+    /// The position of `key`, which is added if it is new.
+    #[inline(always)]
+    pub fn intern(&mut self, key: &Key<'_>) -> usize {
+        self.search(key).unwrap_or_else(|at| {
+            let mut record = key.record;
+            if record.is_long() {
+                record = record.with_offset(self.long.len());
+                self.long.extend_from_slice(key.rest);
+            }
+            if self.len.is_multiple_of(CHUNK) {
+                self.chunks.push(Vec::with_capacity(self.len.min(CHUNK)));
+            }
+            self.chunks[self.len / CHUNK].push(record.0);
+            self.fill(at, key.hash, self.len);
+            self.len += 1;
+            self.len - 1
+        })
+    }
+
+    /// Adds the entries of `later`, none of which is here yet.
+    pub fn append(&mut self, later: &Self) {
+        self.make_room(later.len);
+        for record in (0..later.len).map(|position| later.record(position)) {
+            self.intern(&Key::new(record, later.long_rest(record)));
+        }
+    }
+
+    pub fn freeze(&self, files: &SpillFiles) -> io::Result<Frozen> {
+        let chunks: Vec<&[u8]> = self.chunks.iter().map(|chunk| bytemuck::cast_slice(chunk)).collect();
+        Ok(Frozen {
+            len: self.len,
+            slots: files.write(&[bytemuck::cast_slice(&self.slots)])?,
+            records: files.write(&chunks)?,
+            long: files.write(&[&self.long])?,
+        })
+    }
+}
+
+/// A segment on disk.
+pub struct Frozen {
+    pub len: usize,
+    slots: Spilled,
+    records: Spilled,
+    long: Spilled,
+}
+
+impl Frozen {
+    pub fn bytes(&self) -> usize {
+        self.slots.len() + self.records.len() + self.long.len()
+    }
+
+    pub fn thaw(&self) -> io::Result<Segment> {
+        let mut slots = vec![0; self.slots.len() / SLOT_BYTES];
+        self.slots.read_at(0, bytemuck::cast_slice_mut(&mut slots))?;
+        let mut chunks = Vec::new();
+        for start in (0..self.len).step_by(CHUNK) {
+            let mut chunk = vec![0; CHUNK];
+            chunk.truncate(self.len - start);
+            self.records.read_at(start * RECORD_BYTES, bytemuck::cast_slice_mut(&mut chunk))?;
+            chunks.push(chunk);
+        }
+        Ok(Segment { len: self.len, slots, chunks, long: self.long.read()? })
+    }
+
+    /// `on_error` must not return.
+    pub fn reader<'a>(&'a self, on_error: &'a dyn Fn(io::Error)) -> Reader<'a> {
+        let window = |file: &'a Spilled, least: usize| Window { file, least, on_error, start: 0, bytes: Vec::new() };
+        Reader { slots: window(&self.slots, 128), records: window(&self.records, 2048), long: window(&self.long, 2048) }
+    }
+}
+
+/// Reads single entries of a [`Frozen`] segment. Those that follow each other closely share a read.
+pub struct Reader<'a> {
+    slots: Window<'a>,
+    records: Window<'a>,
+    long: Window<'a>,
+}
+
+impl Reader<'_> {
+    pub fn record(&mut self, position: usize) -> Record {
+        Record(self.records.item(position))
+    }
+
+    pub fn long_rest(&mut self, record: Record) -> &[u8] {
+        if record.is_long() { self.long.get(record.long_range()) } else { &[] }
+    }
+
+    pub fn find(&mut self, key: &Key<'_>) -> Option<usize> {
+        let is_same = |position: usize| {
+            let record = Record(self.records.item(position));
+            record.without_offset() == key.record
+                && (!record.is_long() || self.long.get(record.long_range()) == key.rest)
+        };
+        search(self.slots.file.len() / SLOT_BYTES, key.hash, |at| self.slots.item(at), is_same).ok()
+    }
+}
+
+struct Window<'a> {
+    file: &'a Spilled,
+    /// The fewest bytes to read at a time.
+    least: usize,
+    on_error: &'a dyn Fn(io::Error),
+    start: usize,
+    bytes: Vec<u8>,
+}
+
+impl Window<'_> {
+    fn get(&mut self, range: Range<usize>) -> &[u8] {
+        if range.start < self.start || range.end > self.start + self.bytes.len() {
+            self.start = range.start;
+            self.bytes.resize(range.len().max(self.least).min(self.file.len() - range.start), 0);
+            self.file.read_at(self.start, &mut self.bytes).unwrap_or_else(self.on_error);
+        }
+        &self.bytes[range.start - self.start..range.end - self.start]
+    }
+
+    fn item<T: bytemuck::Pod>(&mut self, index: usize) -> T {
+        bytemuck::pod_read_unaligned(self.get(index * size_of::<T>()..(index + 1) * size_of::<T>()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn entries_whose_hashes_collide_stay_apart_in_memory_and_on_disk() {
+        let texts: Vec<String> = (0..200).map(|number| format!("{number:030}")).collect();
+        let model = Key::of_whole(texts[0].as_bytes());
+        let keys: Vec<Key<'_>> = texts.iter().map(|text| Key { rest: text.as_bytes(), ..model }).collect();
+        let mut segment = Segment::default();
+        for (position, key) in keys[..199].iter().enumerate().cycle().take(500) {
+            segment.make_room(1);
+            assert_eq!(segment.intern(key), position);
+        }
+        let frozen = segment.freeze(&SpillFiles::new(std::env::temp_dir())).unwrap();
+        let mut reader = frozen.reader(&|cause| panic!("{cause}"));
+        let thawed = frozen.thaw().unwrap();
+        for (position, key) in keys.iter().enumerate() {
+            let expected = Some(position).filter(|position| *position < 199);
+            assert_eq!([segment.find(key), reader.find(key), thawed.find(key)], [expected; 3]);
+        }
+    }
+}

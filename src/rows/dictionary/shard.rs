@@ -1,0 +1,141 @@
+//! One part of the dictionary: entries, numbered in the order that they came.
+//!
+//! The earlier ones may be on disk. They are searched there until that has cost as much as reading
+//! them back, so a few lookups never read a whole shard, and many lookups read it once.
+
+use super::record::{Key, Prefixes};
+use super::request::Request;
+use super::segment::{Frozen, Segment};
+use crate::rows::{Entries, Store};
+
+/// Lookups whose cache misses overlap.
+const BATCH: usize = 64;
+/// A lookup on disk costs about as much as reading and writing this many bytes in bulk.
+const BYTES_PER_LOOKUP: usize = 2048;
+
+#[derive(Default)]
+pub struct Shard {
+    prefixes: Prefixes,
+    frozen: Vec<Frozen>,
+    open: Segment,
+    /// The position of the first entry of `open`.
+    first_open: usize,
+    lookups_on_disk: usize,
+}
+
+impl Shard {
+    pub fn len(&self) -> usize {
+        self.first_open + self.open.len()
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.open.heap_bytes()
+    }
+
+    pub fn freeze(&mut self, store: &Store) {
+        let open = std::mem::take(&mut self.open);
+        if open.len() > 0 {
+            self.frozen.push(open.freeze(&store.files).unwrap_or_else(|cause| store.disk_failed(&cause)));
+            self.first_open += open.len();
+        }
+    }
+
+    /// Reads back as many of the latest segments as fit in `room`.
+    fn thaw_if_due(&mut self, room: usize, store: &Store) {
+        let mut bytes = self.heap_bytes();
+        let mut kept = self.frozen.len();
+        while kept > 0 && bytes + self.frozen[kept - 1].bytes() <= room {
+            kept -= 1;
+            bytes += self.frozen[kept].bytes();
+        }
+        if kept == self.frozen.len() || self.lookups_on_disk * BYTES_PER_LOOKUP < bytes {
+            return;
+        }
+        let thawed = self.frozen.drain(kept..).map(|frozen| frozen.thaw());
+        let mut thawed = thawed.map(|segment| segment.unwrap_or_else(|cause| store.disk_failed(&cause)));
+        let mut whole = thawed.next().unwrap_or_default();
+        for later in thawed.chain([std::mem::take(&mut self.open)]) {
+            whole.append(&later);
+        }
+        self.first_open = self.frozen.iter().map(|frozen| frozen.len).sum();
+        self.open = whole;
+        self.lookups_on_disk = 0;
+    }
+
+    fn find_frozen(&self, key: &Key<'_>, store: &Store) -> Option<usize> {
+        let mut first = 0;
+        for frozen in &self.frozen {
+            if let Some(position) = frozen.reader(&|cause| store.disk_failed(&cause)).find(key) {
+                return Some(first + position);
+            }
+            first += frozen.len;
+        }
+        None
+    }
+
+    /// The position of the one entry of `request`.
+    pub fn find(&self, request: &Request, store: &Store) -> Option<usize> {
+        let cut = request.entries().next()?;
+        let whole = [cut.prefix, cut.rest].concat();
+        let key = self.prefixes.find(cut.prefix).map_or(Key::of_whole(&whole), |prefix| Key::of_cut(prefix, cut));
+        self.open.find(&key).map(|position| self.first_open + position).or_else(|| self.find_frozen(&key, store))
+    }
+
+    /// Tells `found` the position of each entry of `request`, in order. The shard may take `room` in memory.
+    pub fn intern(&mut self, request: &Request, room: usize, store: &Store, mut found: impl FnMut(usize)) {
+        if !self.frozen.is_empty() {
+            self.lookups_on_disk += request.entries().count() * self.frozen.len();
+            self.thaw_if_due(room, store);
+        }
+        let mut batch = Vec::with_capacity(BATCH.min(request.bytes.len()));
+        let mut latest: (&[u8], Option<u8>) = (&[], Some(0));
+        for cut in request.entries() {
+            if !cut.prefix.is_empty() && !std::ptr::eq(cut.prefix, latest.0) {
+                latest = (cut.prefix, self.prefixes.number(cut.prefix));
+            }
+            let prefix = if cut.prefix.is_empty() { Some(0) } else { latest.1 };
+            if batch.len() == BATCH || prefix.is_none() {
+                self.intern_keys(&batch, store, &mut found);
+                batch.clear();
+            }
+            match prefix {
+                Some(prefix) => batch.push(Key::of_cut(prefix, cut)),
+                None => self.intern_keys(&[Key::of_whole(&[cut.prefix, cut.rest].concat())], store, &mut found),
+            }
+        }
+        self.intern_keys(&batch, store, &mut found);
+    }
+
+    fn intern_keys(&mut self, keys: &[Key<'_>], store: &Store, found: &mut impl FnMut(usize)) {
+        self.open.make_room(keys.len());
+        self.open.touch(keys);
+        for key in keys {
+            let earlier = if self.frozen.is_empty() { None } else { self.find_frozen(key, store) };
+            found(earlier.unwrap_or_else(|| self.first_open + self.open.intern(key)));
+        }
+    }
+
+    /// Appends the entries at the ascending `positions`.
+    pub fn resolve(&self, positions: impl Iterator<Item = usize>, store: &Store, out: &mut Entries) {
+        let mut positions = positions.peekable();
+        let on_error = |cause| store.disk_failed(&cause);
+        let mut first = 0;
+        for frozen in &self.frozen {
+            let mut reader = frozen.reader(&on_error);
+            while let Some(position) = positions.next_if(|position| *position < first + frozen.len) {
+                let record = reader.record(position - first);
+                out.push_with(|bytes| {
+                    self.prefixes.spell(record, bytes);
+                    bytes.extend_from_slice(reader.long_rest(record));
+                });
+            }
+            first += frozen.len;
+        }
+        for record in positions.map(|position| self.open.record(position - first)) {
+            out.push_with(|bytes| {
+                self.prefixes.spell(record, bytes);
+                bytes.extend_from_slice(self.open.long_rest(record));
+            });
+        }
+    }
+}
