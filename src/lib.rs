@@ -21,7 +21,7 @@
 //! ```
 
 #![warn(missing_docs)]
-#![cfg_attr(not(feature = "abomonation"), forbid(unsafe_code))]
+#![deny(unsafe_code)]
 
 // In the order of the pipeline. Each module uses only those before it.
 mod base;
@@ -37,6 +37,8 @@ mod cluster;
 mod input;
 
 mod dataflow;
+
+mod checkpoint;
 
 mod rewrite;
 

@@ -7,7 +7,7 @@ use petgraph::graphmap::DiGraphMap;
 use petgraph::visit::Dfs;
 
 use super::ir::{Goal, PredicateId, Role, Rule, Rules, Visibility};
-use crate::base::{Map, Set, Signature};
+use crate::base::{Diagnostic, Map, Set, Signature};
 
 /// Predicates that are evaluated together, and their rules.
 #[derive(Clone, Debug)]
@@ -53,6 +53,25 @@ impl Component {
     /// Whether one of its predicates has the table mode `min` or `max`.
     pub fn keeps_best(&self, rules: &Rules) -> bool {
         self.predicates.iter().any(|predicate| rules.predicates[*predicate].best.is_some())
+    }
+
+    /// A predicate whose undefined atoms the rules can pass on.
+    pub fn undefined_input(&self, has_undefined: impl Fn(PredicateId) -> bool) -> Option<PredicateId> {
+        let goals = self.rules.iter().flat_map(Rule::goals).filter(|goal| goal.visibility == Visibility::Plain);
+        goals.map(|goal| goal.pattern.predicate).find(|predicate| has_undefined(*predicate))
+    }
+
+    pub fn refuse_undefined_best(
+        &self,
+        rules: &Rules,
+        has_undefined: impl Fn(PredicateId) -> bool,
+    ) -> Result<(), Diagnostic> {
+        let Some(input) = self.undefined_input(has_undefined).filter(|_| self.keeps_best(rules)) else { return Ok(()) };
+        let source = &rules.predicates[input].signature;
+        let problem =
+            format!("the best values of {} depend on `{source}`, which can have undefined atoms", self.label(rules));
+        Err(Diagnostic::error(problem)
+            .hint("write `#true` or `#undefined` before the atom, to say which of its values count"))
     }
 
     /// The earlier predicates that this reads, perhaps with repeats.

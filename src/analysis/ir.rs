@@ -319,3 +319,10 @@ impl Rule {
         self.body.iter().filter_map(Literal::comparison)
     }
 }
+
+impl Best {
+    /// How a better value compares with a worse.
+    pub fn order(self) -> std::cmp::Ordering {
+        if self.function == Function::Min { std::cmp::Ordering::Less } else { std::cmp::Ordering::Greater }
+    }
+}

@@ -7,7 +7,8 @@ use crate::analysis::suggest::nearest;
 use crate::base::value::ValueRef;
 use crate::base::{Atom, Datum, Diagnostic, Error, Fact, Result, Signature, Truth, Value};
 use crate::dataflow::Effort;
-use crate::engine::batch::{ComponentReport, Extension, sizes};
+use crate::engine::ComponentReport;
+use crate::engine::batch::{Extension, sizes};
 use crate::output::{Format, Style, print};
 use crate::rows::{Cell, Cursor, cell, width_of};
 use crate::rows::{Decoder, Ordered};
@@ -21,6 +22,7 @@ pub struct Model {
     pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) components: Vec<ComponentReport>,
     pub(crate) efforts: Vec<Effort>,
+    pub(crate) is_resumed: bool,
     pub(crate) loading: Duration,
     pub(crate) reasoning: Duration,
 }
@@ -45,6 +47,7 @@ impl Model {
             warnings,
             components: Vec::new(),
             efforts: Vec::new(),
+            is_resumed: false,
             loading: Duration::ZERO,
             reasoning: Duration::ZERO,
         }

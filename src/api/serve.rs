@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use crate::analysis::ir::PredicateId;
 use crate::base::Result;
 use crate::dataflow::{Job, Worker};
-use crate::engine::History;
 use crate::engine::batch::{self, Extension};
 use crate::engine::live::{Edit, LiveDataflow};
+use crate::engine::{History, Journal};
 use crate::plan::Schedule;
 use crate::rows::{Cell, Run};
 
@@ -82,7 +82,8 @@ impl Server {
         let mut history = History::default();
         let own_job = std::mem::replace(&mut worker.job, Arc::clone(&evaluation.job));
         let kept_history = evaluation.keeps_history.then_some(&mut history);
-        let result = batch::evaluate(worker, &evaluation.schedule, bags, &evaluation.kept, kept_history);
+        let result =
+            batch::evaluate(worker, &evaluation.schedule, bags, &evaluation.kept, kept_history, Journal::default());
         worker.job = own_job;
         // One worker's error would leave the others waiting for it.
         let (share, _) = result.unwrap_or_else(|error| worker.job.control().abort(error));

@@ -11,16 +11,17 @@ use timely::communication::AllocatorBuilder;
 use super::balance::{count_facts, heavy_keys};
 use super::{Model, Options};
 use crate::analysis::ir::{PredicateId, Rules};
-use crate::analysis::link::undefined_predicates;
+use crate::analysis::link::{Wanted, undefined_predicates};
 use crate::analysis::{Checked, Linked, Selection};
 use crate::base::diagnostic::refuse;
-use crate::base::{Control, Diagnostic, Error, Fact, Map, Result, Severity, Signature, Truth, Tuning};
+use crate::base::{Control, Diagnostic, Error, Fact, Result, Severity, Signature, Truth, Tuning};
+use crate::checkpoint::{Checkpoints, Folder, Saver, Settings, Start};
 use crate::cluster::{self, Membership, Peers};
 use crate::dataflow::{Effort, Job, Partitioner, Worker, start_workers};
-use crate::engine::History;
-use crate::engine::batch::{self, Bags, ComponentReport, Extension};
+use crate::engine::batch::{self, Bags, Extension};
+use crate::engine::{ComponentReport, History, Journal};
 use crate::explain::{Cutoff, Explanation, explain};
-use crate::input::{Facts, Loader};
+use crate::input::{Facts, Loaded, Loader, data_files};
 use crate::plan::{Schedule, describe};
 use crate::rewrite::Circumstances;
 use crate::rows::Decoder;
@@ -35,6 +36,7 @@ pub struct Session {
     pub peers: Arc<Peers>,
     /// Whether each process of a cluster reads all the files that it has.
     pub local_inputs: bool,
+    pub checkpoint: Option<Settings>,
     pub program_memory: Reservation,
     budget: Budget,
     builders: Mutex<Vec<AllocatorBuilder>>,
@@ -48,6 +50,7 @@ pub struct Prepared {
     pub schedule: Arc<Schedule>,
     pub job: Arc<Job>,
     pub supplied: BTreeSet<(Signature, Truth)>,
+    checkpoints: Option<(Arc<Checkpoints>, Arc<Start>)>,
     /// For each local worker.
     bags: Vec<Mutex<Bags>>,
 }
@@ -98,6 +101,7 @@ impl Session {
             decoder: Decoder { store: Arc::clone(&store), dictionary, threads: workers },
             peers: Peers::alone(control),
             local_inputs: false,
+            checkpoint: None,
             program_memory: store.reserve(Holder::Program, 0),
             budget: limits.budget(workers),
             builders: Mutex::new(if seat.processes == 1 { local_workers(workers)? } else { Vec::new() }),
@@ -150,22 +154,17 @@ impl Session {
         selection: &Selection,
         purpose: Purpose<'_>,
     ) -> Result<Prepared> {
-        let Decoder { store, dictionary, threads } = &self.decoder;
+        let Decoder { store, threads, .. } = &self.decoder;
         for warning in program.warnings.iter().chain(&selection.warnings) {
             store.control.warn(warning.clone());
         }
-        let (wanted, options, peers) = (&selection.wanted(program), &self.options.reading, &self.peers);
-        let loaded = Loader {
-            program,
-            wanted,
-            options,
-            local_inputs: self.local_inputs,
-            threads: *threads,
-            peers,
-            store,
-            dictionary,
-        }
-        .load(facts)?;
+        let wanted = &selection.wanted(program);
+        let checkpoints = self.open_checkpoints(program, wanted, facts)?;
+        let resumed = checkpoints.as_ref().and_then(Checkpoints::start);
+        let loaded = match resumed {
+            Some(start) => Loaded { bags: vec![BTreeMap::new(); *threads], supplied: start.supplied.clone() },
+            None => self.load(program, wanted, facts)?,
+        };
         let linked = Linked::new(program, selection, &loaded.supplied, purpose == Purpose::Live)?;
         // Where facts may still come, only a name that looks like a slip is worth a warning.
         undefined_predicates(program, &linked, selection, &loaded.supplied, purpose != Purpose::Live)
@@ -177,18 +176,45 @@ impl Session {
             linked.inputs.iter().map(|(kind, id)| (*id, runs.remove(kind).unwrap_or_default())).collect()
         };
         let bags: Vec<Bags> = loaded.bags.into_iter().map(by_predicate).collect();
-        let sizes = count_facts(&bags, peers);
+        let sizes = resumed.map_or_else(|| count_facts(&bags, &self.peers), |start| start.sizes.clone());
         let explained = if let Purpose::Explaining(atom) = purpose { Some(atom) } else { None };
         let run = Circumstances { sizes: &sizes, explained, tuning: &store.tuning };
         let schedule = Arc::new(Schedule::new(&linked, self.options.strategy, &run));
-        let job = Arc::new(self.job(&schedule.rules, &bags, &sizes));
+        let constants = self.constants(&schedule.rules);
+        let heavy = match resumed {
+            Some(start) => start.heavy.clone(),
+            None => heavy_keys(&bags, &sizes, &schedule.rules, &constants, &store.tuning, &self.peers),
+        };
+        let start = Start { supplied: loaded.supplied.clone(), sizes, heavy: heavy.clone() };
         Ok(Prepared {
+            job: Arc::new(self.job(constants, heavy)),
+            checkpoints: checkpoints.map(|checkpoints| (Arc::new(checkpoints), Arc::new(start))),
             bags: bags.into_iter().map(Mutex::new).collect(),
             linked,
             schedule,
-            job,
             supplied: loaded.supplied,
         })
+    }
+
+    fn load(&self, program: &Checked, wanted: &Wanted, facts: &Facts) -> Result<Loaded> {
+        let Decoder { store, dictionary, threads } = &self.decoder;
+        let Self { options, peers, local_inputs, .. } = self;
+        let options = &options.reading;
+        Loader { program, wanted, options, local_inputs: *local_inputs, threads: *threads, peers, store, dictionary }
+            .load(facts)
+    }
+
+    fn open_checkpoints(&self, program: &Checked, wanted: &Wanted, facts: &Facts) -> Result<Option<Checkpoints>> {
+        let Some(settings) = &self.checkpoint else { return Ok(None) };
+        let inputs = data_files(program, wanted, facts, self.control())?;
+        Checkpoints::open(settings, &inputs, self.local_inputs, &self.decoder, &self.peers)
+    }
+
+    /// For when the results are out.
+    pub fn remove_checkpoint(&self) {
+        if let Some(settings) = &self.checkpoint {
+            Folder::within(&settings.directory).remove();
+        }
     }
 
     pub fn constants(&self, rules: &Rules) -> Vec<Cell> {
@@ -199,10 +225,8 @@ impl Session {
         constants.into_cells(&self.decoder.dictionary)
     }
 
-    fn job(&self, rules: &Rules, bags: &[Bags], sizes: &Map<PredicateId, usize>) -> Job {
+    fn job(&self, constants: Vec<Cell>, heavy: Vec<Cell>) -> Job {
         let Decoder { store, dictionary, threads } = self.decoder.clone();
-        let constants = self.constants(rules);
-        let heavy = heavy_keys(bags, sizes, rules, &constants, &store.tuning, &self.peers);
         // Plans rest on it, so it must be the same everywhere.
         let replica_cells = self.peers.all_gather(self.budget.replica_cells).into_iter().min().unwrap_or(0);
         Job {
@@ -252,8 +276,10 @@ impl Session {
         gathers: bool,
     ) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
         let schedule = Arc::clone(&prepared.schedule);
+        let checkpoints = prepared.checkpoints.clone();
         let results = self.run(prepared, move |worker, bags| {
-            let (mut extensions, reports) = batch::evaluate(worker, &schedule, bags, &kept, None)?;
+            let saver = checkpoints.clone().map(|(checkpoints, start)| Saver::new(worker, checkpoints, start));
+            let (mut extensions, reports) = batch::evaluate(worker, &schedule, bags, &kept, None, Journal::new(saver))?;
             if gathers && worker.job.processes > 1 {
                 let mut gathered = worker.gather(extensions.iter().flatten().flatten().cloned().collect()).into_iter();
                 extensions
@@ -276,7 +302,15 @@ impl Session {
         let (extensions, components) = self.evaluate(&mut prepared, kept, gathers)?;
         let (shown, reasoning) = (signatures.into_iter().zip(extensions).collect(), start.elapsed() - loading);
         let efforts = prepared.job.efforts.lock().clone();
-        Ok(Model { components, efforts, loading, reasoning, ..Model::of(shown, self.decoder.clone(), self.warnings()) })
+        let is_resumed = prepared.checkpoints.is_some_and(|(checkpoints, _)| checkpoints.start().is_some());
+        Ok(Model {
+            is_resumed,
+            components,
+            efforts,
+            loading,
+            reasoning,
+            ..Model::of(shown, self.decoder.clone(), self.warnings())
+        })
     }
 
     pub fn explain(&self, program: &Checked, facts: &Facts, atom: &Fact, cutoff: Cutoff) -> Result<Explanation> {
@@ -290,7 +324,7 @@ impl Session {
         let (schedule, wanted) = (Arc::clone(&prepared.schedule), kept.clone());
         let results = self.run(&mut prepared, move |worker, bags| {
             let mut history = History::default();
-            let (share, _) = batch::evaluate(worker, &schedule, bags, &wanted, Some(&mut history))?;
+            let (share, _) = batch::evaluate(worker, &schedule, bags, &wanted, Some(&mut history), Journal::default())?;
             Ok((share, history))
         });
         self.check_warnings()?;

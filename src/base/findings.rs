@@ -13,6 +13,7 @@ pub enum Topic {
     MixedOrder { rule: usize },
     Division { rule: usize, span: (usize, usize) },
     Column { file: usize, column: usize },
+    Checkpoint,
 }
 
 /// What an instance of `/` did. Only both together call for a warning, and different workers may see them.
@@ -59,6 +60,12 @@ impl Findings {
         for division in other.keeping_fractions {
             self.observe(division, Division::KeptFraction);
         }
+    }
+
+    /// Those that a resumed run repeats.
+    pub fn lasting(mut self) -> Self {
+        self.warnings.retain(|(topic, _)| *topic != Some(Topic::Checkpoint));
+        self
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = &Diagnostic> {

@@ -138,6 +138,10 @@ impl Inputs {
         facts
     }
 
+    pub fn named_facts(&self) -> String {
+        format!("{:?}", (&self.directories, &self.inputs))
+    }
+
     pub fn reads_stdin(&self) -> bool {
         self.programs.iter().chain(self.inputs.iter().map(|(_, path)| path)).any(|path| path.as_os_str() == "-")
     }

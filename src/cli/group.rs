@@ -1,7 +1,7 @@
 //! Starting a session: alone, as one process of a cluster, or as the first of a local group.
 
 use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
+use std::net::{IpAddr, SocketAddr, TcpListener};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
@@ -42,12 +42,15 @@ pub struct Cluster {
     /// Whether the links between processes are encrypted
     #[arg(long, value_enum, value_name = "WHEN", default_value_t)]
     encrypt: Encryption,
+    /// The address to listen on, such as 0.0.0.0, if it is not that of this process's line
+    #[arg(long, value_name = "ADDRESS[:PORT]", requires = "hosts", value_parser = parse_listen)]
+    listen: Option<(IpAddr, Option<u16>)>,
     /// How long to wait for the other processes
     #[arg(long, value_name = "TIME", default_value = "60s", value_parser = parse_duration)]
     connect_timeout: Duration,
     /// Read all the files on each process's own disk, and take their union
     #[arg(long)]
-    local_inputs: bool,
+    pub local_inputs: bool,
 }
 
 /// What a started process is told. It goes through a pipe, so the secret is on no command line.
@@ -94,6 +97,11 @@ fn listen() -> Result<(TcpListener, String)> {
     bound
         .map(|(address, listener)| (listener, address))
         .map_err(|cause| Error::failed(format!("cannot listen on loopback: {cause}")))
+}
+
+fn parse_listen(text: &str) -> std::result::Result<(IpAddr, Option<u16>), &'static str> {
+    let whole = text.parse().map(|address: SocketAddr| (address.ip(), Some(address.port())));
+    whole.or_else(|_| text.parse().map(|ip| (ip, None))).map_err(|_| "expected an address such as 0.0.0.0 or [::]:2101")
 }
 
 impl Cluster {
@@ -150,6 +158,16 @@ impl Cluster {
             place = Some((briefing.hosts, 0, Some(briefing.secret)));
         }
         let Some((hosts, process, secret)) = place else { return Ok((program, session, None)) };
+        if let Some((ip, port)) = self.listen {
+            let address = SocketAddr::new(ip, port.unwrap_or_else(|| hosts.port(process)));
+            if !ip.is_loopback() && secret.is_none() {
+                return Err(Error::usage(
+                    "--listen beyond loopback needs a secret: set TERTIUM_SECRET, or pass --secret-file",
+                ));
+            }
+            let bound = TcpListener::bind(address);
+            listener = Some(bound.map_err(|cause| Error::failed(format!("cannot listen on {address}: {cause}")))?);
+        }
         let membership = Membership {
             hosts,
             process,
@@ -189,7 +207,8 @@ impl Cluster {
         Ok(secret.map(|secret| secret.trim().to_owned()).filter(|secret| !secret.is_empty()))
     }
 
-    fn terms(
+    /// What the model depends on, apart from the facts.
+    pub fn terms(
         &self,
         program: &Program,
         options: &Options,

@@ -9,19 +9,22 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use clap::{Args, Parser};
+use clap::{Args, FromArgMatches};
 use parking_lot::Mutex;
 
+use super::Console;
 use super::console::written;
 use super::group::{Briefing, own_path, reap, send_line};
 use super::node::{FENCE, Orders};
-use super::{Cli, Console};
+use super::run::Run;
 use crate::base::text::printable;
 use crate::base::{Diagnostic, Error, Result};
 use crate::cluster::{Hosts, new_secret};
 
 /// How long the other processes get to report a failure themselves, and then to be gone.
 const GRACE: Duration = Duration::from_secs(5);
+/// How long a host gets to answer before it is taken for lost.
+const PROBE_TIME: Duration = Duration::from_secs(10);
 /// What ssh exits with when the connection itself fails.
 const SSH_FAILED: i32 = 255;
 
@@ -37,6 +40,9 @@ pub struct Launch {
     /// How often to run the job again after a node is lost
     #[arg(long, value_name = "N", default_value_t = 0)]
     retries: u32,
+    /// A host to take the place of one that is lost
+    #[arg(long = "spare", value_name = "HOST:PORT", value_parser = parse_spare)]
+    spares: Vec<String>,
     /// The ssh command, with any options of its own
     #[arg(long, value_name = "COMMAND", default_value = "ssh")]
     ssh: String,
@@ -56,20 +62,10 @@ struct Ending {
 
 impl Launch {
     pub fn execute(self, console: &Console) -> Result<u8> {
-        let hosts = Hosts::read(&self.hosts)?;
-        match Cli::try_parse_from([OsString::from("tertium")].iter().chain(&self.command))
-            .unwrap_or_else(|error| error.exit())
-            .command
-        {
-            super::Command::Run(run) if run.cluster.is_given() => {
-                return Err(Error::usage("launch sets the hosts, the process and the secret itself"));
-            }
-            super::Command::Run(run) if run.inputs.reads_stdin() => {
-                return Err(Error::usage("the hosts cannot read this standard input: use files"));
-            }
-            super::Command::Run(_) => {}
-            _ => return Err(Error::usage("launch starts `run`, as in `tertium launch --hosts FILE -- run PROGRAM`")),
-        }
+        let mut hosts = Hosts::read(&self.hosts)?;
+        let run = self.run()?;
+        let may_shrink = run.checkpoint.is_some() && !run.cluster.local_inputs;
+        let mut spares = Hosts(self.spares.clone());
         let children: Arc<Mutex<Vec<Child>>> = Arc::default();
         let shared = Arc::clone(&children);
         console.at_exit(move |_| hang_up(&mut shared.lock()));
@@ -93,8 +89,65 @@ impl Launch {
                 self.retries
             )));
             thread::sleep(Duration::from_secs(1 << attempt.min(4)));
+            if may_shrink || !self.spares.is_empty() {
+                hosts = self.replace_lost(hosts, &mut spares, may_shrink, console)?;
+            }
         }
         unreachable!("the retries run out")
+    }
+
+    fn run(&self) -> Result<Run> {
+        let (name, rest) = self.command.split_first().expect("clap requires a command");
+        if name != "run" {
+            return Err(Error::usage("launch starts `run`, as in `tertium launch --hosts FILE -- run PROGRAM`"));
+        }
+        let matches = Run::augment_args(clap::Command::new("tertium run").no_binary_name(true)).get_matches_from(rest);
+        let run = Run::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        if run.cluster.is_given() {
+            return Err(Error::usage("launch sets the hosts, the process and the secret itself"));
+        }
+        if run.inputs.reads_stdin() {
+            return Err(Error::usage("the hosts cannot read this standard input: use files"));
+        }
+        if run.cluster.local_inputs && !self.spares.is_empty() {
+            return Err(Error::usage("with --local-inputs a spare host would lack the facts of the lost one"));
+        }
+        Ok(run)
+    }
+
+    /// Which of `hosts` can be reached now.
+    fn probe(&self, hosts: &Hosts) -> Result<Vec<bool>> {
+        let probes = (0..hosts.len()).map(|process| self.connect(hosts.host(process), None));
+        let mut probes: Vec<Child> = probes.collect::<Result<_>>()?;
+        // Without orders a node ends at once.
+        for probe in &mut probes {
+            probe.stdin = None;
+        }
+        reap(&mut probes, PROBE_TIME);
+        Ok(probes.iter_mut().map(|probe| probe.wait().is_ok_and(|status| status.code() == Some(3))).collect())
+    }
+
+    fn replace_lost(&self, hosts: Hosts, spares: &mut Hosts, may_shrink: bool, console: &Console) -> Result<Hosts> {
+        let mut reached = self.probe(&Hosts([&hosts.0[..], &spares.0].concat()))?.into_iter();
+        let members: Vec<(String, bool)> = hosts.0.into_iter().zip(&mut reached).collect();
+        let mut ready: Vec<String> =
+            spares.0.iter().zip(reached).filter_map(|(spare, is_up)| is_up.then(|| spare.clone())).collect();
+        ready.reverse();
+        let may_shrink = may_shrink && members.iter().any(|(_, is_up)| *is_up);
+        let mut next = Vec::new();
+        for (address, is_up) in members {
+            let note = |text: &str| console.show(&Diagnostic::note(format!("{address} cannot be reached; {text}")));
+            match ready.pop_if(|_| !is_up) {
+                Some(spare) => {
+                    note(&format!("{spare} takes its place"));
+                    spares.0.retain(|other| *other != spare);
+                    next.push(spare);
+                }
+                None if !is_up && may_shrink => note("going on without it"),
+                None => next.push(address),
+            }
+        }
+        Ok(Hosts(next))
     }
 
     fn attempt(&self, hosts: &Hosts, output: &File, children: &Mutex<Vec<Child>>, console: &Console) -> Result<Ending> {
@@ -179,6 +232,10 @@ impl Launch {
             .and_then(|output| command.stdin(Stdio::piped()).stdout(output).stderr(Stdio::piped()).spawn());
         spawned.map_err(|cause| Error::failed(format!("cannot start {}: {cause}", ssh[0])))
     }
+}
+
+fn parse_spare(text: &str) -> std::result::Result<String, &'static str> {
+    if Hosts::is_address(text) { Ok(text.to_owned()) } else { Err("expected `host:port`") }
 }
 
 /// A leading `~/` or `~user/` stays unquoted, for the remote shell to expand.

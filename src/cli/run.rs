@@ -9,14 +9,15 @@ use clap::Args;
 use serde::{Deserialize, Serialize};
 
 use super::Console;
-use super::arguments::{Inputs, Shown};
+use super::arguments::{Inputs, Shown, parse_duration};
 use super::console::{print, written};
 use super::group::{Children, Cluster};
 use super::overwrite::ReadFiles;
 use super::relations::Relations;
 use crate::analysis::{Checked, Selection};
-use crate::api::{Model, Session};
+use crate::api::{Model, Program, Session};
 use crate::base::{Error, Result, Truth};
+use crate::checkpoint::Settings;
 use crate::dataflow::Effort;
 use crate::input::data_files;
 use crate::output::{Format, ResultNames, Staging, Style, write_directory};
@@ -45,6 +46,12 @@ pub struct Run {
     /// Write times, memory and sizes to this file, as JSON
     #[arg(long, value_name = "FILE")]
     stats: Option<PathBuf>,
+    /// Save progress in this directory, from which the same command resumes
+    #[arg(long, value_name = "DIR")]
+    pub checkpoint: Option<PathBuf>,
+    /// How often progress is saved [default: 1m]
+    #[arg(long, value_name = "TIME", requires = "checkpoint", value_parser = parse_duration)]
+    checkpoint_every: Option<Duration>,
     #[command(flatten)]
     pub inputs: Inputs,
     #[command(flatten)]
@@ -59,14 +66,39 @@ impl Run {
             ("command", "run".to_owned()),
             ("options --show and --query", format!("{:?}", self.shown)),
             ("options --count, -D, --format and --spreadsheet", output),
+            ("option --checkpoint", self.checkpoint.is_some().to_string()),
         ];
-        let (program, session, children) = self.cluster.start(&self.inputs, console, terms)?;
-        let selection = self.shown.selection(&program)?;
+        let (program, mut session, children) = self.cluster.start(&self.inputs, console, terms)?;
+        session.checkpoint = self.checkpoint_settings(&program, &session);
+        self.compute(&program, &session, children, style, console)?;
+        session.remove_checkpoint();
+        Ok(())
+    }
+
+    fn checkpoint_settings(&self, program: &Program, session: &Session) -> Option<Settings> {
+        let directory = self.checkpoint.clone()?;
+        let named = vec![
+            ("options --show and --query", format!("{:?}", self.shown)),
+            ("options -F and -i", self.inputs.named_facts()),
+        ];
+        let key = self.cluster.terms(program, &session.options, &self.inputs.syntax().defines, named);
+        Some(Settings { directory, interval: self.checkpoint_every.unwrap_or(Duration::from_secs(60)), key })
+    }
+
+    fn compute(
+        &self,
+        program: &Program,
+        session: &Session,
+        children: Option<Children>,
+        style: Style,
+        console: &Console,
+    ) -> Result<()> {
+        let selection = self.shown.selection(program)?;
         let directory = self.output.as_deref().unwrap_or(Path::new("."));
         let is_native = self.count || self.format.is_some() || self.spreadsheet || selection.query.is_some();
         if let Some(relations) = Relations::new(&program.checked, &selection, directory).filter(|_| !is_native) {
             let printed =
-                session.guard(|| self.write_relations(&relations, &program.checked, &selection, &session, console))?;
+                session.guard(|| self.write_relations(&relations, &program.checked, &selection, session, console))?;
             children.map_or(Ok(()), Children::wait)?;
             return written(io::stdout().write_all(&printed)).map(drop);
         }
@@ -78,13 +110,13 @@ impl Run {
                 format: style.format,
                 files: Vec::new(),
             };
-            self.protect_inputs(&program.checked, &selection, &session, &names)?;
+            self.protect_inputs(&program.checked, &selection, session, &names)?;
             let staging = self.output.as_deref().map(|directory| stage(directory, console)).transpose()?;
             stats.map(check_writable).transpose()?;
             let prints_atoms = !self.count && staging.is_none() && !is_ground(&selection);
             let model = session.solve(&program.checked, &self.inputs.facts(), &selection, prints_atoms)?;
 
-            let (start, counts) = (Instant::now(), total_counts(&model, &session));
+            let (start, counts) = (Instant::now(), total_counts(&model, session));
             console.control.set_activity("writing the model".to_owned());
             let staged = staging
                 .as_ref()
@@ -96,7 +128,7 @@ impl Run {
                 let mut out = io::BufWriter::new(io::stdout());
                 written(model.print(style, &mut out)?.and_then(|()| out.flush()))?;
             }
-            write_stats(stats, report(&model, &session, start.elapsed()))?;
+            write_stats(stats, report(&model, session, start.elapsed()))?;
             match staging.zip(staged) {
                 Some((staging, files)) => staging.publish(files, &names, &session.peers)?,
                 None => session.peers.finish(),
@@ -247,6 +279,7 @@ fn report(model: &Model, session: &Session, writing: Duration) -> String {
             "writing": writing.as_secs_f64(),
         },
         "peak_memory_bytes": processes.iter().map(|process| process.peak_memory_bytes).max(),
+        "resumed": model.is_resumed,
         "workers": model.decoder.threads,
         "processes": processes,
         "components": model.components,

@@ -19,10 +19,10 @@ impl Hosts {
         let mut addresses: Vec<String> = Vec::new();
         for (number, line) in source.text.lines().enumerate() {
             let address = line.split('#').next().unwrap_or_default().trim();
-            let problem = match address.rsplit_once(':') {
-                _ if address.is_empty() => continue,
+            let problem = match address {
+                "" => continue,
                 _ if addresses.iter().any(|other| other == address) => "this address is listed twice",
-                Some((host, port)) if is_host(host) && port.parse::<u16>().is_ok_and(|port| port > 0) => {
+                _ if Self::is_address(address) => {
                     addresses.push(address.to_owned());
                     continue;
                 }
@@ -35,6 +35,16 @@ impl Hosts {
             return Err(Error::usage(format!("{} lists no host", source.name)));
         }
         Ok(Self(addresses))
+    }
+
+    pub fn is_address(written: &str) -> bool {
+        written
+            .rsplit_once(':')
+            .is_some_and(|(host, port)| is_host(host) && port.parse::<u16>().is_ok_and(|port| port > 0))
+    }
+
+    pub fn port(&self, process: usize) -> u16 {
+        self.0[process].rsplit_once(':').and_then(|(_, port)| port.parse().ok()).unwrap_or_default()
     }
 
     pub fn len(&self) -> usize {

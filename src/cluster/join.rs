@@ -75,10 +75,13 @@ pub fn join(
             Diagnostic::note("the secret is short: whoever records a handshake may guess it, and then join a run");
         store.control.warn(note.hint("make one with `head -c 32 /dev/urandom | base64`"));
     }
-    let listener = listener.map_or_else(|| TcpListener::bind(&hosts.listening_addresses(process)?[..]), Ok);
-    let listener = listener.and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
+    let listener = listener.map_or_else(|| listen(&hosts, process, timeout, &store.control), Ok);
     let listener =
-        listener.map_err(|cause| Error::failed(format!("cannot listen on {}: {cause}", hosts.0[process])))?;
+        listener.and_then(|listener| listener.set_nonblocking(true).map(|()| listener)).map_err(|cause| {
+            let is_elsewhere = cause.kind() == io::ErrorKind::AddrNotAvailable;
+            let advice = if is_elsewhere { "; if that address is forwarded to this host, pass --listen" } else { "" };
+            Error::failed(format!("cannot listen on {}: {cause}{advice}", hosts.0[process]))
+        })?;
     let fixed = [
         ("build", env!("TERTIUM_BUILD").to_owned()),
         (PROCESS_COUNT, hosts.len().to_string()),
@@ -108,6 +111,17 @@ pub fn join(
     // The control links say when the run is over. Joining timely's threads could only hang.
     std::mem::forget(guard);
     Ok((peers, builders.into_iter().map(AllocatorBuilder::Tcp).collect()))
+}
+
+/// A scheduler may publish a host's name only after its process has started.
+fn listen(hosts: &Hosts, process: usize, timeout: Duration, control: &Control) -> io::Result<TcpListener> {
+    let start = Instant::now();
+    control.set_activity(format!("waiting for the name {} to resolve", hosts.host(process)));
+    while hosts.resolve(process).is_err() && start.elapsed() < timeout {
+        control.check();
+        thread::sleep(Duration::from_millis(250));
+    }
+    TcpListener::bind(&hosts.listening_addresses(process)?[..])
 }
 
 fn connect(

@@ -4,6 +4,7 @@
 //! workers in [`Parcel`]s. Rows either have no time, in sets that only grow, or are [`updates`].
 
 #[cfg(feature = "abomonation")]
+#[allow(unsafe_code)]
 mod abomonated;
 mod indexes;
 mod operators;

@@ -12,8 +12,8 @@ use timely::dataflow::operators::{Concatenate, ConnectLoop, Feedback, Operator};
 use super::stage::{Feed, Growing, Stage};
 use super::{Job, Order, Parcel, Parcels, Replica, Route, Step, Worker};
 use crate::dataflow::traces::{arrange_set, runs_of};
-use crate::rows::Run;
 use crate::rows::merge::union;
+use crate::rows::{Judge, Run};
 
 /// A plan with the rows that it reads.
 pub struct Pipeline {
@@ -38,6 +38,8 @@ pub enum Sink {
     Bag,
     /// Arranges the rows that are not among these.
     Set(Vec<Run>),
+    /// Arranges the rows that are better than these, and than those of earlier rounds.
+    Best(Vec<Run>, Judge),
 }
 
 /// This worker's share of what a sink received.
@@ -70,9 +72,14 @@ pub fn run(
             pipelines.iter().map(|pipeline| (pipeline.sink, Vec::new())).collect();
         let mut handles = BTreeMap::new();
         for (number, sink) in sinks.into_iter().enumerate() {
-            if let (Sink::Set(known), true) = (sink, outputs.contains_key(&number)) {
+            let (known, judge) = match sink {
+                Sink::Bag => continue,
+                Sink::Set(known) => (known, None),
+                Sink::Best(known, judge) => (known, Some(judge)),
+            };
+            if outputs.contains_key(&number) {
                 let (handle, candidates) = scope.feedback(1);
-                let set = arrange_set(candidates, Some(known));
+                let set = arrange_set(candidates, Some(known), judge);
                 builder.sets.insert(number, (new_rows(&set, rounds, Rc::clone(&collected[number])), set));
                 handles.insert(number, handle);
             }
@@ -175,7 +182,7 @@ impl<'scope> Builder<'scope> {
         if !self.indexes.contains_key(&key) {
             let rows = Feed::Local(Vec::new(), Some(new_rows(set, u32::MAX, Rc::default())));
             let reordered = self.stages(rows, vec![(Step::picking(key.1.len(), key.1.clone()), Probed::default())]);
-            self.indexes.insert(key.clone(), arrange_set(reordered, None));
+            self.indexes.insert(key.clone(), arrange_set(reordered, None, None));
         }
         self.indexes.get(&key).cloned()
     }

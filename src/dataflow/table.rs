@@ -30,6 +30,19 @@ pub struct Part {
 }
 
 impl Part {
+    /// Rows on all workers.
+    pub fn len(&self) -> usize {
+        self.rows
+    }
+
+    /// This worker's share of the bag, which has no order, or of each index.
+    pub fn forms(&self) -> Vec<(Option<Order>, Run)> {
+        let bag = self.bag.borrow().clone().map(|bag| (None, bag));
+        bag.into_iter()
+            .chain(self.indexes.borrow().iter().map(|(order, run)| (Some(order.clone()), run.clone())))
+            .collect()
+    }
+
     pub fn index(&self, order: &[usize]) -> Option<Run> {
         self.indexes.borrow().iter().find(|(other, _)| other == order).map(|(_, run)| run.clone())
     }

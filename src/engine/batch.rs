@@ -5,13 +5,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use serde::Serialize;
-
 use super::aggregate::Aggregator;
 use super::alternating::{Alternation, alternate};
 use super::nested;
 use super::relation::Relation;
-use super::{History, constraints, naive};
+use super::{ComponentReport, History, Journal, constraints, naive};
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::{Map, Result};
@@ -38,16 +36,6 @@ pub fn combine(shares: Vec<Vec<Extension>>) -> Vec<Extension> {
         whole
     };
     shares.into_iter().rev().reduce(add).unwrap_or_default()
-}
-
-#[derive(Clone, Debug, Serialize)]
-pub struct ComponentReport {
-    pub predicates: String,
-    pub strategy: &'static str,
-    pub rounds: u64,
-    pub r#true: usize,
-    pub undefined: usize,
-    pub seconds: f64,
 }
 
 /// Every predicate's relation before any rule has been evaluated.
@@ -89,9 +77,14 @@ pub fn evaluate(
     bags: Bags,
     kept: &[PredicateId],
     mut history: Option<&mut History>,
+    mut journal: Journal,
 ) -> Result<(Vec<Extension>, Vec<ComponentReport>)> {
     let Schedule { rules, components, .. } = schedule;
-    let mut relations = initial_relations(worker, rules, bags);
+    let mut relations = journal.restore(worker, rules.predicates.len()).unwrap_or_else(|| {
+        let loaded = initial_relations(worker, rules, bags);
+        journal.save(worker, &loaded, None);
+        loaded
+    });
     let mut last_use: Map<PredicateId, usize> = Map::default();
     for (number, (component, _)) in components.iter().enumerate() {
         last_use.extend(
@@ -100,8 +93,7 @@ pub fn evaluate(
     }
     last_use.extend(kept.iter().map(|kept| (*kept, usize::MAX)));
 
-    let mut reports = Vec::new();
-    for (number, (component, form)) in components.iter().enumerate() {
+    for (number, (component, form)) in components.iter().enumerate().skip(journal.reports.len()) {
         let (start, predicates) = (Instant::now(), component.label(rules));
         if worker.local_index() == 0 {
             worker.job.control().set_activity(format!(
@@ -112,7 +104,7 @@ pub fn evaluate(
             worker.job.control().round.store(0, Relaxed);
         }
         let (form, rounds) =
-            evaluate_component(worker, rules, component, *form, &mut relations, history.as_deref_mut())?;
+            evaluate_component(worker, rules, component, *form, &mut relations, history.as_deref_mut(), &mut journal)?;
         for predicate in
             component.predicates.iter().filter(|own| matches!(rules.predicates[**own].role, Role::Constraint(_)))
         {
@@ -122,9 +114,9 @@ pub fn evaluate(
         }
         let own = || component.predicates.iter().map(|predicate| &relations[*predicate]);
         let (r#true, undefined) = (own().map(|own| own.known.len()).sum(), own().map(|own| own.open.len()).sum());
-        reports.push(ComponentReport {
+        journal.reports.push(ComponentReport {
             predicates,
-            strategy: form.name(),
+            strategy: form.name().to_owned(),
             rounds,
             r#true,
             undefined,
@@ -137,10 +129,12 @@ pub fn evaluate(
         {
             relations[*done] = Relation::certain(Table::empty(rules.predicates[*done].width));
         }
+        journal.interrupted = None;
+        journal.save_if_due(worker, &relations, None);
     }
     build_plain_indexes(worker, kept.iter().flat_map(|kept| [&relations[*kept].known, &relations[*kept].open]));
     let extension = |kept: &PredicateId| [relations[*kept].known.plain_runs(), relations[*kept].open.plain_runs()];
-    Ok((kept.iter().map(extension).collect(), reports))
+    Ok((kept.iter().map(extension).collect(), journal.reports))
 }
 
 /// Returns the form that finished the component, and its rounds.
@@ -151,6 +145,7 @@ fn evaluate_component(
     form: Form,
     relations: &mut [Relation],
     history: Option<&mut History>,
+    journal: &mut Journal,
 ) -> Result<(Form, u64)> {
     let first = &rules.predicates[component.predicates[0]];
     Ok(match (&first.role, form) {
@@ -164,8 +159,9 @@ fn evaluate_component(
         (_, Form::Naive) => (form, naive::evaluate(worker, component, relations)),
         (_, Form::Nested) => (form, nested::evaluate(worker, rules, component, relations)),
         _ => {
-            let history = history.filter(|_| form != Form::SinglePass);
-            let mut alternation = Alternation::new(component, relations, history);
+            component.refuse_undefined_best(rules, |input| !relations[input].open.is_empty())?;
+            let history = history.filter(|_| form != Form::SinglePass && !component.keeps_best(rules));
+            let mut alternation = Alternation::new(rules, component, relations, history, journal);
             match alternate(worker, &mut alternation, form) {
                 Some(form) => (form, alternation.rounds),
                 None => (Form::Nested, nested::evaluate(worker, rules, component, relations)),

@@ -9,6 +9,7 @@ mod alternating;
 pub mod batch;
 mod constraints;
 mod history;
+mod journal;
 pub mod live;
 mod monotone;
 mod naive;
@@ -18,4 +19,5 @@ mod solver;
 mod tally;
 
 pub use history::History;
+pub use journal::{ComponentReport, Journal};
 pub use solver::GroundProgram;

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::monotone::{Clause, Fixpoint, Source, Target};
+use super::monotone::{Clause, Course, Fixpoint, Source, Target};
 use super::relation::{Bound, Relation};
 use crate::analysis::Component;
 use crate::analysis::ir::{Goal, Rule};
@@ -50,7 +50,8 @@ fn least_fixpoint(
         .filter(is_usable)
         .filter_map(|rule| Some(Clause::new(rule, component.position(rule.head.predicate)?, source)));
     let (steps, seeds) = clauses.partition(|clause| clause.goals.iter().any(|goal| goal.source.growing.is_some()));
-    let target =
-        |predicate: &usize| Target { known: Table::empty(relations[*predicate].known.width), may_be_bag: false };
-    Fixpoint { targets: component.predicates.iter().map(target).collect(), seeds, steps }.solve(worker).0
+    let target = |predicate: &usize| Target::empty(relations[*predicate].known.width);
+    Fixpoint { targets: component.predicates.iter().map(target).collect(), seeds, steps }
+        .solve(worker, Course::default())
+        .0
 }

@@ -17,5 +17,5 @@ mod task;
 pub use discover::data_files;
 pub use facts::{DecimalMark, FactSource, Facts, Header, Quoting, ReadOptions, RowWriter};
 pub use formats::NULLARY_COLUMN;
-pub use load::Loader;
+pub use load::{Loaded, Loader};
 pub use table::header::is_header_word;

@@ -70,8 +70,8 @@ impl Schedule {
         }
         let form = |component: &Component| match strategy {
             _ if matches!(rules.predicates[component.predicates[0]].role, Role::Aggregate(_)) => Form::Aggregate,
-            // Only this form can take a row back when a better one comes.
-            _ if component.keeps_best(&rules) => Form::Nested,
+            // The baseline has no way to drop a row when a better one comes.
+            Strategy::Naive if component.keeps_best(&rules) => Form::Nested,
             Strategy::Naive => Form::Naive,
             Strategy::Nested => Form::Nested,
             Strategy::Auto if most_joins(component) >= run.tuning.wide_joins => Form::Nested,

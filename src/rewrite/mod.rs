@@ -1,5 +1,6 @@
 //! Passes that change the rules and leave the model of the shown predicates as it is.
 
+mod best_last;
 mod conditions;
 mod demand;
 mod each_rule;
@@ -31,6 +32,7 @@ pub struct Rewritten {
 pub fn normalise(linked: &Linked) -> Rewritten {
     let mut rules = linked.rules.clone();
     equalities::substitute_equalities(&mut rules);
+    best_last::move_best_last(&mut rules);
     ensure_starts(&mut rules);
     Rewritten { rules, notes: Vec::new() }
 }
@@ -48,6 +50,7 @@ pub fn optimise(linked: &Linked, run: &Circumstances<'_>) -> Rewritten {
         notes.extend(transitivity::linearise(&mut rules, &roots));
         notes.extend(demand::restrict(&mut rules, &roots, run.sizes, run.tuning));
     }
+    best_last::move_best_last(&mut rules);
     conditions::extract_conditions(&mut rules, &roots);
     notes.extend(keys::store_computed_keys(&mut rules, &roots));
     ensure_starts(&mut rules);

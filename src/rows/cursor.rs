@@ -144,7 +144,12 @@ impl Cursor {
         let (key, left_width, width) = (fixed::<K>(shape.key), shape.left_width, self.width);
         let mut l = 0;
         while l < left.len() && self.seek_page(&left[l..l + key]) {
-            let (right, mut r, mut goes_on) = (self.loaded(), self.at, true);
+            let right = self.loaded();
+            let mut r = self.at;
+            let mut goes_on = true;
+            if K == 1 {
+                (l, r, goes_on) = join_densely(left, l, right, r, width, shape, &mut sink);
+            }
             while goes_on && l < left.len() && r < right.len() {
                 let (left_row, right_row) = (&left[l..], &right[r..]);
                 match compare::<K>(left_row, right_row, key) {
@@ -214,6 +219,10 @@ impl Cursor {
                 l = end;
                 continue;
             }
+            if K == 1 && keep_unmarked(&left[l..end], left_width, &right[r..], width, out) {
+                l = end;
+                continue;
+            }
             let is_sparse = gap > 8;
             let skipped = gallop(left, l, left_width, |row| precedes::<K>(row, &right[r..], key, false));
             out.extend_from_slice(&left[l..skipped]);
@@ -237,6 +246,67 @@ impl Cursor {
         }
         out.extend_from_slice(&left[l..]);
     }
+}
+
+/// Joins on one cell through a table of where each key starts, while the keys are close together. A search
+/// would mispredict at every row. It stops before the last key of `right`, which may go on in the next page.
+///
+/// Returns the new `l` and `r`, and whether `sink` wants more.
+#[inline(always)]
+fn join_densely(
+    left: &[Cell],
+    mut l: usize,
+    right: &[Cell],
+    mut r: usize,
+    width: usize,
+    shape: JoinShape,
+    sink: &mut impl FnMut(&[Cell], &[Cell]) -> bool,
+) -> (usize, usize, bool) {
+    const KEYS: usize = 2048;
+    const FEWEST_ROWS: usize = 48;
+    /// Beyond this many rows of `right` for each of `left`, searching reads less.
+    const MOST_SKIPPED: usize = 12;
+    let left_width = shape.left_width;
+    let last = right[right.len() - width];
+    while l + FEWEST_ROWS * left_width < left.len() {
+        let least = left[l];
+        let limit = least.saturating_add(KEYS as Cell).min(last);
+        if left[l + FEWEST_ROWS * left_width] >= limit {
+            break;
+        }
+        let left_end = gallop(left, l, left_width, |row| row[0] < limit);
+        r = gallop(right, r, width, |row| row[0] < least);
+        let right_end = gallop(right, r, width, |row| row[0] < limit);
+        if (right_end - r) * left_width > MOST_SKIPPED * (left_end - l) * width {
+            break;
+        }
+        // Where the rows of each key start and end.
+        let mut places = [(0u32, 0u32); KEYS];
+        let (mut previous, mut start) = (limit, 0);
+        for at in (r..right_end).step_by(width) {
+            start = std::hint::select_unpredictable(right[at] == previous, start, at as u32);
+            previous = right[at];
+            places[(previous - least) as usize % KEYS] = (start, (at + width) as u32);
+        }
+        while l < left_end {
+            let mut matched = [0; 256];
+            let mut count = 0;
+            let rows = (l..left_end).step_by(left_width).take(matched.len());
+            for at in rows {
+                matched[count % 256] = at;
+                count += usize::from(places[(left[at] - least) as usize % KEYS].1 != 0);
+            }
+            for &at in &matched[..count] {
+                let (start, end) = places[(left[at] - least) as usize % KEYS];
+                let end = if shape.first_only { start as usize + width } else { end as usize };
+                if !sink(&left[at..at + left_width], &right[start as usize..end]) {
+                    return (at + left_width, start as usize, false);
+                }
+            }
+            l = left_end.min(l + matched.len() * left_width);
+        }
+    }
+    (l, r, true)
 }
 
 /// With more rows than this between two that are looked up, each lookup misses the cache.
@@ -273,6 +343,38 @@ fn keep_unmatched<const K: usize>(
             start = *place;
         }
     }
+}
+
+/// An antijoin on one cell through a bitmap, in which no row waits for the one before. False if the keys are too
+/// far apart. No row of `left` is beyond the last of `right`.
+#[inline(always)]
+fn keep_unmarked(left: &[Cell], left_width: usize, right: &[Cell], width: usize, out: &mut Vec<Cell>) -> bool {
+    const FEWEST_ROWS: usize = 64;
+    let (least, most) = (left[0], left[left.len() - left_width]);
+    let words = (most - least) as usize / 64 + 1;
+    if left.len() / left_width < FEWEST_ROWS.max(words) {
+        return false;
+    }
+    let start = gallop(right, 0, width, |row| row[0] < least);
+    let end = gallop(right, start, width, |row| row[0] <= most);
+    let mut bitmap = vec![0u64; words];
+    // The keys ascend, so a word is built in a register, and no store is read back.
+    let (mut index, mut word) = (0, 0);
+    for row in right[start..end].chunks_exact(width) {
+        let bit = (row[0] - least) as usize;
+        word = std::hint::select_unpredictable(bit / 64 == index, word, 0) | 1 << (bit % 64);
+        index = bit / 64;
+        bitmap[index] = word;
+    }
+    let mut written = out.len();
+    out.resize(written + left.len(), 0);
+    for row in left.chunks_exact(left_width) {
+        let bit = (row[0] - least) as usize;
+        out[written..written + left_width].copy_from_slice(row);
+        written += left_width * (!bitmap[bit / 64] >> (bit % 64) & 1) as usize;
+    }
+    out.truncate(written);
+    true
 }
 
 #[derive(Clone, Copy)]

@@ -31,6 +31,7 @@ pub struct Entries {
     #[serde(with = "serde_bytes")]
     bytes: Vec<u8>,
     ends: Vec<usize>,
+    has_compounds: bool,
 }
 
 impl Entries {
@@ -38,14 +39,17 @@ impl Entries {
         self.ends.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: ValueRef<'_>) {
         let mut tagged = |tag: u8, bytes: &[u8]| {
             self.bytes.push(tag);
             self.bytes.extend_from_slice(bytes);
         };
         match value {
-            ValueRef::Compound(bytes) => tagged(FUNCTOR, &bytes[1..]),
+            ValueRef::Compound(bytes) => {
+                tagged(FUNCTOR, &bytes[1..]);
+                self.has_compounds = true;
+            }
             ValueRef::Text(text) => tagged(TEXT, text.as_bytes()),
             ValueRef::Number(Number::Integer(integer)) => tagged(INTEGER, &integer.to_le_bytes()),
             ValueRef::Number(Number::Decimal(decimal)) => tagged(DECIMAL, &decimal.to_le_bytes()),
@@ -66,6 +70,7 @@ impl Entries {
     }
 
     pub(super) fn push_node(&mut self, depth: Cell, cells: &[Cell]) {
+        self.has_compounds = true;
         self.bytes.push(NODE);
         self.bytes.extend([depth].iter().chain(cells).flat_map(|word| word.to_le_bytes()));
         self.ends.push(self.bytes.len());
@@ -77,7 +82,7 @@ impl Entries {
 
     /// Whether any entry is a compound term, in either form.
     pub(super) fn has_compounds(&self) -> bool {
-        self.all_encoded().any(|entry| entry[0] >= FUNCTOR)
+        self.has_compounds
     }
 
     /// The bytes of the longest entry.
@@ -108,7 +113,9 @@ impl Entries {
     }
 
     pub fn append(&mut self, other: &Entries) {
-        (0..other.len()).for_each(|index| self.push_encoded(other.encoded(index)));
+        for entry in other.all_encoded() {
+            self.push_encoded(entry);
+        }
     }
 
     #[inline]
@@ -123,13 +130,19 @@ impl Entries {
 
     /// Adds the entry that `write` appends.
     pub(super) fn push_with(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
+        let start = self.bytes.len();
         write(&mut self.bytes);
+        self.has_compounds |= self.bytes[start] >= FUNCTOR;
         self.ends.push(self.bytes.len());
     }
 
     pub(super) fn push_encoded(&mut self, encoded: &[u8]) {
-        self.bytes.extend_from_slice(encoded);
-        self.ends.push(self.bytes.len());
+        self.push_with(|bytes| bytes.extend_from_slice(encoded));
+    }
+
+    pub fn reserve(&mut self, entries: usize, bytes: usize) {
+        self.ends.reserve(entries);
+        self.bytes.reserve(bytes);
     }
 
     pub fn heap_bytes(&self) -> usize {

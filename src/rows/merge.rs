@@ -137,6 +137,13 @@ fn merge_slices<const N: usize>(
     let removes = duplicates == Duplicates::Remove;
     let (mut l, mut r, mut written) = (0, 0, 0);
     loop {
+        #[cfg(all(target_arch = "x86_64", not(feature = "wide")))]
+        {
+            let done = super::vector::merge::<N>(&left[l..], &right[r..], removes, &mut out[written..]);
+            l += done.0;
+            r += done.1;
+            written += done.2;
+        }
         let before = (l, r);
         // Neither side can end within this many steps, so the loop tests nothing else.
         let steps = BURST.min((left.len() - l) / width).min((right.len() - r) / width);
@@ -166,5 +173,38 @@ fn merge_slices<const N: usize>(
         out[written..written + end - *at].copy_from_slice(&from[*at..end]);
         written += end - *at;
         *at = end;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slices_merge_as_sorting_them_together_would() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for case in 0..3000 {
+            let width = 1 + case % 3;
+            let duplicates = [Duplicates::Remove, Duplicates::Keep][case / 3 % 2];
+            let range = 1 << random.u32(1..=32);
+            let normalised = |mut rows: Vec<Vec<Cell>>| {
+                rows.sort();
+                if duplicates == Duplicates::Remove {
+                    rows.dedup();
+                }
+                rows
+            };
+            let [left, right] = [(); 2].map(|()| {
+                let count = random.usize(..1 << (case % 12));
+                normalised((0..count).map(|_| (0..width).map(|_| !random.u64(..range) as Cell).collect()).collect())
+            });
+            let (left_cells, right_cells) = (left.concat(), right.concat());
+            let mut out = vec![0; left_cells.len() + right_cells.len()];
+            let (l, r, written) =
+                with_width!(width, N => merge_slices::<N>(&left_cells, &right_cells, width, duplicates, &mut out));
+            assert!(l == left_cells.len() || r == right_cells.len());
+            let merged = [&out[..written], &left_cells[l..], &right_cells[r..]].concat();
+            assert_eq!(merged, normalised([left, right].concat()).concat(), "case {case}");
+        }
     }
 }

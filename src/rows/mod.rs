@@ -3,6 +3,7 @@
 //! A row's width is known only at run time. The hot loops are compiled once for each small width
 //! and once for any width, through [`with_width`].
 
+mod best;
 mod buckets;
 mod buffer;
 pub mod cell;
@@ -23,9 +24,13 @@ mod spill;
 mod staged;
 mod store;
 mod system;
+#[cfg(all(target_arch = "x86_64", not(feature = "wide")))]
+#[allow(unsafe_code)]
+mod vector;
 
 use std::cmp::Ordering;
 
+pub use best::Judge;
 pub use buckets::Buckets;
 pub use buffer::Buffer;
 pub use cell::Cell;

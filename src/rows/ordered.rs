@@ -125,7 +125,10 @@ impl Block {
         let mut row = Vec::new();
         match self {
             Self::Ranked { ranking, senses, page, rows } => {
-                for cells in page.load()[rows.start * page.width()..rows.end * page.width()].chunks_exact(page.width())
+                let loaded = page.load();
+                let batches = loaded[rows.start * page.width()..rows.end * page.width()].chunks(64 * page.width());
+                for cells in
+                    batches.inspect(|batch| ranking.touch(batch)).flat_map(|batch| batch.chunks_exact(page.width()))
                 {
                     row.clear();
                     row.extend(cells.iter().zip(&**senses).map(|(cell, sense)| match sense {

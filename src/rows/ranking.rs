@@ -74,6 +74,14 @@ impl Ranking {
         }
     }
 
+    /// Brings the entries of `ranks` into the cache, with all the misses overlapping.
+    pub fn touch(&self, ranks: &[Cell]) {
+        let position = |rank: &Cell| self.order.get(rank.checked_sub(FIRST_ENTRY)? as usize);
+        let entries = ranks.iter().filter_map(position).map(|index| *index as usize);
+        let ends = entries.map(|index| self.pieces[index / PIECE].encoded(index % PIECE));
+        std::hint::black_box(ends.fold(0, |sum, entry| sum ^ entry[0] ^ entry[entry.len() - 1]));
+    }
+
     /// The bytes of the longest value.
     pub fn longest(&self) -> usize {
         self.pieces.iter().map(Entries::longest).max().unwrap_or(0)

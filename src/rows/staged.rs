@@ -14,7 +14,16 @@ pub struct Staged {
 }
 
 impl Staged {
-    #[inline]
+    /// Room for what `bytes` of text are likely to hold.
+    pub fn for_text(bytes: usize) -> Self {
+        let mut staged = Self::default();
+        staged.cells.reserve(bytes / 6);
+        staged.holes.reserve(bytes / 16);
+        staged.entries.reserve(bytes / 16, bytes);
+        staged
+    }
+
+    #[inline(always)]
     pub fn push(&mut self, value: ValueRef<'_>) {
         let cell = cell::inline(value).unwrap_or_else(|| {
             self.entries.push(value);

@@ -201,14 +201,22 @@ fn shortest_paths_agree_with_a_direct_search_after_every_commit() {
         ":- table d(_,min). d(0,0). d(Y,D+W) :- d(X,D), e(X,Y,W). #show d/2.",
         ":- table far(max,_). far(0,0). far(F,Y) :- far(D,X), e(X,Y,W), F = D-W. d(X,-F) :- far(F,X). #show d/2.",
     ];
-    for seed in seeds(60) {
+    for seed in seeds(120) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut edge = || [random.u32(..9), random.u32(..9), random.u32(..7)];
         let fact = |[from, to, weight]: &[u32; 3]| format!("e({from},{to},{})", f64::from(*weight) / 2.0);
         let mut edges: Vec<[u32; 3]> = (0..20).map(|_| edge()).collect();
         let text =
             spellings[seed as usize % 2].to_owned() + &edges.iter().map(|edge| fact(edge) + ". ").collect::<String>();
-        let strategy = [Strategy::Auto, Strategy::Nested, Strategy::Naive][seed as usize % 3];
+        let strategy = [
+            Strategy::Auto,
+            Strategy::Nested,
+            Strategy::Auto,
+            Strategy::Naive,
+            Strategy::Auto,
+            Strategy::Auto,
+            Strategy::Auto,
+        ][seed as usize % 7];
         let options = options(1 + seed as usize / 2 % 3, strategy, TUNINGS[[0, 5, 7, 8, 1][seed as usize % 5]].1);
         let expected = distances(&edges);
         assert_eq!(solve_with(&text, &Facts::new(), &options).unwrap(), expected, "{text}");
@@ -234,6 +242,40 @@ fn shortest_paths_agree_with_a_direct_search_after_every_commit() {
             );
         }
     }
+}
+
+#[test]
+fn least_labels_agree_with_a_direct_search_on_threads_and_processes() {
+    let rules = ":- table label(_,min), top(max). label(X,N) :- name(X,N). label(Y,N) :- label(X,N), (e(X,Y) ; e(Y,X)).
+        top(N) :- label(_,N). #show label/2, top/1.";
+    let scratch = Scratch::new();
+    for seed in seeds(45) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let edges: Vec<[usize; 2]> = (0..25).map(|_| [random.usize(..30).pow(2) / 30, random.usize(..30)]).collect();
+        let names: Vec<usize> = (0..30).map(|_| random.usize(10..99)).collect();
+        let mut labels = names.clone();
+        for [from, to] in edges.iter().cycle().take(30 * edges.len()) {
+            let least = labels[*from].min(labels[*to]);
+            (labels[*from], labels[*to]) = (least, least);
+        }
+        let mark = ["", "n", "900000000"][seed as usize % 3];
+        let facts = |name: &str, labels: &[usize]| -> String {
+            labels.iter().enumerate().map(|(node, label)| format!("{name}({node},{mark}{label}).\n")).collect()
+        };
+        let edges: String = edges.iter().map(|[from, to]| format!("e({from},{to}). ")).collect();
+        let text = format!("{rules} {edges} {}", facts("name", &names));
+        let expected = format!("{}top({mark}{}).\n", facts("label", &labels), labels.iter().max().unwrap());
+        for (_, tuning) in TUNINGS {
+            assert_eq!(
+                solve_with(&text, &Facts::new(), &options(3, Strategy::Auto, tuning)).unwrap(),
+                expected,
+                "{text}"
+            );
+        }
+        scratch.write(&format!("{seed}/program.lp"), text).write(&format!("{seed}/expected.lp"), expected);
+    }
+    let report = scratch.run(&format!("TERTIUM_TUNING='{}' tertium test . --processes 3 -j1", TUNINGS[8].1)).clean();
+    assert!(report.ends_with(" 0 failed\n"), "{report}");
 }
 
 #[test]

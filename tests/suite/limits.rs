@@ -51,13 +51,23 @@ fn a_full_disk_names_the_predicate_that_grew() {
 #[test]
 fn what_cannot_spill_stops_the_run() {
     let scratch = Scratch::new();
-    scratch.write("p.lp", "seed(1..1000). half(X + 0.5) :- seed(X). half(X + 1000) :- half(X).");
-    assert_eq!(
-        scratch
-            .run("tertium run p.lp -j2 --memory-limit 48MiB")
-            .says(3, &["memory limit of 48.0 MiB", "half/1", "distinct texts and large numbers take"]),
-        ""
-    );
+    scratch.write("p.lp", format!("p(1). % {}", "x".repeat(100 << 20)));
+    assert_eq!(scratch.run("tertium run p.lp --memory-limit 48MiB").says(3, &["memory limit of 48.0 MiB"]), "");
+}
+
+#[test]
+fn a_dictionary_beyond_the_limit_spills_and_prints_in_order() {
+    for ids in ["wide", "iri"] {
+        let scratch = Scratch::new();
+        scratch.write("p.lp", "win(X) :- move(X,Y), not win(Y). lost(Y,X) :- move(X,Y), not win(Y), Y < X.");
+        scratch.run(&format!("tertium gen tree --n 400000 --shuffle --ids {ids} -o facts/move.csv")).clean();
+        let in_memory = scratch.run("tertium run p.lp -F facts").clean();
+        for flags in ["-j2", "-j1 --processes 2"] {
+            assert!(
+                scratch.run(&format!("tertium run p.lp -F facts --memory-limit 56MiB {flags}")).clean() == in_memory
+            );
+        }
+    }
 }
 
 #[test]

@@ -16,16 +16,26 @@ use crate::dataflow::updates::{Clock, Time, consolidate, frontier_cells, is_beyo
 use crate::dataflow::{Parcel, Parcels, to_targets};
 use crate::rows::cursor::subtract;
 use crate::rows::sort::Duplicates;
-use crate::rows::{Run, RunBuilder, Sorter};
+use crate::rows::{Judge, Run, RunBuilder, Sorter};
 
 type SetTrace = TraceAgent<RowSpine<u32>>;
 
 /// Arranges rows without times. With `known`, a batch has only rows that are neither among those
-/// nor in an earlier batch; without, the rows must be new already.
-pub fn arrange_set<'scope>(rows: Parcels<'scope, u32>, known: Option<Vec<Run>>) -> Arranged<'scope, SetTrace> {
+/// nor in an earlier batch; without, the rows must be new already. With a `judge`, they
+/// must be better than those of their key.
+pub fn arrange_set<'scope>(
+    rows: Parcels<'scope, u32>,
+    known: Option<Vec<Run>>,
+    judge: Option<Judge>,
+) -> Arranged<'scope, SetTrace> {
     let own = Rc::new(OnceCell::new());
-    let batcher =
-        SetBatcher { sorter: Sorter::new(Duplicates::Remove), known, own: Rc::clone(&own), held: Antichain::new() };
+    let batcher = SetBatcher {
+        sorter: Sorter::new(Duplicates::Remove),
+        known,
+        judge,
+        own: Rc::clone(&own),
+        held: Antichain::new(),
+    };
     let mut arranged: Arranged<'scope, SetTrace> = arrange_core(rows, to_targets(), "Arrange", |_, _| batcher);
     // Readers take whatever is there, so batches may merge at once.
     arranged.trace.set_physical_compaction(Antichain::new().borrow());
@@ -37,6 +47,7 @@ pub fn arrange_set<'scope>(rows: Parcels<'scope, u32>, known: Option<Vec<Run>>) 
 struct SetBatcher {
     sorter: Sorter,
     known: Option<Vec<Run>>,
+    judge: Option<Judge>,
     own: Rc<OnceCell<SetTrace>>,
     held: Antichain<u32>,
 }
@@ -54,7 +65,11 @@ impl Extract for SetBatcher {
     fn extract<'a>(&'a mut self, _: AntichainRef<'_, u32>) -> (Option<RowBatch<u32>>, AntichainRef<'a, u32>) {
         let mut run = self.sorter.take();
         if let Some(known) = &self.known {
-            run = subtract(run, known.iter().cloned().chain(self.own.get().into_iter().flat_map(runs_of)));
+            let earlier = known.iter().cloned().chain(self.own.get().into_iter().flat_map(runs_of));
+            run = match &mut self.judge {
+                Some(judge) => judge.improvements(run, earlier),
+                None => subtract(run, earlier),
+            };
         }
         (RowBatch::new(run, false), self.held.borrow())
     }

@@ -84,7 +84,7 @@ fn grounding<'a>(alternation: &Alternation<'a>) -> Fixpoint<'a> {
             seeds.extend(
                 alternation.pin_open(rule, &clause, |goal| component.is_inner(goal) == (earlier == Bound::Known)),
             );
-            targets.push(Target { known: Table::empty(head.len()), may_be_bag: false });
+            targets.push(Target::empty(head.len()));
         }
     }
     Fixpoint { targets, seeds, steps: Vec::new() }

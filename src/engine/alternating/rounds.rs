@@ -8,18 +8,21 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::analysis::Component;
-use crate::analysis::ir::{Goal, Rule, Visibility};
+use crate::analysis::ir::{Goal, Rule, Rules, Visibility};
 use crate::dataflow::{Table, Worker};
-use crate::engine::History;
-use crate::engine::monotone::{Clause, Fixpoint, Source, Target};
+use crate::engine::journal::Phase;
+use crate::engine::monotone::{Clause, Course, Fixpoint, Midway, Source, Target};
 use crate::engine::relation::{Bound, Relation};
+use crate::engine::{History, Journal};
 
 pub struct Alternation<'a> {
+    rules: &'a Rules,
     pub component: &'a Component,
     /// Every predicate's relation. Those of the component are filled in as the rounds go.
     pub relations: &'a mut [Relation],
     pub rounds: u64,
     history: Option<&'a mut History>,
+    journal: &'a mut Journal,
     /// The rules with negation within the component, and those without.
     negating: Vec<&'a Rule>,
     definite: Vec<&'a Rule>,
@@ -28,23 +31,35 @@ pub struct Alternation<'a> {
 }
 
 impl<'a> Alternation<'a> {
-    pub fn new(component: &'a Component, relations: &'a mut [Relation], history: Option<&'a mut History>) -> Self {
+    pub fn new(
+        rules: &'a Rules,
+        component: &'a Component,
+        relations: &'a mut [Relation],
+        history: Option<&'a mut History>,
+        journal: &'a mut Journal,
+    ) -> Self {
         let negates = |rule: &&Rule| rule.goals().any(|goal| goal.negated && component.is_inner(goal));
         let (negating, definite) = component.rules.iter().partition(negates);
-        Self { component, relations, rounds: 0, history, negating, definite, newly_false: None }
+        Self { rules, component, relations, rounds: 0, history, journal, negating, definite, newly_false: None }
     }
 
     /// What is true if every negation within the component fails.
     pub fn first_known(&mut self, worker: &mut Worker) {
+        if self.resumes_after(Phase::FirstKnown) {
+            return;
+        }
         let seeds = self.definite.iter().map(|rule| self.clause(rule, Bound::Known)).collect();
-        let known = self.saturate(worker, Bound::Known, seeds, &self.definite.clone());
+        let known = self.saturate(worker, Phase::FirstKnown, seeds, &self.definite.clone());
         self.update(known, |relation, known| relation.known = known);
     }
 
     pub fn first_possible(&mut self, worker: &mut Worker) {
+        if self.resumes_after(Phase::FirstPossible) {
+            return;
+        }
         let mut seeds: Vec<Clause<'_>> = self.negating.iter().map(|rule| self.clause(rule, Bound::Possible)).collect();
         seeds.extend(self.definite.iter().flat_map(|rule| self.uncertain_instances(rule)));
-        let open = self.saturate(worker, Bound::Possible, seeds, &self.all_rules());
+        let open = self.saturate(worker, Phase::FirstPossible, seeds, &self.all_rules());
         self.update(open, |relation, open| relation.open = open);
         if let Some(history) = &mut self.history {
             history.record_rest(self.component);
@@ -57,6 +72,9 @@ impl<'a> Alternation<'a> {
 
     /// Returns whether K has gained anything.
     pub fn grow_known(&mut self, worker: &mut Worker) -> bool {
+        if self.resumes_after(Phase::GrowKnown) {
+            return true;
+        }
         self.count_round(worker);
         let seeds = match self.newly_false.take() {
             None => self.negating.iter().map(|rule| self.clause(rule, Bound::Known)).collect(),
@@ -64,7 +82,7 @@ impl<'a> Alternation<'a> {
                 self.negating.iter().flat_map(|rule| self.freed_instances(rule, &newly_false)).collect()
             }
         };
-        let newly_true = self.saturate(worker, Bound::Known, seeds, &self.all_rules());
+        let newly_true = self.saturate(worker, Phase::GrowKnown, seeds, &self.all_rules());
         let has_grown = !newly_true.iter().all(Table::is_empty);
         self.update(newly_true, |relation, new| {
             relation.open = relation.open.without(&new);
@@ -75,8 +93,11 @@ impl<'a> Alternation<'a> {
 
     /// Returns whether U has lost anything.
     pub fn shrink_possible(&mut self, worker: &mut Worker) -> bool {
+        if self.resumes_after(Phase::ShrinkPossible) {
+            return true;
+        }
         let seeds = self.component.rules.iter().flat_map(|rule| self.uncertain_instances(rule)).collect();
-        let still_open = self.saturate(worker, Bound::Possible, seeds, &self.all_rules());
+        let still_open = self.saturate(worker, Phase::ShrinkPossible, seeds, &self.all_rules());
         let mut newly_false = Vec::new();
         self.update(still_open, |relation, open| {
             newly_false.push(relation.open.without(&open));
@@ -90,6 +111,11 @@ impl<'a> Alternation<'a> {
     pub fn abandon(&mut self, worker: &mut Worker) {
         self.record(worker, &self.open());
         self.update(self.nothing(), |relation, nothing| *relation = Relation::certain(nothing));
+    }
+
+    /// Whether a resumed run was in a later fixpoint, so that this one has been done.
+    fn resumes_after(&self, phase: Phase) -> bool {
+        self.journal.interrupted.as_ref().is_some_and(|(interrupted, _)| *interrupted != phase)
     }
 
     fn all_rules(&self) -> Vec<&'a Rule> {
@@ -171,15 +197,17 @@ impl<'a> Alternation<'a> {
         inner.map(|(number, position)| clause.pinned(number, newly_false[position].clone())).collect()
     }
 
-    /// The atoms outside K that follow on `bound` from `seeds`, through `rules`.
+    /// The atoms outside K that follow in `phase` from `seeds`, through `rules`.
     fn saturate(
         &mut self,
         worker: &mut Worker,
-        bound: Bound,
+        phase: Phase,
         seeds: Vec<Clause<'a>>,
         rules: &[&'a Rule],
     ) -> Vec<Table> {
-        if seeds.is_empty() {
+        let bound = if matches!(phase, Phase::FirstKnown | Phase::GrowKnown) { Bound::Known } else { Bound::Possible };
+        let resumed = self.journal.interrupted.take().map(|(_, midway)| midway);
+        if seeds.is_empty() && resumed.is_none() {
             return self.nothing();
         }
         let growing = |goal: &Goal| self.component.position(goal.pattern.predicate).filter(|_| !goal.negated);
@@ -191,14 +219,20 @@ impl<'a> Alternation<'a> {
         };
         let steps = rules.iter().filter(|rule| rule.goals().any(|goal| growing(goal).is_some())).map(step).collect();
         let may_be_bag = !self.component.has_inner_negation;
-        let targets = self.own().map(|relation| Target { known: relation.known.clone(), may_be_bag }).collect();
+        let target = |predicate: &usize| Target {
+            known: self.relations[*predicate].known.clone(),
+            may_be_bag,
+            best: self.rules.predicates[*predicate].best,
+        };
+        let targets = self.component.predicates.iter().map(target).collect();
         let fixpoint = Fixpoint { targets, seeds, steps };
         let mut stages = Vec::new();
-        let (found, rounds) = if self.history.is_some() && bound == Bound::Known {
-            fixpoint.solve_stepwise(worker, &mut stages)
-        } else {
-            fixpoint.solve(worker)
-        };
+        let history = (self.history.is_some() && bound == Bound::Known).then_some(&mut stages);
+        let is_saving = self.journal.is_saving();
+        let mut observer =
+            |worker: &mut Worker, midway: &Midway| self.journal.end_epoch(worker, self.relations, phase, midway);
+        let observer = is_saving.then_some(&mut observer as _);
+        let (found, rounds) = fixpoint.solve(worker, Course { history, resumed, observer });
         for stage in &stages {
             self.record(worker, stage);
         }

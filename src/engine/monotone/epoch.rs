@@ -2,12 +2,13 @@
 
 use super::clause::BoundGoal;
 use super::{Clause, Source};
+use crate::analysis::ir::Best;
 use crate::dataflow::pipeline::{self, Pipeline, Probed, Sink};
 use crate::dataflow::{
     Access, Job, Order, Probe, Route, Step, Table, Worker, build_copies, build_indexes, build_replicas, identity,
 };
 use crate::plan::{Plan, replicas_of};
-use crate::rows::Run;
+use crate::rows::{Judge, Run};
 
 /// A predicate that a fixpoint adds rows to.
 pub struct Target {
@@ -15,6 +16,15 @@ pub struct Target {
     pub known: Table,
     /// Whether the rows may stay unsorted, where that saves work.
     pub may_be_bag: bool,
+    /// Set if only the best last cell of each key is wanted.
+    pub best: Option<Best>,
+}
+
+impl Target {
+    /// A set that starts from nothing.
+    pub fn empty(width: usize) -> Self {
+        Self { known: Table::empty(width), may_be_bag: false, best: None }
+    }
 }
 
 /// What a stretch of rounds added to a target.
@@ -80,8 +90,10 @@ pub fn epoch(
     let pipelines = pipelines
         .map(|((clause, plan), scan)| pipeline(&clause, plan, scan, &targets[clause.target], rounds > 1, has_heavy))
         .collect();
-    let sink = |(target, excluded): (&Target, Table)| {
-        if target.may_be_bag { Sink::Bag } else { Sink::Set(excluded.plain_runs()) }
+    let sink = |(target, excluded): (&Target, Table)| match target.best {
+        Some(best) => Sink::Best(excluded.plain_runs(), Judge::new(best.order(), &worker.job.dictionary)),
+        None if target.may_be_bag => Sink::Bag,
+        None => Sink::Set(excluded.plain_runs()),
     };
     let sinks = targets.iter().zip(excluded).map(sink).collect();
     let outputs = pipeline::run(worker, pipelines, sinks, rounds, allowance);

@@ -6,6 +6,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::epoch::{Progress, Target, epoch};
+use super::outdated::keep_best;
 use super::pace::Pace;
 use super::{Clause, sequential};
 use crate::dataflow::{Table, Worker};
@@ -18,52 +19,79 @@ pub struct Fixpoint<'a> {
     pub steps: Vec<Clause<'a>>,
 }
 
+/// A fixpoint between two epochs.
+pub struct Midway {
+    /// The new rows of each target.
+    pub found: Vec<Table>,
+    /// Those of them whose consequences are still to be drawn.
+    pub unseen: Vec<Table>,
+}
+
+/// Is told of each pause between epochs, and answers whether the next epoch should be shorter.
+pub type Observer<'a> = &'a mut dyn FnMut(&mut Worker, &Midway) -> bool;
+
+/// How a fixpoint is driven, where that is not the usual way.
+#[derive(Default)]
+pub struct Course<'a> {
+    /// Gets the rows of each round, and those of sequential rounds together.
+    pub history: Option<&'a mut Vec<Vec<Table>>>,
+    /// Takes the place of the seeds.
+    pub resumed: Option<Midway>,
+    pub observer: Option<Observer<'a>>,
+}
+
 impl<'a> Fixpoint<'a> {
     /// The new rows of each target, and the number of rounds.
-    pub fn solve(self, worker: &mut Worker) -> (Vec<Table>, u64) {
-        self.drive(worker, usize::MAX, None).expect("there is no allowance to exceed")
-    }
-
-    /// The same, a round at a time. `history` gets the rows of each, and those of sequential rounds together.
-    pub fn solve_stepwise(self, worker: &mut Worker, history: &mut Vec<Vec<Table>>) -> (Vec<Table>, u64) {
-        self.drive(worker, usize::MAX, Some(history)).expect("there is no allowance to exceed")
+    pub fn solve(self, worker: &mut Worker, course: Course<'_>) -> (Vec<Table>, u64) {
+        self.drive(worker, usize::MAX, course).expect("there is no allowance to exceed")
     }
 
     /// `None` if the seeds make some worker produce more than `allowance` rows.
     pub fn solve_within(self, worker: &mut Worker, allowance: usize) -> Option<(Vec<Table>, u64)> {
-        self.drive(worker, allowance, None)
+        self.drive(worker, allowance, Course::default())
     }
 
-    fn drive(
-        self,
-        worker: &mut Worker,
-        allowance: usize,
-        mut history: Option<&mut Vec<Vec<Table>>>,
-    ) -> Option<(Vec<Table>, u64)> {
+    fn drive(self, worker: &mut Worker, allowance: usize, mut course: Course<'_>) -> Option<(Vec<Table>, u64)> {
         let Self { mut targets, seeds, steps } = self;
         let seeds: Vec<Clause<'_>> = seeds.into_iter().filter_map(Clause::simplified).collect();
         let steps: Vec<Clause<'_>> = steps.into_iter().filter_map(Clause::simplified).collect();
         let is_recursive = steps.iter().flat_map(|step| &step.goals).any(|goal| goal.source.growing.is_some());
         let only_copies = !is_recursive && matches!(&seeds[..], [only] if only.goals.len() == 1);
         for target in &mut targets {
-            target.may_be_bag &= only_copies && target.known.is_empty();
+            target.may_be_bag &= only_copies && target.known.is_empty() && target.best.is_none();
         }
 
-        let mut found: Vec<Table> = targets.iter().map(|target| Table::empty(target.known.width)).collect();
-        let mut pace = Pace::new(worker.job.tuning(), history.is_some(), steps.iter().any(Clause::has_choice));
-        let (mut progress, mut rounds) = epoch(worker, seeds, &targets, &found, 1, allowance)?;
-        loop {
-            if let Some(history) = &mut history {
-                history.push(progress.iter().map(|new| new.found.clone()).collect());
+        let starts_short = course.observer.is_some() || steps.iter().any(Clause::has_choice);
+        let mut pace = Pace::new(worker.job.tuning(), course.history.is_some(), starts_short);
+        let mut rounds = 0;
+        let mut kept_rows = vec![0; targets.len()];
+        let mut state = match course.resumed.take() {
+            Some(state) => state,
+            None => {
+                let nothing: Vec<Table> = targets.iter().map(|target| Table::empty(target.known.width)).collect();
+                let progress;
+                (progress, rounds) = epoch(worker, seeds, &targets, &nothing, 1, allowance)?;
+                course.absorb(nothing, progress)
             }
-            let unseen = absorb(&mut found, progress);
+        };
+        loop {
+            if course.observer.as_mut().is_some_and(|observer| observer(worker, &state)) {
+                pace.shorten();
+            }
+            let Midway { mut found, unseen } = state;
             let unseen_rows = unseen.iter().map(Table::len).sum();
-            if unseen_rows == 0 || !is_recursive {
+            let is_done = unseen_rows == 0 || !is_recursive;
+            for ((table, target), kept) in found.iter_mut().zip(&targets).zip(&mut kept_rows) {
+                if let Some(best) = target.best.filter(|_| is_done || table.len() > 2 * *kept) {
+                    *table = keep_best(worker, std::mem::replace(table, Table::empty(table.width)), best);
+                    *kept = table.len();
+                }
+            }
+            if is_done {
                 return Some((found, rounds));
             }
             let variants = delta_variants(&steps, &found, unseen);
-            let more;
-            (progress, more) = match pace.next_epoch(worker, unseen_rows, &variants, &targets, &found) {
+            let (progress, more) = match pace.next_epoch(worker, unseen_rows, &variants, &targets, &found) {
                 Some(length) => epoch(worker, variants, &targets, &found, length, usize::MAX)?,
                 None => sequential::finish(worker, variants, &targets, &found),
             };
@@ -72,18 +100,23 @@ impl<'a> Fixpoint<'a> {
             if worker.local_index() == 0 {
                 worker.job.control().round.fetch_add(more, Relaxed);
             }
+            state = course.absorb(found, progress);
         }
     }
 }
 
-/// Adds to `found`, and returns the rows whose consequences are still to be drawn.
-fn absorb(found: &mut [Table], progress: Vec<Progress>) -> Vec<Table> {
-    let mut unseen = Vec::new();
-    for (found, new) in found.iter_mut().zip(progress) {
-        found.absorb(new.found);
-        unseen.push(new.unseen);
+impl Course<'_> {
+    fn absorb(&mut self, mut found: Vec<Table>, progress: Vec<Progress>) -> Midway {
+        if let Some(history) = &mut self.history {
+            history.push(progress.iter().map(|new| new.found.clone()).collect());
+        }
+        let mut unseen = Vec::new();
+        for (found, new) in found.iter_mut().zip(progress) {
+            found.absorb(new.found);
+            unseen.push(new.unseen);
+        }
+        Midway { found, unseen }
     }
-    unseen
 }
 
 /// A clause for each growing goal of `steps`, in which that goal reads only the `unseen` rows.

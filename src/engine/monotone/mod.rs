@@ -6,9 +6,10 @@
 mod clause;
 mod epoch;
 mod fixpoint;
+mod outdated;
 mod pace;
 mod sequential;
 
 pub use clause::{Clause, Source};
 pub use epoch::Target;
-pub use fixpoint::Fixpoint;
+pub use fixpoint::{Course, Fixpoint, Midway};

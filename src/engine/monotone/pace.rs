@@ -17,11 +17,15 @@ pub struct Pace {
 }
 
 impl Pace {
-    /// Where the order of joins `has_choice`, the first epochs are short, to plan again soon.
-    pub fn new(tuning: &Tuning, is_stepwise: bool, has_choice: bool) -> Self {
+    /// With `starts_short`, the first epochs end soon, to plan again or to save.
+    pub fn new(tuning: &Tuning, is_stepwise: bool, starts_short: bool) -> Self {
         let longest = if is_stepwise { 1 } else { tuning.epoch_rounds };
-        let length = if has_choice { 1 } else { longest.min(8) };
+        let length = if starts_short { 1 } else { longest.min(8) };
         Self { tuning: tuning.clone(), length, longest, thin_rounds: 0, last: Some(1) }
+    }
+
+    pub fn shorten(&mut self) {
+        self.length = (self.length / 4).max(1);
     }
 
     /// `None` asks for sequential rounds.
@@ -66,6 +70,9 @@ fn is_worth_gathering(
     found: &[Table],
     wasted: usize,
 ) -> bool {
+    if targets.iter().any(|target| target.best.is_some()) {
+        return false;
+    }
     if worker.job.processes == 1 {
         return true;
     }

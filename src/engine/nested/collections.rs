@@ -11,8 +11,8 @@ use timely::dataflow::operators::{Concat, Enter, Operator};
 use timely::order::Product;
 
 use crate::analysis::Component;
-use crate::analysis::ir::{PredicateId, Rule, Rules, Visibility};
-use crate::base::{Diagnostic, Map, Set};
+use crate::analysis::ir::{PredicateId, Rules, Visibility};
+use crate::base::{Map, Set};
 use crate::dataflow::traces::{Arrangement, arrange_updates, enter};
 use crate::dataflow::updates::{Adjustment, Clock};
 use crate::dataflow::{Job, Kernel, Order, Parcel, Parcels, Route, Step, identity};
@@ -37,19 +37,11 @@ impl<'a> Shape<'a> {
 
     /// Notes whether `component`, whose inputs are known, may have undefined atoms.
     pub fn admit(&mut self, component: &Component) {
-        let mut goals = component.rules.iter().flat_map(Rule::goals);
-        let inherited = goals
-            .find(|goal| goal.visibility == Visibility::Plain && self.three_valued.contains(&goal.pattern.predicate));
-        if let Some(goal) = inherited.filter(|_| component.keeps_best(self.rules)) {
-            let source = &self.rules.predicates[goal.pattern.predicate].signature;
-            let problem = format!(
-                "the best values of {} depend on `{source}`, which can have undefined atoms",
-                component.label(self.rules)
-            );
-            let hint = "write `#true` or `#undefined` before the atom, to say which of its values count";
-            self.job.control().abort(Diagnostic::error(problem).hint(hint).into());
+        let is_three_valued = |predicate: PredicateId| self.three_valued.contains(&predicate);
+        if let Err(problem) = component.refuse_undefined_best(self.rules, is_three_valued) {
+            self.job.control().abort(problem.into());
         }
-        if inherited.is_some() || component.has_inner_negation {
+        if component.undefined_input(is_three_valued).is_some() || component.has_inner_negation {
             self.three_valued.extend(&component.predicates);
         }
     }

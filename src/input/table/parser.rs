@@ -41,11 +41,10 @@ impl BlockParser for TableParser {
         let takes_whole_rows = self.width > 0 && picks.iter().map(|(position, _)| *position).eq(0..self.width);
         let takes_integers = takes_whole_rows && !kinds.contains(&ColumnKind::Text);
         let first_name = self.header.as_ref().and_then(|names| names.first()).map(String::as_str);
-        let mut staged = Staged::default();
+        let mut staged = Staged::for_text(text.len());
         let mut fields = Vec::new();
         let mut at = 0;
         let mut failures = 0;
-        staged.cells.reserve(text.len() / 6);
         while at < text.len() {
             if takes_integers {
                 at = integer_rows(text.as_bytes(), at, self.separator, self.width, &mut staged.cells);

@@ -38,7 +38,9 @@ pub fn plain_rows(
         if header.is_some_and(|name| text[at..].starts_with(name)) {
             return at;
         }
-        staged.push_row(values.iter().copied());
+        for value in &values {
+            staged.push(*value);
+        }
         at = next;
     }
 }

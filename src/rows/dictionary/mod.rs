@@ -108,6 +108,33 @@ impl Dictionary {
         shard % self.processes
     }
 
+    pub fn owns(&self, shard: usize) -> bool {
+        self.owner(shard) == self.process
+    }
+
+    /// This process's shards, each with its number of entries.
+    pub fn own_shards(&self) -> impl Iterator<Item = (usize, usize)> {
+        (0..SHARDS).filter(|shard| self.owns(*shard)).map(|shard| (shard, self.shards[shard].lock().0.len()))
+    }
+
+    /// Some of a shard's entries from `position` on, which moves past them. `None` at the end.
+    pub fn export(&self, shard: usize, position: &mut usize) -> Option<Vec<u8>> {
+        let shard = &self.shards[shard].lock().0;
+        let end = shard.len().min(*position + self.store.tuning.page_cells);
+        let mut entries = Entries::default();
+        shard.resolve(std::mem::replace(position, end)..end, &self.store, &mut entries);
+        let mut request = Request::default();
+        for entry in entries.all_encoded() {
+            request.push(entry);
+        }
+        (entries.len() > 0).then_some(request.bytes)
+    }
+
+    /// Entries get their old cells if all that was exported before them has been imported, and nothing else added.
+    pub fn import(&self, shard: usize, exported: &[u8]) {
+        self.intern_locally(shard, &Request::of_bytes(exported.to_vec()));
+    }
+
     /// The answer of each process that has a question. This one works on its own while the others do.
     fn ask_all(&self, mut questions: Vec<Option<Question>>) -> Vec<Answer> {
         let own = questions[self.process].take();

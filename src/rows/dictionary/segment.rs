@@ -9,6 +9,8 @@ use std::ops::Range;
 use super::record::{Key, Record};
 use crate::rows::spill::{SpillFiles, Spilled};
 
+/// The most lookups whose cache misses overlap.
+pub const BATCH: usize = 64;
 /// Records lie in chunks, which never move as the segment grows.
 const CHUNK: usize = 2048;
 const RECORD_BYTES: usize = size_of::<u128>();
@@ -91,7 +93,7 @@ impl Segment {
     pub fn make_room(&mut self, more: usize) {
         let needed = (self.len + more) * 4 / 3 + 2;
         if needed > self.slots.len() {
-            self.slots = vec![0; needed.next_power_of_two()];
+            self.slots = vec![0; needed.next_power_of_two().max(8)];
             for position in 0..self.len {
                 let hash = self.record(position).hash();
                 let (Ok(at) | Err(at)) = search(self.slots.len(), hash, |at| self.slots[at], |_| false);
@@ -105,17 +107,35 @@ impl Segment {
         self.slots[at] = (hash as usize & !(self.slots.len() - 1) | (position + 1)) as u32;
     }
 
-    /// Brings what the lookups of `keys` will read into the cache, with all the misses overlapping.
-    #[inline]
-    pub fn touch(&self, keys: &[Key<'_>]) {
-        let mask = self.slots.len() - 1;
-        let slots = || keys.iter().map(|key| (self.slots[home(self.slots.len(), key.hash)], key.hash as u32));
-        std::hint::black_box(slots().fold(0, |sum, (slot, _)| sum ^ slot));
+    /// The positions of `keys`, of which the new are added.
+    ///
+    /// A mispredicted branch would keep cache misses from overlapping. So each key first gets a guess from the
+    /// slots near its home, then the guesses are checked, and only the rest are searched for.
+    pub fn intern_all(&mut self, keys: &[Key<'_>], positions: &mut [usize]) {
+        const NEAR: usize = 4;
+        self.make_room(keys.len());
+        let mut unsettled: [u8; BATCH] = std::array::from_fn(|number| number as u8);
+        let mut count = keys.len();
         if self.len > 0 {
-            // Without a branch, a slot of another hash leads to the first record.
-            let likely = slots().map(|(slot, hash)| ((slot ^ hash) as usize, slot as usize & mask));
-            let likely = likely.map(|(unlike, number)| number.saturating_sub(1) * usize::from(unlike <= mask));
-            std::hint::black_box(likely.fold(0, |sum, position| sum ^ self.record(position).0 as u32));
+            let mask = self.slots.len() - 1;
+            let first = |key: &Key<'_>| home(self.slots.len(), key.hash).min(self.slots.len() - NEAR);
+            std::hint::black_box(keys.iter().fold(0, |sum, key| sum ^ self.slots[first(key)]));
+            for (key, position) in keys.iter().zip(&mut *positions) {
+                let alike = |slot: &u32| slot * u32::from((slot ^ key.hash as u32) & !mask as u32 == 0);
+                let slot = self.slots[first(key)..][..NEAR].iter().map(alike).fold(0, u32::max);
+                *position = (slot as usize & mask).saturating_sub(1);
+            }
+            std::hint::black_box(
+                positions[..count].iter().fold(0, |sum, position| sum ^ self.record(*position).0 as u32),
+            );
+            count = 0;
+            for (number, (key, position)) in keys.iter().zip(&*positions).enumerate() {
+                unsettled[count] = number as u8;
+                count += usize::from((self.record(*position) != key.record) | key.record.is_long());
+            }
+        }
+        for number in unsettled[..count].iter().copied().map(usize::from) {
+            positions[number] = self.intern(&keys[number]);
         }
     }
 

@@ -5,11 +5,9 @@
 
 use super::record::{Key, Prefixes};
 use super::request::Request;
-use super::segment::{Frozen, Segment};
+use super::segment::{BATCH, Frozen, Segment};
 use crate::rows::{Entries, Store};
 
-/// Lookups whose cache misses overlap.
-const BATCH: usize = 64;
 /// A lookup on disk costs about as much as reading and writing this many bytes in bulk.
 const BYTES_PER_LOOKUP: usize = 2048;
 
@@ -107,11 +105,14 @@ impl Shard {
     }
 
     fn intern_keys(&mut self, keys: &[Key<'_>], store: &Store, found: &mut impl FnMut(usize)) {
+        if self.frozen.is_empty() {
+            let mut positions = [0; BATCH];
+            self.open.intern_all(keys, &mut positions);
+            return positions[..keys.len()].iter().copied().for_each(found);
+        }
         self.open.make_room(keys.len());
-        self.open.touch(keys);
         for key in keys {
-            let earlier = if self.frozen.is_empty() { None } else { self.find_frozen(key, store) };
-            found(earlier.unwrap_or_else(|| self.first_open + self.open.intern(key)));
+            found(self.find_frozen(key, store).unwrap_or_else(|| self.first_open + self.open.intern(key)));
         }
     }
 
