@@ -1,6 +1,9 @@
 """Tertium beside each peer that is on PATH."""
 
+import json
+import shutil
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import generate
@@ -14,6 +17,9 @@ SLOW_SECONDS = 4
 
 WORKLOADS: dict[str, Callable[[Bench], Workload]] = {
     "tree": lambda bench: generate.tree(bench, bench.scaled(10_000_000)),
+    "shuffled-tree": lambda bench: generate.shuffled_tree(bench, bench.scaled(10_000_000)),
+    "wide-tree": lambda bench: generate.shuffled_tree(bench, bench.scaled(10_000_000), "wide"),
+    "iri-tree": lambda bench: generate.shuffled_tree(bench, bench.scaled(10_000_000), "iri"),
     "cycle": lambda bench: generate.cycle(bench, bench.scaled(10_000_000)),
     "random": lambda bench: generate.random_game(bench, bench.scaled(1_000_000)),
     "closure-with-negation": lambda bench: generate.closure_with_negation(bench, bench.scaled(1_000_000), 5),
@@ -24,6 +30,27 @@ WORKLOADS: dict[str, Callable[[Bench], Workload]] = {
 
 # Other ways to run Tertium that a workload is also timed with.
 VARIANTS = {"path": ["-j1", "--processes=2"], "trust": ["--strategy=naive"], "tree": ["-j1"]}
+
+
+def with_atoms(bench: Bench, workload: Workload) -> Workload:
+    """Adds Tertium's model as facts, and rules that meet it. A peer's counts are then right only if its atoms are."""
+    checked = bench.workload(workload.name, "", dict(workload.expected))
+    shutil.copytree(workload.directory / "facts", checked.directory / "facts", dirs_exist_ok=True)
+    bench.call("run", *workload.inputs, "--format=jsonl", "-D", checked.directory / "model")
+    program = workload.program.read_text()
+    for name, (true, undefined) in workload.expected.items():
+        halves = {"true": ("", (true, 0)), "open": (".undefined", (0, undefined))}
+        for half, (suffix, counts) in halves.items():
+            if sum(counts) > 0:
+                file = checked.directory / f"facts/{half}{name}.jsonl"
+                (checked.directory / f"model/{name}{suffix}.jsonl").rename(file)
+                arity = len(json.loads(file.read_text().splitlines()[0]))
+                terms = ",".join(f"X{column}" for column in range(arity))
+                program += f"\nsame{half}{name}({terms}) :- {half}{name}({terms}), {name}({terms})."
+                program += f"\n#show {name}/{arity}, same{half}{name}/{arity}.\n"
+                checked.expected[f"same{half}{name}"] = counts
+    checked.program.write_text(program)
+    return checked
 
 
 def time_peer(bench: Bench, peer: Peer, source: Restatement) -> Sample:
@@ -51,6 +78,9 @@ def rows(bench: Bench, key: str, workload: Workload, peers: Sequence[Peer]) -> I
     for sample in varied:
         label = f"Tertium, `{' '.join(variant or [])}`"
         yield ["", label, sample.time(), sample.memory(), f"{sample.seconds / own.seconds:.1f}"]
+    if bench.baseline:
+        older = replace(bench, binary=bench.baseline).time(workload)
+        yield ["", "Tertium, the baseline", older.time(), older.memory(), f"{older.seconds / own.seconds:.1f}"]
     source = None
     for peer in peers:
         try:
@@ -63,14 +93,15 @@ def rows(bench: Bench, key: str, workload: Workload, peers: Sequence[Peer]) -> I
 SKIPPED: set[str] = set()
 
 
-def report(bench: Bench, names: Sequence[str], cases: Sequence[Path], chosen: Sequence[str]) -> None:
+def report(bench: Bench, names: Sequence[str], cases: Sequence[Path], chosen: Sequence[str], atoms: bool) -> None:
     peers = [PEERS[key] for key in chosen if PEERS[key].is_installed()]
     SKIPPED.update(f"{PEERS[key].name}, which is not on PATH" for key in chosen if PEERS[key] not in peers)
 
     def all_rows() -> Iterator[list[str]]:
         for name in names:
             with bench.room() as room:
-                yield from rows(room, name, WORKLOADS[name](room), peers)
+                workload = WORKLOADS[name](room)
+                yield from rows(room, name, with_atoms(room, workload) if atoms else workload, peers)
         for case in cases:
             with bench.room() as room:
                 yield from rows(room, "", of_case(case), peers)

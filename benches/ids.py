@@ -4,31 +4,31 @@ from collections.abc import Iterator
 
 import generate
 from measure import Command, median, run_once, table
-from workload import Bench
+from workload import Bench, Workload
 
-KINDS = {"small": "small integers", "wide": "random 62-bit integers", "iri": "IRIs"}
+
+def as_triples(bench: Bench, iris: Workload) -> Workload:
+    workload = bench.workload("the same, as N-Triples", 'win(X) :- triple(X,_,Y), not win(Y).', iris.expected)
+    with (iris.directory / "facts/move.csv").open() as rows, (workload.directory / "facts/moves.nt").open("w") as out:
+        while block := "".join(rows.readlines(1 << 24)):
+            out.write("<" + block.replace(",", "> <http://example.org/move> <").replace("\n", "> .\n<")[:-1])
+    return workload
 
 
 def rows(bench: Bench) -> Iterator[list[str]]:
     facts = bench.scaled(10_000_000)
-    ordered = generate.tree(bench, facts)
-    shuffled = {name: generate.shuffled_tree(bench, facts, kind) for kind, name in KINDS.items()}
-    workloads = {"consecutive integers, in order": ordered} | {
-        f"{name}, shuffled": each for name, each in shuffled.items()
-    }
-    samples = bench.compare(*((workload, []) for workload in workloads.values()))
-    for (name, workload), sample in zip(workloads.items(), samples, strict=True):
-        processes = bench.time(workload, "-j1", "--processes=2")
+    workloads = [generate.tree(bench, facts), *(generate.shuffled_tree(bench, facts, ids) for ids in generate.IDS)]
+    workloads.append(as_triples(bench, workloads[-1]))
+    samples = bench.compare(*((workload, []) for workload in workloads))
+    for workload, sample in zip(workloads, samples, strict=True):
+        others = bench.compare((workload, ["-j1", "--processes=2"]), (workload, ["--memory-limit=256MiB"]))
         printing: Command = ["sh", "-c", '"$@" > /dev/null', "sh", bench.binary, "run", "-j2", *workload.inputs]
-        printed = median([run_once(printing, bench.scratch, bench.limit) for _ in range(bench.repeats)])
-        ratios = [
-            sample.seconds / samples[1].seconds,
-            *(other.seconds / sample.seconds for other in (processes, printed)),
-        ]
-        yield [name, sample.time(), sample.memory(), *(f"{ratio:.2f}" for ratio in ratios)]
+        others.append(median([run_once(printing, bench.scratch, bench.limit) for _ in range(bench.repeats)]))
+        ratios = [sample.seconds / samples[1].seconds, *(other.seconds / sample.seconds for other in others)]
+        yield [workload.name, sample.time(), sample.memory(), *(f"{ratio:.2f}" for ratio in ratios)]
 
 
 def report(bench: Bench) -> None:
-    header = ["ids", "time", "peak memory", "against shuffled small integers", "2 processes, against 2 threads"]
+    header = ["workload", "time", "peak memory", "against shuffled small integers"]
     with bench.room() as room:
-        table("Ids", [*header, "printed, against `--count`"], rows(room))
+        table("Ids", [*header, "2 processes", "under 256 MiB", "printed"], rows(room))

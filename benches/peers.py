@@ -146,6 +146,11 @@ def prepare_compiled_souffle(source: Restatement) -> Command:
     return ["./compiled", "-j2"]
 
 
+def prepare_same_file(source: Restatement) -> Command:
+    prepare_souffle(source)
+    return [source.bench.binary, "run", "-j2", "program.dl"]
+
+
 def prepare_clingo(source: Restatement) -> Command:
     require_stratified(source)
     write_facts(source, "facts.asp", json.dumps)
@@ -190,6 +195,7 @@ PEERS = {
     "swi": Peer("SWI-Prolog", "swipl", prepare_swi, parse_counts),
     "souffle": Peer("Soufflé, compiled", "souffle", prepare_compiled_souffle, SOUFFLE_SIZES),
     "souffle-interpreted": Peer("Soufflé, interpreted", "souffle", prepare_souffle, SOUFFLE_SIZES),
+    "dl": Peer("Tertium, on Soufflé's files", "souffle", prepare_same_file, SOUFFLE_SIZES),
     "clingo": Peer("clingo", "clingo", prepare_clingo, sizes(r"size\((?P<name>\w+),(?P<size>\d+)\)")),
     "datatoad": Peer("datatoad", "datatoad", prepare_datatoad, sizes(r"(?P<size>\d+) (?P<name>\w+) +\[forms")),
 }

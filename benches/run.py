@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import against_peers
+import checkpoints
 import classes
 import cliffs
 import from_python
 import ids
 import live
+import minima
 import resources
 import scaling
 from peers import PEERS
@@ -20,6 +22,8 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "cliffs": cliffs.report,
     "classes": classes.report,
     "ids": ids.report,
+    "minima": minima.report,
+    "checkpoints": checkpoints.report,
     "processes": resources.processes,
     "spilling": resources.spilling,
     "dialects": resources.dialects,
@@ -42,13 +46,14 @@ def main() -> None:
     parser.add_argument("--only", nargs="*", choices=parts, default=parts, help="the workloads and sections to run")
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="the peers to look for")
     parser.add_argument("--repeats", type=int, default=5, help="runs of Tertium behind each median")
+    parser.add_argument("--atoms", action="store_true", help="also check each atom of the peers; for small scales")
     parser.add_argument("--abomonation", type=Path, help="a build with that feature, to compare the codecs")
     add_common_arguments(parser, limit=120)
     arguments = parser.parse_args()
     workloads = [name for name in against_peers.WORKLOADS if name in arguments.only]
     with open_bench(arguments, arguments.repeats) as bench:
         if workloads or (arguments.cases and not arguments.only):
-            against_peers.report(bench, workloads, arguments.cases, arguments.peers)
+            against_peers.report(bench, workloads, arguments.cases, arguments.peers, arguments.atoms)
         for name, report in SECTIONS.items():
             if name in arguments.only:
                 report(bench)

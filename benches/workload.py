@@ -9,7 +9,7 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from measure import Command, Sample, median, run_once
@@ -66,6 +66,7 @@ class Bench:
     scale: float
     repeats: int
     limit: float
+    baseline: Path | None
 
     def scaled(self, size: int) -> int:
         return max(round(size * self.scale), 4)
@@ -74,7 +75,7 @@ class Bench:
     def room(self) -> Iterator["Bench"]:
         """The same setting with a directory of its own, whose data is deleted afterwards."""
         with tempfile.TemporaryDirectory(dir=self.scratch) as directory:
-            yield Bench(self.binary, Path(directory), self.scale, self.repeats, self.limit)
+            yield replace(self, scratch=Path(directory))
 
     def workload(self, name: str, program: str, expected: Counts) -> Workload:
         directory = Path(tempfile.mkdtemp(dir=self.scratch))
@@ -119,6 +120,7 @@ def add_common_arguments(parser: argparse.ArgumentParser, limit: float) -> None:
     parser.add_argument("--scale", type=float, default=1, help="multiplies the size of all generated data")
     parser.add_argument("--limit", type=float, default=limit, help="seconds after which a run is stopped")
     parser.add_argument("--binary", type=Path, help="the tertium to measure; by default a release build is made")
+    parser.add_argument("--baseline", type=Path, help="the absolute path of another tertium, to time as a peer")
     parser.add_argument("--scratch", type=Path, help="where to put the generated data")
 
 
@@ -132,4 +134,4 @@ def open_bench(arguments: argparse.Namespace, repeats: int) -> Iterator[Bench]:
     processor = model[1] if model else platform.machine()
     print(f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB; scale {arguments.scale:g}")
     with tempfile.TemporaryDirectory(dir=arguments.scratch, prefix="tertium-bench-") as scratch:
-        yield Bench(binary, Path(scratch), arguments.scale, repeats, arguments.limit)
+        yield Bench(binary, Path(scratch), arguments.scale, repeats, arguments.limit, arguments.baseline)

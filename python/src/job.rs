@@ -14,6 +14,7 @@ use tertium::{Cutoff, DecimalMark, Dialect, Facts, Header, Options, Program, Quo
 use crate::arrow_in::ArrowSource;
 use crate::convert::{atom, exception, interruptible, value};
 use crate::results::{Live, Model, renderings};
+use crate::rows_in::PlainRows;
 
 /// Read from the attributes of `tertium._settings.Settings`.
 #[derive(FromPyObject)]
@@ -131,9 +132,16 @@ impl Job {
 
     fn add_rows(&mut self, predicate: &str, rows: &Bound<'_, PyAny>, are_true: bool) -> PyResult<()> {
         let mut arity = None;
+        let mut plain = PlainRows::default();
         for (number, row) in rows.try_iter()?.enumerate() {
-            rows.py().check_signals()?;
-            let atom = atom(predicate, &row?)?;
+            if number % 1024 == 0 {
+                rows.py().check_signals()?;
+            }
+            let row = row?;
+            if are_true && plain.push(&row, arity.unwrap_or(0))? {
+                continue;
+            }
+            let atom = atom(predicate, &row)?;
             let (own, first) = (atom.arguments.len(), *arity.get_or_insert(atom.arguments.len()));
             if own != first {
                 return Err(PyValueError::new_err(format!(
@@ -142,8 +150,10 @@ impl Job {
             }
             self.facts.add(&atom, if are_true { Truth::True } else { Truth::Undefined });
         }
-        if arity.is_none() {
-            self.facts.declare(predicate);
+        match arity {
+            None => _ = self.facts.declare(predicate),
+            Some(arity) if plain.count > 0 => _ = self.facts.source(predicate, arity, plain),
+            Some(_) => {}
         }
         Ok(())
     }
@@ -182,7 +192,8 @@ impl Job {
         depth: Option<usize>,
         siblings: Option<usize>,
     ) -> PyResult<[String; 4]> {
-        let atom = row.map_or_else(|| predicate.parse().map_err(exception), |row| atom(predicate, row))?;
+        let atom =
+            row.map_or_else(|| self.program.parse_atom(predicate).map_err(exception), |row| atom(predicate, row))?;
         let (options, interrupt) = self.interruptible_options();
         let cutoff = Cutoff { depth, siblings: siblings.unwrap_or(Cutoff::default().siblings) };
         interruptible(py, &interrupt, || {

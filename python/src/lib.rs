@@ -5,11 +5,14 @@ mod arrow_out;
 mod convert;
 mod job;
 mod results;
+mod rows_in;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 mod _native {
+    use std::ffi::OsString;
+
     #[pymodule_export]
     use crate::arrow_out::Batch;
     #[pymodule_export]
@@ -18,6 +21,12 @@ mod _native {
     use crate::job::Job;
     #[pymodule_export]
     use crate::results::{Live, Model};
+
+    /// Runs the `tertium` command, and returns its exit code.
+    #[pyo3::pyfunction]
+    fn command(py: pyo3::Python<'_>, script: OsString, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| tertium::cli::main_of_script(script, arguments))
+    }
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

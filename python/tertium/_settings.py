@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, Literal, Protocol, TypedDict
+from typing import Literal, Protocol, TypedDict
 
 from . import _native
 from ._errors import InputError
+from ._frames import arrow_streams
 
 Value = int | float | str | _native.Term
 Path = str | PathLike[str]
@@ -80,18 +81,6 @@ class Settings:
         self.show = [self.show] if isinstance(self.show, str) else list(self.show)
 
 
-def arrow_stream(source: Any) -> object | None:  # noqa: ANN401
-    if hasattr(source, "reset_index"):
-        # A pandas index is data only if it has a name.
-        frame = source.to_frame() if hasattr(source, "to_frame") else source
-        source = frame.reset_index(drop=all(name is None for name in frame.index.names))
-    elif hasattr(source, "to_frame"):
-        source = source.to_frame()
-    elif hasattr(source, "collect"):
-        source = source.collect()
-    return source.__arrow_c_stream__() if hasattr(source, "__arrow_c_stream__") else None
-
-
 def prepare(program: Program, facts: Facts, options: Options) -> _native.Job:
     settings = Settings(**options)
     if isinstance(program, str):
@@ -106,8 +95,9 @@ def prepare(program: Program, facts: Facts, options: Options) -> _native.Job:
     for predicate, source in (facts or {}).items():
         if isinstance(source, str | PathLike):
             job.add_file(predicate, source)
-        elif (stream := arrow_stream(source)) is not None:
-            job.add_table(predicate, stream)
+        elif streams := arrow_streams(source):
+            for stream in streams:
+                job.add_table(predicate, stream)
         elif isinstance(source, Iterable):
             job.add_rows(predicate, source, True)
         else:

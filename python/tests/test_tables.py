@@ -1,5 +1,6 @@
 import datetime
 import decimal
+import warnings
 
 import pandas
 import polars
@@ -94,3 +95,24 @@ def test_a_table_and_its_parquet_file_have_the_same_values(column, value, int96,
 def test_quoting(tmp_path):
     (tmp_path / "p.facts").write_text('"a"\n')
     assert copied(tmp_path / "p.facts", quoting="none").true("q") == [('"a"',)]
+
+
+def test_a_column_of_numbers_and_texts_is_read_as_its_csv_would_be(tmp_path):
+    frame = pandas.DataFrame({"x": [1, "a", 2.5, "7", "007", 2**70], "y": ["b", 2, 3, 4, "1e2", "c"], "z": range(6)})
+    frame.to_csv(tmp_path / "p.csv", index=False, header=False)
+    program = "#show p/3."
+    with warnings.catch_warnings(action="ignore"):
+        expected = tertium.solve(program, {"p": tmp_path / "p.csv"}, header=False).true("p")
+    assert tertium.solve(program, {"p": frame}).true("p") == expected
+    assert (7, 4, 3) in expected
+    gaps = pandas.DataFrame({"x": [1, "a", None]})
+    assert tertium.solve("#show p/1.", {"p": gaps}, skip_nulls=True).true("p") == [(1,), ("a",)]
+    with pytest.raises(tertium.InputError):
+        tertium.solve("#show p/1.", {"p": gaps})
+
+
+def test_plain_tuples_and_other_rows_make_one_relation():
+    rows = [(1, "a"), (2, 2.5), [3, "b"], (4, True), (5, "é"), *((number, 0) for number in range(6, 70_000))]
+    found = tertium.solve("#show p/2.", {"p": rows}).true("p")
+    assert found[:5] == [(1, "a"), (2, 2.5), (3, "b"), (4, "true"), (5, "é")]
+    assert found[5:] == rows[5:]

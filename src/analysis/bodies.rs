@@ -7,10 +7,11 @@ use std::sync::Arc;
 
 use super::built_in::definition;
 use super::ir::{Constraint, Literal, Pattern, PredicateId, Role, Term, Variable};
-use super::safety::{bound_variables, safe_part};
+use super::safety::{add_inverses, bound_variables, safe_part};
 use super::scope::{Scope, UNBOUND_HINT};
 use crate::base::{Diagnostic, Set};
 use crate::syntax::ast::{self, Comparator};
+use crate::syntax::{Dialect, any_of};
 
 pub type Bodies = Vec<Vec<Literal>>;
 
@@ -71,6 +72,9 @@ impl Scope<'_, '_> {
         }
         for body in &mut bodies {
             body.extend_from_slice(&simple);
+            if self.lowerer.dialect == Dialect::Clingo {
+                add_inverses(body);
+            }
         }
         let is_nested = |literal: &&ast::Literal| {
             !matches!(literal, ast::Literal::Atom { .. } | ast::Literal::Constant(_) | ast::Literal::Comparison { .. })
@@ -95,7 +99,7 @@ impl Scope<'_, '_> {
     }
 
     /// Writes built-in predicates as comparisons, and patterns with `_` under negation as negated conjunctions.
-    /// Outside a recursion, two negations cancel.
+    /// Outside a recursion, two negations cancel. A negated aggregate gets the opposite guards.
     pub fn normalised(&self, literal: &ast::Literal) -> Vec<ast::Literal> {
         let has_wildcard = |term: &ast::Term| term.is_structure() && term.has(&|inner| self.is_wildcard(inner));
         match literal {
@@ -122,6 +126,15 @@ impl Scope<'_, '_> {
             ast::Literal::Not(inner, _) => match &inner[..] {
                 [ast::Literal::Atom { atom, negated: true, test }] if !self.is_recursive_atom(atom) => {
                     self.normalised(&ast::Literal::Atom { atom: atom.clone(), negated: false, test: *test })
+                }
+                [ast::Literal::Aggregate(aggregate)] if !aggregate.guards.is_empty() => {
+                    let opposite = |(op, limit): &(Comparator, ast::Term)| {
+                        vec![ast::Literal::Aggregate(ast::Aggregate {
+                            guards: vec![(op.negated(), limit.clone())],
+                            ..aggregate.clone()
+                        })]
+                    };
+                    any_of(aggregate.guards.iter().map(opposite).collect())
                 }
                 _ => vec![literal.clone()],
             },

@@ -20,6 +20,30 @@ pub struct Component {
     positions: Map<PredicateId, usize>,
 }
 
+/// The `given` predicates, and those of `components` that could have undefined atoms. The components are in order.
+pub fn three_valued<'a>(
+    given: impl IntoIterator<Item = PredicateId>,
+    components: impl IntoIterator<Item = &'a Component>,
+) -> Set<PredicateId> {
+    let mut found: Set<PredicateId> = given.into_iter().chain([Rules::UNDEFINED]).collect();
+    for component in components {
+        if component.has_inner_negation || component.undefined_input(|input| found.contains(&input)).is_some() {
+            found.extend(&component.predicates);
+        }
+    }
+    found
+}
+
+/// The same for a live model, which must be ready for any facts. A table mode cannot take undefined atoms.
+pub fn three_valued_if_live<'a>(
+    rules: &Rules,
+    mut components: impl Iterator<Item = &'a Component> + Clone,
+) -> Result<Set<PredicateId>, Diagnostic> {
+    let found = three_valued([], components.clone());
+    components.try_for_each(|component| component.refuse_undefined_best(rules, |input| found.contains(&input)))?;
+    Ok(found)
+}
+
 impl Component {
     fn new(mut predicates: Vec<PredicateId>, rules: Vec<Rule>) -> Self {
         predicates.sort_unstable();
@@ -56,7 +80,7 @@ impl Component {
     }
 
     /// A predicate whose undefined atoms the rules can pass on.
-    pub fn undefined_input(&self, has_undefined: impl Fn(PredicateId) -> bool) -> Option<PredicateId> {
+    fn undefined_input(&self, has_undefined: impl Fn(PredicateId) -> bool) -> Option<PredicateId> {
         let goals = self.rules.iter().flat_map(Rule::goals).filter(|goal| goal.visibility == Visibility::Plain);
         goals.map(|goal| goal.pattern.predicate).find(|predicate| has_undefined(*predicate))
     }
@@ -136,18 +160,6 @@ pub fn components(rules: &Rules, roots: impl IntoIterator<Item = PredicateId>) -
         }
     }
     components
-}
-
-/// The predicates that depend on a loop through negation.
-pub fn three_valued(rules: &Rules) -> Set<PredicateId> {
-    let mut found = Set::from_iter([Rules::UNDEFINED]);
-    for component in components(rules, 0..rules.predicates.len()) {
-        let inherits = |goal: &Goal| goal.visibility == Visibility::Plain && found.contains(&goal.pattern.predicate);
-        if component.has_inner_negation || component.rules.iter().flat_map(Rule::goals).any(inherits) {
-            found.extend(component.predicates);
-        }
-    }
-    found
 }
 
 /// Merges `components` as far as aggregates, table modes and two-valued tests allow: without them, into one.

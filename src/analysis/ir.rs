@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 pub use super::expression::{Comparison, Expression, Operator, Structure, Term, Variable, variables_of};
 use crate::base::value::spell_atom;
-use crate::base::{Datum, Diagnostic, Map, Signature, Source, Span};
+use crate::base::{Datum, Diagnostic, Map, Notation, Signature, Source, Span};
 use crate::syntax::ast::{Comparator, Function};
 
 pub type PredicateId = usize;
@@ -143,6 +143,7 @@ pub struct Rules {
     pub rules: Vec<Rule>,
     pub constants: Vec<Datum>,
     pub named: Map<Signature, PredicateId>,
+    pub notation: Notation,
     constant_ids: Map<Datum, usize>,
 }
 
@@ -160,6 +161,7 @@ impl Rules {
             rules: Vec::new(),
             constants: Vec::new(),
             named: Map::default(),
+            notation: Notation::Native,
             constant_ids: Map::default(),
         };
         rules.constant(Datum::Integer(0));
@@ -218,11 +220,11 @@ impl Rules {
             Role::Exists { kept, visibility, .. } => {
                 let mut columns = columns.iter().map(String::as_str);
                 let arguments = kept.iter().map(|kept| kept.then(|| columns.next()).flatten().unwrap_or("_"));
-                format!("{}{}", visibility.prefix(), spell_atom(&signature.name, arguments))
+                format!("{}{}", visibility.prefix(), self.notation.atom(&signature.name, arguments))
             }
             Role::Part(variables) if variables.is_empty() => signature.name.clone(),
             Role::Part(variables) => format!("{} with {}", signature.name, spell_bindings(variables, columns)),
-            _ => spell_atom(&signature.name, columns.iter().take(signature.arity)),
+            _ => self.notation.atom(&signature.name, columns.iter().take(signature.arity)),
         }
     }
 }

@@ -158,6 +158,7 @@ impl Linked {
         let (mut rules, built_in) = claims::resolve(program, |signature| {
             selected.contains(signature) || supplied.iter().any(|(other, _)| other == signature)
         });
+        rules.notation = program.dialect.notation();
         let mut shown: BTreeMap<Signature, PredicateId> = BTreeMap::new();
         // Terms to show come first, as their names start with `#`. A predicate of the same name adds to them.
         for signature in selected {

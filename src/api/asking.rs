@@ -122,8 +122,7 @@ impl Live {
     ) -> Result<(Arc<Evaluation>, Vec<Extension>, History)> {
         let run = Circumstances { sizes: &Map::default(), explained, tuning: self.job.tuning() };
         let schedule = Schedule::new(linked, self.session.options.strategy, &run);
-        let job =
-            self.session.guard(|| Ok(Arc::new(self.job.with_constants(self.session.constants(&schedule.rules)))))?;
+        let job = self.session.guard(|| Ok(Arc::new(self.job.with_constants(&schedule.rules.constants))))?;
         let inputs = linked.inputs.iter().map(|(kind, own)| (*own, self.inputs.get(kind).copied())).collect();
         let evaluation = Arc::new(Evaluation { schedule, job, inputs, kept, keeps_history: explained.is_some() });
         *self.evaluation.lock() = Some(Arc::clone(&evaluation));

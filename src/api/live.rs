@@ -8,12 +8,13 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use parking_lot::Mutex;
 
 use super::Session;
-use super::serve::{Command, Evaluation, Reply, Server};
+use super::serve::{Command, Evaluation, Kind, Reply, Server};
 use super::session::Purpose;
+use crate::analysis::components::{abridged, components, three_valued_if_live};
 use crate::analysis::ir::PredicateId;
 use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
-use crate::analysis::{Checked, Selection};
+use crate::analysis::{Checked, Linked, Selection};
 use crate::base::{Atom, Diagnostic, Fact, Result, Set, Signature, Truth};
 use crate::dataflow::Job;
 use crate::engine::live::{Edit, LiveDataflow, TRANSITIONS};
@@ -62,7 +63,9 @@ pub struct Live {
     pub(super) evaluation: Arc<Mutex<Option<Arc<Evaluation>>>>,
     built_in: Set<Signature>,
     shown: Vec<Signature>,
-    pending: Vec<Edit>,
+    selection: Selection,
+    /// Rows to make present or absent.
+    pending: Vec<(Kind, Vec<Cell>, bool)>,
     /// For each shown predicate and each transition, the atoms that made it in the last commit.
     changes: Vec<Vec<Run>>,
     commands: Sender<Command>,
@@ -81,8 +84,16 @@ impl Live {
         let ((commands, orders), (answers, replies)) = (mpsc::channel(), mpsc::channel());
         let schedule = Arc::clone(&prepared.schedule);
         let evaluation = Arc::default();
-        let server = Server { commands: Mutex::new(orders), replies: answers, evaluation: Arc::clone(&evaluation) };
-        session.control().set_activity(format!("maintaining {}", crate::analysis::components::abridged(shown.iter())));
+        let server = Server {
+            program: Arc::clone(program),
+            selection: selection.clone(),
+            strategy: session.options.strategy,
+            inputs: prepared.linked.inputs.clone(),
+            commands: Mutex::new(orders),
+            replies: answers,
+            evaluation: Arc::clone(&evaluation),
+        };
+        session.control().set_activity(format!("maintaining {}", abridged(shown.iter())));
         session.spawn(&mut prepared, move |worker, bags| {
             LiveDataflow::start(worker, &schedule, bags, &ids).map(|dataflow| server.serve(worker, dataflow))
         });
@@ -102,6 +113,7 @@ impl Live {
             inputs: prepared.linked.inputs,
             built_in: prepared.linked.built_in,
             shown,
+            selection: selection.clone(),
             pending: Vec::new(),
             changes: Vec::new(),
             commands,
@@ -126,6 +138,8 @@ impl Live {
     }
 
     /// At the next commit, adds a true or an undefined fact, or removes both. It may have compound terms.
+    ///
+    /// The commit of a predicate's first undefined fact takes as long as the first model did.
     pub fn set(&mut self, atom: &Fact, truth: Truth) -> Result<()> {
         let is_present = truth != Truth::False;
         let truths = if is_present { &[truth][..] } else { &[Truth::True, Truth::Undefined] };
@@ -136,16 +150,12 @@ impl Live {
             return Err(problem.hint(format!("`:- dynamic {signature}.` makes it the program's own")).into());
         }
         let row = self.row(atom)?;
-        if !self.inputs.contains_key(&(signature.clone(), Truth::True)) {
-            self.dropped.insert(signature.clone());
-        } else if truth == Truth::Undefined && !self.inputs.contains_key(&(signature.clone(), truth)) {
-            let problem =
-                Diagnostic::error(format!("`{signature}` had no undefined facts at the start, so it can take none"));
-            return Err(problem.hint("give it one in the program; the first commit can remove that").into());
+        if self.inputs.contains_key(&(signature.clone(), Truth::True)) {
+            self.pending.extend(truths.iter().map(|truth| ((signature.clone(), *truth), row.clone(), is_present)));
+        } else {
+            // Nothing shown depends on it, so its facts change nothing.
+            self.dropped.insert(signature);
         }
-        // A predicate that nothing shown depends on has no input, and its facts change nothing.
-        let inputs = truths.iter().filter_map(|truth| self.inputs.get(&(signature.clone(), *truth)));
-        self.pending.extend(inputs.map(|predicate| Edit { predicate: *predicate, row: row.clone(), is_present }));
         Ok(())
     }
 
@@ -182,9 +192,29 @@ impl Live {
 
     /// The inner error rejects only this commit.
     pub(crate) fn apply(&mut self) -> Result<Result<()>> {
-        let edits = std::mem::take(&mut self.pending);
-        self.send(Command::Commit(edits));
+        let pending = std::mem::take(&mut self.pending);
+        let added = pending.iter().filter(|(.., is_present)| *is_present).map(|(kind, ..)| kind);
+        let new_kinds: BTreeSet<Kind> = added.filter(|kind| !self.inputs.contains_key(kind)).cloned().collect();
+        if !new_kinds.is_empty()
+            && let Err(refusal) = self.widen(&new_kinds | &self.supplied)?
+        {
+            return Ok(Err(refusal));
+        }
+        let edit = |(kind, row, is_present)| Some(Edit { predicate: *self.inputs.get(&kind)?, row, is_present });
+        self.send(Command::Commit(pending.into_iter().filter_map(edit).collect()));
         self.await_commit()
+    }
+
+    /// Makes room for the first undefined facts of some predicates. The inner error says why there can be none.
+    fn widen(&mut self, supplied: BTreeSet<Kind>) -> Result<Result<()>> {
+        let linked = Linked::new(&self.program, &self.selection, &supplied, true)?;
+        if let Err(refusal) = three_valued_if_live(&linked.rules, components(&linked.rules, linked.roots()).iter()) {
+            return Ok(Err(refusal.into()));
+        }
+        self.send(Command::Widen(supplied.clone()));
+        self.supplied = supplied;
+        self.inputs = linked.inputs;
+        self.reply().map(|_| Ok(()))
     }
 
     pub(super) fn send(&self, command: Command) {
@@ -212,7 +242,7 @@ impl Live {
             match self.reply()? {
                 Reply::Changes(_) => self.check_warnings()?,
                 Reply::Stopped => return Ok(()),
-                Reply::Matches(_) | Reply::Share(_) => {}
+                Reply::Matches(_) | Reply::Share(_) | Reply::Widened => {}
             }
         }
     }

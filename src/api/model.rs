@@ -130,7 +130,7 @@ impl Model {
 
     /// Writes the model as `tertium run` prints it: a program that has this model.
     pub fn write(&self, mut out: impl Write) -> Result<()> {
-        let written = self.decoder.guard(|| self.print(Style { format: Format::Lp, spreadsheet: false }, &mut out))?;
+        let written = self.decoder.guard(|| self.print(Style::plain(Format::Lp), &mut out))?;
         written.map_err(|cause| Error::failed(format!("cannot write the model: {cause}")))
     }
 

@@ -106,6 +106,13 @@ fn given(constants: &[(&str, Value)]) -> Constants {
     constants.iter().map(|(name, value)| ((*name).to_owned(), value.clone().into())).collect()
 }
 
+impl Program {
+    /// Reads one ground atom in the program's own dialect.
+    pub fn parse_atom(&self, text: &str) -> Result<Fact> {
+        Fact::read(&Source::new("<atom>", text), self.checked.dialect, &Constants::default(), &mut Vec::new())
+    }
+}
+
 impl Fact {
     /// Reads `source` as one ground atom, whose names may be among `constants`.
     pub(crate) fn read(

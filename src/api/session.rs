@@ -10,7 +10,7 @@ use timely::communication::AllocatorBuilder;
 
 use super::balance::{count_facts, heavy_keys};
 use super::{Model, Options};
-use crate::analysis::ir::{PredicateId, Rules};
+use crate::analysis::ir::PredicateId;
 use crate::analysis::link::{Wanted, undefined_predicates};
 use crate::analysis::{Checked, Linked, Selection};
 use crate::base::diagnostic::refuse;
@@ -25,7 +25,7 @@ use crate::input::{Facts, Loaded, Loader, data_files};
 use crate::plan::{Schedule, describe};
 use crate::rewrite::Circumstances;
 use crate::rows::Decoder;
-use crate::rows::{Budget, Cell, Dictionary, Holder, Limits, Reservation, Run, Staged, Store, default_limit};
+use crate::rows::{Budget, Cell, Dictionary, Holder, Limits, Reservation, Run, Store, default_limit};
 
 /// Timely keeps a channel for each pair of workers.
 const MAX_WORKERS: usize = 512;
@@ -180,7 +180,7 @@ impl Session {
         let explained = if let Purpose::Explaining(atom) = purpose { Some(atom) } else { None };
         let run = Circumstances { sizes: &sizes, explained, tuning: &store.tuning };
         let schedule = Arc::new(Schedule::new(&linked, self.options.strategy, &run));
-        let constants = self.constants(&schedule.rules);
+        let constants = self.decoder.dictionary.cells(&schedule.rules.constants);
         let heavy = match resumed {
             Some(start) => start.heavy.clone(),
             None => heavy_keys(&bags, &sizes, &schedule.rules, &constants, &store.tuning, &self.peers),
@@ -215,14 +215,6 @@ impl Session {
         if let Some(settings) = &self.checkpoint {
             Folder::within(&settings.directory).remove();
         }
-    }
-
-    pub fn constants(&self, rules: &Rules) -> Vec<Cell> {
-        let mut constants = Staged::default();
-        for constant in &rules.constants {
-            constants.push(constant.as_ref());
-        }
-        constants.into_cells(&self.decoder.dictionary)
     }
 
     fn job(&self, constants: Vec<Cell>, heavy: Vec<Cell>) -> Job {

@@ -48,6 +48,8 @@ pub struct Tuning {
     pub heavy_ratio: usize,
     /// A join with less work than this copies no table. With 0, every join copies all that it may.
     pub lookup_rows: usize,
+    /// A growing set with fewer rows on a worker gets no Bloom filter.
+    pub filtered_rows: usize,
     /// A relation this many times smaller than the largest input starts demand.
     pub demand_ratio: usize,
     /// An alternation follows each recursive goal through its whole rule. With this many joins for one rule, nested
@@ -67,7 +69,7 @@ impl Default for Tuning {
             buffer_cells: 256 << 10,
             page_budget: None,
             dictionary_bytes: None,
-            wave_bytes: 12 << 20,
+            wave_bytes: 3 << 20,
             ranked_values: None,
             thin_rows: 256,
             thick_ratio: 64,
@@ -82,6 +84,7 @@ impl Default for Tuning {
             heavy_rows: 1 << 16,
             heavy_ratio: 32,
             lookup_rows: 4096,
+            filtered_rows: 1 << 19,
             demand_ratio: 64,
             wide_joins: 1024,
             silence_seconds: 15,

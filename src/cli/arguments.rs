@@ -54,7 +54,7 @@ pub struct Inputs {
     strategy: Strategy,
     /// Memory for each process, such as 512MiB or 20G; beyond it rows spill [default: most of what is available]
     #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Evaluation")]
-    memory_limit: Option<usize>,
+    pub memory_limit: Option<usize>,
     /// Where rows spill to [default: $TMPDIR, or /var/tmp]
     #[arg(long, value_name = "DIR", help_heading = "Evaluation")]
     spill_dir: Option<PathBuf>,

@@ -4,7 +4,6 @@
 //! still report the first failure, clean up and exit.
 
 use std::io::{self, IsTerminal, Write};
-use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
@@ -41,7 +40,8 @@ pub struct Console {
 }
 
 impl Console {
-    pub fn supervise(command: impl FnOnce(&Console) -> Result<u8> + Send + 'static) -> ExitCode {
+    /// Returns the exit code.
+    pub fn supervise(command: impl FnOnce(&Console) -> Result<u8> + Send + 'static) -> u8 {
         if std::env::var_os("TERTIUM_BACKTRACE").is_none() {
             // A panic is caught, and reported as the run's failure.
             std::panic::set_hook(Box::new(|_| {}));
@@ -60,14 +60,14 @@ impl Console {
         console.end_progress();
         let cleanups = std::mem::take(&mut *console.cleanups.lock());
         cleanups.into_iter().rev().for_each(|cleanup| cleanup(result.as_ref().err()));
-        ExitCode::from(result.unwrap_or_else(|error| {
+        result.unwrap_or_else(|error| {
             error.diagnostics().iter().for_each(|diagnostic| console.show(diagnostic));
             match error.kind() {
                 ErrorKind::Input => 1,
                 ErrorKind::Usage => 2,
                 ErrorKind::Failed => 3,
             }
-        }))
+        })
     }
 
     /// Has `cleanup` run before the process exits, the latest first.

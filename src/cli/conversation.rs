@@ -38,10 +38,11 @@ pub fn converse(live: &mut Live, format: Format, console: &Console) -> Result<()
     let names = live.program.rules.named.keys().map(|signature| signature.name.clone());
     let words: BTreeSet<String> = names.chain(["commit.", "why", "undefined."].map(str::to_owned)).collect();
     let mut lines = Lines::new(words.into_iter());
+    let style = Style { notation: live.program.dialect.notation(), ..Style::plain(format) };
     let mut talk = Conversation {
         live,
         console,
-        style: Style { format, spreadsheet: false },
+        style,
         out: BufWriter::new(io::stdout()),
         is_typed: lines.are_typed(),
         commits: 0,
@@ -133,7 +134,8 @@ impl Conversation<'_> {
 
     fn edit(&mut self, mut source: Source, adds: bool) -> Result<()> {
         let mut truth = if adds { Truth::True } else { Truth::False };
-        let is_undefined = |(_, body): &(&str, &str)| body.split('%').next().unwrap_or_default().trim() == "undefined.";
+        let is_undefined =
+            |(_, body): &(&str, &str)| body.split(['%', '/']).next().unwrap_or_default().trim() == "undefined.";
         if let Some((head, _)) = source.text.rsplit_once(":-").filter(is_undefined) {
             source.text = format!("{head}.");
             truth = truth.min(Truth::Undefined);

@@ -15,6 +15,7 @@ use sha2::{Digest, Sha256};
 
 use super::Console;
 use super::arguments::{Inputs, parse_duration};
+use super::invocation::{own_arguments, own_path};
 use crate::api::{Options, Program, Seat, Session};
 use crate::base::{Error, Result, Source};
 use crate::cluster::{Encryption, Hosts, Membership, new_secret};
@@ -85,10 +86,6 @@ pub fn reap(children: &mut [Child], grace: Duration) {
         // Both fail only for a child that has ended already.
         drop(child.kill().and_then(|()| child.wait()));
     }
-}
-
-pub fn own_path() -> Result<PathBuf> {
-    std::env::current_exe().map_err(|cause| Error::failed(format!("cannot find this program's own file: {cause}")))
 }
 
 fn listen() -> Result<(TcpListener, String)> {
@@ -266,7 +263,7 @@ impl Children {
         let mut outputs = Vec::new();
         for _ in 1..processes {
             let mut command = Command::new(own_path()?);
-            command.args(std::env::args_os().skip(1)).env(BRIEFED, LOCAL).stdin(Stdio::piped()).stdout(Stdio::piped());
+            command.args(own_arguments()).env(BRIEFED, LOCAL).stdin(Stdio::piped()).stdout(Stdio::piped());
             let mut child = command.spawn().map_err(unstarted)?;
             outputs.extend(child.stdout.take());
             children.lock().push(child);

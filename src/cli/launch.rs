@@ -14,7 +14,8 @@ use parking_lot::Mutex;
 
 use super::Console;
 use super::console::written;
-use super::group::{Briefing, own_path, reap, send_line};
+use super::group::{Briefing, reap, send_line};
+use super::invocation::own_path;
 use super::node::{FENCE, Orders};
 use super::run::Run;
 use crate::base::text::printable;
@@ -131,7 +132,7 @@ impl Launch {
         let mut reached = self.probe(&Hosts([&hosts.0[..], &spares.0].concat()))?.into_iter();
         let members: Vec<(String, bool)> = hosts.0.into_iter().zip(&mut reached).collect();
         let mut ready: Vec<String> =
-            spares.0.iter().zip(reached).filter_map(|(spare, is_up)| is_up.then(|| spare.clone())).collect();
+            spares.0.iter().zip(reached).filter(|(_, is_up)| *is_up).map(|(spare, _)| spare.clone()).collect();
         ready.reverse();
         let may_shrink = may_shrink && members.iter().any(|(_, is_up)| *is_up);
         let mut next = Vec::new();

@@ -7,6 +7,7 @@ mod conversation;
 mod generate;
 mod graphs;
 mod group;
+mod invocation;
 mod launch;
 mod node;
 mod overwrite;
@@ -18,6 +19,7 @@ mod test;
 mod watch;
 mod why;
 
+use std::ffi::OsString;
 use std::os::unix::process::CommandExt;
 use std::process::ExitCode;
 
@@ -27,6 +29,7 @@ use rustix::process::{Resource, getrlimit};
 use crate::base::Result;
 use crate::rows::ONE_ARENA;
 use console::Console;
+use invocation::{own_arguments, own_path};
 
 /// The well-founded model of Datalog programs with recursion through negation
 #[derive(Parser)]
@@ -61,6 +64,15 @@ enum Command {
 }
 
 impl Command {
+    fn memory_limit(&self) -> Option<usize> {
+        match self {
+            Self::Run(run) => run.inputs.memory_limit,
+            Self::Watch(watch) => watch.inputs.memory_limit,
+            Self::Why(why) => why.inputs.memory_limit,
+            _ => None,
+        }
+    }
+
     fn execute(self, console: &Console) -> Result<u8> {
         match self {
             Self::Run(run) => run.execute(console).map(|()| 0),
@@ -80,23 +92,38 @@ impl Command {
     }
 }
 
-/// Under `ulimit -v`, starts this process anew with allocators that take few addresses in advance.
-/// They read their settings before `main`.
-fn spare_addresses() {
-    if getrlimit(Resource::As).current.is_some()
-        && std::env::var_os(ONE_ARENA.0).is_none()
-        && let Ok(path) = std::env::current_exe()
+/// Starts this process anew if its limits call for other settings of the allocators, which read them before `main`.
+fn tune_allocators(memory_limit: Option<usize>) {
+    const TIGHT_LIMIT: usize = 192 << 20;
+    let mut settings = Vec::new();
+    if getrlimit(Resource::As).current.is_some() {
+        settings.extend([ONE_ARENA, ("MIMALLOC_ARENA_RESERVE", "32MiB")]);
+    }
+    if memory_limit.is_some_and(|limit| limit < TIGHT_LIMIT) {
+        settings.push(("MIMALLOC_PURGE_DELAY", "0"));
+    }
+    settings.retain(|(name, _)| std::env::var_os(name).is_none());
+    if !settings.is_empty()
+        && let Ok(path) = own_path()
     {
-        let mut again = std::process::Command::new(path);
-        again.args(std::env::args_os().skip(1)).envs([ONE_ARENA, ("MIMALLOC_ARENA_RESERVE", "32MiB")]);
         // If that fails, the run goes on with less room.
-        drop(again.exec());
+        drop(std::process::Command::new(path).args(own_arguments()).envs(settings).exec());
     }
 }
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let command = Cli::parse().command;
-    spare_addresses();
+    ExitCode::from(execute())
+}
+
+/// The same inside an interpreter, whose `script` was given `arguments`. The process must exit on return.
+pub fn main_of_script(script: OsString, arguments: Vec<OsString>) -> u8 {
+    invocation::SCRIPT.get_or_init(|| [vec![script], arguments].concat());
+    execute()
+}
+
+fn execute() -> u8 {
+    let command = Cli::parse_from([OsString::from("tertium")].into_iter().chain(own_arguments())).command;
+    tune_allocators(command.memory_limit());
     Console::supervise(move |console| command.execute(console))
 }

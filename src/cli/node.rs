@@ -16,7 +16,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Console;
 use super::console::print;
-use super::group::{BRIEFED, Briefing, own_path, read_line, reap, send_line};
+use super::group::{BRIEFED, Briefing, read_line, reap, send_line};
+use super::invocation::own_path;
 use crate::base::{Error, Result};
 
 /// Stands before and after the run's output, since a shell may print at login and logout too.

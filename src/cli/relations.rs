@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use crate::analysis::components::three_valued;
+use crate::analysis::components::{components, three_valued};
 use crate::analysis::{Checked, Selection};
 use crate::api::Model;
 use crate::base::{Error, Result, Signature};
@@ -40,7 +40,8 @@ impl<'a> Relations<'a> {
 
     /// Returns the files that it has staged, and what is to be printed.
     pub fn write(&self, model: &Model, staging: Option<&Staging>) -> Result<(Vec<String>, Vec<u8>)> {
-        let may_be_undefined = three_valued(&self.program.rules);
+        let rules = &self.program.rules;
+        let may_be_undefined = three_valued([], &components(rules, 0..rules.predicates.len()));
         let mut files = Vec::new();
         let mut printed = Vec::new();
         for layout in &self.outputs {

@@ -60,7 +60,7 @@ pub struct Run {
 
 impl Run {
     pub fn execute(self, console: &Console) -> Result<()> {
-        let style = self.style()?;
+        let mut style = self.style()?;
         let output = format!("{:?}", (self.count, self.output.is_some(), style.format, style.spreadsheet));
         let terms = vec![
             ("command", "run".to_owned()),
@@ -69,6 +69,9 @@ impl Run {
             ("option --checkpoint", self.checkpoint.is_some().to_string()),
         ];
         let (program, mut session, children) = self.cluster.start(&self.inputs, console, terms)?;
+        if self.format.is_none() && self.output.is_none() {
+            style.notation = program.checked.dialect.notation();
+        }
         session.checkpoint = self.checkpoint_settings(&program, &session);
         self.compute(&program, &session, children, style, console)?;
         session.remove_checkpoint();
@@ -204,7 +207,7 @@ impl Run {
             Format::Lp | Format::Jsonl | Format::Parquet if self.spreadsheet => {
                 Err(Error::usage("--spreadsheet applies only to csv and tsv"))
             }
-            _ => Ok(Style { format, spreadsheet: self.spreadsheet }),
+            _ => Ok(Style { spreadsheet: self.spreadsheet, ..Style::plain(format) }),
         }
     }
 

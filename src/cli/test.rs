@@ -14,7 +14,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use super::Console;
 use super::console::print;
-use super::group::own_path;
+use super::invocation::own_path;
 use crate::base::text::printable;
 use crate::base::{Diagnostic, Error, Result};
 use crate::plan::Strategy;

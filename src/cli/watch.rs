@@ -22,7 +22,7 @@ pub struct Watch {
     #[arg(long, value_enum, default_value_t = Form::Text)]
     format: Form,
     #[command(flatten)]
-    inputs: Inputs,
+    pub inputs: Inputs,
     #[command(flatten)]
     cluster: Cluster,
 }

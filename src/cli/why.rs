@@ -26,7 +26,7 @@ pub struct Why {
     #[arg(long, value_name = "N", default_value_t = Cutoff::default().siblings)]
     siblings: usize,
     #[command(flatten)]
-    inputs: Inputs,
+    pub inputs: Inputs,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::pipeline::{self, Pipeline, Probed, Sink};
+use super::traces::Admission;
 use super::{Order, Part, Replica, Route, Shape, Step, Table, Worker, identity};
 use crate::base::Set;
 use crate::rows::Run;
@@ -36,7 +37,7 @@ pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (
     }
     let mut pipelines = pipelines.into_iter();
     for some in missing.chunks(INDEXES_AT_ONCE) {
-        let sinks = some.iter().map(|_| Sink::Set(Vec::new())).collect();
+        let sinks = some.iter().map(|_| Sink::Set(Admission::distinct())).collect();
         let own = pipelines.by_ref().take(some.len()).collect();
         let outputs = pipeline::run(worker, own, sinks, 1, usize::MAX).expect("there is no allowance to exceed");
         for ((part, order), built) in some.iter().zip(outputs) {
@@ -99,7 +100,7 @@ fn copy(worker: &mut Worker, wanted: &[(&Part, Order, usize)]) -> Vec<Run> {
             steps: vec![(step, Probed::default())],
         });
     }
-    let sinks = wanted.iter().map(|_| Sink::Set(Vec::new())).collect();
+    let sinks = wanted.iter().map(|_| Sink::Set(Admission::distinct())).collect();
     let outputs = pipeline::run(worker, pipelines, sinks, 1, usize::MAX).expect("there is no allowance to exceed");
     outputs.into_iter().map(|output| output.rows).collect()
 }

@@ -6,6 +6,7 @@
 #[cfg(feature = "abomonation")]
 #[allow(unsafe_code)]
 mod abomonated;
+pub mod consolidation;
 mod indexes;
 mod operators;
 mod parcel;

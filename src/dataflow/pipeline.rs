@@ -11,9 +11,9 @@ use timely::dataflow::operators::{Concatenate, ConnectLoop, Feedback, Operator};
 
 use super::stage::{Feed, Growing, Stage};
 use super::{Job, Order, Parcel, Parcels, Replica, Route, Step, Worker};
-use crate::dataflow::traces::{arrange_set, runs_of};
+use crate::dataflow::traces::{Admission, arrange_set, runs_of};
+use crate::rows::Run;
 use crate::rows::merge::union;
-use crate::rows::{Judge, Run};
 
 /// A plan with the rows that it reads.
 pub struct Pipeline {
@@ -36,10 +36,7 @@ pub struct Probed {
 pub enum Sink {
     /// Keeps rows as and where they come.
     Bag,
-    /// Arranges the rows that are not among these.
-    Set(Vec<Run>),
-    /// Arranges the rows that are better than these, and than those of earlier rounds.
-    Best(Vec<Run>, Judge),
+    Set(Admission),
 }
 
 /// This worker's share of what a sink received.
@@ -72,14 +69,11 @@ pub fn run(
             pipelines.iter().map(|pipeline| (pipeline.sink, Vec::new())).collect();
         let mut handles = BTreeMap::new();
         for (number, sink) in sinks.into_iter().enumerate() {
-            let (known, judge) = match sink {
-                Sink::Bag => continue,
-                Sink::Set(known) => (known, None),
-                Sink::Best(known, judge) => (known, Some(judge)),
-            };
-            if outputs.contains_key(&number) {
+            if let Sink::Set(admission) = sink
+                && outputs.contains_key(&number)
+            {
                 let (handle, candidates) = scope.feedback(1);
-                let set = arrange_set(candidates, Some(known), judge);
+                let set = arrange_set(candidates, admission);
                 builder.sets.insert(number, (new_rows(&set, rounds, Rc::clone(&collected[number])), set));
                 handles.insert(number, handle);
             }
@@ -182,7 +176,7 @@ impl<'scope> Builder<'scope> {
         if !self.indexes.contains_key(&key) {
             let rows = Feed::Local(Vec::new(), Some(new_rows(set, u32::MAX, Rc::default())));
             let reordered = self.stages(rows, vec![(Step::picking(key.1.len(), key.1.clone()), Probed::default())]);
-            self.indexes.insert(key.clone(), arrange_set(reordered, None, None));
+            self.indexes.insert(key.clone(), arrange_set(reordered, Admission::All));
         }
         self.indexes.get(&key).cloned()
     }

@@ -96,3 +96,22 @@ impl Sketch {
         self.signed_counts.iter().map(|count| *count as f64 * *count as f64).sum::<f64>() / self.rows.max(1) as f64
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn merged_sketches_count_distinct_values_and_notice_a_hot_one() {
+        let mut whole = Sketch::default();
+        for start in [0, 30_000] {
+            let mut part = Sketch::default();
+            part.add(Vec::from_iter(start..start + 50_000).into_iter());
+            whole.merge(&part);
+        }
+        assert!((68_000.0..92_000.0).contains(&whole.distinct()), "{}", whole.distinct());
+        assert!(whole.crowding() < 3.0);
+        whole.add(vec![7; 100_000].into_iter());
+        assert!((45_000.0..55_000.0).contains(&whole.crowding()), "{}", whole.crowding());
+    }
+}

@@ -8,7 +8,7 @@ use timely::order::Product;
 use timely::progress::Timestamp;
 
 use crate::base::Error;
-use crate::rows::{Cell, Run, RunBuilder, Store, cell};
+use crate::rows::{Cell, Store, cell};
 
 pub type Time = [u32; 3];
 
@@ -91,12 +91,12 @@ pub fn tail_cells(time: Time, difference: i32) -> [Cell; TAIL] {
     [time[0], time[1], time[2], difference as u32 ^ SIGN].map(Cell::from)
 }
 
-/// Joins the last update in `cells` with `other`.
+/// The tail of the join of two updates.
 #[inline(always)]
-pub fn multiply(cells: &mut [Cell], other: &[Cell]) {
-    let ((time, difference), (other_time, factor)) = (tail(cells), tail(other));
-    let product = i32::try_from(difference * factor).expect("the inputs of a join are sets");
-    *cells.last_chunk_mut().expect("an update has a tail") = tail_cells(join(time, other_time), product);
+pub fn product(left: &[Cell], right: &[Cell]) -> [Cell; TAIL] {
+    let (time, difference) = tail(left);
+    let (other_time, factor) = tail(right);
+    tail_cells(join(time, other_time), i32::try_from(difference * factor).expect("the inputs of a join are sets"))
 }
 
 /// What an operator does to the tails that pass through it.
@@ -132,98 +132,4 @@ impl Adjustment {
             row[width - TAIL..].copy_from_slice(&tail_cells(time, difference as i32));
         }
     }
-}
-
-/// Sums the differences of neighbouring equal updates, as far as a cell holds them.
-pub fn sum_neighbours(cells: &mut Vec<Cell>, width: usize) {
-    let mut end = 0;
-    for start in (0..cells.len()).step_by(width) {
-        if end > 0 && cells[end - width..end - 1].iter().eq(&cells[start..start + width - 1]) {
-            let sum = tail(&cells[..end]).1 + tail(&cells[..start + width]).1;
-            if sum.abs() <= i64::from(i32::MAX) {
-                cells[end - 1] = Cell::from(sum as u32 ^ SIGN);
-                end -= if sum == 0 { width } else { 0 };
-                continue;
-            }
-        }
-        if end < start {
-            cells.copy_within(start..start + width, end);
-        }
-        end += width;
-    }
-    cells.truncate(end);
-}
-
-/// Sorts `history` by time and sums it, leaving out what cancels.
-pub fn consolidate_history(history: &mut Vec<(Time, i64)>) {
-    if history.len() > 1 {
-        differential_dataflow::consolidation::consolidate(history);
-    }
-}
-
-/// Calls `visit` with each distinct data of the sorted `run`, and its times and differences.
-pub fn for_each_history(run: Run, mut visit: impl FnMut(&[Cell], &mut Vec<(Time, i64)>)) {
-    let (mut data, mut history) = (Vec::new(), Vec::new());
-    for page in run.into_pages() {
-        for row in page.load().chunks_exact(page.width()) {
-            let own = &row[..row.len() - TAIL];
-            if !own.iter().eq(&data) {
-                if !data.is_empty() {
-                    visit(&data, &mut history);
-                }
-                history.clear();
-                data.clear();
-                data.extend(own.iter().copied());
-            }
-            history.push(tail(row));
-        }
-    }
-    if !data.is_empty() {
-        visit(&data, &mut history);
-    }
-}
-
-/// Appends an update. A difference too large for its cell becomes several, so nothing wraps.
-#[inline]
-pub fn push(out: &mut RunBuilder, data: &[Cell], time: Time, mut difference: i64) {
-    while difference != 0 {
-        let part = difference.clamp(-i64::from(i32::MAX), i64::from(i32::MAX));
-        out.push_parts(data, &tail_cells(time, part as i32));
-        difference -= part;
-    }
-}
-
-/// Advances the times of the sorted `run` to `frontier`, and sums what is then equal.
-pub fn consolidate(run: Run, frontier: &[Time]) -> Run {
-    if run.is_empty() {
-        return run;
-    }
-    let mut out = RunBuilder::new(run.width());
-    for_each_history(run, |data, history| {
-        history.iter_mut().for_each(|(time, _)| *time = advance(*time, frontier));
-        consolidate_history(history);
-        history.iter().for_each(|(time, difference)| push(&mut out, data, *time, *difference));
-    });
-    out.finish()
-}
-
-/// The rows of `run`, each inserted at the first time.
-pub fn inserted(run: &Run) -> impl Iterator<Item = Run> {
-    run.pages().iter().map(|page| {
-        let mut out = RunBuilder::new(page.width() + TAIL);
-        page.load().chunks_exact(page.width()).for_each(|row| push(&mut out, row, Time::default(), 1));
-        out.finish()
-    })
-}
-
-/// The data that the sorted updates insert on the whole, and those that they remove.
-pub fn net_effect(run: Run) -> [Run; 2] {
-    let mut builders = [(); 2].map(|()| RunBuilder::new(run.width().saturating_sub(TAIL).max(1)));
-    for_each_history(run, |data, history| {
-        let sum: i64 = history.iter().map(|(_, difference)| difference).sum();
-        if sum != 0 {
-            builders[usize::from(sum < 0)].push::<0>(data);
-        }
-    });
-    builders.map(RunBuilder::finish)
 }

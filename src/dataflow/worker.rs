@@ -21,7 +21,7 @@ use timely::dataflow::{InputHandle, Scope};
 use super::parcel::Addressed;
 use super::{Parcel, Partitioner, to_targets};
 use crate::base::control::POLL;
-use crate::base::{Control, Error, Result, Tuning};
+use crate::base::{Control, Datum, Error, Result, Tuning};
 use crate::rows::{Budget, Cell, Dictionary, Run, Store};
 
 thread_local! {
@@ -54,7 +54,8 @@ pub struct Effort {
 
 impl Job {
     /// The same job, for other rules.
-    pub fn with_constants(&self, constants: Vec<Cell>) -> Self {
+    pub fn with_constants(&self, constants: &[Datum]) -> Self {
+        let constants = self.dictionary.cells(constants);
         Self {
             store: Arc::clone(&self.store),
             dictionary: Arc::clone(&self.dictionary),

@@ -147,6 +147,7 @@ fn evaluate_component(
     history: Option<&mut History>,
     journal: &mut Journal,
 ) -> Result<(Form, u64)> {
+    component.refuse_undefined_best(rules, |input| !relations[input].open.is_empty())?;
     let first = &rules.predicates[component.predicates[0]];
     Ok(match (&first.role, form) {
         (Role::Aggregate(definition), _) => {
@@ -159,7 +160,6 @@ fn evaluate_component(
         (_, Form::Naive) => (form, naive::evaluate(worker, component, relations)),
         (_, Form::Nested) => (form, nested::evaluate(worker, rules, component, relations)),
         _ => {
-            component.refuse_undefined_best(rules, |input| !relations[input].open.is_empty())?;
             let history = history.filter(|_| form != Form::SinglePass && !component.keeps_best(rules));
             let mut alternation = Alternation::new(rules, component, relations, history, journal);
             match alternate(worker, &mut alternation, form) {

@@ -15,10 +15,12 @@ use super::aggregate::Aggregator;
 use super::batch::{Bags, initial_relations, statistics};
 use super::constraints;
 use super::nested::{Collections, Input, Output, Shape, define, insert_table};
+use crate::analysis::components::three_valued_if_live;
 use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::{Error, Map, Result, Truth};
+use crate::dataflow::consolidation::{net_effect, push};
 use crate::dataflow::traces::{SharedTrace, reduce_groups, runs_of};
-use crate::dataflow::updates::{self, TAIL};
+use crate::dataflow::updates::TAIL;
 use crate::dataflow::{Parcel, Route, Worker, build_plain_indexes, identity};
 use crate::plan::{Schedule, plan_ahead};
 use crate::rows::cursor::subtract;
@@ -87,11 +89,8 @@ impl LiveDataflow {
         let tables: Vec<_> = given.iter().map(|predicate| relations[*predicate].read(Visibility::Possible)).collect();
         build_plain_indexes(worker, &tables);
         let mut known = statistics(worker, &relations);
-        let mut shape = Shape::new(Arc::clone(&worker.job), rules);
-        shape.three_valued.insert(Rules::UNDEFINED);
-        for (component, _) in components.iter().filter(|(component, _)| !component.rules.is_empty()) {
-            shape.admit(component);
-        }
+        let three_valued = three_valued_if_live(rules, components.iter().map(|(component, _)| component))?;
+        let shape = Shape::new(Arc::clone(&worker.job), rules, three_valued);
 
         let (probe, problem) = (ProbeHandle::new(), Rc::new(RefCell::new(None)));
         let mut inputs: Vec<Input> = given.iter().map(|_| Input::new()).collect();
@@ -145,7 +144,7 @@ impl LiveDataflow {
             self.facts.get_mut(&edit.predicate).is_some_and(|facts| facts.set(&edit.row, edit.is_present))
         }) {
             let builder = updates.entry(edit.predicate).or_insert_with(|| RunBuilder::new(edit.row.len() + TAIL));
-            updates::push(builder, &edit.row, [self.time, 0, 0], if edit.is_present { 1 } else { -1 });
+            push(builder, &edit.row, [self.time, 0, 0], if edit.is_present { 1 } else { -1 });
             effective.push(edit);
         }
         for (predicate, builder) in updates {
@@ -226,7 +225,7 @@ impl LiveDataflow {
                 });
                 sorter.push(found.finish());
             }
-            let [present, _] = updates::net_effect(sorter.take());
+            let [present, _] = net_effect(sorter.take());
             present
         };
         let mut bounds = self.shown[shown].0.iter().map(of_bound);

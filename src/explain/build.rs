@@ -113,7 +113,11 @@ fn summary(way: &Way, searcher: &Searcher<'_>, speller: &Speller<'_>) -> Loop {
     let start = way.iter().position(|(atom, _)| *atom == last).unwrap_or_default();
     let spell = |steps: &[(AtomId, bool)]| {
         let step = |(position, (atom, negated)): (usize, &(AtomId, bool))| {
-            format!("{}{}", if *negated && position > 0 { "not " } else { "" }, speller.atom(&searcher.atoms, *atom))
+            format!(
+                "{}{}",
+                searcher.rules.notation.sign(*negated && position > 0),
+                speller.atom(&searcher.atoms, *atom)
+            )
         };
         steps.iter().take(SUMMARY_ATOMS).enumerate().map(step).collect()
     };

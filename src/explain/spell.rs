@@ -30,8 +30,10 @@ impl<'a> Speller<'a> {
     }
 
     fn value(&self, cell: Cell) -> String {
-        cell::to_integer(cell)
-            .map_or_else(|| self.job.dictionary.values(&[cell])[0].to_string(), |integer| integer.to_string())
+        cell::to_integer(cell).map_or_else(
+            || self.rules.notation.value(self.job.dictionary.values(&[cell])[0].as_ref()),
+            |integer| integer.to_string(),
+        )
     }
 
     pub fn atom(&self, atoms: &Atoms, atom: AtomId) -> String {
@@ -43,7 +45,7 @@ impl<'a> Speller<'a> {
 
     fn term(&self, term: Term, instance: &Instance) -> String {
         match term {
-            Term::Constant(constant) => self.rules.constants[constant].to_string(),
+            Term::Constant(constant) => self.rules.notation.value(self.rules.constants[constant].as_ref()),
             Term::Variable(variable) if instance.is_bound[variable] => self.value(instance.cells[variable]),
             Term::Variable(variable) => self.rules.rules[instance.rule]
                 .origin
@@ -124,7 +126,7 @@ impl<'a> Speller<'a> {
                     None => (
                         format!(
                             "{}{}{}",
-                            if *negated { "not " } else { "" },
+                            self.rules.notation.sign(*negated),
                             visibility.prefix(),
                             self.rules.spell(pattern.predicate, &columns)
                         ),

@@ -102,7 +102,7 @@ pub trait FactSource: Send + Sync {
 }
 
 /// Takes the values of a [`FactSource`], without allocating for each.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct RowWriter {
     pub(super) staged: Staged,
     pub(super) invalid: Option<f64>,

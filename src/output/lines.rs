@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use super::Format;
-use crate::base::value::{ValueRef, is_bare, spell_name};
-use crate::base::{Error, Number, Result, Signature, Truth};
+use crate::base::value::{ValueRef, is_bare};
+use crate::base::{Error, Notation, Number, Result, Signature, Truth};
 use crate::rows::ordered::Block;
 use crate::rows::{Decoder, Ordered};
 
@@ -16,6 +16,8 @@ pub struct Style {
     pub format: Format,
     /// Whether to keep spreadsheets from taking texts for formulas.
     pub spreadsheet: bool,
+    /// How [`Format::Lp`] writes names and values.
+    pub notation: Notation,
 }
 
 /// What stands before and after an atom's values.
@@ -25,6 +27,10 @@ pub struct Frame {
 }
 
 impl Style {
+    pub fn plain(format: Format) -> Self {
+        Self { format, spreadsheet: false, notation: Notation::Native }
+    }
+
     /// For a file that holds one predicate and one truth value.
     pub fn file_frame(self, signature: &Signature, truth: Truth) -> Frame {
         let (before, after) = match self.format {
@@ -40,11 +46,12 @@ impl Style {
     fn stream_frame(self, signature: &Signature, earlier: Option<Truth>, truth: Truth) -> Frame {
         let mut name = Vec::new();
         match self.format {
-            Format::Lp => name.extend(spell_name(&signature.name).bytes()),
+            Format::Lp => name.extend(self.notation.name(&signature.name).bytes()),
             _ => self.push_value(ValueRef::Text(&signature.name), false, &mut name),
         }
         let name = String::from_utf8_lossy(&name);
-        let (open, close) = if signature.arity == 0 { ("", "") } else { ("(", ")") };
+        let (open, close) =
+            if signature.arity == 0 && self.notation == Notation::Native { ("", "") } else { ("(", ")") };
         let (before, after) = match (self.format, earlier) {
             (Format::Lp, Some(earlier)) => (format!("{name}{open}"), format!("{close}: {earlier} -> {truth}\n")),
             (Format::Lp, None) if truth == Truth::Undefined => {
@@ -101,6 +108,7 @@ impl Style {
             (ValueRef::Number(Number::Integer(integer)), _) => {
                 out.extend_from_slice(itoa::Buffer::new().format(integer).as_bytes())
             }
+            (_, Format::Lp) if self.notation != Notation::Native => out.extend(self.notation.value(value).bytes()),
             (ValueRef::Text(text), Format::Lp) if is_bare(text) => out.extend_from_slice(text.as_bytes()),
             (ValueRef::Text(text), Format::Lp) if is_plain(text) => {
                 out.push(b'"');
@@ -119,13 +127,16 @@ impl Style {
     fn push_field(self, text: &str, is_quoted: bool, out: &mut Vec<u8>) {
         let is_formula = self.spreadsheet && text.starts_with(['=', '+', '-', '@', '\t', '\r']);
         let is_quoted = is_quoted || is_formula || needs_quotes(text);
-        out.extend(is_quoted.then_some(b'"'));
-        out.extend(is_formula.then_some(b'\''));
-        for piece in text.split_inclusive('"') {
-            out.extend_from_slice(piece.as_bytes());
-            out.extend(piece.ends_with('"').then_some(b'"'));
+        if !is_quoted {
+            return out.extend_from_slice(text.as_bytes());
         }
-        out.extend(is_quoted.then_some(b'"'));
+        out.push(b'"');
+        out.extend(is_formula.then_some(b'\''));
+        let start = out.len();
+        out.resize(start + 2 * text.len(), 0);
+        let (_, _, written) = csv_core::quote(text.as_bytes(), &mut out[start..], b'"', b'"', true);
+        out.truncate(start + written);
+        out.push(b'"');
     }
 }
 

@@ -129,7 +129,7 @@ fn write_values<'a>(
                 match value {
                     ValueRef::Text(text) if kind == ColumnType::Texts => bytes.extend_from_slice(text.as_bytes()),
                     ValueRef::Compound(_) if kind == ColumnType::Texts => bytes.extend(value.to_string().bytes()),
-                    _ => Style { format: Format::Jsonl, spreadsheet: false }.push_value(value, false, &mut bytes),
+                    _ => Style::plain(Format::Jsonl).push_value(value, false, &mut bytes),
                 }
                 ends.push(bytes.len());
                 if bytes.len() >= FILE_BUFFER_BYTES {

@@ -63,8 +63,8 @@ pub struct Schedule {
 impl Schedule {
     pub fn new(linked: &Linked, strategy: Strategy, run: &Circumstances<'_>) -> Self {
         let is_naive = strategy == Strategy::Naive;
-        let Rewritten { rules, notes } = if is_naive { normalise(linked) } else { optimise(linked, run) };
-        let mut components = components(&rules, linked.roots());
+        let Rewritten { rules, roots, notes } = if is_naive { normalise(linked, run) } else { optimise(linked, run) };
+        let mut components = components(&rules, roots);
         if is_naive {
             components = merge_into_strata(&rules, components);
         }

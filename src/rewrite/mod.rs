@@ -24,23 +24,32 @@ pub struct Circumstances<'a> {
 
 pub struct Rewritten {
     pub rules: Rules,
+    /// What has to be computed.
+    pub roots: Vec<PredicateId>,
     /// A line for each change, for `check --plan`.
     pub notes: Vec<String>,
 }
 
+fn roots(linked: &Linked, run: &Circumstances<'_>) -> Vec<PredicateId> {
+    // An explanation reads a predicate with a table mode as it is written, although no rule may any more.
+    let is_read = |own: &PredicateId| run.explained.is_some() && linked.relevant.contains(own);
+    let moded = (0..linked.rules.predicates.len()).filter(|own| linked.rules.predicates[*own].best.is_some());
+    linked.roots().chain(moded.filter(is_read)).collect()
+}
+
 /// Only what the planner cannot do without.
-pub fn normalise(linked: &Linked) -> Rewritten {
+pub fn normalise(linked: &Linked, run: &Circumstances<'_>) -> Rewritten {
     let mut rules = linked.rules.clone();
     equalities::substitute_equalities(&mut rules);
     best_last::move_best_last(&mut rules);
     ensure_starts(&mut rules);
-    Rewritten { rules, notes: Vec::new() }
+    Rewritten { rules, roots: roots(linked, run), notes: Vec::new() }
 }
 
 pub fn optimise(linked: &Linked, run: &Circumstances<'_>) -> Rewritten {
     let mut rules = linked.rules.clone();
     let mut notes = Vec::new();
-    let roots: Vec<PredicateId> = linked.roots().collect();
+    let roots = roots(linked, run);
     if let Some(atom) = run.explained {
         // An explanation reads the rules as written, and trusts the order in which they decided their atoms.
         demand::restrict_to_reasons(&mut rules, roots[0], atom);
@@ -55,7 +64,7 @@ pub fn optimise(linked: &Linked, run: &Circumstances<'_>) -> Rewritten {
     notes.extend(keys::store_computed_keys(&mut rules, &roots));
     ensure_starts(&mut rules);
     views::extract_views(&mut rules, &roots);
-    Rewritten { rules, notes }
+    Rewritten { rules, roots, notes }
 }
 
 /// Gives each rule without a positive goal one to start from.

@@ -67,7 +67,7 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
         let (left_rows, right_rows) = (&left.cells[left.at..], &right.cells[right.at..]);
         buffer.resize(buffer.len().max(left_rows.len() + right_rows.len()), 0);
         let (from_left, from_right, written) =
-            with_width!(width, N => merge_slices::<N>(left_rows, right_rows, width, duplicates, &mut buffer));
+            with_width!(timed width, N => merge_slices::<N>(left_rows, right_rows, width, duplicates, &mut buffer));
         merged.extend(&buffer[..written]);
         left.at += from_left;
         right.at += from_right;
@@ -154,9 +154,7 @@ fn merge_slices<const N: usize>(
             let (left_row, right_row) = (&left[l..][..width], &right[r..][..width]);
             let takes_left = precedes::<N>(left_row, right_row, width, true);
             let takes_right = precedes::<N>(right_row, left_row, width, removes);
-            for ((cell, left), right) in merged.iter_mut().zip(left_row).zip(right_row) {
-                *cell = std::hint::select_unpredictable(takes_left, *left, *right);
-            }
+            merged.copy_from_slice(std::hint::select_unpredictable(takes_left, left_row, right_row));
             l += width * usize::from(takes_left);
             r += width * usize::from(takes_right);
         }
@@ -184,8 +182,8 @@ mod tests {
     fn slices_merge_as_sorting_them_together_would() {
         let mut random = fastrand::Rng::with_seed(1);
         for case in 0..3000 {
-            let width = 1 + case % 3;
-            let duplicates = [Duplicates::Remove, Duplicates::Keep][case / 3 % 2];
+            let width = [1, 2, 1, 2, 3, 6, 9][case % 7];
+            let duplicates = [Duplicates::Remove, Duplicates::Keep][case / 7 % 2];
             let range = 1 << random.u32(1..=32);
             let normalised = |mut rows: Vec<Vec<Cell>>| {
                 rows.sort();
@@ -200,8 +198,7 @@ mod tests {
             });
             let (left_cells, right_cells) = (left.concat(), right.concat());
             let mut out = vec![0; left_cells.len() + right_cells.len()];
-            let (l, r, written) =
-                with_width!(width, N => merge_slices::<N>(&left_cells, &right_cells, width, duplicates, &mut out));
+            let (l, r, written) = with_width!(timed width, N => merge_slices::<N>(&left_cells, &right_cells, width, duplicates, &mut out));
             assert!(l == left_cells.len() || r == right_cells.len());
             let merged = [&out[..written], &left_cells[l..], &right_cells[r..]].concat();
             assert_eq!(merged, normalised([left, right].concat()).concat(), "case {case}");

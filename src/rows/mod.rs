@@ -15,6 +15,7 @@ mod entries;
 mod hashed;
 mod limits;
 pub mod merge;
+mod novelty;
 mod numbered;
 pub mod ordered;
 mod ranking;
@@ -41,6 +42,7 @@ pub use entries::{Entries, Node};
 pub use hashed::HashedRows;
 pub use limits::{Budget, Limits};
 pub use merge::Sorter;
+pub use novelty::Novelty;
 pub use numbered::NumberedRows;
 pub use ordered::Ordered;
 pub use run::{Run, RunBuilder};
@@ -50,29 +52,24 @@ pub use system::{ONE_ARENA, default_limit, peak_memory};
 
 /// Evaluates `$body` with the constant `$n` set to `$width` if that is small, and else to 0.
 macro_rules! with_width {
-    ($width:expr, $n:ident => $body:expr) => {
+    // Also for the narrow rows that end in a time and a difference.
+    (timed $width:expr, $n:ident => $body:expr) => {
+        $crate::rows::with_width!(@among [1 2 3 4 5 6 7] $width, $n => $body)
+    };
+    (@among [$($small:literal)*] $width:expr, $n:ident => $body:expr) => {
         match $width {
-            1 => {
-                const $n: usize = 1;
+            $($small => {
+                const $n: usize = $small;
                 $body
-            }
-            2 => {
-                const $n: usize = 2;
-                $body
-            }
-            3 => {
-                const $n: usize = 3;
-                $body
-            }
-            4 => {
-                const $n: usize = 4;
-                $body
-            }
+            })*
             _ => {
                 const $n: usize = 0;
                 $body
             }
         }
+    };
+    ($width:expr, $n:ident => $body:expr) => {
+        $crate::rows::with_width!(@among [1 2 3 4] $width, $n => $body)
     };
 }
 pub(crate) use with_width;
@@ -83,22 +80,22 @@ pub fn fixed<const N: usize>(width: usize) -> usize {
     if N == 0 { width } else { N }
 }
 
-#[inline(always)]
-const fn is_packed<const N: usize>() -> bool {
-    N > 0 && N * size_of::<Cell>() <= size_of::<u128>()
-}
+/// The cells that one number holds.
+const PACKED: usize = size_of::<u128>() / size_of::<Cell>();
 
-/// The first `N` cells of `row` as one number, which compares without a branch.
+/// The first `N` cells of `row` as two numbers, which compare without a branch.
 #[inline(always)]
-fn packed<const N: usize>(row: &[Cell]) -> u128 {
-    row[..N].iter().fold(0, |packed, cell| packed << Cell::BITS | u128::from(*cell))
+fn packed<const N: usize>(row: &[Cell]) -> (u128, u128) {
+    let number = |cells: &[Cell]| cells.iter().fold(0, |packed, cell| packed << Cell::BITS | u128::from(*cell));
+    let (high, low) = row[..N].split_at(N.saturating_sub(PACKED));
+    (number(high), number(low))
 }
 
 /// Compares the first `length` cells of two rows.
 #[inline(always)]
 pub fn compare<const N: usize>(left: &[Cell], right: &[Cell], length: usize) -> Ordering {
-    if !is_packed::<N>() {
-        left[..fixed::<N>(length)].cmp(&right[..fixed::<N>(length)])
+    if N == 0 || N > 2 * PACKED {
+        left[..length].cmp(&right[..length])
     } else {
         packed::<N>(left).cmp(&packed::<N>(right))
     }
@@ -107,12 +104,12 @@ pub fn compare<const N: usize>(left: &[Cell], right: &[Cell], length: usize) -> 
 /// Whether `left` comes before `right` or, with `or_equals`, equals it.
 #[inline(always)]
 pub fn precedes<const N: usize>(left: &[Cell], right: &[Cell], length: usize, or_equals: bool) -> bool {
-    if !is_packed::<N>() {
-        let order = compare::<N>(left, right, length);
+    if N == 0 || N > 2 * PACKED {
+        let order = compare::<0>(left, right, length);
         return order.is_lt() || or_equals && order.is_eq();
     }
     let (left, right) = (packed::<N>(left), packed::<N>(right));
-    (left < right) | (or_equals & (left == right))
+    (left.0 < right.0) | (left.0 == right.0) & ((left.1 < right.1) | or_equals & (left.1 == right.1))
 }
 
 /// The width of a predicate's rows. One without arguments stores [`cell::UNIT`].

@@ -90,7 +90,7 @@ impl RunBuilder {
     }
 
     /// Appends the row that is `front` and then `back`.
-    #[inline]
+    #[inline(always)]
     pub fn push_parts<const N: usize>(&mut self, front: &[Cell], back: &[Cell; N]) {
         self.open.0.extend(front.iter().copied());
         self.open.0.extend_from_slice(back);

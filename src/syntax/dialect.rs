@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::base::Notation;
+
 /// The language that a program was written for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 #[non_exhaustive]
@@ -27,4 +29,10 @@ pub struct Syntax {
     pub defines: Vec<(String, String)>,
     /// Where that preprocessor looks for included files.
     pub include_directories: Vec<PathBuf>,
+}
+
+impl Dialect {
+    pub(crate) fn notation(self) -> Notation {
+        if self == Self::Souffle { Notation::Souffle } else { Notation::Native }
+    }
 }

@@ -16,6 +16,7 @@ mod term;
 mod tokens;
 mod words;
 
+pub use body::any_of;
 pub use dialect::{Dialect, Syntax};
 pub use files::{read_program, read_source};
 pub use lexer::unquote;

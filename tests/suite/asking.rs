@@ -15,9 +15,8 @@ fn answers_agree_with_the_oracle_after_every_commit() {
         let options = options(1 + seed as usize % 3, Strategy::Auto, TUNINGS[[0, 7, 5][seed as usize / 4 % 3]].1);
         let mut live = Program::parse(&generator.program.to_string()).unwrap().watch(&Facts::new(), &options).unwrap();
         for commit in 0..4 {
-            for (is_insertion, fact) in generator.transaction() {
-                let atom = fact.to_string().parse().unwrap();
-                if is_insertion { live.insert(&atom) } else { live.remove(&atom) }.unwrap();
+            for (truth, fact) in generator.transaction() {
+                live.set(&fact.to_string().parse().unwrap(), serde_json::from_value(truth.into()).unwrap()).unwrap();
             }
             live.commit().unwrap();
             let mut model = well_founded_model(&generator.program);
@@ -49,4 +48,12 @@ fn watch_answers_of_the_last_commit() {
         .run_with_input("tertium watch p.lp --processes 2 --format jsonl", "?- win(1).\nwhy win(1).\n")
         .says(0, &["needs one process"]);
     assert!(out.ends_with("{\"truth\":\"true\"}\n{\"done\":true}\n{\"done\":true}\n"), "{out}");
+}
+
+#[test]
+fn an_undefined_fact_under_a_table_mode_is_rejected() {
+    let scratch = Scratch::new();
+    scratch.write("p.lp", ":- table d(min). d(X) :- e(X). e(5).");
+    let out = scratch.run_with_input("tertium watch p.lp", "+e(1) :- undefined.\ncommit.\n+e(2).\ncommit.\n");
+    assert!(out.says(0, &["can have undefined atoms"]).contains("% rejected\nd(2): false -> true\n"));
 }

@@ -11,8 +11,7 @@ use crate::support::{TUNINGS, seeds};
 
 const SAVING: &str = "--checkpoint saved --checkpoint-every 0 --stats stats.json";
 /// Takes thousands of rounds, and reads and makes texts.
-const SLOW: &str =
-    "n(X,T) :- start(X,T). n(X+1,@concat(a,X)) :- n(X,_), X < 3000. odd(X/0) :- start(X,_). #show n/2, odd/1.";
+const SLOW: &str = "n(X,T) :- start(X,T). n(X+1,@concat(a,X)) :- n(X,_), X < 3000. n(X/0,T) :- start(X,T).";
 
 fn files(scratch: &Scratch, extension: &str) -> Vec<PathBuf> {
     let entries = fs::read_dir(scratch.path("saved/tertium.checkpoint")).into_iter().flatten().flatten();
@@ -81,7 +80,7 @@ fn killed_midway() -> (Scratch, String) {
 #[test]
 fn a_resumed_run_repeats_its_warnings_and_removes_only_its_checkpoint() {
     let (scratch, command) = killed_midway();
-    let model = scratch.run(&command).says(0, &["resuming", "division by zero"]);
+    let model = scratch.run(&command).says(0, &["resuming", "divides by zero"]);
     assert!(was_resumed(&scratch));
     assert_eq!(scratch.list("saved"), ["notes.txt"]);
     assert_eq!(model, scratch.run(&command).says(0, &[]));

@@ -70,9 +70,13 @@ fn a_game_reads_and_writes_the_files_that_souffle_would() {
         assert_eq!(scratch.list("out").len(), 2);
     }
     assert_eq!(scratch.run(&format!("tertium run {FLAGS} --query 'Win(\"b\")'")).clean(), "undefined\n");
-    assert!(scratch.run(&format!("tertium why 'Win(\"007\")' {FLAGS}")).clean().contains("game.dl:7"));
+    assert!(
+        scratch.run(&format!("tertium run {FLAGS} --query 'Win(x)'")).clean().ends_with("Win(\"b\") :- undefined.\n")
+    );
+    let why = scratch.run(&format!("tertium why 'Win(\"b\")' {FLAGS}")).clean();
+    assert!(why.contains("game.dl:7") && why.contains("Win(\"b\") -> !Win(\"#a\")"), "{why}");
     let changes = scratch.run_with_input(&format!("tertium watch {FLAGS}"), "-Move(\"b\",\"#a\").\ncommit.\n").clean();
-    assert!(changes.ends_with("undefined -> false\n% commit 1\n"), "{changes}");
+    assert!(changes.ends_with("Win(\"b\"): undefined -> false\n% commit 1\n"), "{changes}");
     scratch
         .run("tertium run game.dl -F facts -I lib --define KIND=number")
         .says(1, &["Move.facts:1", "not of the type `number`"]);
@@ -110,4 +114,15 @@ fn mistakes_and_omissions_are_named_with_their_line() {
         let program = format!("#define BAD +\n.decl r(x: number)\n{text}");
         Scratch::new().write("p.dl", program).run("tertium check p.dl").says(1, &["p.dl:3", problem]);
     }
+}
+
+#[test]
+fn the_least_ord_picks_one_member_of_each_group() {
+    let program = r#".decl member(group: symbol, name: symbol)  .decl least(group: symbol, place: number)
+        .decl chosen(name: symbol)  .output chosen(IO=stdout)
+        member("x", "b"). member("x", "a"). member("y", "c").
+        least(g, m) :- member(g, _), m = min ord(n) : member(g, n).
+        chosen(n) :- least(g, m), member(g, n), ord(n) = m."#;
+    let out = Scratch::new().write("p.dl", program).run("tertium run p.dl").says(0, &["`ord` gives the value itself"]);
+    assert!(out.contains("=\na\nc\n="), "{out}");
 }

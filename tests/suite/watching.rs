@@ -27,9 +27,8 @@ fn every_commit_agrees_with_the_oracle() {
             .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         assert_eq!(printed(live.changes().unwrap()), changes(&Model::default(), &model), "seed {seed}:\n{text}");
         for commit in 1..=10 {
-            for (is_insertion, fact) in generator.transaction() {
-                let atom = fact.to_string().parse().unwrap();
-                if is_insertion { live.insert(&atom) } else { live.remove(&atom) }.unwrap();
+            for (truth, fact) in generator.transaction() {
+                live.set(&fact.to_string().parse().unwrap(), serde_json::from_value(truth.into()).unwrap()).unwrap();
             }
             let before = std::mem::replace(&mut model, well_founded_model(&generator.program));
             let changed = live.commit().unwrap_or_else(|error| panic!("seed {seed}: {error}"));
@@ -57,12 +56,11 @@ fn three_processes_agree_with_the_oracle() {
         let (mut model, mut input) = (well_founded_model(&generator.program), String::new());
         let mut expected = changes(&Model::default(), &model) + "% commit 0\n";
         for commit in 1..=6 {
-            input.extend(
-                generator
-                    .transaction()
-                    .iter()
-                    .map(|(is_insertion, fact)| format!("{}{fact}.\n", if *is_insertion { '+' } else { '-' })),
-            );
+            input.extend(generator.transaction().iter().map(|(truth, fact)| match *truth {
+                "true" => format!("+{fact}.\n"),
+                "false" => format!("-{fact}.\n"),
+                _ => format!("+{fact} :- undefined.\n"),
+            }));
             input += "commit.\n";
             let before = std::mem::replace(&mut model, well_founded_model(&generator.program));
             expected += &format!("{}% commit {commit}\n", changes(&before, &model));

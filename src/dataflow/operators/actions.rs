@@ -169,6 +169,7 @@ impl Actions {
                 Action::Assign { column, value: Expression::Leaf(operand) } => {
                     rows.chunks_exact_mut(width).for_each(|row| row[*column] = operand.of(row));
                 }
+                Action::Assign { column, value } if all_inline && add_small(value, *column, rows, width) => {}
                 Action::Assign { column, value: expression } => {
                     let (mut entries, mut holes) = (Entries::default(), Vec::new());
                     retain(rows, width, |row, start| {
@@ -187,6 +188,22 @@ impl Actions {
             }
         }
     }
+}
+
+/// Stores a sum or difference of inline integers. False if it is none, or if a result does not fit inline.
+fn add_small(value: &Expression<Operand>, column: usize, rows: &mut [Cell], width: usize) -> bool {
+    let Expression::Binary(operator, left, right) = value else { return false };
+    let (Expression::Leaf(left), Expression::Leaf(right)) = (&**left, &**right) else { return false };
+    let sign = match operator.op {
+        BinaryOp::Add => 1,
+        BinaryOp::Subtract => -1,
+        _ => return false,
+    };
+    let store = |row: &mut [Cell]| {
+        let sum = cell::to_integer(left.of(row))? + sign * cell::to_integer(right.of(row))?;
+        cell::from_integer(sum).map(|cell| row[column] = cell)
+    };
+    rows.chunks_exact_mut(width).all(|row| store(row).is_some())
 }
 
 fn holds(

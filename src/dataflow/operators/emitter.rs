@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::dataflow::consolidation::sort_and_sum;
 use crate::dataflow::worker::{OWN_INDEX, ROWS_PRODUCED};
 use crate::dataflow::{Job, Parcel, Partitioner, Route, Step, updates};
 use crate::rows::sort::{Duplicates, is_sorted, sort};
@@ -97,8 +98,7 @@ impl Emitter {
     #[inline(never)]
     fn compact(&mut self) {
         if self.timed {
-            sort(&mut self.cells, self.width, Duplicates::Keep);
-            updates::sum_neighbours(&mut self.cells, self.width);
+            sort_and_sum(&mut self.cells, self.width);
         } else if self.route != Route::Unsorted {
             sort(&mut self.cells, self.width, Duplicates::Remove);
         }
@@ -116,7 +116,7 @@ impl Emitter {
             Route::Copied { key: 0 } | Route::Others { key: 0 } => vec![whole(); self.workers],
             _ if self.partitioner.has_heavy() => with_width!(self.width, N => self.split_heavy::<N>()),
             _ if self.workers == 1 => vec![whole()],
-            _ => with_width!(self.width, N => self.split::<N>()),
+            _ => with_width!(timed self.width, N => self.split::<N>()),
         };
         if let Route::Others { .. } = self.route {
             runs[self.worker] = Run::default();

@@ -44,8 +44,8 @@ impl Kernel {
     }
 
     #[inline]
-    pub fn join_updates(&mut self, left: &[Cell], right: &[Cell]) {
-        self.emit(|transform, out| transform.join_updates(left, right, out));
+    pub fn join_updates(&mut self, row: &[Cell], is_left: bool, others: &[Cell], width: usize) {
+        self.emit(|transform, out| transform.join_updates(row, is_left, others, width, out));
     }
 
     /// Whether a full buffer has been shipped, which is the time to let others run.

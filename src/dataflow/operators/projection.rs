@@ -2,7 +2,7 @@
 
 use crate::dataflow::updates::{self, TAIL};
 use crate::dataflow::{Actions, Job, Slot, Step};
-use crate::rows::{Cell, with_width};
+use crate::rows::{Cell, fixed, with_width};
 
 /// One output cell. It ORs all three sources under masks, so that the loops have no branches.
 #[derive(Clone, Copy, Default)]
@@ -43,11 +43,11 @@ impl Projection {
     fn scan(&self, rows: &[Cell], width: usize, out: &mut Vec<Cell>) {
         let (start, picked) = (out.len(), self.picks.len());
         out.resize(start + rows.len() / width * picked, 0);
-        with_width!(picked, N => self.scan_fixed::<N>(rows, width, &mut out[start..]));
+        with_width!(timed picked, N => self.scan_fixed::<N>(rows, width, &mut out[start..]));
     }
 
     fn scan_fixed<const N: usize>(&self, rows: &[Cell], width: usize, out: &mut [Cell]) {
-        let picks = &self.picks[..crate::rows::fixed::<N>(self.picks.len())];
+        let picks = &self.picks[..fixed::<N>(self.picks.len())];
         for (row, out) in rows.chunks_exact(width).zip(out.chunks_exact_mut(picks.len())) {
             picks.iter().zip(out).for_each(|(pick, cell)| *cell = pick.of_left(row));
         }
@@ -62,6 +62,28 @@ impl Projection {
                 base[column] | picks[column].of_right(right)
             }));
             rights = rest;
+        }
+    }
+
+    #[inline(always)]
+    fn join_updates<const N: usize>(
+        &self,
+        row: &[Cell],
+        is_left: bool,
+        others: &[Cell],
+        width: usize,
+        out: &mut Vec<Cell>,
+    ) {
+        let picks = &self.picks[..fixed::<N>(self.picks.len() - TAIL)];
+        for other in others.chunks_exact(width) {
+            let (left, right) = if is_left { (row, other) } else { (other, row) };
+            let cell = |pick: &Pick| pick.of_left(left) | pick.of_right(right);
+            if N == 0 {
+                out.extend(picks.iter().map(cell));
+            } else {
+                out.extend_from_slice(&std::array::from_fn::<Cell, N, _>(|column| cell(&picks[column])));
+            }
+            out.extend_from_slice(&updates::product(row, other));
         }
     }
 
@@ -116,12 +138,11 @@ impl Transform {
         self.relieve(out);
     }
 
-    /// Joins two updates: their times join, and their differences multiply.
+    /// Joins an update with `others`, which are on the right if it `is_left`. Times join, and differences multiply.
     #[inline]
-    pub fn join_updates(&mut self, left: &[Cell], right: &[Cell], out: &mut Vec<Cell>) {
+    pub fn join_updates(&mut self, row: &[Cell], is_left: bool, others: &[Cell], width: usize, out: &mut Vec<Cell>) {
         let gathered = if self.finish.is_some() { &mut self.frames } else { &mut *out };
-        self.gather.pair(left, right, gathered);
-        updates::multiply(gathered, right);
+        with_width!(self.frame_width - TAIL, N => self.gather.join_updates::<N>(row, is_left, others, width, gathered));
         self.relieve(out);
     }
 

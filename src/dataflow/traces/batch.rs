@@ -6,7 +6,8 @@ use differential_dataflow::trace::TraceReader;
 use differential_dataflow::trace::implementations::spine_fueled::{Merger, Spine, SpineBatch};
 use timely::progress::frontier::AntichainRef;
 
-use crate::dataflow::updates::{Clock, Time, consolidate, frontier_cells};
+use crate::dataflow::consolidation::consolidate;
+use crate::dataflow::updates::{Clock, Time, frontier_cells};
 use crate::rows::Run;
 use crate::rows::merge::merge;
 use crate::rows::sort::Duplicates;

@@ -1,6 +1,6 @@
 //! Arranging parcels: they wait in a batcher until their time is complete, and then form a batch.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
 use differential_dataflow::batcher::{Batcher, Extract};
@@ -12,30 +12,35 @@ use timely::progress::frontier::AntichainRef;
 
 use super::shared::share;
 use super::{Arrangement, RowBatch, RowSpine, runs_of};
-use crate::dataflow::updates::{Clock, Time, consolidate, frontier_cells, is_beyond, tail};
+use crate::dataflow::consolidation::consolidate;
+use crate::dataflow::updates::{Clock, Time, frontier_cells, is_beyond, tail};
 use crate::dataflow::{Parcel, Parcels, to_targets};
-use crate::rows::cursor::subtract;
 use crate::rows::sort::Duplicates;
-use crate::rows::{Judge, Run, RunBuilder, Sorter};
+use crate::rows::{Judge, Novelty, Run, RunBuilder, Sorter};
 
 type SetTrace = TraceAgent<RowSpine<u32>>;
 
-/// Arranges rows without times. With `known`, a batch has only rows that are neither among those
-/// nor in an earlier batch; without, the rows must be new already. With a `judge`, they
-/// must be better than those of their key.
-pub fn arrange_set<'scope>(
-    rows: Parcels<'scope, u32>,
-    known: Option<Vec<Run>>,
-    judge: Option<Judge>,
-) -> Arranged<'scope, SetTrace> {
+/// Which rows a set takes, given some runs that it has from the start.
+pub enum Admission {
+    /// No row may come twice.
+    All,
+    New(Vec<Run>, Rc<RefCell<Novelty>>),
+    /// Those that are better than the earlier ones of their key.
+    Better(Vec<Run>, Judge),
+}
+
+impl Admission {
+    /// Each row once.
+    pub fn distinct() -> Self {
+        Self::New(Vec::new(), Rc::default())
+    }
+}
+
+/// Arranges rows without times.
+pub fn arrange_set<'scope>(rows: Parcels<'scope, u32>, admission: Admission) -> Arranged<'scope, SetTrace> {
     let own = Rc::new(OnceCell::new());
-    let batcher = SetBatcher {
-        sorter: Sorter::new(Duplicates::Remove),
-        known,
-        judge,
-        own: Rc::clone(&own),
-        held: Antichain::new(),
-    };
+    let batcher =
+        SetBatcher { sorter: Sorter::new(Duplicates::Remove), admission, own: Rc::clone(&own), held: Antichain::new() };
     let mut arranged: Arranged<'scope, SetTrace> = arrange_core(rows, to_targets(), "Arrange", |_, _| batcher);
     // Readers take whatever is there, so batches may merge at once.
     arranged.trace.set_physical_compaction(Antichain::new().borrow());
@@ -46,8 +51,7 @@ pub fn arrange_set<'scope>(
 /// Rows of a later round may slip into an earlier batch. For a set that only grows, that is harmless.
 struct SetBatcher {
     sorter: Sorter,
-    known: Option<Vec<Run>>,
-    judge: Option<Judge>,
+    admission: Admission,
     own: Rc<OnceCell<SetTrace>>,
     held: Antichain<u32>,
 }
@@ -63,14 +67,16 @@ impl Extract for SetBatcher {
     type Output = RowBatch<u32>;
 
     fn extract<'a>(&'a mut self, _: AntichainRef<'_, u32>) -> (Option<RowBatch<u32>>, AntichainRef<'a, u32>) {
-        let mut run = self.sorter.take();
-        if let Some(known) = &self.known {
-            let earlier = known.iter().cloned().chain(self.own.get().into_iter().flat_map(runs_of));
-            run = match &mut self.judge {
-                Some(judge) => judge.improvements(run, earlier),
-                None => subtract(run, earlier),
-            };
-        }
+        let candidates = self.sorter.take();
+        let earlier =
+            |known: &[Run]| known.iter().cloned().chain(self.own.get().into_iter().flat_map(runs_of)).collect();
+        let run = match &mut self.admission {
+            Admission::New(known, novelty) if !candidates.is_empty() => {
+                novelty.borrow_mut().new_rows(candidates, earlier(known))
+            }
+            Admission::Better(known, judge) => judge.improvements(candidates, earlier(known)),
+            _ => candidates,
+        };
         (RowBatch::new(run, false), self.held.borrow())
     }
 }

@@ -9,9 +9,10 @@ use differential_dataflow::operators::reduce::{ReduceTactic, reduce_with_tactic}
 use differential_dataflow::trace::Span;
 use timely::progress::Antichain;
 
-use super::distinct::{agenda, cursors, span};
+use super::distinct::{agenda, cursors, idle, span};
 use super::shared::share;
 use super::{Arrangement, RowBatch, RowSpine};
+use crate::dataflow::consolidation::{for_each_history, push};
 use crate::dataflow::updates::{self, Clock, TAIL, Time, advance, frontier_cells, is_beyond, precedes, tail};
 use crate::rows::{Cell, Cursor, RunBuilder};
 
@@ -88,7 +89,7 @@ impl<F: FnMut(&[Cell]) -> Option<Cell>> Best<F> {
         }
         changes.sort_unstable();
         for ((value, time), difference) in changes {
-            updates::push(&mut pass.produced, &[key, &[value]].concat(), time, difference);
+            push(&mut pass.produced, &[key, &[value]].concat(), time, difference);
         }
     }
 }
@@ -103,8 +104,8 @@ impl<T: Clock, F: FnMut(&[Cell]) -> Option<Cell>> ReduceTactic<T, RowBatch<T>, R
         upper: &Antichain<T>,
         held: &Antichain<T>,
     ) -> (Option<Span<T, RowBatch<T>>>, Antichain<T>) {
-        if held.iter().all(|time| upper.less_equal(time)) && new_inputs.is_empty() {
-            return (None, if self.pending.is_empty() { Antichain::new() } else { held.clone() });
+        if let Some(held) = idle(&self.pending, &new_inputs, upper, held) {
+            return (None, held);
         }
         let mut pass = Pass {
             old_inputs: cursors(old_inputs),
@@ -115,7 +116,7 @@ impl<T: Clock, F: FnMut(&[Cell]) -> Option<Cell>> ReduceTactic<T, RowBatch<T>, R
         };
         let mut key = Vec::new();
         let mut new = History::new();
-        updates::for_each_history(agenda(&mut self.pending, self.key + 1, new_inputs, &pass.upper), |data, history| {
+        for_each_history::<0>(agenda(&mut self.pending, self.key + 1, new_inputs, &pass.upper), |data, history| {
             if key != data[..self.key] {
                 if !new.is_empty() {
                     self.update(&mut pass, &key, std::mem::take(&mut new));

@@ -12,11 +12,12 @@ use timely::progress::Antichain;
 
 use super::shared::share;
 use super::{Arrangement, RowBatch, RowSpine};
+use crate::dataflow::consolidation::{consolidate_history, for_each_history, push};
 use crate::dataflow::updates::{
-    self, Clock, TAIL, Time, advance, consolidate_history, frontier_cells, is_beyond, precedes, tail, tail_cells,
+    self, Clock, TAIL, Time, advance, frontier_cells, is_beyond, precedes, tail, tail_cells,
 };
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Cursor, Run, RunBuilder, Sorter};
+use crate::rows::{Cell, Cursor, Run, RunBuilder, Sorter, with_width};
 
 /// The rows of `width` whose count in `counts` is positive, once each.
 pub fn distinct<T: Clock>(counts: Arrangement<'_, T>, width: usize) -> Arrangement<'_, T> {
@@ -77,6 +78,71 @@ pub(super) fn agenda<T>(
     agenda.take()
 }
 
+/// The times to hold on to, if there is nothing to do before `upper`.
+pub(super) fn idle<T: Clock>(
+    pending: &BTreeMap<Time, Vec<Cell>>,
+    new: &[RowBatch<T>],
+    upper: &Antichain<T>,
+    held: &Antichain<T>,
+) -> Option<Antichain<T>> {
+    let is_idle = new.is_empty() && held.iter().all(|time| upper.less_equal(time));
+    is_idle.then(|| if pending.is_empty() { Antichain::new() } else { held.clone() })
+}
+
+/// What one call works on.
+struct Pass<'a> {
+    pending: &'a mut BTreeMap<Time, Vec<Cell>>,
+    old_inputs: Vec<Cursor>,
+    old_outputs: Vec<Cursor>,
+    lower: Vec<Time>,
+    upper: Vec<Time>,
+    produced: RunBuilder,
+    inputs: Vec<(Time, i64)>,
+    outputs: Vec<(Time, i64)>,
+    times: BinaryHeap<Reverse<Time>>,
+}
+
+impl Pass<'_> {
+    #[inline(always)]
+    fn update(&mut self, data: &[Cell], new: &[(Time, i64)]) {
+        load(&mut self.inputs, data, &mut self.old_inputs, &self.lower);
+        // Most rows of a first batch have one update, and no past.
+        if let [(time, difference)] = *new
+            && !is_beyond(time, &self.upper)
+            && self.inputs.is_empty()
+            && self.old_outputs.is_empty()
+        {
+            return push(&mut self.produced, data, time, i64::from(difference > 0));
+        }
+        self.update_in_general(data, new);
+    }
+
+    fn update_in_general(&mut self, data: &[Cell], new: &[(Time, i64)]) {
+        let Self { inputs, outputs, times, .. } = self;
+        load(outputs, data, &mut self.old_outputs, &self.lower);
+        inputs.extend_from_slice(new);
+        times.extend(new.iter().map(|(time, _)| Reverse(*time)));
+        // Lexicographic order visits each time after all that precede it.
+        let mut last = None;
+        while let Some(Reverse(time)) = times.pop() {
+            if last.replace(time) == Some(time) {
+                continue;
+            }
+            if is_beyond(time, &self.upper) {
+                self.pending.entry(time).or_default().extend_from_slice(data);
+                continue;
+            }
+            let change = i64::from(count_at(inputs, time) > 0) - count_at(outputs, time);
+            if change != 0 {
+                outputs.push((time, change));
+                push(&mut self.produced, data, time, change);
+            }
+            let unseen = inputs.iter().chain(&*outputs).filter(|(other, _)| !precedes(*other, time));
+            times.extend(unseen.map(|(other, _)| Reverse(updates::join(*other, time))));
+        }
+    }
+}
+
 impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
     fn retire(
         &mut self,
@@ -87,37 +153,27 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
         upper: &Antichain<T>,
         held: &Antichain<T>,
     ) -> (Option<Span<T, RowBatch<T>>>, Antichain<T>) {
-        if held.iter().all(|time| upper.less_equal(time)) && new_inputs.is_empty() {
-            return (None, if self.pending.is_empty() { Antichain::new() } else { held.clone() });
+        if let Some(held) = idle(&self.pending, &new_inputs, upper, held) {
+            return (None, held);
         }
-        let (from, until) = (frontier_cells(lower), frontier_cells(upper));
-        let (mut old_inputs, mut old_outputs) = (cursors(old_inputs), cursors(old_outputs));
-        let (mut inputs, mut outputs, mut times) = (Vec::new(), Vec::new(), BinaryHeap::new());
-        let mut produced = RunBuilder::new(self.width + TAIL);
-        updates::for_each_history(agenda(&mut self.pending, self.width, new_inputs, &until), |data, new| {
-            load(&mut inputs, data, &mut old_inputs, &from);
-            load(&mut outputs, data, &mut old_outputs, &from);
-            inputs.extend_from_slice(new);
-            times.extend(new.iter().map(|(time, _)| Reverse(*time)));
-            // Lexicographic order visits each time after all that precede it.
-            let mut last = None;
-            while let Some(Reverse(time)) = times.pop() {
-                if last.replace(time) == Some(time) {
-                    continue;
-                }
-                if is_beyond(time, &until) {
-                    self.pending.entry(time).or_default().extend_from_slice(data);
-                    continue;
-                }
-                let change = i64::from(count_at(&inputs, time) > 0) - count_at(&outputs, time);
-                if change != 0 {
-                    outputs.push((time, change));
-                    updates::push(&mut produced, data, time, change);
-                }
-                let unseen = inputs.iter().chain(&outputs).filter(|(other, _)| !precedes(*other, time));
-                times.extend(unseen.map(|(other, _)| Reverse(updates::join(*other, time))));
-            }
-        });
-        (span(produced.finish(), lower, upper), self.pending.keys().map(|time| T::from_cells(*time)).collect())
+        let agenda = agenda(&mut self.pending, self.width, new_inputs, &frontier_cells(upper));
+        let pass = Pass {
+            pending: &mut self.pending,
+            old_inputs: cursors(old_inputs),
+            old_outputs: cursors(old_outputs),
+            lower: frontier_cells(lower),
+            upper: frontier_cells(upper),
+            produced: RunBuilder::new(self.width + TAIL),
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            times: BinaryHeap::new(),
+        };
+        let produced = run(pass, agenda, self.width);
+        (span(produced, lower, upper), self.pending.keys().map(|time| T::from_cells(*time)).collect())
     }
+}
+
+fn run(mut pass: Pass<'_>, agenda: Run, width: usize) -> Run {
+    with_width!(width, N => for_each_history::<N>(agenda, |data, new| pass.update(data, new)));
+    pass.produced.finish()
 }

@@ -7,7 +7,8 @@ use timely::progress::Antichain;
 use super::distinct::{cursors, span};
 use super::shared::share;
 use super::{Arrangement, RowBatch, RowSpine};
-use crate::dataflow::updates::{self, TAIL, Time, tail};
+use crate::dataflow::consolidation::{net_effect, push};
+use crate::dataflow::updates::{TAIL, Time, tail};
 use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Cursor, Run, RunBuilder, Sorter};
 
@@ -41,7 +42,7 @@ fn group_at(cursors: &mut [Cursor], key: &[Cell], width: usize, time: Time) -> R
         });
         sorter.push(group.finish());
     }
-    let [present, _] = updates::net_effect(sorter.take());
+    let [present, _] = net_effect(sorter.take());
     present
 }
 
@@ -79,7 +80,7 @@ impl<F: FnMut(Run) -> Run> ReduceTactic<u32, RowBatch<u32>, RowBatch<u32>> for G
             }
             differential_dataflow::consolidation::consolidate(&mut changes);
             for (row, difference) in changes {
-                updates::push(&mut produced, &row, time, difference);
+                push(&mut produced, &row, time, difference);
             }
         }
         (span(produced.finish(), lower, upper), Antichain::new())

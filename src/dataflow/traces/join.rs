@@ -49,10 +49,7 @@ impl<T: Clock> JoinTactic<T, RowBatch<T>, RowBatch<T>, Parcel> for RowJoin {
                 (!is_finished).then(|| {
                     let kernel = &mut *kernel.borrow_mut();
                     is_finished = matcher.join(shape, |row, matches| {
-                        for other in matches.chunks_exact(other_width) {
-                            let (left, right) = if left_drives { (row, other) } else { (other, row) };
-                            kernel.join_updates(left, right);
-                        }
+                        kernel.join_updates(row, left_drives, matches, other_width);
                         !kernel.has_parcels()
                     });
                     kernel.flush()

@@ -13,7 +13,7 @@ mod join;
 mod shared;
 
 pub use batch::{RowBatch, RowSpine, runs_of};
-pub use batcher::{arrange_set, arrange_updates};
+pub use batcher::{Admission, arrange_set, arrange_updates};
 pub use best::best;
 pub use distinct::distinct;
 pub use grouped::reduce_groups;

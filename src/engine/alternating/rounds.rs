@@ -223,6 +223,7 @@ impl<'a> Alternation<'a> {
             known: self.relations[*predicate].known.clone(),
             may_be_bag,
             best: self.rules.predicates[*predicate].best,
+            novelty: Default::default(),
         };
         let targets = self.component.predicates.iter().map(target).collect();
         let fixpoint = Fixpoint { targets, seeds, steps };

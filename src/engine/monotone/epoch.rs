@@ -1,14 +1,18 @@
 //! Some rounds of a fixpoint, as one dataflow with one plan for each clause.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use super::clause::BoundGoal;
 use super::{Clause, Source};
 use crate::analysis::ir::Best;
 use crate::dataflow::pipeline::{self, Pipeline, Probed, Sink};
+use crate::dataflow::traces::Admission;
 use crate::dataflow::{
     Access, Job, Order, Probe, Route, Step, Table, Worker, build_copies, build_indexes, build_replicas, identity,
 };
 use crate::plan::{Plan, replicas_of};
-use crate::rows::{Judge, Run};
+use crate::rows::{Judge, Novelty, Run};
 
 /// A predicate that a fixpoint adds rows to.
 pub struct Target {
@@ -18,12 +22,14 @@ pub struct Target {
     pub may_be_bag: bool,
     /// Set if only the best last cell of each key is wanted.
     pub best: Option<Best>,
+    /// Lasts from epoch to epoch.
+    pub novelty: Rc<RefCell<Novelty>>,
 }
 
 impl Target {
     /// A set that starts from nothing.
     pub fn empty(width: usize) -> Self {
-        Self { known: Table::empty(width), may_be_bag: false, best: None }
+        Self { known: Table::empty(width), may_be_bag: false, best: None, novelty: Rc::default() }
     }
 }
 
@@ -91,9 +97,11 @@ pub fn epoch(
         .map(|((clause, plan), scan)| pipeline(&clause, plan, scan, &targets[clause.target], rounds > 1, has_heavy))
         .collect();
     let sink = |(target, excluded): (&Target, Table)| match target.best {
-        Some(best) => Sink::Best(excluded.plain_runs(), Judge::new(best.order(), &worker.job.dictionary)),
+        Some(best) => {
+            Sink::Set(Admission::Better(excluded.plain_runs(), Judge::new(best.order(), &worker.job.dictionary)))
+        }
         None if target.may_be_bag => Sink::Bag,
-        None => Sink::Set(excluded.plain_runs()),
+        None => Sink::Set(Admission::New(excluded.plain_runs(), Rc::clone(&target.novelty))),
     };
     let sinks = targets.iter().zip(excluded).map(sink).collect();
     let outputs = pipeline::run(worker, pipelines, sinks, rounds, allowance);

@@ -10,7 +10,6 @@ use timely::dataflow::operators::generic::operator::empty;
 use timely::dataflow::operators::{Concat, Enter, Operator};
 use timely::order::Product;
 
-use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Rules, Visibility};
 use crate::base::{Map, Set};
 use crate::dataflow::traces::{Arrangement, arrange_updates, enter};
@@ -31,19 +30,8 @@ pub struct Shape<'a> {
 }
 
 impl<'a> Shape<'a> {
-    pub fn new(job: Arc<Job>, rules: &'a Rules) -> Self {
-        Self { job, rules, three_valued: Set::default(), rounds: Rc::default() }
-    }
-
-    /// Notes whether `component`, whose inputs are known, may have undefined atoms.
-    pub fn admit(&mut self, component: &Component) {
-        let is_three_valued = |predicate: PredicateId| self.three_valued.contains(&predicate);
-        if let Err(problem) = component.refuse_undefined_best(self.rules, is_three_valued) {
-            self.job.control().abort(problem.into());
-        }
-        if component.undefined_input(is_three_valued).is_some() || component.has_inner_negation {
-            self.three_valued.extend(&component.predicates);
-        }
+    pub fn new(job: Arc<Job>, rules: &'a Rules, three_valued: Set<PredicateId>) -> Self {
+        Self { job, rules, three_valued, rounds: Rc::default() }
     }
 }
 

@@ -22,9 +22,10 @@ pub use scopes::define;
 
 use super::relation::Relation;
 use crate::analysis::Component;
+use crate::analysis::components::three_valued;
 use crate::analysis::ir::{PredicateId, Rules, Visibility};
 use crate::base::Map;
-use crate::dataflow::updates::{inserted, net_effect};
+use crate::dataflow::consolidation::{inserted, net_effect};
 use crate::dataflow::{Parcel, Parcels, Table, Worker, build_plain_indexes, identity};
 use crate::plan::plan_ahead;
 use crate::rows::cursor::subtract;
@@ -79,9 +80,9 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
         read.iter().copied().zip(possible.iter().map(Table::statistics)).collect();
     let plans = plan_ahead(rules, component, &mut statistics, &worker.job, false);
 
-    let mut shape = Shape::new(Arc::clone(&worker.job), rules);
-    shape.three_valued.extend(read.iter().filter(|input| !relations[**input].open.is_empty()));
-    shape.admit(component);
+    let three_valued =
+        three_valued(read.iter().copied().filter(|input| !relations[*input].open.is_empty()), [component]);
+    let shape = Shape::new(Arc::clone(&worker.job), rules, three_valued);
     let (probe, mut inputs) = (ProbeHandle::new(), Vec::new());
     let outputs: Vec<[Output; 2]> = worker.dataflow(|scope| {
         let mut collections = Collections::new(scope, &shape);

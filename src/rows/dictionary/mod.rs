@@ -91,7 +91,10 @@ impl Dictionary {
             shards: (0..SHARDS).map(|_| Mutex::new(shard())).collect(),
             last_used: (0..SHARDS).map(|_| AtomicUsize::new(0)).collect(),
             clock: AtomicUsize::new(1),
-            budget: store.tuning.dictionary_bytes.unwrap_or((store.reservable() / 2).max(8 << 20)),
+            budget: store
+                .tuning
+                .dictionary_bytes
+                .unwrap_or((store.reservable().saturating_sub(16 << 20) / 2).max(4 << 20)),
             has_spilled: AtomicBool::new(false),
             process,
             processes,
@@ -295,6 +298,14 @@ impl Dictionary {
     pub fn row(&self, atom: &Fact) -> Vec<Cell> {
         let mut staged = Staged::default();
         staged.push_row(atom.arguments.iter().map(Datum::as_ref));
+        staged.into_cells(self)
+    }
+
+    pub fn cells(&self, values: &[Datum]) -> Vec<Cell> {
+        let mut staged = Staged::default();
+        for value in values {
+            staged.push(value.as_ref());
+        }
         staged.into_cells(self)
     }
 

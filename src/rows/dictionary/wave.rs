@@ -22,6 +22,8 @@ pub struct Wave<'a, Label> {
     /// The bytes of requests at which the wave is due.
     capacity: usize,
     bytes: usize,
+    /// Smaller requests would not spill, and each costs some memory even on disk.
+    request_bytes: usize,
     open: Vec<Request>,
     /// For each shard, full requests.
     sealed: Vec<Vec<Page>>,
@@ -32,9 +34,12 @@ pub struct Wave<'a, Label> {
 impl<'a, Label> Wave<'a, Label> {
     /// For one of `threads` that load at once.
     pub fn new(dictionary: &'a Dictionary, threads: usize) -> Self {
+        let tuning = &dictionary.store.tuning;
+        let share = dictionary.budget / 4 / threads;
         Self {
             dictionary,
-            capacity: (dictionary.budget / 4 / threads).min(dictionary.store.tuning.wave_bytes),
+            capacity: share.min(tuning.wave_bytes),
+            request_bytes: (share / 2 / SHARDS).clamp(tuning.page_cells / 4, 4 * tuning.page_cells),
             bytes: 0,
             open: (0..SHARDS).map(|_| Request::default()).collect(),
             sealed: vec![Vec::new(); SHARDS],
@@ -51,12 +56,13 @@ impl<'a, Label> Wave<'a, Label> {
         if staged.holes.is_empty() || staged.entries.has_compounds() {
             return self.done.push((label, Run::from_cells(&staged.into_cells(self.dictionary), width)));
         }
-        let request_bytes = self.capacity / SHARDS / 4;
         for (hole, entry) in staged.holes.iter().zip(staged.entries.all_encoded()) {
             let shard = shard_of(entry);
             staged.cells[*hole] = FIRST_ENTRY + shard as Cell;
+            let before = self.open[shard].bytes.len();
             self.open[shard].push(entry);
-            if self.open[shard].bytes.len() > request_bytes {
+            self.bytes += self.open[shard].bytes.len() - before;
+            if self.open[shard].bytes.len() > self.request_bytes {
                 self.seal(shard);
             }
         }
@@ -70,7 +76,6 @@ impl<'a, Label> Wave<'a, Label> {
         let mut bytes = std::mem::take(&mut self.open[shard]).bytes;
         if !bytes.is_empty() {
             self.sealed[shard].push(Page::of_bytes(&bytes));
-            self.bytes += bytes.len();
         }
         bytes.clear();
         self.open[shard] = Request::of_bytes(bytes);

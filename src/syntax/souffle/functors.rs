@@ -100,7 +100,11 @@ pub fn translate(name: &str, mut operands: Vec<Term>, of: Kind) -> Result<Term, 
         "strlen" => call(Builtin::Length, operands),
         "substr" => call(Builtin::Substring, operands),
         "ord" if of == Kind::Number => first,
-        "ord" => return Err("`ord` is supported only on both sides of a comparison".to_owned()),
+        "ord" => {
+            return Err(
+                "`ord` is supported only as a side of a comparison, or as the target of `min` or `max`".to_owned()
+            );
+        }
         "to_string" if is_integer || of == Kind::Symbol => call(Builtin::Text, operands),
         "to_number" | "ftoi" | "utoi" => call(Builtin::Truncate, vec![number()]),
         "to_unsigned" | "ftou" | "itou" => unsigned(call(Builtin::Truncate, vec![number()])),

@@ -11,6 +11,9 @@ use crate::syntax::tokens::Parsed;
 /// Some functors repeat their operands, so nesting them could take exponential room.
 const MAX_TERM_SIZE: usize = 100_000;
 
+const ORD_WARNING: &str =
+    "`ord` gives the value itself here, so values are ordered by their text, not by their first appearance";
+
 pub struct Typer<'a> {
     schema: &'a Schema,
     place: &'a Place,
@@ -69,17 +72,9 @@ impl<'a> Typer<'a> {
     fn literal(&mut self, literal: &mut Literal) -> Parsed<()> {
         match literal {
             Literal::Atom { atom, .. } => self.atom(atom),
-            Literal::Comparison { op, left, right, .. } => {
-                if is_ord(left) && is_ord(right) {
-                    let warning = Diagnostic::warning(
-                        "`ord` orders values by their text here, and in Soufflé by their first appearance",
-                    );
-                    self.warnings.extend(op.is_ordering().then(|| self.place.source.place(left.span, warning)));
-                    *left = left.operands()[0].clone();
-                    *right = right.operands()[0].clone();
-                }
+            Literal::Comparison { left, right, .. } => {
                 let kind = self.kind(left).or(self.kind(right));
-                self.term(left, kind).and_then(|()| self.term(right, kind))
+                self.compared(left, kind).and_then(|()| self.compared(right, kind))
             }
             Literal::Aggregate(aggregate) => {
                 let (element, (_, result)) = (&mut aggregate.elements[0], &mut aggregate.guards[0]);
@@ -88,12 +83,32 @@ impl<'a> Typer<'a> {
                     return self.term(&mut element.tuple[0], None).and_then(|()| self.term(result, Some(Kind::Number)));
                 }
                 let kind = self.kind(&element.tuple[0]).or(self.kind(result));
-                self.term(&mut element.tuple[0], kind).and_then(|()| self.term(result, kind))
+                if aggregate.function == Function::Sum {
+                    self.term(&mut element.tuple[0], kind)?;
+                } else {
+                    self.compared(&mut element.tuple[0], kind)?;
+                }
+                self.term(result, kind)
             }
             Literal::Or(alternatives) => alternatives.iter_mut().try_for_each(|inner| self.literals(inner)),
             Literal::Not(inner, _) => self.literals(inner),
             Literal::Constant(_) | Literal::Conditional(..) => Ok(()),
         }
+    }
+
+    /// A term that is only compared with others. There a value can stand for its `ord`.
+    fn compared(&mut self, term: &mut Term, wanted: Option<Kind>) -> Parsed<()> {
+        if !self.is_settled || !is_ord(term) {
+            return self.term(term, wanted);
+        }
+        let is_number = self.kind(&term.operands()[0]) == Some(Kind::Number);
+        if !is_number && self.warnings.iter().all(|earlier| earlier.message() != ORD_WARNING) {
+            let hint =
+                "comparisons, `min` and `max` work, but arithmetic on the result does not; this is said only once";
+            self.warnings.push(self.place.source.place(term.span, Diagnostic::warning(ORD_WARNING).hint(hint)));
+        }
+        *term = term.operands()[0].clone();
+        self.term(term, None)
     }
 
     /// What `term` is, whatever stands around it. An integer fits every kind of number.

@@ -239,8 +239,8 @@ impl Generator {
         self.program.rules.push(Rule { head, body, order, layer });
     }
 
-    /// A few insertions and removals, which are also applied to the program's facts.
-    pub fn transaction(&mut self) -> Vec<(bool, Fact)> {
+    /// A few insertions and removals, which are also applied to the program's facts. Each has its new value.
+    pub fn transaction(&mut self) -> Vec<(&'static str, Fact)> {
         let mut edits = Vec::new();
         for _ in 0..self.random.usize(..=4) {
             let present: Vec<Fact> = self.program.facts.union(&self.program.undefined_facts).cloned().collect();
@@ -253,13 +253,22 @@ impl Generator {
             if is_insertion && self.chance(10) {
                 fact.values.iter_mut().take(1).for_each(|value| *value = Constant::Text("unseen".to_owned()));
             }
-            if is_insertion {
+            let truth = if !is_insertion {
+                "false"
+            } else if self.chance(12) {
+                "undefined"
+            } else {
+                "true"
+            };
+            if truth == "undefined" {
+                self.program.undefined_facts.insert(fact.clone());
+            } else if is_insertion {
                 self.program.facts.insert(fact.clone());
             } else {
                 self.program.facts.remove(&fact);
                 self.program.undefined_facts.remove(&fact);
             }
-            edits.push((is_insertion, fact));
+            edits.push((truth, fact));
         }
         edits
     }

@@ -14,7 +14,7 @@ pub const TUNINGS: [(&str, &str); 9] = [
     ("default", "{}"),
     (
         "dataflow rounds only, in tiny pages",
-        r#"{"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"buffer_cells":10,"epoch_rounds":3}"#,
+        r#"{"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3}"#,
     ),
     (
         "sequential rounds, handed back often",
