@@ -24,7 +24,8 @@ impl ArrowSource {
         // may move out. `from_raw` leaves a released one behind, so the capsule does not free it again.
         // Reading tables in place is what makes them as fast as files; see docs/benchmarks.md.
         let reader = unsafe { RecordBatchStreamReader::from_raw(stream.as_ptr()) }.map_err(unreadable)?;
-        let (arity, mut parts) = (reader.schema().fields().len(), Vec::new());
+        let arity = reader.schema().fields().len();
+        let mut parts = Vec::new();
         for batch in reader {
             let batch = batch.map_err(unreadable)?;
             parts.extend(

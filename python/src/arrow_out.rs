@@ -65,7 +65,9 @@ impl Batch {
         let (mut columns, mut truths): (Vec<Column>, _) =
             ((0..predicate.arity).map(|_| Column::Integers(Vec::new())).collect(), LargeStringBuilder::new());
         let add = |values: &[Value], truth: Truth| {
-            columns.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
+            for (column, value) in columns.iter_mut().zip(values) {
+                column.push(value);
+            }
             truths.append_value(if truth == Truth::True { "true" } else { "undefined" });
         };
         model.for_each(predicate, add).map_err(exception)?;

@@ -74,7 +74,8 @@ impl Settings<'_> {
         options.show = self.show.clone();
         options.query = self.query.clone();
         options.strict = self.strict;
-        (options.memory_limit, options.spill_directory) = (self.memory_limit, self.spill_dir.clone());
+        options.memory_limit = self.memory_limit;
+        options.spill_directory = self.spill_dir.clone();
         let reading = &mut options.reading;
         reading.header =
             self.header.map_or(Header::Auto, |has_header| if has_header { Header::Yes } else { Header::No });
@@ -91,8 +92,9 @@ impl Settings<'_> {
             Some(',') => Some(DecimalMark::Comma),
             Some(_) => return Err(bad("decimal", "'.' or ','")),
         };
-        (reading.encoding, reading.skip_lines, reading.skip_nulls) =
-            (self.encoding.clone(), self.skip_lines, self.skip_nulls);
+        reading.encoding = self.encoding.clone();
+        reading.skip_lines = self.skip_lines;
+        reading.skip_nulls = self.skip_nulls;
         Ok(options)
     }
 }
@@ -107,7 +109,8 @@ pub struct Job {
 impl Job {
     /// The options for one run, and the flag that ends it.
     fn interruptible_options(&self) -> (Options, Arc<AtomicBool>) {
-        let (mut options, interrupt) = (self.options.clone(), Arc::new(AtomicBool::new(false)));
+        let mut options = self.options.clone();
+        let interrupt = Arc::new(AtomicBool::new(false));
         options.interrupt = Some(Arc::clone(&interrupt));
         (options, interrupt)
     }
@@ -142,7 +145,8 @@ impl Job {
                 continue;
             }
             let atom = atom(predicate, &row)?;
-            let (own, first) = (atom.arguments.len(), *arity.get_or_insert(atom.arguments.len()));
+            let own = atom.arguments.len();
+            let first = *arity.get_or_insert(atom.arguments.len());
             if own != first {
                 return Err(PyValueError::new_err(format!(
                     "row {number} of `{predicate}` has {own} values, but the first has {first}"

@@ -43,7 +43,8 @@ impl Model {
         arity: usize,
         are_true: bool,
     ) -> PyResult<Vec<Bound<'py, PyTuple>>> {
-        let (mut values, mut count) = (Vec::new(), 0);
+        let mut values = Vec::new();
+        let mut count = 0;
         let collect = |row: &[Term], truth: Truth| {
             if (truth == Truth::True) == are_true {
                 values.extend_from_slice(row);

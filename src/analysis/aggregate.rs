@@ -31,7 +31,8 @@ impl Scope<'_, '_> {
             Some((limit, sweep, unlimited)) => self.define_sweep(&unlimited, &globals, limit, sweep, bodies),
             None => self.define_aggregate(aggregate, &globals, bodies),
         };
-        let (served, function) = (self.head, aggregate.function);
+        let served = self.head;
+        let function = aggregate.function;
         let values = self.rules().add_helper(served, group.len() + 2, Role::Aggregate(Arc::new(definition)));
 
         let mut equations = Vec::new();
@@ -172,7 +173,8 @@ impl Scope<'_, '_> {
         let tuple_width = lowered.iter().map(|(tuple, _)| tuple.len()).max().unwrap_or(1);
         let goals = lowered.iter().flat_map(|(_, body)| body).filter_map(Literal::goal);
         let witness_width = goals.map(|goal| goal.pattern.arguments.len()).max().unwrap_or(0);
-        let (served, width) = (self.head, group.len() + tuple_width + 2 + witness_width);
+        let served = self.head;
+        let width = group.len() + tuple_width + 2 + witness_width;
         let elements = self.rules().add_helper(served, width, Role::Helper);
 
         let mut witnesses = Vec::new();

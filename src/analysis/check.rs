@@ -103,7 +103,9 @@ pub fn check(
                 if !body.is_empty() || stated_truth(head, body).is_none() {
                     heads.insert(head.signature());
                 }
-                body.iter().flat_map(Literal::atoms).for_each(|(atom, _)| record_use(atom.signature(), atom.span));
+                for (atom, _) in body.iter().flat_map(Literal::atoms) {
+                    record_use(atom.signature(), atom.span);
+                }
                 match GroundFact::of(head, body, &constants, source) {
                     Some(Ok(fact)) => facts.push(fact),
                     Some(Err(error)) => errors.push(error),
@@ -118,7 +120,9 @@ pub fn check(
             }
             StatementKind::Show(signatures) => {
                 shown.get_or_insert_with(BTreeSet::new).extend(signatures.iter().cloned());
-                signatures.iter().for_each(|signature| record_use(signature.clone(), *span));
+                for signature in signatures.iter() {
+                    record_use(signature.clone(), *span);
+                }
             }
             StatementKind::Input(input) => {
                 inputs.push(Declaration { input: input.clone(), source: Arc::clone(source), span: *span });
@@ -160,7 +164,8 @@ pub fn check(
 
 /// A definition may use those before it. Rules may use all of them.
 fn define_constants(statements: &[Statement], overrides: &Constants, errors: &mut Vec<Diagnostic>) -> Constants {
-    let (mut constants, mut seen) = (overrides.clone(), Set::default());
+    let mut constants = overrides.clone();
+    let mut seen = Set::default();
     for statement in statements {
         let StatementKind::Const { name, value } = &statement.kind else { continue };
         if !seen.insert(name) {

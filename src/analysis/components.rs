@@ -48,7 +48,9 @@ impl Component {
     fn new(mut predicates: Vec<PredicateId>, rules: Vec<Rule>) -> Self {
         predicates.sort_unstable();
         let mut positive = DiGraphMap::<PredicateId, ()>::new();
-        predicates.iter().for_each(|predicate| _ = positive.add_node(*predicate));
+        for predicate in predicates.iter() {
+            _ = positive.add_node(*predicate);
+        }
         let mut has_inner_negation = false;
         for rule in &rules {
             for goal in rule.goals().filter(|goal| predicates.binary_search(&goal.pattern.predicate).is_ok()) {
@@ -151,7 +153,9 @@ pub fn relevant(rules: &Rules, roots: impl IntoIterator<Item = PredicateId>) -> 
 pub fn components(rules: &Rules, roots: impl IntoIterator<Item = PredicateId>) -> Vec<Component> {
     let relevant = relevant(rules, roots);
     let mut by_head: Vec<Vec<Rule>> = vec![Vec::new(); rules.predicates.len()];
-    rules.rules.iter().for_each(|rule| by_head[rule.head.predicate].push(rule.clone()));
+    for rule in rules.rules.iter() {
+        by_head[rule.head.predicate].push(rule.clone());
+    }
     let mut components = Vec::new();
     for predicates in kosaraju_scc(&graph(rules)).into_iter().filter(|members| relevant.contains(&members[0])) {
         let own: Vec<Rule> = predicates.iter().flat_map(|predicate| std::mem::take(&mut by_head[*predicate])).collect();

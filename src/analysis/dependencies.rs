@@ -67,7 +67,8 @@ impl Dependencies {
 
     /// A shortest path, with both its ends.
     fn path(&self, from: PredicateId, to: PredicateId) -> Vec<PredicateId> {
-        let (mut previous, mut queue) = (Map::default(), VecDeque::from([from]));
+        let mut previous = Map::default();
+        let mut queue = VecDeque::from([from]);
         while let Some(node) = queue.pop_front() {
             for next in self.graph.neighbors(node).filter(|next| *next != from) {
                 previous.entry(next).or_insert_with(|| {

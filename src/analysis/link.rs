@@ -180,7 +180,8 @@ impl Linked {
         let needed = relevant(&rules, roots());
         let mut inputs = BTreeMap::new();
         for id in (0..rules.predicates.len()).filter(|id| needed.contains(id)) {
-            let (signature, width) = (rules.predicates[id].signature.clone(), rules.predicates[id].width);
+            let signature = rules.predicates[id].signature.clone();
+            let width = rules.predicates[id].width;
             let has = |truth: Truth| supplied.contains(&(signature.clone(), truth));
             if !matches!(rules.predicates[id].role, Role::Named) {
                 continue;

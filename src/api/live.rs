@@ -81,7 +81,8 @@ impl Live {
     ) -> Result<Self> {
         let mut prepared = session.guard(|| session.prepare(program, facts, selection, Purpose::Live))?;
         let (shown, ids): (Vec<Signature>, Vec<PredicateId>) = prepared.linked.shown.clone().into_iter().unzip();
-        let ((commands, orders), (answers, replies)) = (mpsc::channel(), mpsc::channel());
+        let (commands, orders) = mpsc::channel();
+        let (answers, replies) = mpsc::channel();
         let schedule = Arc::clone(&prepared.schedule);
         let evaluation = Arc::default();
         let server = Server {

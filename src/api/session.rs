@@ -167,9 +167,11 @@ impl Session {
         };
         let linked = Linked::new(program, selection, &loaded.supplied, purpose == Purpose::Live)?;
         // Where facts may still come, only a name that looks like a slip is worth a warning.
-        undefined_predicates(program, &linked, selection, &loaded.supplied, purpose != Purpose::Live)
-            .into_iter()
-            .for_each(|warning| store.control.warn(warning));
+        for warning in
+            undefined_predicates(program, &linked, selection, &loaded.supplied, purpose != Purpose::Live).into_iter()
+        {
+            store.control.warn(warning);
+        }
         self.check_warnings()?;
 
         let by_predicate = |mut runs: BTreeMap<_, Run>| -> Bags {
@@ -274,10 +276,9 @@ impl Session {
             let (mut extensions, reports) = batch::evaluate(worker, &schedule, bags, &kept, None, Journal::new(saver))?;
             if gathers && worker.job.processes > 1 {
                 let mut gathered = worker.gather(extensions.iter().flatten().flatten().cloned().collect()).into_iter();
-                extensions
-                    .iter_mut()
-                    .flatten()
-                    .for_each(|runs| *runs = gathered.by_ref().take(runs.len()).flatten().collect());
+                for runs in extensions.iter_mut().flatten() {
+                    *runs = gathered.by_ref().take(runs.len()).flatten().collect();
+                }
             }
             worker.record_effort();
             Ok((extensions, reports))
@@ -292,7 +293,8 @@ impl Session {
         let (loading, (signatures, kept)): (_, (Vec<_>, _)) =
             (start.elapsed(), prepared.linked.shown.clone().into_iter().unzip());
         let (extensions, components) = self.evaluate(&mut prepared, kept, gathers)?;
-        let (shown, reasoning) = (signatures.into_iter().zip(extensions).collect(), start.elapsed() - loading);
+        let shown = signatures.into_iter().zip(extensions).collect();
+        let reasoning = start.elapsed() - loading;
         let efforts = prepared.job.efforts.lock().clone();
         let is_resumed = prepared.checkpoints.is_some_and(|(checkpoints, _)| checkpoints.start().is_some());
         Ok(Model {
@@ -313,7 +315,8 @@ impl Session {
         let mut prepared = self.prepare(program, facts, &selection, Purpose::Explaining(atom))?;
         let mut kept: Vec<PredicateId> = prepared.linked.relevant.iter().copied().collect();
         kept.sort_unstable();
-        let (schedule, wanted) = (Arc::clone(&prepared.schedule), kept.clone());
+        let schedule = Arc::clone(&prepared.schedule);
+        let wanted = kept.clone();
         let results = self.run(&mut prepared, move |worker, bags| {
             let mut history = History::default();
             let (share, _) = batch::evaluate(worker, &schedule, bags, &wanted, Some(&mut history), Journal::default())?;
@@ -324,7 +327,8 @@ impl Session {
         let history = histories.into_iter().reduce(History::merge).unwrap_or_default();
         self.control().set_activity(format!("explaining {atom}"));
         let model = kept.into_iter().zip(batch::combine(shares)).collect();
-        let (predicate, row) = (prepared.linked.shown[&atom.signature()], self.decoder.dictionary.row(atom));
+        let predicate = prepared.linked.shown[&atom.signature()];
+        let row = self.decoder.dictionary.row(atom);
         Ok(explain(&prepared.linked.rules, &prepared.job, model, history, predicate, &row, cutoff))
     }
 

@@ -195,7 +195,9 @@ impl Error {
 
     /// For an error whose lines were counted from the middle of a file.
     pub(crate) fn moved_down(mut self, lines: usize) -> Self {
-        self.diagnostics.iter_mut().flat_map(|diagnostic| &mut diagnostic.place).for_each(|place| place.line += lines);
+        for place in self.diagnostics.iter_mut().flat_map(|diagnostic| &mut diagnostic.place) {
+            place.line += lines;
+        }
         self
     }
 

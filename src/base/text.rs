@@ -11,7 +11,9 @@ pub fn marked_encoding(head: &[u8]) -> Option<&'static Encoding> {
     }
     let head = &head[..head.len().min(1024)];
     let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|byte| **byte == 0).count();
-    let (even, odd, pairs) = (zeros(0), zeros(1), head.len() / 2);
+    let even = zeros(0);
+    let odd = zeros(1);
+    let pairs = head.len() / 2;
     if odd * 2 > pairs && even * 8 < odd {
         Some(UTF_16LE)
     } else if even * 2 > pairs && odd * 8 < even {

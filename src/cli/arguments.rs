@@ -134,7 +134,8 @@ impl Inputs {
 
     pub fn facts(&self) -> Facts {
         let mut facts = Facts::new();
-        (facts.files, facts.directories) = (self.inputs.clone(), self.directories.clone());
+        facts.files = self.inputs.clone();
+        facts.directories = self.directories.clone();
         facts
     }
 

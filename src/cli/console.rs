@@ -46,7 +46,9 @@ impl Console {
             // A panic is caught, and reported as the run's failure.
             std::panic::set_hook(Box::new(|_| {}));
         }
-        let (console, start, (sender, outcome)) = (Arc::new(Self::default()), Instant::now(), mpsc::channel());
+        let console = Arc::new(Self::default());
+        let start = Instant::now();
+        let (sender, outcome) = mpsc::channel();
         super::signals::fail_on_signals(&console.control);
         let shared = Arc::clone(&console);
         console.control.spawn("command", move || sender.send(shared.control.guard(|| command(&shared))).or(Ok(())));
@@ -59,9 +61,13 @@ impl Console {
         };
         console.end_progress();
         let cleanups = std::mem::take(&mut *console.cleanups.lock());
-        cleanups.into_iter().rev().for_each(|cleanup| cleanup(result.as_ref().err()));
+        for cleanup in cleanups.into_iter().rev() {
+            cleanup(result.as_ref().err());
+        }
         result.unwrap_or_else(|error| {
-            error.diagnostics().iter().for_each(|diagnostic| console.show(diagnostic));
+            for diagnostic in error.diagnostics().iter() {
+                console.show(diagnostic);
+            }
             match error.kind() {
                 ErrorKind::Input => 1,
                 ErrorKind::Usage => 2,

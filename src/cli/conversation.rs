@@ -175,7 +175,8 @@ impl Conversation<'_> {
 
     fn query(&mut self, source: Source) -> Result<()> {
         let atom = parse_atom(&source, self.live.program.dialect, &mut Vec::new())?;
-        let (signature, is_ground) = (atom.signature(), atom.is_ground());
+        let signature = atom.signature();
+        let is_ground = atom.is_ground();
         let model = self.live.answer(&Selection { query: Some((atom, Arc::new(source))), ..Selection::default() })?;
         if !is_ground {
             self.is_heard &= written(model.print(self.style, &mut self.out)?)?;

@@ -152,11 +152,13 @@ impl Launch {
     }
 
     fn attempt(&self, hosts: &Hosts, output: &File, children: &Mutex<Vec<Child>>, console: &Console) -> Result<Ending> {
-        let (secret, directory) = (new_secret()?, std::env::current_dir().unwrap_or_default());
+        let secret = new_secret()?;
+        let directory = std::env::current_dir().unwrap_or_default();
         let mut relays = Vec::new();
         for process in 0..hosts.len() {
             let mut child = self.connect(hosts.host(process), (process == 0).then_some(output))?;
-            let (label, diagnostics) = (hosts.0[process].clone(), child.stderr.take());
+            let label = hosts.0[process].clone();
+            let diagnostics = child.stderr.take();
             relays.push(thread::spawn(move || diagnostics.is_some_and(|diagnostics| relay(&label, diagnostics))));
             let briefing = Briefing { hosts: hosts.clone(), process, secret: secret.clone(), sources: None };
             let orders = Orders {
@@ -170,7 +172,8 @@ impl Launch {
             children.lock().push(child);
         }
 
-        let (mut codes, mut first_failure) = (vec![None; hosts.len()], None);
+        let mut codes = vec![None; hosts.len()];
+        let mut first_failure = None;
         while codes.contains(&None) && first_failure.is_none_or(|first: Instant| first.elapsed() < GRACE) {
             console.control.check();
             thread::sleep(Duration::from_millis(5));
@@ -272,7 +275,9 @@ fn between_fences(output: &mut File) -> io::Result<Option<impl Read>> {
 
 /// Closes each node's pipe, which makes it end its run, and waits for the connections to close.
 fn hang_up(children: &mut Vec<Child>) {
-    children.iter_mut().for_each(|child| child.stdin = None);
+    for child in children.iter_mut() {
+        child.stdin = None;
+    }
     reap(children, GRACE);
     children.clear();
 }

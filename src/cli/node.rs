@@ -35,7 +35,9 @@ pub struct Orders {
 /// Asks `child` to clean up and end, and kills it if it does not.
 fn terminate(child: &mut Child) {
     if matches!(child.try_wait(), Ok(None)) {
-        [Signal::TERM, Signal::CONT].into_iter().for_each(|signal| _ = kill_process(Pid::from_child(child), signal));
+        for signal in [Signal::TERM, Signal::CONT].into_iter() {
+            _ = kill_process(Pid::from_child(child), signal);
+        }
         reap(std::slice::from_mut(child), Duration::from_secs(3));
     }
 }
@@ -54,7 +56,8 @@ pub fn execute(console: &Console) -> Result<u8> {
     }
     let unstarted = |cause: io::Error| Error::failed(format!("cannot start the run: {cause}"));
     let child = Arc::new(Mutex::new(command.spawn().map_err(unstarted)?));
-    let (shared, control) = (Arc::clone(&child), Arc::clone(&console.control));
+    let shared = Arc::clone(&child);
+    let control = Arc::clone(&console.control);
     console.at_exit(move |_| terminate(&mut shared.lock()));
     send_line(&mut child.lock(), &briefing).map_err(unstarted)?;
     let orphan = Arc::clone(&child);

@@ -119,7 +119,8 @@ impl Run {
             let prints_atoms = !self.count && staging.is_none() && !is_ground(&selection);
             let model = session.solve(&program.checked, &self.inputs.facts(), &selection, prints_atoms)?;
 
-            let (start, counts) = (Instant::now(), total_counts(&model, session));
+            let start = Instant::now();
+            let counts = total_counts(&model, session);
             console.control.set_activity("writing the model".to_owned());
             let staged = staging
                 .as_ref()

@@ -98,7 +98,8 @@ impl Test {
         };
         let output =
             self.run(case, name == "expected.counts", running).map_err(|cause| format!("cannot run it: {cause}"))?;
-        let (printed, diagnostics) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+        let printed = String::from_utf8_lossy(&output.stdout);
+        let diagnostics = String::from_utf8_lossy(&output.stderr);
         let expected = if found.is_empty() { Ok(None) } else { read(&case.join(name)).map(Some) };
         let expected = expected.map_err(|cause| format!("cannot read {name}: {cause}"))?;
         let wants_error = name == "expected.error";
@@ -171,7 +172,8 @@ fn is_compressed(path: &Path) -> bool {
 }
 
 fn read(path: &Path) -> io::Result<String> {
-    let (file, mut text) = (File::open(path)?, String::new());
+    let file = File::open(path)?;
+    let mut text = String::new();
     let mut reader: Box<dyn Read> =
         if is_compressed(path) { Box::new(flate2::read::MultiGzDecoder::new(file)) } else { Box::new(file) };
     reader.read_to_string(&mut text)?;

@@ -96,7 +96,8 @@ pub fn join(
     let mut take = |purpose: Purpose| {
         (0..hosts.len()).map(|peer| connections.remove(&(peer, purpose))).collect::<Vec<Option<Channel>>>()
     };
-    let (control_links, data_links) = (take(Purpose::Control), take(Purpose::Data));
+    let control_links = take(Purpose::Control);
+    let data_links = take(Purpose::Data);
     let broken = |cause: io::Error| Error::failed(format!("cannot set up the links: {cause}"));
     let peers = Peers::start(hosts, process, is_local_group, control_links, store, dictionary).map_err(broken)?;
     let data_links = data_links
@@ -131,12 +132,19 @@ fn connect(
     timeout: Duration,
     control: &Arc<Control>,
 ) -> Result<BTreeMap<(usize, Purpose), Channel>> {
-    let (process, start, (events, inbox)) = (credentials.process, Instant::now(), mpsc::channel());
+    let process = credentials.process;
+    let start = Instant::now();
+    let (events, inbox) = mpsc::channel();
     for peer in 0..process {
-        let (hosts, credentials, events) = (hosts.clone(), Arc::clone(credentials), events.clone());
+        let hosts = hosts.clone();
+        let credentials = Arc::clone(credentials);
+        let events = events.clone();
         control.spawn("dial", move || keep_dialling(&hosts, peer, &credentials, &events));
     }
-    let (mut connections, mut delays, mut mismatch, mut was_refused) = (BTreeMap::new(), BTreeMap::new(), None, false);
+    let mut connections = BTreeMap::new();
+    let mut delays = BTreeMap::new();
+    let mut mismatch = None;
+    let mut was_refused = false;
     while let Some(missing) = (0..hosts.len()).find(|peer| *peer != process && !has_both(&connections, *peer)) {
         control.check();
         if start.elapsed() > timeout {
@@ -156,7 +164,8 @@ fn connect(
             .map_while(io::Result::ok)
             .filter(|_| Arc::strong_count(credentials) < MAX_STRANGERS + process)
         {
-            let (credentials, events) = (Arc::clone(credentials), events.clone());
+            let credentials = Arc::clone(credentials);
+            let events = events.clone();
             drop(thread::Builder::new().spawn(move || match credentials.answer(stream) {
                 Ok(connection) => drop(events.send(Event::Connected(connection))),
                 Err(cause) if cause.kind() == WRONG_SECRET => drop(events.send(Event::Refused)),

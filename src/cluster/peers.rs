@@ -80,10 +80,12 @@ impl Peers {
         store: &Arc<Store>,
         dictionary: &Arc<Dictionary>,
     ) -> io::Result<Arc<Self>> {
-        let (mut links, mut ends) = (Vec::new(), Vec::new());
+        let mut links = Vec::new();
+        let mut ends = Vec::new();
         for (peer, channel) in channels.into_iter().enumerate() {
             links.push(channel.map(|channel| {
-                let ((outbox, frames), (gather, gathered)) = (mpsc::channel(), mpsc::channel());
+                let (outbox, frames) = mpsc::channel();
+                let (gather, gathered) = mpsc::channel();
                 ends.push((peer, channel, frames, gather));
                 let (has_finished, is_flushed, data_written, data_read, data_pauses) = Default::default();
                 Link {
@@ -102,8 +104,10 @@ impl Peers {
         let silence = Duration::from_secs(store.tuning.silence_seconds.max(1));
         for (peer, channel, frames, gather) in ends {
             channel.stream.set_read_timeout(Some(silence))?;
-            let (writer, reader, outgoing, dictionary) =
-                (Arc::clone(&peers), Arc::clone(&peers), channel.try_clone()?, Arc::clone(dictionary));
+            let writer = Arc::clone(&peers);
+            let reader = Arc::clone(&peers);
+            let outgoing = channel.try_clone()?;
+            let dictionary = Arc::clone(dictionary);
             store.control.spawn("control-out", move || {
                 // The reader reports a broken link, after it has read what the peer said last.
                 drop(writer.write_frames(peer, outgoing, &frames));
@@ -140,7 +144,8 @@ impl Peers {
     }
 
     fn write_frames(&self, peer: usize, channel: Channel, frames: &Receiver<Frame>) -> bincode::Result<()> {
-        let (mut channel, mut last_beat) = (BufWriter::new(channel), Instant::now());
+        let mut channel = BufWriter::new(channel);
+        let mut last_beat = Instant::now();
         loop {
             let frame = frames.recv_timeout(HEARTBEAT).ok();
             if last_beat.elapsed() >= HEARTBEAT {
@@ -164,8 +169,10 @@ impl Peers {
         dictionary: &Dictionary,
         silence: Duration,
     ) -> io::Error {
-        let (link, mut channel) = (self.link(peer), BufReader::new(channel));
-        let (mut data_state, mut data_moved) = (0, Instant::now());
+        let link = self.link(peer);
+        let mut channel = BufReader::new(channel);
+        let mut data_state = 0;
+        let mut data_moved = Instant::now();
         loop {
             match bincode::deserialize_from(&mut channel).map_err(|error| *error) {
                 Ok(Frame::Heartbeat(written)) => {
@@ -233,7 +240,9 @@ impl Peers {
     }
 
     fn say_last(&self, frame: impl Fn() -> Frame) {
-        self.others().for_each(|peer| self.send(peer, frame()));
+        for peer in self.others() {
+            self.send(peer, frame());
+        }
         let start = Instant::now();
         while self.others().any(|peer| !self.link(peer).is_flushed.load(Relaxed))
             && start.elapsed() < Duration::from_secs(2)
@@ -244,9 +253,9 @@ impl Peers {
 
     /// Every process's `value`, in order. One thread of each process calls it, in step with the others.
     pub fn all_gather<T: Serialize + DeserializeOwned>(&self, value: T) -> Vec<T> {
-        self.others().for_each(|peer| {
+        for peer in self.others() {
             self.send(peer, Frame::Gathered(bincode::serialize(&value).expect("plain data serialises").into()))
-        });
+        }
         let receive = |peer: usize| self.control.receive(&self.link(peer).gathered.lock());
         let mut values: Vec<T> =
             self.others().map(|peer| bincode::deserialize(&receive(peer)).expect("peers are the same build")).collect();

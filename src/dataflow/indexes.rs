@@ -14,7 +14,9 @@ const INDEXES_AT_ONCE: usize = 64;
 
 /// Builds those of the `wanted` indexes that are missing.
 pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&'a Table, Order)>) {
-    let (mut seen, mut missing, mut pipelines) = (Set::default(), Vec::new(), Vec::new());
+    let mut seen = Set::default();
+    let mut missing = Vec::new();
+    let mut pipelines = Vec::new();
     for (table, order) in wanted {
         for part in table
             .parts

@@ -60,7 +60,8 @@ pub fn run(
     rounds: u32,
     allowance: usize,
 ) -> Option<Vec<SinkOutput>> {
-    let (job, allowance) = (Arc::clone(&worker.job), Rc::new(Cell::new(Some(allowance))));
+    let job = Arc::clone(&worker.job);
+    let allowance = Rc::new(Cell::new(Some(allowance)));
     let collected: Vec<Shared<(Vec<Run>, u32)>> = sinks.iter().map(|_| Rc::default()).collect();
     let traces = worker.run_dataflow(|scope| {
         let mut builder =
@@ -100,12 +101,15 @@ pub fn run(
     for (number, order, trace) in traces {
         let runs = runs_of(&trace);
         drop(trace);
-        let (rows, sink) = (union(runs), &mut outputs[number]);
+        let rows = union(runs);
+        let sink = &mut outputs[number];
         match order {
             Some(order) => sink.indexes.push((order, rows)),
             None => {
                 let (unseen, rounds) = collected[number].take();
-                (sink.rows, sink.unseen, sink.rounds) = (rows, union(unseen), rounds);
+                sink.rows = rows;
+                sink.unseen = union(unseen);
+                sink.rounds = rounds;
             }
         }
     }
@@ -120,7 +124,8 @@ fn new_rows<'scope>(set: &Growing<'scope>, rounds: u32, last: Shared<(Vec<Run>, 
     set.stream.clone().unary(SameWorker, "NewRows", move |_, _| {
         move |input, output| {
             input.for_each(|time, spans| {
-                let (round, (unseen, latest)) = (time.least().copied().unwrap_or(rounds), &mut *last.borrow_mut());
+                let round = time.least().copied().unwrap_or(rounds);
+                let (unseen, latest) = &mut *last.borrow_mut();
                 *latest = round.max(*latest);
                 for batch in spans.drain(..).filter_map(|span| span.inner) {
                     if round < rounds {
@@ -150,10 +155,12 @@ impl<'scope> Builder<'scope> {
     }
 
     fn stages(&mut self, mut feed: Feed<'scope>, steps: Vec<(Step, Probed)>) -> Parcels<'scope, u32> {
-        let (mut is_busy, count) = (Rc::default(), steps.len());
+        let mut is_busy = Rc::default();
+        let count = steps.len();
         for (number, (step, Probed { fixed, growing, replicas })) in steps.into_iter().enumerate() {
             let growing = growing.and_then(|(sink, order)| self.index(sink, order));
-            let (is_next_busy, allowance) = (Rc::default(), Rc::clone(&self.allowance));
+            let is_next_busy = Rc::default();
+            let allowance = Rc::clone(&self.allowance);
             let is_busy = std::mem::replace(&mut is_busy, Rc::clone(&is_next_busy));
             let stays = matches!(step.route, Route::Local | Route::Unsorted);
             let rows = Stage { step, fixed, growing, replicas, is_busy, is_next_busy, allowance }

@@ -70,7 +70,8 @@ impl<'scope> Stage<'scope> {
         let job = Arc::clone(job);
 
         builder.build(move |mut capabilities| {
-            let (start, mut backlog) = (capabilities.remove(0), Backlog::default());
+            let start = capabilities.remove(0);
+            let mut backlog = Backlog::default();
             backlog.ready.extend(preloaded.into_iter().filter(|run| !run.is_empty()).map(|run| (start.clone(), run)));
             let mut current: Option<(Capability<u32>, Matcher)> = None;
             move |frontiers| {
@@ -88,7 +89,8 @@ impl<'scope> Stage<'scope> {
                 if let Some((input, _)) = &mut growing {
                     input.for_each(|_, _| {});
                 }
-                let (is_growing, mut output) = (growing.is_some(), output.activate());
+                let is_growing = growing.is_some();
+                let mut output = output.activate();
                 let is_indexed =
                     |round: &u32| !is_growing || frontiers.last().is_none_or(|index| !index.less_equal(round));
                 loop {
@@ -149,8 +151,8 @@ impl Backlog {
 /// Works until a buffer of output is full. Returns whether `matcher` is exhausted.
 fn work(step: &Step, matcher: &mut Matcher, kernel: &mut Kernel) -> bool {
     if let Some(Probe { negated: false, order, key, first_only, .. }) = &step.probe {
-        let (shape, width) =
-            (JoinShape { left_width: step.input_width, key: *key, first_only: *first_only }, order.len());
+        let shape = JoinShape { left_width: step.input_width, key: *key, first_only: *first_only };
+        let width = order.len();
         return matcher.join(shape, |row, matches| {
             kernel.join(row, matches, width);
             !kernel.has_parcels()

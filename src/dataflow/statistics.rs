@@ -65,7 +65,8 @@ impl Sketch {
 
     fn add(&mut self, cells: impl ExactSizeIterator<Item = Cell>) {
         self.rows += cells.len() as u64;
-        let (ranks, counts) = (&mut self.ranks[..BUCKETS], &mut self.signed_counts[..BUCKETS]);
+        let ranks = &mut self.ranks[..BUCKETS];
+        let counts = &mut self.signed_counts[..BUCKETS];
         for cell in cells {
             let hash = cell::to_u64(cell).wrapping_mul(0xbf58_476d_1ce4_e5b9);
             let hash = (hash ^ hash >> 31).wrapping_mul(0x94d0_49bb_1331_11eb);
@@ -76,8 +77,12 @@ impl Sketch {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        self.ranks.iter_mut().zip(&other.ranks).for_each(|(rank, other)| *rank = (*rank).max(*other));
-        self.signed_counts.iter_mut().zip(&other.signed_counts).for_each(|(count, other)| *count += other);
+        for (rank, other) in self.ranks.iter_mut().zip(&other.ranks) {
+            *rank = (*rank).max(*other);
+        }
+        for (count, other) in self.signed_counts.iter_mut().zip(&other.signed_counts) {
+            *count += other;
+        }
         self.rows += other.rows;
     }
 

@@ -140,7 +140,8 @@ impl Step {
     /// A step that only picks `columns` from rows of `input_width`.
     pub fn picking(input_width: usize, columns: impl IntoIterator<Item = usize>) -> Self {
         let frame: Vec<Slot> = columns.into_iter().map(Slot::Left).collect();
-        let (actions, output) = (Vec::new(), frame.clone());
+        let actions = Vec::new();
+        let output = frame.clone();
         Self { probe: None, input_width, frame, actions, output, route: Route::Owner, projects: false, origin: None }
     }
 

@@ -175,7 +175,8 @@ impl Table {
             && older.rows <= 2 * newer.rows
         {
             let pair = Self { width: self.width, parts: self.parts.split_off(self.parts.len() - 2) };
-            let (rows, orders) = (pair.len(), pair.orders());
+            let rows = pair.len();
+            let orders = pair.orders();
             if orders.is_empty() {
                 return self.parts.extend(pair.parts);
             }
@@ -194,7 +195,9 @@ impl Table {
     fn sketches(&self) -> Option<Vec<Sketch>> {
         let mut merged = vec![Sketch::default(); self.width];
         for part in &self.parts {
-            merged.iter_mut().zip(part.sketches.get()?).for_each(|(merged, sketch)| merged.merge(sketch));
+            for (merged, sketch) in merged.iter_mut().zip(part.sketches.get()?) {
+                merged.merge(sketch);
+            }
         }
         Some(merged)
     }
@@ -223,7 +226,9 @@ impl Table {
         let mut all = worker.all_gather(local.collect::<Vec<Vec<Sketch>>>());
         let mut merged = all.swap_remove(0);
         for other in &all {
-            merged.iter_mut().flatten().zip(other.iter().flatten()).for_each(|(merged, sketch)| merged.merge(sketch));
+            for (merged, sketch) in merged.iter_mut().flatten().zip(other.iter().flatten()) {
+                merged.merge(sketch);
+            }
         }
         for ((_, part), sketches) in parts.into_iter().zip(merged) {
             part.sketches.get_or_init(|| sketches);

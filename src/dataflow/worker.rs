@@ -141,16 +141,17 @@ pub fn start_workers(
 impl Worker {
     fn new(job: Arc<Job>, mut timely: timely::worker::Worker) -> Self {
         OWN_INDEX.set(timely.index());
-        let (mut messages, mut parcels) = (InputHandle::new(), InputHandle::new());
+        let mut messages = InputHandle::new();
+        let mut parcels = InputHandle::new();
         let messages_in: Inbox<Vec<u8>> = Rc::new(RefCell::new(vec![VecDeque::new(); timely.peers()]));
         let parcels_in: Inbox<Run> = Rc::new(RefCell::new(vec![VecDeque::new(); timely.peers()]));
         timely.dataflow(|scope: Scope<'_, u32>| {
             let inbox = Rc::clone(&messages_in);
             messages.to_stream(scope).sink(to_targets(), "Messages", move |(input, _)| {
                 input.for_each(|_, messages: &mut Vec<Message>| {
-                    messages
-                        .drain(..)
-                        .for_each(|(_, source, bytes)| inbox.borrow_mut()[source].push_back(bytes.into_vec()));
+                    for (_, source, bytes) in messages.drain(..) {
+                        inbox.borrow_mut()[source].push_back(bytes.into_vec());
+                    }
                 });
             });
             let inbox = Rc::clone(&parcels_in);
@@ -183,7 +184,8 @@ impl Worker {
 
     /// Builds a dataflow, and runs it to its end.
     pub fn run_dataflow<R>(&mut self, build: impl FnOnce(Scope<'_, u32>) -> R) -> R {
-        let (number, timely) = (self.timely.next_dataflow_index(), self.timely.clone());
+        let number = self.timely.next_dataflow_index();
+        let timely = self.timely.clone();
         let result = self.timely.dataflow(build);
         self.step_while(|| timely.installed_dataflows().contains(&number));
         result
@@ -217,12 +219,15 @@ impl Worker {
 
     /// Every worker's `value`, in the order of the workers.
     pub fn all_gather<T: Serialize + DeserializeOwned>(&mut self, value: T) -> Vec<T> {
-        let (workers, index) = (self.job.total_workers(), self.index());
+        let workers = self.job.total_workers();
+        let index = self.index();
         if workers == 1 {
             return vec![value];
         }
         let bytes = serde_bytes::ByteBuf::from(bincode::serialize(&value).expect("plain data serialises"));
-        (0..workers).for_each(|target| self.messages.send_batch(&mut vec![(target, index, bytes.clone())]));
+        for target in 0..workers {
+            self.messages.send_batch(&mut vec![(target, index, bytes.clone())]);
+        }
         let inbox = Rc::clone(&self.messages_in);
         (0..workers)
             .map(|source| bincode::deserialize(&self.receive(&inbox, source)).expect("peers are the same build"))
@@ -246,8 +251,8 @@ impl Worker {
     /// Brings each worker's `runs` to worker 0, which gets a list for each run, by worker.
     /// The others get empty lists. Within a process no row is copied.
     pub fn gather(&mut self, runs: Vec<Run>) -> Vec<Vec<Run>> {
-        let (source, pages) =
-            (self.index(), self.all_gather(runs.iter().map(|run| run.pages().len()).collect::<Vec<usize>>()));
+        let source = self.index();
+        let pages = self.all_gather(runs.iter().map(|run| run.pages().len()).collect::<Vec<usize>>());
         if source != 0 {
             let lists = vec![Vec::new(); runs.len()];
             for page in runs.into_iter().flat_map(Run::into_pages) {

@@ -32,7 +32,9 @@ pub fn sizes(extension: &Extension) -> (usize, usize) {
 /// Joins the workers' `shares` of the same predicates.
 pub fn combine(shares: Vec<Vec<Extension>>) -> Vec<Extension> {
     let add = |mut whole: Vec<Extension>, share: Vec<Extension>| {
-        whole.iter_mut().flatten().zip(share.into_iter().flatten()).for_each(|(whole, runs)| whole.extend(runs));
+        for (whole, runs) in whole.iter_mut().flatten().zip(share.into_iter().flatten()) {
+            whole.extend(runs);
+        }
         whole
     };
     shares.into_iter().rev().reduce(add).unwrap_or_default()
@@ -48,13 +50,13 @@ pub(super) fn initial_relations(worker: &mut Worker, rules: &Rules, bags: Bags) 
         1,
         vec![(identity(1), if is_owner { Run::from_cells(&[cell::UNIT], 1) } else { Run::default() })],
     );
-    (relations[Rules::TRUE].known, relations[Rules::UNDEFINED].open) = (unit.clone(), unit);
+    relations[Rules::TRUE].known = unit.clone();
+    relations[Rules::UNDEFINED].open = unit;
     let (predicates, bags): (Vec<PredicateId>, _) =
         bags.into_iter().map(|(id, bag)| (id, (rules.predicates[id].width, bag))).unzip();
-    predicates
-        .into_iter()
-        .zip(Table::of_bags(worker, bags))
-        .for_each(|(predicate, table)| relations[predicate].known = table);
+    for (predicate, table) in predicates.into_iter().zip(Table::of_bags(worker, bags)) {
+        relations[predicate].known = table;
+    }
     relations
 }
 
@@ -94,7 +96,8 @@ pub fn evaluate(
     last_use.extend(kept.iter().map(|kept| (*kept, usize::MAX)));
 
     for (number, (component, form)) in components.iter().enumerate().skip(journal.reports.len()) {
-        let (start, predicates) = (Instant::now(), component.label(rules));
+        let start = Instant::now();
+        let predicates = component.label(rules);
         if worker.local_index() == 0 {
             worker.job.control().set_activity(format!(
                 "computing {predicates} (component {} of {})",
@@ -113,7 +116,8 @@ pub fn evaluate(
             constraints::check(worker, rules, *predicate, &known.plain_runs(), &open.plain_runs())?;
         }
         let own = || component.predicates.iter().map(|predicate| &relations[*predicate]);
-        let (r#true, undefined) = (own().map(|own| own.known.len()).sum(), own().map(|own| own.open.len()).sum());
+        let r#true = own().map(|own| own.known.len()).sum();
+        let undefined = own().map(|own| own.open.len()).sum();
         journal.reports.push(ComponentReport {
             predicates,
             strategy: form.name().to_owned(),

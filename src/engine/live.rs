@@ -92,7 +92,8 @@ impl LiveDataflow {
         let three_valued = three_valued_if_live(rules, components.iter().map(|(component, _)| component))?;
         let shape = Shape::new(Arc::clone(&worker.job), rules, three_valued);
 
-        let (probe, problem) = (ProbeHandle::new(), Rc::new(RefCell::new(None)));
+        let probe = ProbeHandle::new();
+        let problem = Rc::new(RefCell::new(None));
         let mut inputs: Vec<Input> = given.iter().map(|_| Input::new()).collect();
         let (shown, constraints) = worker.dataflow(|scope| {
             let mut collections = Collections::new(scope, &shape);
@@ -139,7 +140,8 @@ impl LiveDataflow {
 
     /// Sends those of the sorted `edits` that change something, and returns them.
     fn apply(&mut self, edits: impl Iterator<Item = Edit>) -> Vec<Edit> {
-        let (mut effective, mut updates) = (Vec::new(), Map::default());
+        let mut effective = Vec::new();
+        let mut updates = Map::default();
         for edit in edits.filter(|edit| {
             self.facts.get_mut(&edit.predicate).is_some_and(|facts| facts.set(&edit.row, edit.is_present))
         }) {
@@ -159,7 +161,9 @@ impl LiveDataflow {
         let next = self.time.checked_add(1);
         self.time =
             next.unwrap_or_else(|| worker.job.control().abort(Error::failed("there were more than 2^32 commits")));
-        self.facts.values_mut().for_each(|facts| facts.input.advance_to(self.time));
+        for facts in self.facts.values_mut() {
+            facts.input.advance_to(self.time);
+        }
         worker.step_while(|| self.probe.less_than(&self.time));
         for (_, trace) in self
             .shown
@@ -186,7 +190,8 @@ impl LiveDataflow {
             let [now_possible, once_possible] =
                 sides.get(1).map_or([now_known.clone(), once_known.clone()], |(output, _)| output.take());
             let less = |run: &Run, other: &Run| subtract(run.clone(), [other.clone()]);
-            let (settled, doubted) = (less(&now_known, &now_possible), less(&once_known, &once_possible));
+            let settled = less(&now_known, &now_possible);
+            let doubted = less(&once_known, &once_possible);
             [
                 less(&now_known, &settled),
                 settled,
@@ -221,7 +226,9 @@ impl LiveDataflow {
                     let fits = |row: &&[Cell]| {
                         given.iter().zip(*row).all(|(wanted, own)| wanted.is_none_or(|wanted| wanted == *own))
                     };
-                    rows.chunks_exact(width).filter(fits).for_each(|row| found.push::<0>(row));
+                    for row in rows.chunks_exact(width).filter(fits) {
+                        found.push::<0>(row);
+                    }
                 });
                 sorter.push(found.finish());
             }
@@ -255,8 +262,10 @@ fn define_aggregate(
     probe: &ProbeHandle<u32>,
 ) {
     let Role::Aggregate(definition) = &rules.predicates[predicate].role else { return };
-    let (key, width) = (definition.group_width, rules.predicates[definition.elements].width);
-    let (mut aggregator, problem) = (Aggregator::new(&collections.shape.job, rules, definition), Rc::clone(problem));
+    let key = definition.group_width;
+    let width = rules.predicates[definition.elements].width;
+    let mut aggregator = Aggregator::new(&collections.shape.job, rules, definition);
+    let problem = Rc::clone(problem);
     let elements =
         collections.arrangement((definition.elements, Visibility::True), &identity(width), Route::Grouped { key });
     let values = reduce_groups(elements, key, [width, definition.result_width()], move |group| {

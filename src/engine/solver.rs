@@ -70,7 +70,9 @@ impl GroundProgram {
             program: &self,
             uses: &uses,
         };
-        self.heads.iter().for_each(|head| solver.live[*head as usize] += 1);
+        for head in self.heads.iter() {
+            solver.live[*head as usize] += 1;
+        }
         for instance in instances {
             if solver.waiting[instance as usize] == 0 {
                 solver.decide(self.heads[instance as usize] as usize, Truth::True);
@@ -100,7 +102,9 @@ struct Lists {
 impl Lists {
     fn new(keys: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
         let mut starts = vec![0u32; keys + 1];
-        pairs.clone().for_each(|(key, _)| starts[key as usize] += 1);
+        for (key, _) in pairs.clone() {
+            starts[key as usize] += 1;
+        }
         let mut total = 0;
         for start in &mut starts {
             total += *start;
@@ -169,7 +173,8 @@ impl Solver<'_> {
     fn decide(&mut self, atom: usize, truth: Truth) {
         if self.truths[atom] == Truth::Undefined {
             self.clock += 1;
-            (self.truths[atom], self.ranks[atom]) = (truth, self.clock);
+            self.truths[atom] = truth;
+            self.ranks[atom] = self.clock;
             self.decided.push(atom as u32);
         }
     }
@@ -188,7 +193,9 @@ impl Solver<'_> {
                     }
                 }
             }
-            self.uses.get(holding ^ 1).iter().for_each(|instance| self.kill(*instance));
+            for instance in self.uses.get(holding ^ 1).iter() {
+                self.kill(*instance);
+            }
         }
         self.decided.clear();
     }
@@ -280,7 +287,8 @@ impl Solver<'_> {
         self.sources = Some(sources);
         self.clock += 1;
         for atom in &suspects {
-            (self.truths[*atom], self.ranks[*atom]) = (Truth::False, self.clock);
+            self.truths[*atom] = Truth::False;
+            self.ranks[*atom] = self.clock;
             self.decided.push(*atom as u32);
         }
         !suspects.is_empty()

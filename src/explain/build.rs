@@ -59,7 +59,8 @@ pub fn explain(
 ) -> Explanation {
     let mut searcher = Searcher::new(rules, job, model);
     let root = searcher.atom(predicate, row);
-    let (mut speller, truth) = (Speller::new(rules, job), searcher.atoms.truth(root));
+    let mut speller = Speller::new(rules, job);
+    let truth = searcher.atoms.truth(root);
     let way = if truth == Truth::Undefined { find_way(&mut searcher, root) } else { Vec::new() };
     let r#loop = (!way.is_empty()).then(|| summary(&way, &searcher, &speller));
     let (depth, limit) = cutoff.depth.map_or((DEFAULT_DEPTH, DEFAULT_ATOMS), |depth| (depth, usize::MAX));
@@ -72,10 +73,13 @@ pub fn explain(
         unfounded: Map::default(),
     };
 
-    let (mut visited, mut nodes, mut places) = (Visited::default(), Vec::new(), vec![(0, None)]);
+    let mut visited = Visited::default();
+    let mut nodes = Vec::new();
+    let mut places = vec![(0, None)];
     visited.number(root);
     while let Some(atom) = visited.keys.get(nodes.len()).copied() {
-        let (number, truth) = (nodes.len(), builder.searcher.atoms.truth(atom));
+        let number = nodes.len();
+        let truth = builder.searcher.atoms.truth(atom);
         let (level, home) = places[number];
         let (cause, mut choices) = builder.cause(atom, level < depth && number < limit);
         let has_more = choices.len() > builder.siblings;
@@ -134,7 +138,8 @@ fn summary(way: &Way, searcher: &Searcher<'_>, speller: &Speller<'_>) -> Loop {
 
 impl Builder<'_> {
     fn cause(&mut self, atom: AtomId, is_within_cutoff: bool) -> (Cause, Vec<Choice>) {
-        let (rules, truth) = (self.searcher.rules, self.searcher.atoms.truth(atom));
+        let rules = self.searcher.rules;
+        let truth = self.searcher.atoms.truth(atom);
         let is_false = truth == Truth::False;
         let choices = match truth {
             _ if !self.searcher.has_rules(self.searcher.atoms.predicate(atom)) => Vec::new(),
@@ -254,7 +259,8 @@ impl Builder<'_> {
 
     /// The instance that leads on along the way. Its other undefined atoms are not explained.
     fn next_on_way(&mut self, atom: AtomId) -> Option<Choice> {
-        let ((next, negated), mut choice) = (*self.way.get(&atom)?, None);
+        let (next, negated) = *self.way.get(&atom)?;
+        let mut choice = None;
         self.searcher.visit(atom, &mut |searcher, instance| {
             let body = &searcher.rules.rules[instance.rule].body;
             let is_open = |literal: usize| instance.statuses[literal] == Status::Known(Truth::Undefined);
@@ -278,7 +284,8 @@ impl Builder<'_> {
             nodes.iter_mut().zip(atoms).filter_map(|(node, atom)| Some((node, self.unfounded.get(atom)?)))
         {
             let next = sets.len();
-            (node.cause, node.unfounded_set) = (Cause::Unfounded, Some(*sets.entry(rank).or_insert(next)));
+            node.cause = Cause::Unfounded;
+            node.unfounded_set = Some(*sets.entry(rank).or_insert(next));
         }
     }
 }

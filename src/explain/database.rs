@@ -35,7 +35,8 @@ impl Database {
     #[inline]
     fn table(&mut self, predicate: PredicateId) -> &[NumberedRows; 2] {
         self.tables[predicate].get_or_insert_with(|| {
-            let (extension, width) = (self.extensions.remove(&predicate).unwrap_or_default(), self.widths[predicate]);
+            let extension = self.extensions.remove(&predicate).unwrap_or_default();
+            let width = self.widths[predicate];
             let (known, open) = sizes(&extension);
             self.memory.push(reserve((known + open) * (width + 2)));
             extension.map(|runs| NumberedRows::new(union(runs), width))
@@ -47,7 +48,8 @@ impl Database {
         let next = self.indexes.len();
         let number = *self.index_ids.entry((predicate, columns.to_vec())).or_insert(next);
         if number == next {
-            let (table, is_prefix) = (self.table(predicate), columns.iter().copied().eq(0..columns.len()));
+            let table = self.table(predicate);
+            let is_prefix = columns.iter().copied().eq(0..columns.len());
             let memory = reserve(if is_prefix { 0 } else { 2 * (table[0].len() + table[1].len()) });
             let buckets = (!is_prefix).then(|| table.each_ref().map(|rows| Buckets::new(rows, columns)));
             self.memory.push(memory);
@@ -72,7 +74,8 @@ impl Database {
 
     /// Appends the rows with `key` that `visibility` does not see as false. Returns where the undefined ones start.
     pub fn matches(&self, index: usize, key: &[Cell], visibility: Visibility, out: &mut Vec<Cell>) -> usize {
-        let ((predicate, buckets), mut true_end) = (&self.indexes[index], out.len());
+        let (predicate, buckets) = &self.indexes[index];
+        let mut true_end = out.len();
         for (side, rows) in self.tables[*predicate].iter().flatten().enumerate() {
             let truth = seen_as([Truth::True, Truth::Undefined][side], visibility);
             match buckets {

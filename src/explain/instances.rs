@@ -58,19 +58,23 @@ type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Searcher<'a>, &Instance) -> ControlF
 
 impl<'a> Searcher<'a> {
     pub fn new(rules: &'a Rules, job: &'a Job, extensions: Map<PredicateId, crate::engine::batch::Extension>) -> Self {
-        let (mut by_head, mut component_of) =
-            (vec![Vec::new(); rules.predicates.len()], vec![usize::MAX; rules.predicates.len()]);
+        let mut by_head = vec![Vec::new(); rules.predicates.len()];
+        let mut component_of = vec![usize::MAX; rules.predicates.len()];
         // Facts come first, since they are the shortest reason.
         for has_origin in [false, true] {
             let wanted = rules.rules.iter().enumerate().filter(|(_, rule)| rule.origin.is_some() == has_origin);
             wanted.for_each(|(number, rule)| by_head[rule.head.predicate].push(number));
         }
         for (number, component) in components(rules, extensions.keys().copied()).iter().enumerate() {
-            component.predicates.iter().for_each(|predicate| component_of[*predicate] = number);
+            for predicate in component.predicates.iter() {
+                component_of[*predicate] = number;
+            }
         }
-        let ((actions, matches, row), spares) = (Default::default(), vec![Instance::default(); rules.rules.len()]);
-        let (database, atoms, moves) =
-            (Database::new(rules, extensions), Atoms::new(rules), vec![None; rules.rules.len()]);
+        let (actions, matches, row) = Default::default();
+        let spares = vec![Instance::default(); rules.rules.len()];
+        let database = Database::new(rules, extensions);
+        let atoms = Atoms::new(rules);
+        let moves = vec![None; rules.rules.len()];
         Self { rules, job, database, atoms, by_head, component_of, moves, actions, matches, row, spares }
     }
 
@@ -122,7 +126,8 @@ impl<'a> Searcher<'a> {
     /// else those that have its value.
     pub fn visit(&mut self, atom: AtomId, visit: Visit<'_, 'a>) {
         self.job.control().check();
-        let (predicate, truth) = (self.atoms.predicate(atom), self.atoms.truth(atom));
+        let predicate = self.atoms.predicate(atom);
+        let truth = self.atoms.truth(atom);
         for position in 0..self.by_head[predicate].len() {
             let number = self.by_head[predicate][position];
             let rule = &self.rules.rules[number];
@@ -168,7 +173,8 @@ impl<'a> Searcher<'a> {
     fn unify(&self, mut pairs: impl Iterator<Item = (Term, Cell)>, instance: &mut Instance) -> bool {
         pairs.all(|(term, cell)| match term {
             Term::Variable(variable) if !instance.is_bound[variable] => {
-                (instance.cells[variable], instance.is_bound[variable]) = (cell, true);
+                instance.cells[variable] = cell;
+                instance.is_bound[variable] = true;
                 true
             }
             _ => self.cell(term, instance) == cell,
@@ -200,7 +206,8 @@ impl<'a> Searcher<'a> {
             (Move::Expand(index, key, free), Some(goal)) => {
                 let terms = &goal.pattern.arguments;
                 self.fill_row(key.iter().map(|column| terms[*column]), instance);
-                let (start, mut has_match) = (self.matches.len(), false);
+                let start = self.matches.len();
+                let mut has_match = false;
                 let true_end = self.database.matches(*index, &self.row, goal.visibility, &mut self.matches);
                 let unbind = |instance: &mut Instance| {
                     free.iter()

@@ -65,12 +65,16 @@ impl Ranks {
     }
 
     fn solve(&mut self, searcher: &mut Searcher<'_>, root: AtomId, takes_all: bool) {
-        let (mut visited, mut program, mut literals) = (Visited::default(), GroundProgram::new(0), Vec::new());
-        let (mut next, stage) = (visited.number(root), self.stages.of(&searcher.atoms, root));
+        let mut visited = Visited::default();
+        let mut program = GroundProgram::new(0);
+        let mut literals = Vec::new();
+        let mut next = visited.number(root);
+        let stage = self.stages.of(&searcher.atoms, root);
         while let Some(atom) = visited.keys.get(next).copied() {
             let truth = searcher.atoms.truth(atom);
             searcher.visit(atom, &mut |searcher, instance| {
-                let (mut has_settled, mut has_later) = (false, false);
+                let mut has_settled = false;
+                let mut has_later = false;
                 literals.clear();
                 for (literal, negated) in candidates(searcher, instance, truth) {
                     let Some(other) = searcher.atom_of(instance, literal) else { continue };

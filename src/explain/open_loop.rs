@@ -60,7 +60,8 @@ fn walk(searcher: &mut Searcher<'_>, root: AtomId) -> Option<Way> {
     // Room that is never touched costs nothing, and a long walk would copy its vectors again and again.
     let room = searcher.database.undefined_atoms.min(MAX_RESERVED_STEPS) + 1;
     searcher.atoms.reserve(room);
-    let (mut way, mut lengths) = (Vec::with_capacity(room), Vec::with_capacity(room));
+    let mut way = Vec::with_capacity(room);
+    let mut lengths = Vec::with_capacity(room);
     way.push((root, false));
     loop {
         let (last, _) = way[way.len() - 1];
@@ -82,7 +83,8 @@ fn walk(searcher: &mut Searcher<'_>, root: AtomId) -> Option<Way> {
 
 /// The nearest way among the first `budget` edges from `root`, breadth first.
 fn search(searcher: &mut Searcher<'_>, root: AtomId, budget: usize) -> Option<Way> {
-    let (mut graph, mut visited) = (DiGraph::<(), bool>::new(), Visited::default());
+    let mut graph = DiGraph::<(), bool>::new();
+    let mut visited = Visited::default();
     let mut next = visited.number(root);
     while let Some(atom) = visited.keys.get(next).copied().filter(|_| graph.edge_count() < budget) {
         successors(searcher, atom, |target, negated| {
@@ -93,7 +95,9 @@ fn search(searcher: &mut Searcher<'_>, root: AtomId, budget: usize) -> Option<Wa
     }
     let mut component_of = vec![0; graph.node_count()];
     for (component, members) in kosaraju_scc(&graph).into_iter().enumerate() {
-        members.into_iter().for_each(|member| component_of[member.index()] = component);
+        for member in members {
+            component_of[member.index()] = component;
+        }
     }
     let is_on_loop = |from: NodeIndex, to: NodeIndex| component_of[from.index()] == component_of[to.index()];
     let ends = |to: NodeIndex| is_outright(searcher, visited.keys[to.index()]);
@@ -115,7 +119,8 @@ fn search(searcher: &mut Searcher<'_>, root: AtomId, budget: usize) -> Option<Wa
 
 /// A shortest path from `start` to a node that `is_end`, which must exist.
 fn path(graph: &DiGraph<(), bool>, start: NodeIndex, is_end: impl Fn(NodeIndex) -> bool) -> Vec<EdgeIndex> {
-    let (mut arrivals, mut queue) = (Map::<NodeIndex, (NodeIndex, EdgeIndex)>::default(), VecDeque::from([start]));
+    let mut arrivals = Map::<NodeIndex, (NodeIndex, EdgeIndex)>::default();
+    let mut queue = VecDeque::from([start]);
     while let Some(node) = queue.pop_front() {
         if is_end(node) {
             let mut edges: Vec<EdgeIndex> = std::iter::successors(arrivals.get(&node), |(from, _)| arrivals.get(from))

@@ -140,7 +140,8 @@ impl fmt::Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{} is {}", self.atom, self.truth)?;
         self.r#loop.iter().try_for_each(|found| found.write(f))?;
-        let (mut stack, mut is_printed) = (Vec::new(), vec![false; self.nodes.len()]);
+        let mut stack = Vec::new();
+        let mut is_printed = vec![false; self.nodes.len()];
         self.push_reasons(0, 1, &mut stack);
         stack.extend((!self.nodes[0].remark().is_empty()).then(|| (1, Line::Remark(self.nodes[0].remark()))));
         is_printed[0] = true;

@@ -63,8 +63,9 @@ impl<'a> Speller<'a> {
                 .written
                 .entry(origin.number)
                 .or_insert_with(|| (origin.source.line_of(origin.span), excerpt(origin, origin.span)));
-            (reason.file, reason.line, reason.rule) =
-                (Some(printable(&origin.source.name).into_owned()), Some(*line), Some(text.clone()));
+            reason.file = Some(printable(&origin.source.name).into_owned());
+            reason.line = Some(*line);
+            reason.rule = Some(text.clone());
             let named = origin
                 .variables
                 .iter()

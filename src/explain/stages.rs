@@ -29,14 +29,16 @@ impl StageIndex {
 
     /// A strategy that keeps no history leaves all atoms in one stage.
     pub fn of(&mut self, atoms: &Atoms, atom: AtomId) -> u32 {
-        let (predicate, row) = (atoms.predicate(atom), atoms.row(atom));
+        let predicate = atoms.predicate(atom);
+        let row = atoms.row(atom);
         let table = self.tables.entry(predicate).or_insert_with(|| {
             let recorded = self.history.predicates.remove(&predicate).unwrap_or_default();
             let count: usize = recorded.listed.iter().map(|(_, run)| run.len()).sum();
             let _memory = Store::with_current(|store| {
                 store.reserve(Holder::Explanation, count * (size_of_val(row) + BYTES_PER_ATOM))
             });
-            let (mut rows, mut stages) = (HashedRows::new(row.len(), row.len()), Vec::with_capacity(count));
+            let mut rows = HashedRows::new(row.len(), row.len());
+            let mut stages = Vec::with_capacity(count);
             for (stage, run) in recorded.listed {
                 for page in run.into_pages() {
                     for listed in page.load().chunks_exact(row.len()) {

@@ -85,7 +85,8 @@ impl Blocks {
     }
 
     pub fn close(&mut self) {
-        (self.stream, self.carry) = (None, Vec::new());
+        self.stream = None;
+        self.carry = Vec::new();
     }
 
     /// Fills `bytes` with about `size` bytes of whole records, and returns the line that they start on.

@@ -107,6 +107,7 @@ impl Seen {
     }
 
     pub fn merge(&mut self, other: Self) {
-        (self.utf8, self.legacy) = (self.utf8 | other.utf8, self.legacy | other.legacy);
+        self.utf8 |= other.utf8;
+        self.legacy |= other.legacy;
     }
 }

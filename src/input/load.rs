@@ -96,7 +96,8 @@ impl<'a> Loader<'a> {
 
     /// This process's share of a file, and the number of shares.
     fn share(&self, file: &DataFile, number: usize, is_shared: bool) -> Option<(usize, usize)> {
-        let (process, processes) = (self.peers.process, self.peers.count());
+        let process = self.peers.process;
+        let processes = self.peers.count();
         match file.path.metadata().ok().filter(|metadata| metadata.is_file() && !file.is_stdin()) {
             _ if !is_shared => Some((0, 1)),
             // Only one process can read a pipe.
@@ -122,7 +123,9 @@ impl<'a> Loader<'a> {
         let describe = |files: &[(String, String)]| {
             files.get(position).map_or("no more files".to_owned(), |(name, print)| format!("{name} ({print})"))
         };
-        let (peer, there, here) = (self.peers.name(process), describe(theirs), describe(&own));
+        let peer = self.peers.name(process);
+        let there = describe(theirs);
+        let here = describe(&own);
         let advice = "if each process has its own facts, pass --local-inputs";
         Err(Error::input(format!("{peer} sees different input files: {there} there, {here} here; {advice}")))
     }
@@ -134,8 +137,12 @@ impl<'a> Loader<'a> {
         }
         sink.task = IN_MEMORY;
         self.read_program(self.peers.process * self.threads + thread, self.peers.count() * self.threads, sink)?;
-        facts.declared.iter().flat_map(|name| self.wanted.named(name)).for_each(|signature| sink.supply(signature));
-        facts.atoms.iter().skip(thread).step_by(self.threads).for_each(|(kind, staged)| sink.add(kind, staged.clone()));
+        for signature in facts.declared.iter().flat_map(|name| self.wanted.named(name)) {
+            sink.supply(signature);
+        }
+        for (kind, staged) in facts.atoms.iter().skip(thread).step_by(self.threads) {
+            sink.add(kind, staged.clone());
+        }
         for (signature, source) in &facts.sources {
             let bad = |cause: &str| Error::input(format!("the facts of `{signature}`: {cause}"));
             if !(1..=MAX_ARITY).contains(&signature.arity) {
@@ -183,11 +190,13 @@ impl<'a> Loader<'a> {
 
     /// Returns the files that were divided between processes in the middle of a record.
     fn read_files(&self, tasks: &[Task<'_>], sinks: &[Mutex<Sink<'_>>]) -> Result<Vec<usize>> {
-        let (next, first_failed) = (AtomicUsize::new(0), AtomicUsize::new(usize::MAX));
+        let next = AtomicUsize::new(0);
+        let first_failed = AtomicUsize::new(usize::MAX);
         let errors: Mutex<BTreeMap<usize, Error>> = Mutex::default();
         let is_idle = tasks.is_empty() && sinks.iter().all(|sink| sink.lock().is_settled());
         self.store.on_new_threads(if is_idle { 0 } else { self.threads }, |thread| {
-            let (mut sink, mut buffer) = (sinks[thread].lock(), Vec::new());
+            let mut sink = sinks[thread].lock();
+            let mut buffer = Vec::new();
             // Each thread opens files of its own while there are any, and then helps with the rest.
             let unopened =
                 std::iter::from_fn(|| Some(next.fetch_add(1, Relaxed)).filter(|position| *position < tasks.len()));
@@ -251,7 +260,9 @@ impl<'a> Loader<'a> {
         }
         let bag = |sink: Sink<'_>| {
             let mut runs: BTreeMap<Kind, Vec<Run>> = BTreeMap::new();
-            sink.runs.into_iter().for_each(|((_, kind), more)| runs.entry(kind).or_default().extend(more));
+            for ((_, kind), more) in sink.runs {
+                runs.entry(kind).or_default().extend(more);
+            }
             runs.into_iter().map(|(kind, runs)| (kind, Run::concat(runs))).collect()
         };
         Loaded { bags: sinks.into_iter().map(bag).collect(), supplied }
@@ -292,7 +303,8 @@ fn fingerprint(file: &DataFile) -> Result<String> {
     }
     let digest = || -> std::io::Result<String> {
         let opened = File::open(&file.path)?;
-        let (size, mut hasher) = (opened.metadata()?.len(), Sha256::new());
+        let size = opened.metadata()?.len();
+        let mut hasher = Sha256::new();
         let mut sample = vec![0; size.min(SAMPLE_BYTES) as usize];
         let samples = size.div_ceil(SAMPLE_BYTES).min(SAMPLES);
         for number in 0..samples {

@@ -94,6 +94,8 @@ impl<'a> Sink<'a> {
                 self.relieve(kind, staged);
             }
         }
-        staged.into_values().for_each(|(kind, staged)| self.add(&kind, staged));
+        for (kind, staged) in staged.into_values() {
+            self.add(&kind, staged);
+        }
     }
 }

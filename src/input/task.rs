@@ -94,7 +94,8 @@ impl<'a> Task<'a> {
             let is_whole = head.len() < length;
             let lines =
                 if is_whole { head.len() } else { super::blocks::last_line_end(&head, 0..head.len()).unwrap_or(0) };
-            let (mut seen, has_no_more) = (Seen::default(), is_whole || length > MAX_FIELD_BYTES);
+            let mut seen = Seen::default();
+            let has_no_more = is_whole || length > MAX_FIELD_BYTES;
             let text = seen.decode(&head[..lines]);
             match formats::open(
                 file,
@@ -110,8 +111,8 @@ impl<'a> Task<'a> {
                 Opening::Blocks { parser, preamble } => {
                     let preamble = if seen.legacy { text[..preamble].chars().count() } else { preamble };
                     io::copy(&mut stream.by_ref().take(preamble as u64), &mut io::sink()).map_err(unreadable)?;
-                    let (start, first_line) =
-                        (offset.map(|offset| offset + preamble as u64), 1 + count_lines(&head[..preamble]));
+                    let start = offset.map(|offset| offset + preamble as u64);
+                    let first_line = 1 + count_lines(&head[..preamble]);
                     let share = self.own_blocks(stream, start, first_line).map_err(unreadable)?;
                     let reader = |(blocks, skipped)| {
                         Reader::Text(TextReader { parser, blocks: Mutex::new(blocks), is_utf8, skipped })
@@ -141,7 +142,8 @@ impl<'a> Task<'a> {
             let guess = file.seek(SeekFrom::Start(start + (size - start) * share / shares))?;
             Ok(if share == 0 { start } else { guess + BufReader::new(&file).skip_until(b'\n')? as u64 })
         };
-        let (from, to) = (cut(share)?, cut(share + 1)?);
+        let from = cut(share)?;
+        let to = cut(share + 1)?;
         let blocks = Blocks::new(self.range(from, to)?, if share == 0 { first_line } else { 1 }, to < size);
         Ok(Some((blocks, (share > 0).then_some((start, first_line, from)))))
     }
@@ -188,7 +190,8 @@ impl<'a> Task<'a> {
         let Some(TextReader { parser, skipped: Some((start, first_line, from)), .. }) = self.text_reader() else {
             return Some(error);
         };
-        let (mut before, mut buffer) = (Blocks::new(self.range(*start, *from).ok()?, *first_line, true), Vec::new());
+        let mut before = Blocks::new(self.range(*start, *from).ok()?, *first_line, true);
+        let mut buffer = Vec::new();
         while before.next("", &|bytes| parser.boundary(bytes), 1 << 20, &mut buffer).ok()?.is_some() {}
         (!before.is_cut_badly).then(|| error.moved_down(before.next_line - 1))
     }

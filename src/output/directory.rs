@@ -57,10 +57,13 @@ fn write_lines(
     decoder: &Decoder,
     unwritable: impl Fn(io::Error) -> Error + Sync,
 ) -> Result<()> {
-    let (file, frame, next) = (Mutex::new(file), style.file_frame(signature, truth), AtomicUsize::new(1));
+    let file = Mutex::new(file);
+    let frame = style.file_frame(signature, truth);
+    let next = AtomicUsize::new(1);
     let is_table = matches!(style.format, Format::Csv | Format::Tsv);
     let write_page = |number: usize, values: &mut ValueCache, text: &mut Vec<u8>| {
-        let (cells, width) = (pages[number].load(), pages[number].width());
+        let cells = pages[number].load();
+        let width = pages[number].width();
         values.load(&decoder.dictionary, cells.iter().copied());
         text.clear();
         for (position, row) in cells.chunks_exact(width).enumerate() {

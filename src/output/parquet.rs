@@ -63,7 +63,8 @@ impl ColumnType {
 }
 
 pub fn write(file: File, signature: &Signature, pages: &[&Page], decoder: &Decoder) -> Result<()> {
-    let (width, mut values) = (crate::rows::width_of(signature.arity), ValueCache::default());
+    let width = crate::rows::width_of(signature.arity);
+    let mut values = ValueCache::default();
     let mut types: Vec<Option<ColumnType>> = vec![None; width];
     for cells in pages.iter().map(|page| page.load()) {
         values.load(&decoder.dictionary, cells.iter().copied());
@@ -124,7 +125,8 @@ fn write_values<'a>(
             None,
         ),
         ColumnType::Texts | ColumnType::Mixed => {
-            let (mut bytes, mut ends) = (Vec::new(), vec![0]);
+            let mut bytes = Vec::new();
+            let mut ends = vec![0];
             for value in values {
                 match value {
                     ValueRef::Text(text) if kind == ColumnType::Texts => bytes.extend_from_slice(text.as_bytes()),

@@ -21,7 +21,8 @@ pub fn plan_ahead(
     let guess = |predicate: PredicateId| Statistics::assumed(largest, rules.predicates[predicate].width);
     let plan_rule = |rule: &Rule| {
         let inputs = rule.goals().map(|goal| {
-            let (predicate, width) = (goal.pattern.predicate, goal.pattern.arguments.len());
+            let predicate = goal.pattern.predicate;
+            let width = goal.pattern.arguments.len();
             let is_inner = component.is_inner(goal);
             let statistics = if is_inner { Some(guess(predicate)) } else { known.get(&predicate).cloned() };
             Input {
@@ -34,7 +35,9 @@ pub fn plan_ahead(
                 replicated_rows: 0.0,
             }
         });
-        let (head, comparisons, origin) = (&rule.head.arguments, rule.comparisons().collect(), rule.origin.clone());
+        let head = &rule.head.arguments;
+        let comparisons = rule.comparisons().collect();
+        let origin = rule.origin.clone();
         let mut room = if may_look_up { job.budget.replica_cells } else { 0 };
         plan(&Query { head, inputs: inputs.collect(), comparisons, delta: None, origin }, job, &mut room)
     };

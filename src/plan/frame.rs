@@ -62,7 +62,8 @@ impl Frame<'_> {
                 Action::Filter { op: test.op, left: self.expression(&test.left), right: self.expression(&test.right) }
             }
             Operation::Assign(variable, value) => {
-                let (value, column) = (self.expression(value), self.slots.len());
+                let value = self.expression(value);
+                let column = self.slots.len();
                 self.slots.push(Slot::Constant(0));
                 self.assigned.push((Term::Variable(*variable), column));
                 Action::Assign { column, value }

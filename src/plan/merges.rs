@@ -21,7 +21,8 @@ const FEW_VALUES: f64 = 64.0;
 
 pub fn lay_out(query: &Query<'_>, sequence: &Sequence<'_>, constants: &[Cell]) -> Plan {
     let stages = stages(query, &sequence.operations);
-    let (first, source) = (&stages[0], &query.inputs[stages[0].input]);
+    let first = &stages[0];
+    let source = &query.inputs[stages[0].input];
     let mut probes: Vec<Option<Probe>> = vec![None];
     for (stage, estimate) in stages.iter().zip(&sequence.estimates).skip(1) {
         probes.push(Some(probe(query, stage, key_orders(query, stage).swap_remove(0), estimate.rows_are_heavier)));
@@ -86,7 +87,8 @@ fn probe(query: &Query<'_>, stage: &Stage<'_>, order: Order, rows_are_heavier: b
 
 /// Orders for the source and the first probe, if the source's own index can feed that probe.
 fn direct_orders(query: &Query<'_>, first: &Stage<'_>, second: &Stage<'_>) -> Option<(Order, Order)> {
-    let (source, probed) = (&query.inputs[first.input], &query.inputs[second.input]);
+    let source = &query.inputs[first.input];
+    let probed = &query.inputs[second.input];
     let variables: BTreeSet<Variable> = variables_of(source.arguments).collect();
     let key = key_columns(probed, second).len();
     if !first.rest.is_empty() || key == 0 || variables.len() < source.arguments.len() {

@@ -67,7 +67,8 @@ struct Search<'a, 'q> {
 
 impl<'a, 'q> Search<'a, 'q> {
     fn new(query: &'q Query<'a>) -> Self {
-        let (inputs, comparisons) = ((0..query.inputs.len()).collect(), query.comparisons.clone());
+        let inputs = (0..query.inputs.len()).collect();
+        let comparisons = query.comparisons.clone();
         Self {
             query,
             inputs,
@@ -215,7 +216,8 @@ impl<'a, 'q> Search<'a, 'q> {
             return 1.0;
         }
         let Statistics { rows, distinct, crowding } = &input.statistics;
-        let (mut keys, mut present) = (1.0, 1.0);
+        let mut keys = 1.0;
+        let mut present = 1.0;
         for (column, term) in input.arguments.iter().enumerate() {
             match term.variable().map(|variable| self.bound.get(&variable)) {
                 Some(None) => {}
@@ -252,14 +254,17 @@ impl<'a, 'q> Search<'a, 'q> {
                 *binding = Binding { distinct: binding.distinct.min(distinct), skew: binding.skew.max(skew) };
             }
         }
-        self.bound.values_mut().for_each(|binding| binding.distinct = binding.distinct.min(rows).max(1.0));
+        for binding in self.bound.values_mut() {
+            binding.distinct = binding.distinct.min(rows).max(1.0);
+        }
         let distinct = rows.min(self.distinct_live_rows());
         self.estimates.push(Estimate { incoming: self.rows, matched: rows, distinct, rows_are_heavier });
         self.rows = distinct;
     }
 
     fn are_rows_heavier(&self, input: &Input<'_>) -> bool {
-        let (mut own, mut theirs) = (self.rows, input.statistics.rows);
+        let mut own = self.rows;
+        let mut theirs = input.statistics.rows;
         for (term, crowding) in input.arguments.iter().zip(&input.statistics.crowding) {
             if let Some(binding) = term.variable().and_then(|variable| self.bound.get(&variable)) {
                 own = own.min(binding.skew * self.rows / binding.distinct);

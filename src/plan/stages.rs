@@ -18,7 +18,8 @@ pub struct Stage<'a> {
 }
 
 pub fn stages<'a>(query: &Query<'_>, operations: &[Operation<'a>]) -> Vec<Stage<'a>> {
-    let (mut stages, mut bound) = (Vec::<Stage<'a>>::new(), BTreeSet::new());
+    let mut stages = Vec::<Stage<'a>>::new();
+    let mut bound = BTreeSet::new();
     for operation in operations {
         match (operation, stages.last_mut()) {
             (Operation::Read(input), _) => {

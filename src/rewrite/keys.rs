@@ -100,7 +100,8 @@ fn store(rule: &mut Rule, key: &Key, component: &Component, rules: &mut Rules) -
         is_cheap && literal.variables().iter().all(|variable| columns.contains(variable))
     };
     let served = rule.body[key.source].goal().expect("a source is a goal").pattern.predicate;
-    let (mut moved, mut kept) = (Vec::new(), Vec::new());
+    let mut moved = Vec::new();
+    let mut kept = Vec::new();
     for (position, literal) in rule.body.drain(..).enumerate() {
         let moves = position == key.source || position == key.equation || is_guard(&literal);
         if moves { moved.push(literal) } else { kept.push(literal) }

@@ -67,7 +67,9 @@ fn extract_view(rule: &mut Rule, position: usize, rules: &mut Rules, views: &mut
     let served = goal.pattern.predicate;
     let body = [vec![Literal::Goal(goal)], local].concat();
     let mut shape = body.clone();
-    shape.iter_mut().for_each(|literal| literal.substitute(&mut renumber));
+    for literal in shape.iter_mut() {
+        literal.substitute(&mut renumber);
+    }
     let view = *views.entry((shape, kept.iter().copied().map(renumber).collect(), warns_for)).or_insert_with(|| {
         let view = rules.add_helper(served, kept.len(), Role::Helper);
         rules.rules.push(Rule { head: Pattern::new(view, kept.clone()), body, origin: rule.origin.clone() });

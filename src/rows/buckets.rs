@@ -14,15 +14,23 @@ pub struct Buckets {
 
 impl Buckets {
     pub fn new(rows: &NumberedRows, columns: &[usize]) -> Self {
-        let (count, mut key) = ((rows.len() / 4).next_power_of_two(), vec![0; columns.len()]);
+        let count = (rows.len() / 4).next_power_of_two();
+        let mut key = vec![0; columns.len()];
         let mut bucket = |number: usize| {
             let row = rows.rows(number..number + 1);
-            key.iter_mut().zip(columns).for_each(|(cell, column)| *cell = row[*column]);
+            for (cell, column) in key.iter_mut().zip(columns) {
+                *cell = row[*column];
+            }
             hash(&key) as usize & (count - 1)
         };
-        let (mut starts, mut numbers) = (vec![0; count + 1], vec![0; rows.len()]);
-        (0..rows.len()).for_each(|number| starts[bucket(number)] += 1);
-        (0..count).for_each(|bucket| starts[bucket + 1] += starts[bucket]);
+        let mut starts = vec![0; count + 1];
+        let mut numbers = vec![0; rows.len()];
+        for number in 0..rows.len() {
+            starts[bucket(number)] += 1;
+        }
+        for bucket in 0..count {
+            starts[bucket + 1] += starts[bucket];
+        }
         // Each bucket fills from its end, which leaves its start behind.
         for number in (0..rows.len()).rev() {
             let start = &mut starts[bucket(number)];

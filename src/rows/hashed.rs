@@ -55,7 +55,8 @@ impl HashedRows {
 
     /// The row's number, and whether it was added. It is not if the key is the whole row and known.
     pub fn insert(&mut self, row: &[Cell]) -> (usize, bool) {
-        let (number, key) = (self.len(), &row[..self.key]);
+        let number = self.len();
+        let key = &row[..self.key];
         let key_of = |number: &u32| &self.cells[*number as usize * self.width..][..self.key];
         match self.latest.entry(hash(key), |other| is_same(key_of(other), key), |other| hash(key_of(other))) {
             Entry::Occupied(known) if self.key == self.width => return (*known.get() as usize, false),

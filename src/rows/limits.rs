@@ -57,7 +57,8 @@ impl Limits {
 
     /// Watches the run until it fails or `finished` is set.
     pub fn watch(self, store: &Arc<Store>, finished: Arc<AtomicBool>) {
-        let (store, start) = (Arc::clone(store), Instant::now());
+        let store = Arc::clone(store);
+        let start = Instant::now();
         let pause = Duration::from_millis(if self.memory < 2048 * MIB { 3 } else { 20 });
         Arc::clone(&store.control).spawn("limits", move || {
             let mut highest = self.memory.max(SMALLEST_ENFORCED) / 100 * 96;
@@ -66,7 +67,8 @@ impl Limits {
                     store.control.fail(Error::failed("interrupted"));
                 }
                 if let Some(timeout) = self.timeout.filter(|timeout| start.elapsed() > *timeout) {
-                    let (timeout, activity) = (humantime::format_duration(timeout), store.control.activity());
+                    let timeout = humantime::format_duration(timeout);
+                    let activity = store.control.activity();
                     store.control.fail(Error::failed(format!("the timeout of {timeout} passed while {activity}")));
                 }
                 let used = resident_memory().saturating_sub(self.baseline);

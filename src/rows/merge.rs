@@ -42,7 +42,9 @@ impl Sorter {
 /// The set union of sorted runs.
 pub fn union(runs: impl IntoIterator<Item = Run>) -> Run {
     let mut sorter = Sorter::new(Duplicates::Remove);
-    runs.into_iter().for_each(|run| sorter.push(run));
+    for run in runs {
+        sorter.push(run);
+    }
     sorter.take()
 }
 
@@ -109,7 +111,8 @@ impl Side {
         if !self.is_loaded()
             && let Some(page) = self.pages.next()
         {
-            (self.cells, self.at) = (page.load(), 0);
+            self.cells = page.load();
+            self.at = 0;
         }
     }
 
@@ -135,7 +138,9 @@ fn merge_slices<const N: usize>(
     const BURST: usize = 64;
     let width = fixed::<N>(width);
     let removes = duplicates == Duplicates::Remove;
-    let (mut l, mut r, mut written) = (0, 0, 0);
+    let mut l = 0;
+    let mut r = 0;
+    let mut written = 0;
     loop {
         #[cfg(all(target_arch = "x86_64", not(feature = "wide")))]
         {
@@ -196,7 +201,8 @@ mod tests {
                 let count = random.usize(..1 << (case % 12));
                 normalised((0..count).map(|_| (0..width).map(|_| !random.u64(..range) as Cell).collect()).collect())
             });
-            let (left_cells, right_cells) = (left.concat(), right.concat());
+            let left_cells = left.concat();
+            let right_cells = right.concat();
             let mut out = vec![0; left_cells.len() + right_cells.len()];
             let (l, r, written) = with_width!(timed width, N => merge_slices::<N>(&left_cells, &right_cells, width, duplicates, &mut out));
             assert!(l == left_cells.len() || r == right_cells.len());

@@ -33,7 +33,8 @@ impl Directory {
         if range.is_empty() {
             return Self::default();
         }
-        let (least, span) = (first(range.start), first(range.end - 1) - first(range.start));
+        let least = first(range.start);
+        let span = first(range.end - 1) - first(range.start);
         let shift = (span as usize / (2 * range.len()).max(SMALL_DIRECTORY.min(64 * range.len())))
             .checked_ilog2()
             .map_or(0, |bits| bits + 1);
@@ -58,7 +59,9 @@ fn first_not(Range { mut start, mut end }: Range<usize>, is_before: impl Fn(usiz
 impl NumberedRows {
     pub fn new(sorted: Run, width: usize) -> Self {
         let mut cells = Vec::with_capacity(sorted.len() * width);
-        sorted.into_pages().into_iter().for_each(|page| cells.extend_from_slice(&page.load()));
+        for page in sorted.into_pages().into_iter() {
+            cells.extend_from_slice(&page.load());
+        }
         let inline = cells.chunks_exact(width).take_while(|row| is_inline(row[0])).count();
         let directories =
             [0..inline, inline..cells.len() / width].map(|range| Directory::new(range, |row| cells[row * width]));

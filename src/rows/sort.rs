@@ -118,7 +118,8 @@ struct Packing {
 impl Packing {
     fn of<const N: usize>(cells: &[Cell], width: usize) -> Self {
         let width = fixed::<N>(width);
-        let (mut fields, mut bits) = (Vec::new(), 0);
+        let mut fields = Vec::new();
+        let mut bits = 0;
         for column in (0..width).rev() {
             let values = cells.chunks_exact(width).map(|row| row[column]);
             let (least, most) = values.fold((Cell::MAX, 0), |(least, most), cell| (least.min(cell), most.max(cell)));
@@ -170,10 +171,15 @@ fn sort_packed<const N: usize, K: Key>(cells: &mut [Cell], packing: &Packing) {
     let fields = packing.fields::<N>();
     let rows = cells.len() / fields.len();
     with_scratch::<K>(2 * rows, |scratch| {
-        let (fields, (keys, scratch)) = (packing.fields::<N>(), scratch.split_at_mut(rows));
-        keys.iter_mut().zip(cells.chunks_exact(fields.len())).for_each(|(key, row)| *key = pack(row, fields));
+        let fields = packing.fields::<N>();
+        let (keys, scratch) = scratch.split_at_mut(rows);
+        for (key, row) in keys.iter_mut().zip(cells.chunks_exact(fields.len())) {
+            *key = pack(row, fields);
+        }
         radix_sort(keys, scratch, packing.bits);
-        keys.iter().zip(cells.chunks_exact_mut(fields.len())).for_each(|(key, row)| unpack(*key, fields, row));
+        for (key, row) in keys.iter().zip(cells.chunks_exact_mut(fields.len())) {
+            unpack(*key, fields, row);
+        }
     });
 }
 
@@ -227,7 +233,8 @@ mod tests {
             let count = [0, 1, 7, 600, 9000][random.usize(..5)];
             let mut rows: Vec<Vec<Cell>> =
                 (0..count).map(|_| masks.iter().map(|mask| !(random.u64(..) as Cell & mask)).collect()).collect();
-            let (mut kept, mut removed) = (rows.concat(), rows.concat());
+            let mut kept = rows.concat();
+            let mut removed = rows.concat();
             sort(&mut kept, width, Duplicates::Keep);
             sort(&mut removed, width, Duplicates::Remove);
             rows.sort();

@@ -35,7 +35,9 @@ impl Staged {
 
     pub fn push_row<'a>(&mut self, values: impl IntoIterator<Item = ValueRef<'a>>) {
         let before = self.cells.len();
-        values.into_iter().for_each(|value| self.push(value));
+        for value in values {
+            self.push(value);
+        }
         if self.cells.len() == before {
             self.cells.push(cell::UNIT);
         }

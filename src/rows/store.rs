@@ -196,7 +196,8 @@ impl Store {
     }
 
     pub(super) fn disk_failed(&self, cause: &std::io::Error) -> ! {
-        let (directory, activity) = (self.files.directory.display(), self.control.activity());
+        let directory = self.files.directory.display();
+        let activity = self.control.activity();
         self.control.abort(Error::failed(format!("cannot spill to {directory} while {activity}: {cause}")))
     }
 }

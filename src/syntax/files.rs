@@ -70,7 +70,9 @@ pub fn read_program(
     let given = std::mem::take(sources);
     let seen = given.iter().filter_map(|source| fs::canonicalize(&source.name).ok()).collect();
     let mut reader = Reader { seen, dialect, sources, diagnostics, statements: Vec::new() };
-    given.into_iter().for_each(|source| reader.read(source, 0));
+    for source in given {
+        reader.read(source, 0);
+    }
     reader.statements
 }
 

@@ -133,7 +133,8 @@ impl<'a> Lexer<'a> {
     /// The next token. At the end of the text it is an empty [`Kind::End`].
     pub fn next(&mut self) -> Result<Token, Diagnostic> {
         self.skip_blanks()?;
-        let (start, rest) = (self.at, self.rest());
+        let start = self.at;
+        let rest = self.rest();
         let is_clingo = self.dialect == Dialect::Clingo;
         let is_word =
             |character: char| character.is_alphanumeric() || character == '_' || is_clingo && character == '\'';
@@ -224,7 +225,9 @@ pub struct BadText {
 /// Reads the quoted text that `input` starts with, and returns it with the bytes that it took.
 pub fn unquote(input: &str) -> Result<(String, usize), BadText> {
     let quote = char::from(input.as_bytes()[0]);
-    let (mut text, mut at, mut bad_escape) = (String::new(), 1, None);
+    let mut text = String::new();
+    let mut at = 1;
+    let mut bad_escape = None;
     loop {
         let plain = input[at..].find([quote, '\\', '\n', '\r']).unwrap_or(input.len() - at);
         text.push_str(&input[at..at + plain]);

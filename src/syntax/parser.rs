@@ -117,7 +117,8 @@ pub fn ends_statement(source: &Source, dialect: Dialect) -> bool {
 /// Reads tokens up to a full stop, or up to the second bad one.
 fn read_statement(source: &Source, lexer: &mut Lexer<'_>, tokens: &mut Vec<Token>) -> Parsed<()> {
     tokens.clear();
-    let (mut first_error, mut errors) = (None, 0);
+    let mut first_error = None;
+    let mut errors = 0;
     while tokens.last().is_none_or(|last| last.kind != Kind::End) && errors < MAX_ERRORS {
         match lexer.next() {
             Ok(token) if tokens.len() < MAX_STATEMENT_TOKENS || token.kind == Kind::End => tokens.push(token),

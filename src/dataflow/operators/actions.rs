@@ -116,7 +116,8 @@ impl Actions {
             };
             (action, operands)
         };
-        let (dictionary, values) = (Arc::clone(&job.dictionary), ValueCache::default());
+        let dictionary = Arc::clone(&job.dictionary);
+        let values = ValueCache::default();
         Self {
             actions: actions.into_iter().map(with_operands).collect(),
             dictionary,
@@ -167,11 +168,14 @@ impl Actions {
                     retain(rows, width, |row, _| holds(*op, [left, right], row, values, warner).unwrap_or(false));
                 }
                 Action::Assign { column, value: Expression::Leaf(operand) } => {
-                    rows.chunks_exact_mut(width).for_each(|row| row[*column] = operand.of(row));
+                    for row in rows.chunks_exact_mut(width) {
+                        row[*column] = operand.of(row);
+                    }
                 }
                 Action::Assign { column, value } if all_inline && add_small(value, *column, rows, width) => {}
                 Action::Assign { column, value: expression } => {
-                    let (mut entries, mut holes) = (Entries::default(), Vec::new());
+                    let mut entries = Entries::default();
+                    let mut holes = Vec::new();
                     retain(rows, width, |row, start| {
                         let Some(result) = value(expression, row, values, warner) else { return false };
                         row[*column] = cell::inline(result.get()).unwrap_or_else(|| {
@@ -182,7 +186,9 @@ impl Actions {
                         true
                     });
                     if !holes.is_empty() {
-                        holes.into_iter().zip(dictionary.intern(&entries)).for_each(|(hole, cell)| rows[hole] = cell);
+                        for (hole, cell) in holes.into_iter().zip(dictionary.intern(&entries)) {
+                            rows[hole] = cell;
+                        }
                     }
                 }
             }

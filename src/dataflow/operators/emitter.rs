@@ -41,7 +41,8 @@ impl Emitter {
     pub fn new(job: &Job, step: &Step, width: usize, timed: bool) -> Self {
         let (cells, parcels) = Default::default();
         let multiplies = step.probe.as_ref().is_some_and(|probe| !probe.first_only && probe.lookup().is_none());
-        let (capacity, route) = (job.budget.buffer_cells.min(job.tuning().buffer_cells), step.route);
+        let capacity = job.budget.buffer_cells.min(job.tuning().buffer_cells);
+        let route = step.route;
         let max_capacity = if multiplies { job.budget.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
         Self {
             cells,
@@ -155,18 +156,22 @@ impl Emitter {
             let half = sides.len() / 2;
             let (left, right) = sides.split_at_mut(half);
             for rows in self.cells.chunks(SPLIT_ROWS * width) {
-                let (mut left_end, mut right_end) = (0, 0);
+                let mut left_end = 0;
+                let mut right_end = 0;
                 for row in rows.chunks_exact(width) {
                     left[left_end..][..width].copy_from_slice(row);
                     right[right_end..][..width].copy_from_slice(row);
                     let step = width * cell::owner(row[0], 2);
-                    (left_end, right_end) = (left_end + width - step, right_end + step);
+                    left_end = left_end + width - step;
+                    right_end += step;
                 }
                 first.extend(&left[..left_end]);
                 second.extend(&right[..right_end]);
             }
         } else {
-            self.cells.chunks_exact(width).for_each(|row| builders[cell::owner(row[0], self.workers)].push::<N>(row));
+            for row in self.cells.chunks_exact(width) {
+                builders[cell::owner(row[0], self.workers)].push::<N>(row);
+            }
         }
         builders.into_iter().map(RunBuilder::finish).collect()
     }

@@ -18,7 +18,8 @@ impl Kernel {
     pub fn new(job: &Job, step: &Step, adjustment: Option<Adjustment>) -> Self {
         let timed = adjustment.is_some();
         let output_width = step.output.len() + if timed { TAIL } else { 0 };
-        let (transform, emitter) = (Transform::new(job, step, timed), Emitter::new(job, step, output_width, timed));
+        let transform = Transform::new(job, step, timed);
+        let emitter = Emitter::new(job, step, output_width, timed);
         Self { transform, emitter, adjustment, output_width }
     }
 

@@ -198,8 +198,10 @@ impl Stamps {
         if found.len() < rows.len() {
             found.resize(rows.len(), 0);
         }
-        let (seen, slots) = (&mut self.seen[..], &mut found[..]);
-        let (mut at, mut count) = (self.column, 0);
+        let seen = &mut self.seen[..];
+        let slots = &mut found[..];
+        let mut at = self.column;
+        let mut count = 0;
         while let Some(cell) = rows.get(at) {
             let stamp = &mut seen[(cell - self.least) as usize];
             slots[count] = *cell;

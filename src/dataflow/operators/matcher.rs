@@ -38,7 +38,8 @@ impl Matcher {
                 goes_on
             });
             if *done == cells.len() {
-                (*next, *done) = (*next + 1, 0);
+                *next += 1;
+                *done = 0;
             }
             if !goes_on {
                 return false;

@@ -41,7 +41,8 @@ impl Projection {
     }
 
     fn scan(&self, rows: &[Cell], width: usize, out: &mut Vec<Cell>) {
-        let (start, picked) = (out.len(), self.picks.len());
+        let start = out.len();
+        let picked = self.picks.len();
         out.resize(start + rows.len() / width * picked, 0);
         with_width!(timed picked, N => self.scan_fixed::<N>(rows, width, &mut out[start..]));
     }
@@ -49,7 +50,9 @@ impl Projection {
     fn scan_fixed<const N: usize>(&self, rows: &[Cell], width: usize, out: &mut [Cell]) {
         let picks = &self.picks[..fixed::<N>(self.picks.len())];
         for (row, out) in rows.chunks_exact(width).zip(out.chunks_exact_mut(picks.len())) {
-            picks.iter().zip(out).for_each(|(pick, cell)| *cell = pick.of_left(row));
+            for (pick, cell) in picks.iter().zip(out) {
+                *cell = pick.of_left(row);
+            }
         }
     }
 
@@ -115,7 +118,8 @@ impl Transform {
         let finish = (!step.actions.is_empty()).then(|| {
             (Actions::new(job, step.actions.clone(), step.origin.clone()), with_tail(&step.output, step.frame.len()))
         });
-        let (frame_width, input_width) = (step.frame.len() + tail, step.input_width + tail);
+        let frame_width = step.frame.len() + tail;
+        let input_width = step.input_width + tail;
         Self { gather: with_tail(&step.frame, step.input_width), finish, frames: Vec::new(), frame_width, input_width }
     }
 

@@ -129,8 +129,10 @@ impl<T: Clock> Extract for UpdateBatcher<T> {
 
 /// The updates before `upper`, those beyond it, and the least times of the latter.
 fn split<T: Clock>(run: Run, upper: &[Time]) -> (Run, Run, Antichain<T>) {
-    let (width, mut least) = (run.width().max(1), Antichain::new());
-    let (mut ready, mut later) = (RunBuilder::new(width), RunBuilder::new(width));
+    let width = run.width().max(1);
+    let mut least = Antichain::new();
+    let mut ready = RunBuilder::new(width);
+    let mut later = RunBuilder::new(width);
     for page in run.into_pages() {
         let cells = page.load();
         if !cells.chunks_exact(width).any(|row| is_beyond(tail(row).0, upper)) {

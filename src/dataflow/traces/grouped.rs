@@ -57,7 +57,8 @@ impl<F: FnMut(Run) -> Run> ReduceTactic<u32, RowBatch<u32>, RowBatch<u32>> for G
         _: &Antichain<u32>,
     ) -> (Option<Span<u32, RowBatch<u32>>>, Antichain<u32>) {
         let [input_width, output_width] = self.widths;
-        let (mut keys, mut commit) = (Vec::new(), None);
+        let mut keys = Vec::new();
+        let mut commit = None;
         for batch in &new_inputs {
             batch.run.for_each_row(|row| {
                 keys.extend_from_slice(&row[..self.key]);
@@ -69,8 +70,10 @@ impl<F: FnMut(Run) -> Run> ReduceTactic<u32, RowBatch<u32>, RowBatch<u32>> for G
             });
         }
         sort(&mut keys, self.key, Duplicates::Remove);
-        let (mut inputs, mut outputs) = (cursors([old_inputs, new_inputs].concat()), cursors(old_outputs));
-        let (time, mut produced) = (commit.unwrap_or_default(), RunBuilder::new(output_width + TAIL));
+        let mut inputs = cursors([old_inputs, new_inputs].concat());
+        let mut outputs = cursors(old_outputs);
+        let time = commit.unwrap_or_default();
+        let mut produced = RunBuilder::new(output_width + TAIL);
         for key in keys.chunks_exact(self.key) {
             let before = group_at(&mut outputs, key, output_width, time);
             let after = (self.reduce)(group_at(&mut inputs, key, input_width, time));

@@ -39,12 +39,14 @@ impl<T: Clock> JoinTactic<T, RowBatch<T>, RowBatch<T>, Parcel> for RowJoin {
         let (drivers, others) = if left_drives { (left, right) } else { (right, left) };
         let others: Vec<Run> = others.into_iter().map(|batch| batch.run).collect();
         let Some(other_width) = others.first().map(Run::width) else { return Box::new(std::iter::empty()) };
-        let (kernel, key) = (Rc::clone(&self.kernel), self.key);
+        let kernel = Rc::clone(&self.kernel);
+        let key = self.key;
         let drivers: Vec<Run> = drivers.into_iter().map(|batch| batch.run).collect();
         Box::new(drivers.into_iter().flat_map(move |driver| {
             let shape = JoinShape { left_width: driver.width(), key, first_only: false };
-            let (mut matcher, kernel, mut is_finished) =
-                (Matcher::new(driver, others.clone()), Rc::clone(&kernel), false);
+            let mut matcher = Matcher::new(driver, others.clone());
+            let kernel = Rc::clone(&kernel);
+            let mut is_finished = false;
             let instalment = move || {
                 (!is_finished).then(|| {
                     let kernel = &mut *kernel.borrow_mut();

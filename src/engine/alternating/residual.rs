@@ -71,7 +71,8 @@ fn inner_goals<'a>(component: &'a Component, rule: &'a Rule) -> impl Iterator<It
 /// are all true, and those in which one is undefined.
 fn grounding<'a>(alternation: &Alternation<'a>) -> Fixpoint<'a> {
     let component = alternation.component;
-    let (mut targets, mut seeds) = (Vec::new(), Vec::new());
+    let mut targets = Vec::new();
+    let mut seeds = Vec::new();
     for rule in &component.rules {
         let inner = inner_goals(component, rule).flat_map(|goal| &goal.pattern.arguments);
         let head: Vec<_> = rule.head.arguments.iter().chain(inner).copied().collect();
@@ -113,7 +114,8 @@ impl Numbering {
         let mut program = GroundProgram::new(self.0.iter().map(|(_, rows)| rows.len()).sum());
         let position = |predicate: usize| component.position(predicate).expect("the predicate is the component's");
         for (number, run) in instances.into_iter().enumerate() {
-            let (rule, is_uncertain) = (&component.rules[number / 2], number % 2 == 1);
+            let rule = &component.rules[number / 2];
+            let is_uncertain = number % 2 == 1;
             let (head, head_width) = (position(rule.head.predicate), rule.head.arguments.len());
             let goals = inner_goals(component, rule)
                 .map(|goal| (position(goal.pattern.predicate), goal.pattern.arguments.len(), goal.negated));

@@ -152,11 +152,9 @@ impl<'a> Alternation<'a> {
     }
 
     pub fn update<T>(&mut self, tables: impl IntoIterator<Item = T>, mut apply: impl FnMut(&mut Relation, T)) {
-        self.component
-            .predicates
-            .iter()
-            .zip(tables)
-            .for_each(|(predicate, table)| apply(&mut self.relations[*predicate], table));
+        for (predicate, table) in self.component.predicates.iter().zip(tables) {
+            apply(&mut self.relations[*predicate], table);
+        }
     }
 
     fn target(&self, rule: &Rule) -> usize {

@@ -94,8 +94,8 @@ impl<'a> Clause<'a> {
                 replicated_rows: table.replicated_rows() as f64,
             }
         };
-        let (inputs, comparisons) =
-            (self.goals.iter().enumerate().map(input).collect(), self.rule.comparisons().collect());
+        let inputs = self.goals.iter().enumerate().map(input).collect();
+        let comparisons = self.rule.comparisons().collect();
         Query { head: &self.head, inputs, comparisons, delta: self.delta, origin: self.rule.origin.clone() }
     }
 }

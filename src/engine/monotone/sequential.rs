@@ -28,7 +28,8 @@ pub fn finish(
     targets: &[Target],
     found: &[Table],
 ) -> (Vec<Progress>, u64) {
-    let (plans, excluded) = (Clause::plan_all(worker, &variants, false), excluded(targets, found));
+    let plans = Clause::plan_all(worker, &variants, false);
+    let excluded = excluded(targets, found);
     let mut wanted = probed_indexes(&variants, &plans, &excluded);
     wanted.extend(
         variants
@@ -39,7 +40,8 @@ pub fn finish(
     build_indexes(worker, wanted.iter().cloned());
     let gathered = Gathered::gather(worker, &wanted);
 
-    let (mut bags, mut rounds) = (vec![Run::default(); 2 * targets.len()], 0);
+    let mut bags = vec![Run::default(); 2 * targets.len()];
+    let mut rounds = 0;
     if worker.index() == 0 {
         let mut evaluator = Evaluator::new(&worker.job, &gathered, &variants, &plans, &excluded);
         rounds = evaluator.run(&worker.job);
@@ -57,7 +59,9 @@ struct Gathered(Map<(*const Part, Order), Vec<Run>>);
 
 impl Gathered {
     fn gather(worker: &mut Worker, wanted: &[(&Table, Order)]) -> Self {
-        let (mut seen, mut keys, mut runs) = (crate::base::Set::default(), Vec::new(), Vec::new());
+        let mut seen = crate::base::Set::default();
+        let mut keys = Vec::new();
+        let mut runs = Vec::new();
         for (table, order) in wanted {
             for (part, run) in table.parts.iter().map(Rc::as_ptr).zip(table.runs(order)) {
                 if seen.insert((part, order)) {
@@ -161,7 +165,8 @@ impl Stage {
             return true;
         };
         for row in rows.chunks_exact(self.input_width) {
-            let (key, width) = (&row[..probe.key], probe.order.len());
+            let key = &row[..probe.key];
+            let width = probe.order.len();
             if !probe.negated {
                 reader.visit(key, |matches| {
                     if out.len() <= limit {
@@ -179,7 +184,9 @@ impl Stage {
             if let Some((goal, index)) = *growing {
                 let found = &goals[goal].found[index].2;
                 let wanted = if probe.first_only { 1 } else { usize::MAX };
-                found.find(key).take(wanted).for_each(|number| self.transform.join(row, found.row(number), width, out));
+                for number in found.find(key).take(wanted) {
+                    self.transform.join(row, found.row(number), width, out);
+                }
             }
             if out.len() > limit {
                 return false;
@@ -243,8 +250,13 @@ impl Evaluator {
         let Self { goals, pipelines } = self;
         let mut agenda: VecDeque<usize> = (0..goals.len()).filter(|goal| !goals[*goal].unseen.is_empty()).collect();
         let room = (job.store.reservable() / 4).clamp(1 << 16, 1 << 30);
-        let (mut memory, mut cells, mut rounds) = (job.store.reserve(Holder::Shortcut, 0), 0, 0);
-        let (mut delta, mut rows, mut out, mut scratch) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut memory = job.store.reserve(Holder::Shortcut, 0);
+        let mut cells = 0;
+        let mut rounds = 0;
+        let mut delta = Vec::new();
+        let mut rows = Vec::new();
+        let mut out = Vec::new();
+        let mut scratch = Vec::new();
         while let Some(number) = agenda.pop_front() {
             let limit = job.tuning().thick_ratio * job.tuning().thin_rows * goals[number].width;
             if goals[number].unseen.len() > limit || cells * BYTES_PER_CELL > room {
@@ -270,7 +282,9 @@ impl Evaluator {
                 }
                 let goal = &mut goals[*target];
                 let before = goal.unseen.len();
-                rows.chunks_exact(goal.width).for_each(|row| goal.add(row, &mut scratch));
+                for row in rows.chunks_exact(goal.width) {
+                    goal.add(row, &mut scratch);
+                }
                 cells += (goal.unseen.len() - before) * goal.found.len();
                 if before == 0 && !goal.unseen.is_empty() {
                     agenda.push_back(*target);

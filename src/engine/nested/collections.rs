@@ -130,7 +130,8 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
 impl<Outer: Clock> Collections<'_, '_, Product<Outer, u32>> {
     /// Brings in a collection of the enclosing scope, or its arrangement in `order`.
     pub fn import(&mut self, outer: &mut Collections<'_, '_, Outer>, name: Name, index: Option<(&Order, Route)>) {
-        let (name, scope) = (self.canonical(name), self.scope);
+        let name = self.canonical(name);
+        let scope = self.scope;
         match index {
             None => drop(self.updates.entry(name).or_insert_with(|| outer.updates(name).enter(scope))),
             Some((order, route)) => {

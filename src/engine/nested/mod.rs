@@ -83,7 +83,8 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
     let three_valued =
         three_valued(read.iter().copied().filter(|input| !relations[*input].open.is_empty()), [component]);
     let shape = Shape::new(Arc::clone(&worker.job), rules, three_valued);
-    let (probe, mut inputs) = (ProbeHandle::new(), Vec::new());
+    let probe = ProbeHandle::new();
+    let mut inputs = Vec::new();
     let outputs: Vec<[Output; 2]> = worker.dataflow(|scope| {
         let mut collections = Collections::new(scope, &shape);
         for (predicate, possible) in read.iter().zip(&possible) {

@@ -65,7 +65,9 @@ impl Definitions<'_> {
             if self.component.has_positive_loop {
                 let (handles, known): (Vec<_>, Vec<_>) =
                     self.names(Bound::Known).map(|_| child.loop_variable(1)).unzip();
-                self.names(Bound::Known).zip(known).for_each(|(name, known)| inner.insert(name, known));
+                for (name, known) in self.names(Bound::Known).zip(known) {
+                    inner.insert(name, known);
+                }
                 self.least_fixpoint(&mut inner, Bound::Possible);
                 for ((name, next), handle) in self.inner_scope(&mut inner, Bound::Known).into_iter().zip(handles) {
                     let next = super::collections::batches(&arrange_updates(next));
@@ -86,7 +88,8 @@ impl Definitions<'_> {
 
     fn count_rounds(&self, inner: &mut Collections<'_, '_, Loop<u32>>) {
         for name in self.names(Bound::Known) {
-            let (rounds, job) = (Rc::clone(&inner.shape.rounds), Arc::clone(&inner.shape.job));
+            let rounds = Rc::clone(&inner.shape.rounds);
+            let job = Arc::clone(&inner.shape.job);
             inner.updates(name).inspect_core(move |event| {
                 if let Ok((stamp, _)) = event {
                     rounds.set(stamp.iter().map(|time| time.inner).fold(rounds.get(), u32::max));
@@ -133,7 +136,9 @@ impl Definitions<'_> {
         is_wanted: impl Fn(&Goal) -> bool,
     ) {
         let reads = self.component.rules.iter().zip(self.plans).flat_map(|(rule, plan)| reads(rule, plan, bound));
-        reads.filter(|(goal, ..)| is_wanted(goal)).for_each(|(_, name, order)| inner.import(outer, name, order));
+        for (_, name, order) in reads.filter(|(goal, ..)| is_wanted(goal)) {
+            inner.import(outer, name, order);
+        }
     }
 
     /// Makes each predicate the set of what the round before derived.

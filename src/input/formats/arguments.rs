@@ -13,7 +13,9 @@ use crate::rows::Staged;
 /// The kinds of arguments and attacks. A framework supplies both, even if it has none.
 fn kinds(sink: &mut Sink<'_>) -> [Kind; 2] {
     let kinds = [("arg", 1), ("att", 2)].map(|(name, arity)| (Signature::new(name, arity), Truth::True));
-    kinds.iter().for_each(|(signature, _)| sink.supply(signature));
+    for (signature, _) in kinds.iter() {
+        sink.supply(signature);
+    }
     kinds
 }
 
@@ -43,7 +45,8 @@ struct Iccma {
 
 impl BlockParser for Iccma {
     fn parse(&self, block: &Block<'_>, sink: &mut Sink<'_>) -> Result<()> {
-        let ([argument_kind, attack_kind], mut attacks) = (kinds(sink), Staged::default());
+        let [argument_kind, attack_kind] = kinds(sink);
+        let mut attacks = Staged::default();
         for line in block.lines().filter(|line| !line.starts_with('#')) {
             let mut words = line.split_ascii_whitespace();
             match (words.next(), words.next(), words.next()) {
@@ -79,13 +82,19 @@ fn node_value(node: &str) -> ValueRef<'_> {
 
 /// Nodes, a line `#`, and edges. Labels after a node or an edge are not kept.
 pub fn read_trivial_graph(file: &DataFile, stream: Stream, sink: &mut Sink<'_>) -> Result<()> {
-    let (name, [argument_kind, attack_kind]) = (file.name(), kinds(sink));
-    let (mut blocks, mut bytes, mut seen) = (Blocks::new(stream, 1, false), Vec::new(), Seen::default());
-    let (mut nodes, mut has_edges) = (Set::<String>::default(), false);
+    let name = file.name();
+    let [argument_kind, attack_kind] = kinds(sink);
+    let mut blocks = Blocks::new(stream, 1, false);
+    let mut bytes = Vec::new();
+    let mut seen = Seen::default();
+    let mut nodes = Set::<String>::default();
+    let mut has_edges = false;
     while let Some(first_line) =
         blocks.next(&name, &|bytes| last_line_end(bytes, 0..bytes.len()), 1 << 19, &mut bytes)?
     {
-        let (text, mut arguments, mut attacks) = (seen.decode(&bytes), Staged::default(), Staged::default());
+        let text = seen.decode(&bytes);
+        let mut arguments = Staged::default();
+        let mut attacks = Staged::default();
         let block = Block { file: &name, text: &text, first_line, is_last: blocks.is_at_end_of_file() };
         for line in block.lines() {
             let mut words = line.split_ascii_whitespace();

@@ -33,7 +33,9 @@ pub fn supply_empty(file: &DataFile, sink: &mut Sink<'_>) {
     } else {
         arities
     };
-    arities.into_iter().for_each(|arity| sink.supply(&Signature::new(&file.predicate, arity)));
+    for arity in arities {
+        sink.supply(&Signature::new(&file.predicate, arity));
+    }
 }
 
 /// Where `name` is among `names`: exactly, or else ignoring case.

@@ -69,7 +69,8 @@ fn line_of(text: &str) -> &str {
 
 impl Rows {
     fn row<'a>(&self, rest: &mut &'a str, staged: &mut Staged) -> std::result::Result<(), Misread<'a>> {
-        let (line, delimiter) = (line_of(rest), self.layout.delimiter.as_str());
+        let line = line_of(rest);
+        let delimiter = self.layout.delimiter.as_str();
         let miscounted = |how: &str| {
             (line, format!("this row has {how} fields than the {} of `{}`", self.kinds.len(), self.layout.relation))
         };
@@ -94,7 +95,8 @@ impl Rows {
 
     /// Takes a field as it is written, and gives its text too if it is in quotes.
     fn field<'a>(&self, rest: &mut &'a str, kind: Kind) -> std::result::Result<(&'a str, Option<String>), Misread<'a>> {
-        let (text, delimiter) = (*rest, self.layout.delimiter.as_str());
+        let text = *rest;
+        let delimiter = self.layout.delimiter.as_str();
         if self.layout.is_quoted && text.starts_with('"') {
             let mut end = 0;
             while text[end..].starts_with('"') {

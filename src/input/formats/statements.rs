@@ -20,7 +20,10 @@ pub struct Statements;
 
 impl BlockParser for Statements {
     fn boundary(&self, bytes: &[u8]) -> Option<usize> {
-        let (mut at, mut is_between, mut line_end, mut statement_end) = (0, true, None, None);
+        let mut at = 0;
+        let mut is_between = true;
+        let mut line_end = None;
+        let mut statement_end = None;
         while let Some(byte) = bytes.get(at) {
             let rest = &bytes[at + 1..];
             let skipped = match (byte, rest.first()) {
@@ -33,7 +36,8 @@ impl BlockParser for Statements {
                 (b'/', Some(b'*')) => memchr::memmem::find(&rest[1..], b"*/").map(|end| end + 3),
                 (b'.', Some(b'.' | b'0'..=b'9')) => Some(1),
                 (b'.', Some(_)) => {
-                    (is_between, statement_end) = (true, Some(at + 1));
+                    is_between = true;
+                    statement_end = Some(at + 1);
                     Some(0)
                 }
                 (quote, _) => {

@@ -69,7 +69,8 @@ pub fn open(file: &DataFile, usual: u8, head: &Block<'_>, is_final: bool, sink: 
     let is_nullary = sniffer.arities.contains(&0)
         && sample.fields().all(|field| field == "()")
         && sample.rows.iter().all(|row| !row.fields[0].is_quoted);
-    let (width, names) = (if is_nullary { 0 } else { sample.width }, parser.header.as_deref());
+    let width = if is_nullary { 0 } else { sample.width };
+    let names = parser.header.as_deref();
     parser.columns = Columns::choose(file, width, names, |diagnostic| place(row, diagnostic), sink)?;
     if parser.columns.is_none() {
         return Ok(Opening::Unwanted);
@@ -111,7 +112,9 @@ impl Sniffer<'_> {
 
     /// Where the rows start, and the separator that a `sep=` line gives.
     fn skip_comments(&self, notes: &mut Vec<Diagnostic>) -> (usize, Option<u8>) {
-        let (text, mut at, mut separator) = (self.head.text, 0, None);
+        let text = self.head.text;
+        let mut at = 0;
+        let mut separator = None;
         for number in 0.. {
             let line = text[at..].split(['\n', '\r']).next().unwrap_or_default();
             let unquoted = if self.file.is_paired { line } else { line.trim_matches('"') };
@@ -144,7 +147,8 @@ impl Sniffer<'_> {
 
     fn choose_separator(&self, start: usize, usual: u8, notes: &mut Vec<Diagnostic>) -> Sample {
         let sample = |separator: u8| self.sample(start, separator);
-        let (plain, name) = (sample(usual), self.head.file);
+        let plain = sample(usual);
+        let name = self.head.file;
         let has_extension = self.file.path.extension().is_some();
         let others = SEPARATORS.into_iter().chain((!has_extension || usual == b'\t').then_some(WHITE_SPACE));
         let occurs = |separator: &u8| *separator != usual && self.head.text.as_bytes()[start..].contains(separator);
@@ -172,7 +176,8 @@ impl Sniffer<'_> {
         }
         let is_rival = other.width == plain.width || plain.width == 1 && usual == b',' && other.rows.len() > 1;
         if other.is_uniform() && is_rival && usual == b',' && other.separator != WHITE_SPACE && !self.file.is_paired {
-            let (used, rival) = (separator_name(usual), separator_name(other.separator));
+            let used = separator_name(usual);
+            let rival = separator_name(other.separator);
             let warning = Diagnostic::warning(format!(
                 "{name} was split at {used}, but every row could also be split at {rival}"
             ));
@@ -182,7 +187,8 @@ impl Sniffer<'_> {
     }
 
     fn decimals(&self, sample: &Sample, notes: &mut Vec<Diagnostic>) -> Decimals {
-        let (example, name) = (sample.fields().find(|field| is_clearly_comma(field)), self.head.file);
+        let example = sample.fields().find(|field| is_clearly_comma(field));
+        let name = self.head.file;
         match (self.options.decimal, example) {
             (Some(DecimalMark::Point), _) => Decimals::Point,
             (Some(DecimalMark::Comma), _) => Decimals::Comma,
@@ -238,7 +244,8 @@ impl Sniffer<'_> {
         let is_misfit =
             |row: &Row| !row.fits(sample.width) || filled(&row.fields) == 1 && sample.width > 1 && !has_holes;
         let ends_title = |first: &usize| {
-            let (above, row) = (&rows[..*first], &rows[*first]);
+            let above = &rows[..*first];
+            let row = &rows[*first];
             let is_set_apart = row.is_after_gap && !is_misfit(row);
             if above.iter().all(is_misfit) {
                 !is_misfit(row)

@@ -87,7 +87,8 @@ impl TableParser {
         if (filled(fields)..=fields.len()).contains(&self.width) && self.columns.is_some() {
             return Ok(());
         }
-        let (first, separator) = (fields[0].text(text), separator_name(self.separator));
+        let first = fields[0].text(text);
+        let separator = separator_name(self.separator);
         let hint = if first.starts_with(['#', '%']) {
             "comments may stand only at the top of the file, and start with `# ` or `% `".to_owned()
         } else if fields.len() > self.width {
@@ -122,7 +123,8 @@ impl TableParser {
         }
         for (position, kind) in picks {
             let field = &fields[*position];
-            let (text, bad) = (field.text(block.text), |problem: Diagnostic| block.place(field.range.clone(), problem));
+            let text = field.text(block.text);
+            let bad = |problem: Diagnostic| block.place(field.range.clone(), problem);
             let number = match kind {
                 ColumnKind::Text => None,
                 ColumnKind::Term => {

@@ -94,7 +94,8 @@ fn eight_digits(bytes: &[u8; 8]) -> Option<(u64, usize)> {
 pub fn integer_rows(bytes: &[u8], mut at: usize, separator: u8, width: usize, cells: &mut Vec<Cell>) -> usize {
     let alternative = if separator == WHITE_SPACE { b'\t' } else { separator };
     loop {
-        let (start, before) = (at, cells.len());
+        let start = at;
+        let before = cells.len();
         for remaining in (0..width).rev() {
             let field = bytes[at..].first_chunk().and_then(leading_integer).and_then(|(cell, length, window)| {
                 let consumed = match (remaining, window[0]) {

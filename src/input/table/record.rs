@@ -54,13 +54,15 @@ fn is_separator(byte: u8, separator: u8) -> bool {
 
 /// The position of the quote that closes the one at `open`, and whether any are doubled in between.
 fn closing_quote(bytes: &[u8], open: usize) -> Option<(usize, bool)> {
-    let (mut at, mut has_escapes) = (open + 1, false);
+    let mut at = open + 1;
+    let mut has_escapes = false;
     loop {
         at += memchr::memchr(b'"', &bytes[at..])?;
         if bytes.get(at + 1) != Some(&b'"') {
             return Some((at, has_escapes));
         }
-        (at, has_escapes) = (at + 2, true);
+        at += 2;
+        has_escapes = true;
     }
 }
 
@@ -143,7 +145,8 @@ pub fn boundary(bytes: &[u8], separator: u8, quoting: Quoting) -> Option<usize> 
     if quoting == Quoting::None {
         return last_line_end(bytes, 0..bytes.len());
     }
-    let (mut outside, mut last) = (0, None);
+    let mut outside = 0;
+    let mut last = None;
     while let Some(quote) = memchr::memchr(b'"', &bytes[outside..]).map(|offset| outside + offset) {
         last = last_line_end(bytes, outside..quote).or(last);
         let before =

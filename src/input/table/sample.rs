@@ -32,7 +32,9 @@ impl Row {
 
 impl Sample {
     pub fn new(text: &str, mut at: usize, separator: u8, quoting: Quoting, arities: &[usize]) -> Self {
-        let (mut rows, mut is_broken, mut is_after_gap) = (Vec::new(), false, false);
+        let mut rows = Vec::new();
+        let mut is_broken = false;
+        let mut is_after_gap = false;
         while at < text.len() && rows.len() < SAMPLE_ROWS {
             let mut fields = Vec::new();
             let Ok(end) = read_record(text, at, separator, quoting, &mut fields) else {

@@ -43,7 +43,8 @@ impl Cursor<'_> {
 
     /// Takes the operators that bind at least as tightly as `least`.
     fn operation(&mut self, least: u8) -> Parsed<Term> {
-        let (first, depth) = (self.at, self.depth);
+        let first = self.at;
+        let depth = self.depth;
         let mut left = self.operand()?;
         while let Some(own) = binding(self.spelling(0)).filter(|own| *own >= least) {
             let operator = &self.advance().text;

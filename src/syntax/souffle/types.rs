@@ -77,7 +77,8 @@ impl<'a> Typer<'a> {
                 self.compared(left, kind).and_then(|()| self.compared(right, kind))
             }
             Literal::Aggregate(aggregate) => {
-                let (element, (_, result)) = (&mut aggregate.elements[0], &mut aggregate.guards[0]);
+                let element = &mut aggregate.elements[0];
+                let (_, result) = &mut aggregate.guards[0];
                 self.literals(&mut element.body)?;
                 if aggregate.function == Function::Count {
                     return self.term(&mut element.tuple[0], None).and_then(|()| self.term(result, Some(Kind::Number)));

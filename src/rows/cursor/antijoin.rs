@@ -1,0 +1,188 @@
+//! Keeping the sorted rows that a run has no match for.
+
+use std::sync::Arc;
+
+use super::{Cursor, gallop};
+use crate::rows::{Buffer, Cell, Run, RunBuilder, compare, fixed, precedes};
+
+impl Cursor {
+    /// Appends to `out` the rows of the sorted `left` whose first `key` cells start no row here.
+    pub fn antijoin(&mut self, left: &[Cell], left_width: usize, key: usize, out: &mut Vec<Cell>) {
+        match (left_width, key) {
+            (1, 1) => self.antijoin_keyed::<1, 1>(left, left_width, key, out),
+            (2, 1) => self.antijoin_keyed::<2, 1>(left, left_width, key, out),
+            (2, 2) => self.antijoin_keyed::<2, 2>(left, left_width, key, out),
+            (3, 2) => self.antijoin_keyed::<3, 2>(left, left_width, key, out),
+            (3, 3) => self.antijoin_keyed::<3, 3>(left, left_width, key, out),
+            _ => self.antijoin_keyed::<0, 0>(left, left_width, key, out),
+        }
+    }
+
+    fn antijoin_keyed<const N: usize, const K: usize>(
+        &mut self,
+        left: &[Cell],
+        left_width: usize,
+        key: usize,
+        out: &mut Vec<Cell>,
+    ) {
+        let left_width = fixed::<N>(left_width);
+        let key = fixed::<K>(key);
+        let width = self.width;
+        let mut l = 0;
+        while l < left.len() && self.seek_page(&left[l..l + key]) {
+            let right = self.loaded();
+            let mut r = self.at;
+            let last = &right[right.len() - width..];
+            let end = gallop(left, l, left_width, |row| compare::<K>(row, last, key).is_le());
+            let gap = (right.len() - r) / width / ((end - l) / left_width).max(1);
+            if gap > FAR_APART {
+                keep_unmatched::<K>(&left[l..end], left_width, &right[r..], width, key, out);
+                l = end;
+                continue;
+            }
+            if K == 1 && keep_unmarked(&left[l..end], left_width, &right[r..], width, out) {
+                l = end;
+                continue;
+            }
+            let is_sparse = gap > 8;
+            let skipped = gallop(left, l, left_width, |row| precedes::<K>(row, &right[r..], key, false));
+            out.extend_from_slice(&left[l..skipped]);
+            l = skipped;
+            let mut written = out.len();
+            out.resize(written + end - l, 0);
+            // No row before `end` is beyond `last`, so `r` stays on the page.
+            while l < end {
+                let row = &left[l..l + left_width];
+                if is_sparse {
+                    r = gallop(right, r, width, |other| compare::<K>(other, row, key).is_lt());
+                }
+                let is_done = precedes::<K>(row, &right[r..], key, true);
+                out[written..written + left_width].copy_from_slice(row);
+                written += left_width * usize::from(precedes::<K>(row, &right[r..], key, false));
+                l += left_width * usize::from(is_done);
+                r += width * usize::from(!is_done);
+            }
+            out.truncate(written);
+            self.at = r;
+        }
+        out.extend_from_slice(&left[l..]);
+    }
+}
+
+/// With more rows than this between two that are looked up, each lookup misses the cache.
+const FAR_APART: usize = 24;
+
+/// An antijoin by binary searches that advance in step, so that their cache misses overlap.
+/// No row of `left` is beyond the last of `right`.
+#[inline(always)]
+fn keep_unmatched<const K: usize>(
+    left: &[Cell],
+    left_width: usize,
+    right: &[Cell],
+    width: usize,
+    key: usize,
+    out: &mut Vec<Cell>,
+) {
+    const SEARCHES: usize = 16;
+    let mut start = 0;
+    for rows in left.chunks(SEARCHES * left_width) {
+        let mut places = [start; SEARCHES];
+        let mut remaining = (right.len() - start) / width;
+        while remaining > 1 {
+            let half = remaining / 2;
+            for (place, row) in places.iter_mut().zip(rows.chunks_exact(left_width)) {
+                let is_later = precedes::<K>(&right[*place + (half - 1) * width..], row, key, false);
+                *place = std::hint::select_unpredictable(is_later, *place + half * width, *place);
+            }
+            remaining -= half;
+        }
+        for (place, row) in places.iter().zip(rows.chunks_exact(left_width)) {
+            if precedes::<K>(row, &right[*place..], key, false) {
+                out.extend_from_slice(row);
+            }
+            start = *place;
+        }
+    }
+}
+
+/// An antijoin on one cell through a bitmap, in which no row waits for the one before. False if the keys are too
+/// far apart. No row of `left` is beyond the last of `right`.
+#[inline(always)]
+fn keep_unmarked(left: &[Cell], left_width: usize, right: &[Cell], width: usize, out: &mut Vec<Cell>) -> bool {
+    const FEWEST_ROWS: usize = 64;
+    let (least, most) = (left[0], left[left.len() - left_width]);
+    let words = (most - least) as usize / 64 + 1;
+    if left.len() / left_width < FEWEST_ROWS.max(words) {
+        return false;
+    }
+    let start = gallop(right, 0, width, |row| row[0] < least);
+    let end = gallop(right, start, width, |row| row[0] <= most);
+    let mut bitmap = vec![0u64; words];
+    // The keys ascend, so a word is built in a register, and no store is read back.
+    let mut index = 0;
+    let mut word = 0;
+    for row in right[start..end].chunks_exact(width) {
+        let bit = (row[0] - least) as usize;
+        word = std::hint::select_unpredictable(bit / 64 == index, word, 0) | 1 << (bit % 64);
+        index = bit / 64;
+        bitmap[index] = word;
+    }
+    let mut written = out.len();
+    out.resize(written + left.len(), 0);
+    for row in left.chunks_exact(left_width) {
+        let bit = (row[0] - least) as usize;
+        out[written..written + left_width].copy_from_slice(row);
+        written += left_width * (!bitmap[bit / 64] >> (bit % 64) & 1) as usize;
+    }
+    out.truncate(written);
+    true
+}
+
+/// The rows of `left` that match nothing under any of `cursors`.
+pub fn unmatched(left: Arc<Buffer>, left_width: usize, key: usize, cursors: &mut [Cursor]) -> Arc<Buffer> {
+    cursors.iter_mut().fold(left, |rows, cursor| {
+        let mut kept = Buffer::for_cells(rows.len());
+        cursor.antijoin(&rows, left_width, key, &mut kept.0);
+        Arc::new(kept)
+    })
+}
+
+/// The rows of `run` that are in none of `others`.
+pub fn subtract(run: Run, others: impl IntoIterator<Item = Run>) -> Run {
+    let mut cursors: Vec<Cursor> = others.into_iter().filter(|other| !other.is_empty()).map(Cursor::new).collect();
+    if run.is_empty() || cursors.is_empty() {
+        return run;
+    }
+    let width = run.width();
+    let mut rest = RunBuilder::new(width);
+    for page in run.into_pages() {
+        match unmatched(page.load(), width, width, &mut cursors) {
+            kept if kept.len() == page.rows() * width => rest.push_page(page),
+            kept => rest.extend(&kept),
+        }
+    }
+    rest.finish()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn searches_in_step_keep_the_rows_without_a_match() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for size in [1, 2, 3, 17, 500] {
+            let mut rows = |count: usize| -> BTreeSet<[Cell; 2]> {
+                (0..count).map(|_| [random.u8(..9), random.u8(..90)].map(Cell::from)).collect()
+            };
+            let (mut left, right) = (rows(70), rows(size));
+            left.retain(|row| Some(row) <= right.last());
+            let flat = |rows: &BTreeSet<[Cell; 2]>| -> Vec<Cell> { rows.iter().flatten().copied().collect() };
+            let mut kept = Vec::new();
+            keep_unmatched::<2>(&flat(&left), 2, &flat(&right), 2, 2, &mut kept);
+            assert_eq!(kept, flat(&(&left - &right)));
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! Searching a sorted run.
+
+mod antijoin;
+mod join;
+
+use std::sync::Arc;
+
+pub use antijoin::{subtract, unmatched};
+pub use join::JoinShape;
+
+use super::cell::to_u64;
+use super::{Buffer, Cell, Page, Run, compare, with_width};
+
+/// The offset of the first row from `start` on that is not `is_before`, in steps that double.
+#[inline(always)]
+pub fn gallop(cells: &[Cell], start: usize, width: usize, is_before: impl Fn(&[Cell]) -> bool) -> usize {
+    if start >= cells.len() || !is_before(&cells[start..]) {
+        return start;
+    }
+    let mut at = start;
+    let mut step = width;
+    while at + step < cells.len() && is_before(&cells[at + step..]) {
+        at += step;
+        step *= 2;
+    }
+    while step > width {
+        step /= 2;
+        if at + step < cells.len() && is_before(&cells[at + step..]) {
+            at += step;
+        }
+    }
+    at + width
+}
+
+/// An offset in `page` before which all rows precede `key`, guessed from its first and last rows.
+/// A lone lookup that gallops from the start of a cold page misses the cache at nearly every step.
+fn interpolate(cells: &[Cell], page: &Page, key: &[Cell]) -> usize {
+    let least = page.first()[0];
+    let most = page.last()[0];
+    let width = page.width();
+    let Some(first) = key.first().filter(|first| **first > least) else { return 0 };
+    let row = to_u64(first - least).saturating_mul(page.rows() as u64 - 1) / to_u64(most - least);
+    let mut at = row as usize * width;
+    let mut step = 2 * width;
+    while at > 0 && cells[at - width] >= *first {
+        at = at.saturating_sub(step);
+        step *= 2;
+    }
+    at
+}
+
+/// A position in a sorted run. Keys are prefixes of rows. Pages that it skips are never read.
+pub struct Cursor {
+    run: Run,
+    width: usize,
+    page: usize,
+    /// The cells of `page`, once needed.
+    cells: Option<Arc<Buffer>>,
+    at: usize,
+}
+
+impl Cursor {
+    pub fn new(run: Run) -> Self {
+        Self { width: run.width(), run, page: 0, cells: None, at: 0 }
+    }
+
+    /// Moves on to the first page that reaches `key`. False if there is none.
+    fn seek_page(&mut self, key: &[Cell]) -> bool {
+        let pages = &self.run.pages()[self.page..];
+        let is_before = |page: &Page| &page.last()[..key.len()] < key;
+        if pages.first().is_some_and(is_before) {
+            self.page += pages.partition_point(is_before);
+            self.cells = None;
+            self.at = 0;
+        }
+        let Some(page) = self.run.pages().get(self.page) else { return false };
+        if self.cells.is_none() {
+            self.at = interpolate(self.cells.insert(page.load()), page, key);
+        }
+        true
+    }
+
+    fn loaded(&self) -> &[Cell] {
+        self.cells.as_deref().map_or(&[], |cells| cells)
+    }
+
+    /// Visits the rows with `key` on later pages, while `visit` wants more.
+    fn visit_overflow(&self, key: &[Cell], mut visit: impl FnMut(&[Cell]) -> bool) {
+        for page in self.run.pages()[self.page + 1..].iter().take_while(|page| page.first().starts_with(key)) {
+            let cells = page.load();
+            if !visit(&cells[..gallop(&cells, 0, self.width, |row| row.starts_with(key))]) {
+                return;
+            }
+        }
+    }
+
+    /// Visits the rows with `key`, in slices. Keys must come in ascending order.
+    pub fn visit_next(&mut self, key: &[Cell], mut visit: impl FnMut(&[Cell])) {
+        if !self.seek_page(key) {
+            return;
+        }
+        let length = key.len();
+        self.at = with_width!(length, N => gallop(self.loaded(), self.at, self.width, |row| compare::<N>(row, key, length).is_lt()));
+        let cells = self.loaded();
+        let end =
+            with_width!(length, N => gallop(cells, self.at, self.width, |row| compare::<N>(row, key, length).is_eq()));
+        if end > self.at {
+            visit(&cells[self.at..end]);
+        }
+        if end == cells.len() {
+            self.visit_overflow(key, |rows| {
+                visit(rows);
+                true
+            });
+        }
+    }
+
+    /// Visits the rows with `key`, wherever they are. Keys near the last one are found fastest.
+    pub fn visit(&mut self, key: &[Cell], visit: impl FnMut(&[Cell])) {
+        let length = key.len();
+        let pages = self.run.pages();
+        if self.page > 0 && &pages[self.page - 1].last()[..length] >= key {
+            self.page = 0;
+            self.cells = None;
+            self.at = 0;
+        }
+        let mut step = self.width;
+        while self.at > 0 && &self.loaded()[self.at - self.width..][..length] >= key {
+            self.at = self.at.saturating_sub(step);
+            step *= 4;
+        }
+        self.visit_next(key, visit);
+    }
+
+    pub fn contains(&mut self, key: &[Cell]) -> bool {
+        let mut found = false;
+        self.visit(key, |_| found = true);
+        found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::base::Tuning;
+    use crate::rows::Store;
+
+    #[test]
+    fn joins_and_antijoins_agree_with_nested_loops_at_any_density() {
+        for seed in 0..120 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let tuning = Tuning { page_cells: [16, 700, 1 << 14][seed as usize % 3], ..Tuning::default() };
+            let keys = 1 << random.u32(2..15);
+            let [left, right] = [(); 2].map(|()| -> BTreeSet<[Cell; 2]> {
+                (0..random.usize(1..1500)).map(|_| [random.u16(..keys), random.u16(..9)].map(Cell::from)).collect()
+            });
+            let flat = |rows: &BTreeSet<[Cell; 2]>| -> Vec<Cell> { rows.iter().flatten().copied().collect() };
+            let matches = |row: &[Cell; 2]| right.range([row[0], 0]..[row[0] + 1, 0]);
+            Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
+                let cursor = || Cursor::new(Run::from_cells(&flat(&right), 2));
+                let mut kept = Vec::new();
+                cursor().antijoin(&flat(&left), 2, 1, &mut kept);
+                assert_eq!(kept, flat(&left.iter().filter(|row| matches(row).count() == 0).copied().collect()));
+
+                let mut joining = cursor();
+                let mut rest = &flat(&left)[..];
+                let mut pairs = Vec::new();
+                while !rest.is_empty() {
+                    let done =
+                        joining.join(rest, JoinShape { left_width: 2, key: 1, first_only: false }, |row, others| {
+                            pairs.extend(others.chunks(2).map(|other| [row[0], row[1], other[1]]));
+                            random.u32(..100) > 0
+                        });
+                    rest = &rest[done..];
+                }
+                let expected = left.iter().flat_map(|row| matches(row).map(|other| [row[0], row[1], other[1]]));
+                assert!(pairs.into_iter().eq(expected), "seed {seed}");
+            });
+        }
+    }
+}
