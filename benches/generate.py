@@ -52,7 +52,9 @@ def won_in_tree(inner: int) -> int:
 
 
 def tree(bench: Bench, facts: int, file: str = "move.csv") -> Workload:
-    workload = bench.workload(f"win-not-win, tree of {size(facts)}, in order", GAME, {"win": (won_in_tree(facts // 2), 0)})
+    workload = bench.workload(
+        f"win-not-win, tree of {size(facts)}, in order", GAME, {"win": (won_in_tree(facts // 2), 0)}
+    )
     return run_generator(bench, workload, file, "tree", n=facts // 2)
 
 
@@ -60,7 +62,9 @@ IDS = {"small": "small integers", "wide": "62-bit integers", "iri": "IRIs"}
 
 
 def shuffled_tree(bench: Bench, facts: int, ids: str = "small", file: str = "move.csv") -> Workload:
-    workload = bench.workload(f"win-not-win, shuffled tree of {size(facts)}, {IDS[ids]}", GAME, {"win": (won_in_tree(facts // 2), 0)})
+    workload = bench.workload(
+        f"win-not-win, shuffled tree of {size(facts)}, {IDS[ids]}", GAME, {"win": (won_in_tree(facts // 2), 0)}
+    )
     bench.call(
         "gen", "tree", f"--n={facts // 2}", "--shuffle", f"--ids={ids}", "-o", workload.directory / "facts" / file
     )

@@ -8,7 +8,7 @@ from workload import Bench, Workload
 
 
 def as_triples(bench: Bench, iris: Workload) -> Workload:
-    workload = bench.workload("the same, as N-Triples", 'win(X) :- triple(X,_,Y), not win(Y).', iris.expected)
+    workload = bench.workload("the same, as N-Triples", "win(X) :- triple(X,_,Y), not win(Y).", iris.expected)
     with (iris.directory / "facts/move.csv").open() as rows, (workload.directory / "facts/moves.nt").open("w") as out:
         while block := "".join(rows.readlines(1 << 24)):
             out.write("<" + block.replace(",", "> <http://example.org/move> <").replace("\n", "> .\n<")[:-1])

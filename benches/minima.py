@@ -48,7 +48,11 @@ class Problem:
 
 PROBLEMS = [
     Problem(
-        "shortest paths", "best(1, 0).\nbest(y, d + w) :- best(x, d), e(x, y, w).\n", "select 1, 0", "best.d + e.w", True
+        "shortest paths",
+        "best(1, 0).\nbest(y, d + w) :- best(x, d), e(x, y, w).\n",
+        "select 1, 0",
+        "best.d + e.w",
+        True,
     ),
     Problem(
         "least labels",

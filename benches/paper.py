@@ -1,15 +1,16 @@
 #!/usr/bin/env python3
-"""The paper's four experiments, each with its table and its figure. Every answer is checked."""
+"""The paper's four experiments with their figures, and a fifth on real ids. Every answer is checked."""
 
 import argparse
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import generate
 import plot
-from measure import table
-from workload import Bench, Workload, add_common_arguments, open_bench
+from measure import run_once, table
+from workload import Bench, Workload, add_common_arguments, open_bench, parse_counts
 
 MILLION = 1_000_000
 Curves = dict[str, list[tuple[float, float]]]
@@ -55,11 +56,25 @@ def closure(
                     yield [sizes, str(levels - 1), strategy, sample.time(), sample.memory(), ratio]
 
 
+def from_a_pipe(bench: Bench) -> Iterator[list[str]]:
+    """The generator shares the cores, and its time is included."""
+    for millions, ids in ((1000, "wide"), (250, "iri")):
+        inner = bench.scaled(millions * MILLION // 2)
+        workload = bench.workload("", generate.GAME, {"win": (generate.won_in_tree(inner), 0)})
+        stats = bench.scratch / "stats.json"
+        feeding = f'"$0" gen tree --n={inner} --shuffle --ids={ids} | "$0" run "$@" -i move=- --count -j2'
+        flags = ["--memory-limit=20GiB", f"--spill-dir={bench.scratch}", f"--stats={stats}"]
+        sample = run_once(["sh", "-c", feeding, bench.binary, workload.program, *flags], bench.scratch, bench.limit)
+        if sample.failure or parse_counts(sample.output) != workload.expected:
+            raise SystemExit(f"{ids} ids: {sample.failure or sample.output}")
+        report = json.loads(stats.read_text())
+        sizes = [f"{report['seconds']['loading']:.0f} s", f"{report['processes'][0]['spilled_bytes'] / 2**30:.1f} GiB"]
+        yield [generate.size(2 * inner), generate.IDS[ids], sample.time(), sample.memory(), *sizes]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--only", nargs="*", type=int, choices=[1, 2, 3, 4], default=[1, 2, 3, 4], help="the experiments"
-    )
+    parser.add_argument("--only", nargs="*", type=int, choices=range(1, 6), default=range(1, 6), help="the experiments")
     parser.add_argument("--naive-scale", type=float, default=1, help="a further factor for the comparison with naive")
     parser.add_argument("--figures", type=Path, help="a directory to draw the figures in")
     add_common_arguments(parser, limit=3600)
@@ -71,6 +86,10 @@ def main() -> None:
     facts_axis = "millions of facts at scale 1"
     with open_bench(arguments, repeats=5) as bench:
         for number in arguments.only:
+            if number == 5:
+                header = ["facts", "ids", "time", "peak memory", "of that, loading", "written to disk"]
+                table("Win-not-win on shuffled trees", header, from_a_pipe(bench))
+                continue
             curves: Curves = defaultdict(list)
             file, title, axis, header, rows = [
                 (

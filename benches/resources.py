@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import generate
@@ -104,7 +105,7 @@ def dialects(bench: Bench) -> None:
 def codecs(bench: Bench, abomonation: Path) -> None:
     with bench.room() as room:
         workload = generate.tree(room, room.scaled(10_000_000))
-        builds = [room, Bench(abomonation.resolve(), room.scratch, room.scale, room.repeats, room.limit)]
+        builds = [room, replace(room, binary=abomonation.resolve())]
         rounds = [[build.once(workload, "--processes=2", "-j1") for build in builds] for _ in range(3 * room.repeats)]
         safe, unsound = (median(samples) for samples in zip(*rounds, strict=True))
         rows = [["safe", safe.time(), "1.00"], ["abomonation", unsound.time(), f"{unsound.seconds / safe.seconds:.2f}"]]

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 pub use super::expression::{Comparison, Expression, Operator, Structure, Term, Variable, variables_of};
-use crate::base::value::spell_atom;
+use crate::base::spelling::spell_atom;
 use crate::base::{Datum, Diagnostic, Map, Notation, Signature, Source, Span};
 use crate::syntax::ast::{Comparator, Function};
 

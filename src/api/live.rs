@@ -8,8 +8,8 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use parking_lot::Mutex;
 
 use super::Session;
+use super::prepare::Purpose;
 use super::serve::{Command, Evaluation, Kind, Reply, Server};
-use super::session::Purpose;
 use crate::analysis::components::{abridged, components, three_valued_if_live};
 use crate::analysis::ir::PredicateId;
 use crate::analysis::link::Wanted;

@@ -1,12 +1,9 @@
-//! Compound terms, written out in prefix order. Nothing here recurses, so no depth overflows a stack.
+//! Borrowed values. A compound term is written out in prefix order, and nothing recurses along one.
 
 use std::cmp::Ordering;
-use std::fmt::{self, Write};
+use std::hash::{Hash, Hasher};
 
-use serde::{Deserialize, Serialize};
-
-use super::value::{ValueRef, spell_name};
-use super::{Datum, Number};
+use super::Number;
 
 /// The names that tuples and lists are made of.
 pub const TUPLE: &str = "";
@@ -22,9 +19,55 @@ pub const INTEGER: u8 = 1;
 pub const DECIMAL: u8 = 2;
 pub const FUNCTOR: u8 = 3;
 
-/// A name with arguments. A tuple has the empty name, and a list is made of `[|]` and `[]`.
-#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Compound(pub(crate) Vec<u8>);
+/// Any value, which borrows its bytes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ValueRef<'a> {
+    Number(Number),
+    Text(&'a str),
+    Compound(&'a [u8]),
+}
+
+impl ValueRef<'_> {
+    pub(super) fn is_finite(self) -> bool {
+        match self {
+            Self::Number(number) => number.to_f64().is_finite(),
+            Self::Text(_) => true,
+            Self::Compound(bytes) => {
+                Tokens(bytes).all(|token| !matches!(token, Token::Atomic(value) if !value.is_finite()))
+            }
+        }
+    }
+
+    /// A field of a table: a number if it is spelled as one.
+    pub fn of_field(field: &str) -> ValueRef<'_> {
+        Number::parse(field).map_or(ValueRef::Text(field), ValueRef::Number)
+    }
+
+    pub fn is_text(self) -> bool {
+        matches!(self, Self::Text(_))
+    }
+
+    pub fn compare(self, other: ValueRef<'_>) -> Ordering {
+        match (self, other) {
+            (Self::Number(left), ValueRef::Number(right)) => left.compare(right),
+            (Self::Text(left), ValueRef::Text(right)) => left.cmp(right),
+            (Self::Compound(left), ValueRef::Compound(right)) => compare(left, right),
+            (Self::Number(_), _) | (_, ValueRef::Compound(_)) => Ordering::Less,
+            (_, ValueRef::Number(_)) | (Self::Compound(_), _) => Ordering::Greater,
+        }
+    }
+}
+
+impl Hash for ValueRef<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match self {
+            Self::Number(Number::Integer(integer)) => integer.hash(state),
+            Self::Number(Number::Decimal(decimal)) => decimal.to_bits().hash(state),
+            Self::Text(text) => text.hash(state),
+            Self::Compound(bytes) => bytes.hash(state),
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 pub enum Token<'a> {
@@ -35,46 +78,6 @@ pub enum Token<'a> {
 
 #[derive(Clone)]
 pub struct Tokens<'a>(pub &'a [u8]);
-
-impl Compound {
-    /// The name.
-    pub fn name(&self) -> &str {
-        self.functor().0
-    }
-
-    /// The arguments.
-    pub fn arguments(&self) -> Vec<Datum> {
-        let mut tokens = Tokens(&self.0);
-        tokens.next();
-        (0..self.functor().1).map(|_| tokens.take_value().to_datum()).collect()
-    }
-
-    /// The members, if this is a list that ends in `[]`.
-    pub fn members(&self) -> Option<Vec<Datum>> {
-        let mut tokens = Tokens(&self.0);
-        let mut members = Vec::new();
-        loop {
-            match tokens.next()? {
-                Token::Functor(LIST, 2) => members.push(tokens.take_value().to_datum()),
-                Token::Functor(EMPTY_LIST, 0) => return Some(members),
-                _ => return None,
-            }
-        }
-    }
-
-    fn functor(&self) -> (&str, usize) {
-        match Tokens(&self.0).next() {
-            Some(Token::Functor(name, arity)) => (name, arity),
-            _ => unreachable!("a compound starts with its name"),
-        }
-    }
-}
-
-impl fmt::Debug for Compound {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        spell(&self.0, f)
-    }
-}
 
 fn push_text(text: &str, out: &mut Vec<u8>) {
     out.extend((text.len() as u32).to_le_bytes());
@@ -147,7 +150,7 @@ impl<'a> Iterator for Tokens<'a> {
 }
 
 /// By arity, name and arguments.
-pub fn compare(left: &[u8], right: &[u8]) -> Ordering {
+fn compare(left: &[u8], right: &[u8]) -> Ordering {
     let mut orders = Tokens(left).zip(Tokens(right)).map(|pair| match pair {
         (Token::Atomic(left), Token::Atomic(right)) => left.compare(right),
         (Token::Atomic(_), Token::Functor(..)) => Ordering::Less,
@@ -155,78 +158,4 @@ pub fn compare(left: &[u8], right: &[u8]) -> Ordering {
         (Token::Functor(name, arity), Token::Functor(other, its_arity)) => (arity, name).cmp(&(its_arity, other)),
     });
     orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
-}
-
-/// What is still to be written.
-enum Due<'a> {
-    /// An operator that binds less tightly than this needs parentheses.
-    Value(u8),
-    RestOfList,
-    Mark(&'a str),
-}
-
-/// How tightly an operator of Prolog's terms binds.
-fn binding(name: &str) -> Option<u8> {
-    match name {
-        "+" | "-" => Some(1),
-        "*" | "/" => Some(2),
-        _ => None,
-    }
-}
-
-pub fn spell(bytes: &[u8], out: &mut dyn Write) -> fmt::Result {
-    let mut tokens = Tokens(bytes);
-    let mut due = vec![Due::Value(0)];
-    while let Some(next) = due.pop() {
-        let mut ahead = tokens.clone();
-        match (next, ahead.next()) {
-            (Due::Mark(mark), _) => {
-                out.write_str(mark)?;
-                continue;
-            }
-            (Due::RestOfList, Some(Token::Functor(EMPTY_LIST, 0))) => {}
-            (Due::RestOfList, Some(Token::Functor(LIST, 2))) => {
-                due.extend([Due::RestOfList, Due::Value(0), Due::Mark(",")])
-            }
-            (Due::RestOfList, _) => {
-                due.extend([Due::Value(0), Due::Mark("|")]);
-                continue;
-            }
-            (Due::Value(_), Some(Token::Atomic(value))) => write!(out, "{value}")?,
-            (Due::Value(least), Some(Token::Functor(name, arity))) => open(name, arity, least, &mut due, out)?,
-            (Due::Value(_), None) => unreachable!("an argument follows"),
-        }
-        tokens = ahead;
-    }
-    Ok(())
-}
-
-/// Writes what stands before the first argument, and notes the rest.
-fn open<'a>(name: &'a str, arity: usize, least: u8, due: &mut Vec<Due<'a>>, out: &mut dyn Write) -> fmt::Result {
-    if let Some(own) = binding(name).filter(|_| arity == 2) {
-        let (before, after) = if own < least { ("(", ")") } else { ("", "") };
-        due.extend([Due::Mark(after), Due::Value(own + 1), Due::Mark(name), Due::Value(own)]);
-        return out.write_str(before);
-    }
-    match (name, arity) {
-        (EMPTY_LIST, 0) => return out.write_str("[]"),
-        (NIL, 0) => return out.write_str("nil"),
-        (RECORD, _) => due.push(Due::Mark("]")),
-        (_, 0) if name.starts_with('$') => return out.write_str(name),
-        (LIST, 2) => {
-            due.extend([Due::Mark("]"), Due::RestOfList, Due::Value(0)]);
-            return out.write_str("[");
-        }
-        (TUPLE, _) => due.push(Due::Mark(if arity == 1 { ",)" } else { ")" })),
-        (_, 0) if name.starts_with('-') => return out.write_str(&spell_name(name)),
-        _ => {
-            out.write_str(&if name.starts_with('$') { name.to_owned() } else { spell_name(name) })?;
-            due.push(Due::Mark(")"));
-        }
-    }
-    for position in 0..arity {
-        due.extend((position > 0).then_some(Due::Mark(",")));
-        due.push(Due::Value(0));
-    }
-    out.write_str(if name == RECORD { "[" } else { "(" })
 }

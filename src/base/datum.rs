@@ -6,8 +6,7 @@ use std::hash::{Hash, Hasher};
 
 use serde::{Deserialize, Serialize};
 
-use super::compound::{self, Compound, EMPTY_LIST, LIST, TUPLE};
-use super::value::ValueRef;
+use super::compound::{self, EMPTY_LIST, LIST, TUPLE, Token, Tokens, ValueRef};
 use super::{Number, Value};
 
 /// A [`Value`], or a compound term, tuple or list. Those sort after texts, by arity, name and arguments.
@@ -63,7 +62,7 @@ impl Datum {
             compound::push_value(member.as_ref(), &mut bytes);
         }
         compound::push_value(rest.as_ref(), &mut bytes);
-        compound::Tokens(&bytes).take_value().to_datum()
+        Tokens(&bytes).take_value().to_datum()
     }
 
     /// The same value. A compound term becomes the text that it prints as.
@@ -97,6 +96,59 @@ impl Datum {
     /// With a whole number as an `Integer`.
     pub(crate) fn canonical(&self) -> Self {
         self.as_ref().to_datum()
+    }
+}
+
+/// A name with arguments. A tuple has the empty name, and a list is made of `[|]` and `[]`.
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Compound(pub(crate) Vec<u8>);
+
+impl Compound {
+    /// The name.
+    pub fn name(&self) -> &str {
+        self.functor().0
+    }
+
+    /// The arguments.
+    pub fn arguments(&self) -> Vec<Datum> {
+        let mut tokens = Tokens(&self.0);
+        tokens.next();
+        (0..self.functor().1).map(|_| tokens.take_value().to_datum()).collect()
+    }
+
+    /// The members, if this is a list that ends in `[]`.
+    pub fn members(&self) -> Option<Vec<Datum>> {
+        let mut tokens = Tokens(&self.0);
+        let mut members = Vec::new();
+        loop {
+            match tokens.next()? {
+                Token::Functor(LIST, 2) => members.push(tokens.take_value().to_datum()),
+                Token::Functor(EMPTY_LIST, 0) => return Some(members),
+                _ => return None,
+            }
+        }
+    }
+
+    fn functor(&self) -> (&str, usize) {
+        match Tokens(&self.0).next() {
+            Some(Token::Functor(name, arity)) => (name, arity),
+            _ => unreachable!("a compound starts with its name"),
+        }
+    }
+}
+
+impl fmt::Debug for Compound {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", ValueRef::Compound(&self.0))
+    }
+}
+
+impl ValueRef<'_> {
+    pub fn to_datum(self) -> Datum {
+        match self {
+            Self::Compound(bytes) => Datum::Compound(Compound(bytes.to_vec())),
+            _ => self.to_value().into(),
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! What every stage shares: values, diagnostics, and the state of a run in progress.
 
 pub mod arithmetic;
+mod atom;
 pub mod compound;
 pub mod control;
 mod datum;
@@ -10,20 +11,21 @@ pub mod functions;
 pub mod notation;
 mod number;
 pub mod source;
+pub mod spelling;
 pub mod text;
 mod traffic;
 pub mod tuning;
 pub mod value;
 
-pub use compound::Compound;
+pub use atom::{Atom, Fact, Signature, Truth};
 pub use control::Control;
-pub use datum::Datum;
+pub use datum::{Compound, Datum};
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Result, Severity};
 pub use notation::Notation;
 pub use number::Number;
 pub use source::{Source, Span};
 pub use tuning::Tuning;
-pub use value::{Atom, Fact, Signature, Truth, Value};
+pub use value::Value;
 
 pub type Map<K, V> = foldhash::HashMap<K, V>;
 pub type Set<T> = foldhash::HashSet<T>;

@@ -4,7 +4,8 @@ use std::fmt::Display;
 
 use super::Number;
 use super::compound::{NIL, RECORD, Token, Tokens};
-use super::value::{ValueRef, spell_atom, spell_name};
+use super::spelling::{spell_atom, spell_name};
+use super::value::ValueRef;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Notation {

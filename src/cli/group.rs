@@ -1,29 +1,20 @@
 //! Starting a session: alone, as one process of a cluster, or as the first of a local group.
 
-use std::io::{BufRead, BufReader, Write};
 use std::net::{IpAddr, SocketAddr, TcpListener};
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use clap::Args;
-use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::Console;
 use super::arguments::{Inputs, parse_duration};
-use super::invocation::{own_arguments, own_path};
+use super::children::{BRIEFED, Briefing, Children, LOCAL, listen, read_line};
 use crate::api::{Options, Program, Seat, Session};
 use crate::base::{Error, Result, Source};
-use crate::cluster::{Encryption, Hosts, Membership, new_secret};
-
-/// Set for a process that another one started. Its [`Briefing`] comes on standard input.
-pub const BRIEFED: &str = "TERTIUM_BRIEFED";
-/// The value of [`BRIEFED`] for a member of a local group, which first prints its address.
-const LOCAL: &str = "local";
+use crate::cluster::{Encryption, Hosts, Membership};
 
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Cluster")]
@@ -52,48 +43,6 @@ pub struct Cluster {
     /// Read all the files on each process's own disk, and take their union
     #[arg(long)]
     pub local_inputs: bool,
-}
-
-/// What a started process is told. It goes through a pipe, so the secret is on no command line.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Briefing {
-    pub hosts: Hosts,
-    pub process: usize,
-    pub secret: String,
-    /// The program's files and texts, where the process cannot read them itself.
-    pub sources: Option<Vec<(String, String)>>,
-}
-
-pub fn read_line<T: serde::de::DeserializeOwned>() -> Result<T> {
-    let mut line = String::new();
-    let read = std::io::stdin().read_line(&mut line).map_err(|cause| cause.to_string());
-    read.and_then(|_| serde_json::from_str(&line).map_err(|cause| cause.to_string()))
-        .map_err(|cause| Error::failed(format!("no briefing came: {cause}")))
-}
-
-pub fn send_line(child: &mut Child, message: &impl Serialize) -> std::io::Result<()> {
-    let line = serde_json::to_string(message)? + "\n";
-    child.stdin.as_mut().map_or(Ok(()), |stdin| stdin.write_all(line.as_bytes()))
-}
-
-/// Waits up to `grace` for `children` to end, and kills those that do not.
-pub fn reap(children: &mut [Child], grace: Duration) {
-    let start = Instant::now();
-    while children.iter_mut().any(|child| matches!(child.try_wait(), Ok(None))) && start.elapsed() < grace {
-        std::thread::sleep(Duration::from_micros(250));
-    }
-    for child in children {
-        // Both fail only for a child that has ended already.
-        drop(child.kill().and_then(|()| child.wait()));
-    }
-}
-
-fn listen() -> Result<(TcpListener, String)> {
-    let bound =
-        TcpListener::bind("127.0.0.1:0").and_then(|listener| Ok((listener.local_addr()?.to_string(), listener)));
-    bound
-        .map(|(address, listener)| (listener, address))
-        .map_err(|cause| Error::failed(format!("cannot listen on loopback: {cause}")))
 }
 
 fn parse_listen(text: &str) -> std::result::Result<(IpAddr, Option<u16>), &'static str> {
@@ -244,56 +193,4 @@ fn unreadable_sources(inputs: &Inputs, program: &Program) -> Option<Vec<(String,
         .iter()
         .any(is_pipe)
         .then(|| given.map(|source| (source.name.clone(), source.text.clone())).collect())
-}
-
-/// The other processes of a local group.
-pub struct Children(Arc<Mutex<Vec<Child>>>);
-
-impl Children {
-    fn start(
-        processes: usize,
-        own_address: String,
-        sources: Option<Vec<(String, String)>>,
-        console: &Console,
-    ) -> Result<(Self, Briefing)> {
-        let children = Arc::new(Mutex::new(Vec::new()));
-        let shared = Arc::clone(&children);
-        console.at_exit(move |_| reap(&mut shared.lock(), Duration::from_secs(2)));
-        let unstarted = |cause: std::io::Error| Error::failed(format!("cannot start a process: {cause}"));
-        let mut outputs = Vec::new();
-        for _ in 1..processes {
-            let mut command = Command::new(own_path()?);
-            command.args(own_arguments()).env(BRIEFED, LOCAL).stdin(Stdio::piped()).stdout(Stdio::piped());
-            let mut child = command.spawn().map_err(unstarted)?;
-            outputs.extend(child.stdout.take());
-            children.lock().push(child);
-        }
-        let mut addresses = vec![own_address];
-        for output in outputs {
-            addresses.push(
-                BufReader::new(output)
-                    .lines()
-                    .next()
-                    .unwrap_or(Err(std::io::ErrorKind::UnexpectedEof.into()))
-                    .map_err(unstarted)?,
-            );
-        }
-        let mut briefing = Briefing { hosts: Hosts(addresses), process: 0, secret: new_secret()?, sources };
-        for child in children.lock().iter_mut() {
-            briefing.process += 1;
-            send_line(child, &briefing).map_err(unstarted)?;
-        }
-        Ok((Self(children), briefing))
-    }
-
-    /// Waits for them to publish their parts and end.
-    pub fn wait(self) -> Result<()> {
-        for (position, child) in self.0.lock().iter_mut().enumerate() {
-            reap(std::slice::from_mut(child), Duration::from_secs(30));
-            if let Some(status) = child.wait().ok().filter(|status| !status.success()) {
-                return Err(Error::failed(format!("process {} failed after the run: {status}", position + 1)));
-            }
-        }
-        Ok(())
-    }
 }

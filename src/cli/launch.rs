@@ -13,8 +13,8 @@ use clap::{Args, FromArgMatches};
 use parking_lot::Mutex;
 
 use super::Console;
+use super::children::{Briefing, reap, send_line};
 use super::console::written;
-use super::group::{Briefing, reap, send_line};
 use super::invocation::own_path;
 use super::node::{FENCE, Orders};
 use super::run::Run;

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod check;
+mod children;
 mod console;
 mod conversation;
 mod generate;

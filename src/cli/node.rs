@@ -15,8 +15,8 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde::{Deserialize, Serialize};
 
 use super::Console;
+use super::children::{BRIEFED, Briefing, read_line, reap, send_line};
 use super::console::print;
-use super::group::{BRIEFED, Briefing, read_line, reap, send_line};
 use super::invocation::own_path;
 use crate::base::{Error, Result};
 

@@ -10,8 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Console;
 use super::arguments::{Inputs, Shown, parse_duration};
+use super::children::Children;
 use super::console::{print, written};
-use super::group::{Children, Cluster};
+use super::group::Cluster;
 use super::overwrite::ReadFiles;
 use super::relations::Relations;
 use crate::analysis::{Checked, Selection};

@@ -4,8 +4,9 @@ use clap::{Args, ValueEnum};
 
 use super::Console;
 use super::arguments::{Inputs, Shown};
+use super::children::Children;
 use super::conversation::converse;
-use super::group::{Children, Cluster};
+use super::group::Cluster;
 use crate::api::Live;
 use crate::base::{Error, Result};
 use crate::output::Format;

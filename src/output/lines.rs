@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use super::Format;
-use crate::base::value::{ValueRef, is_bare};
+use crate::base::spelling::is_bare;
+use crate::base::value::ValueRef;
 use crate::base::{Error, Notation, Number, Result, Signature, Truth};
 use crate::rows::ordered::Block;
 use crate::rows::{Decoder, Ordered};

@@ -110,8 +110,9 @@ impl Tokens<'_> {
     fn is_at_call(&self, name: &str) -> bool {
         let has_goal = || {
             (2..)
+                .take_while(|distance| self.ahead(*distance).kind != Kind::End)
                 .map(|distance| self.spelling(distance))
-                .take_while(|next| !matches!(*next, ")" | ""))
+                .take_while(|next| *next != ")")
                 .any(|next| next == "(" || comparator(next).is_some())
         };
         self.dialect != Dialect::Clingo && self.spelling(0) == name && self.spelling(1) == "(" && has_goal()

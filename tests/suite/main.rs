@@ -11,6 +11,7 @@ mod constructs;
 mod encryption;
 mod explanations;
 mod files;
+mod fuzzing;
 mod language;
 mod library;
 mod limits;

@@ -160,6 +160,22 @@ proptest! {
         }
     }
 
+    /// Quotes send a row past the reader of plain rows, and change no value.
+    #[test]
+    fn plain_rows_read_as_quoted_ones_do(rows in vec(vec("-?[0-9]{1,20}|[a-c0-9:/#.-]{1,18}|-?922337203685477580[789]", 2), 3..9)) {
+        let scratch = Scratch::new();
+        let read = |quote: &str| {
+            let mut facts = Facts::new();
+            let text: String = rows.iter().map(|row| format!("{quote}{}{quote},{}\n", row[0], row[1])).collect();
+            facts.file("p", scratch.write("p.csv", text).path("p.csv"));
+            let mut options = options(1, Default::default(), "{}");
+            options.reading.header = tertium::Header::No;
+            options.reading.separator = Some(b',');
+            solve_with("#show p/2.", &facts, &options).unwrap()
+        };
+        prop_assert_eq!(read(""), read("\""));
+    }
+
     /// A panic would be a failure of another kind. How a file is cut into blocks must not matter either.
     #[test]
     fn no_data_makes_a_reader_panic(bytes in noise(), extension in prop::sample::select(&["csv", "csv", "csv", "tsv", "txt", "lp", "lp", "jsonl", "nt", "ttl", "af", "tgf", "parquet"][..])) {

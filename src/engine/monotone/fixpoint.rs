@@ -83,7 +83,7 @@ impl<'a> Fixpoint<'a> {
             let is_done = unseen_rows == 0 || !is_recursive;
             for ((table, target), kept) in found.iter_mut().zip(&targets).zip(&mut kept_rows) {
                 if let Some(best) = target.best.filter(|_| is_done || table.len() > 2 * *kept) {
-                    *table = keep_best(worker, std::mem::replace(table, Table::empty(table.width)), best);
+                    *table = keep_best(worker, std::mem::replace(table, Table::empty(table.width)), best, is_done);
                     *kept = table.len();
                 }
             }

@@ -10,13 +10,15 @@ use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Judge, Run, RunBuilder};
 
 /// The best row of each key of `table`, which has a plain index.
-pub fn keep_best(worker: &mut Worker, table: Table, best: Best) -> Table {
+///
+/// Until the fixpoint `is_done`, each worker keeps its own best of a spread key, or it would take worse rows for new.
+pub fn keep_best(worker: &mut Worker, table: Table, best: Best, is_done: bool) -> Table {
     let width = table.width;
     let mut judge = Judge::new(best.order(), &worker.job.dictionary);
     let runs = table.plain_runs();
     drop(table);
     let mut rows = judge.improvements(union(runs), []);
-    if width == 1 || worker.job.partitioner.has_heavy() {
+    if is_done && (width == 1 || worker.job.partitioner.has_heavy()) {
         rows = settle_spread_keys(worker, rows, width, &mut judge);
     }
     Table::of_indexes(width, worker.sum(vec![rows.len()])[0], vec![(identity(width), rows)])

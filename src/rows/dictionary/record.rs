@@ -5,11 +5,9 @@ use std::ops::Range;
 
 use foldhash::quality::FixedState;
 
-use super::request::{Cut, window};
+use super::request::{Cut, INLINE_BYTES, window};
 use crate::base::Map;
 
-/// A rest up to this long is in the record itself.
-pub const INLINE_BYTES: usize = 14;
 /// In place of the length of a longer rest.
 const LONG: u8 = u8::MAX;
 const PREFIX_SHIFT: u32 = 112;

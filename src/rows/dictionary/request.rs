@@ -6,8 +6,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::record::INLINE_BYTES;
 use crate::base::compound::TEXT;
+
+/// A record holds this many bytes itself, so a shorter text is not cut.
+pub const INLINE_BYTES: usize = 14;
 
 const NO_PREFIX: usize = 0;
 const SAME_PREFIX: usize = 1;

@@ -11,6 +11,9 @@ use crate::rows::{Entries, Store};
 /// A lookup on disk costs about as much as reading and writing this many bytes in bulk.
 const BYTES_PER_LOOKUP: usize = 2048;
 
+/// A slot has 32 bits for a position.
+const MAX_OPEN_ENTRIES: usize = 1 << 31;
+
 #[derive(Default)]
 pub struct Shard {
     prefixes: Prefixes,
@@ -40,6 +43,7 @@ impl Shard {
 
     /// Reads back as many of the latest segments as fit in `room`.
     fn thaw_if_due(&mut self, room: usize, store: &Store) {
+        let room = room.min(16 * MAX_OPEN_ENTRIES);
         let mut bytes = self.heap_bytes();
         let mut kept = self.frozen.len();
         while kept > 0 && bytes + self.frozen[kept - 1].bytes() <= room {
@@ -81,6 +85,9 @@ impl Shard {
 
     /// Tells `found` the position of each entry of `request`, in order. The shard may take `room` in memory.
     pub fn intern(&mut self, request: &Request, room: usize, store: &Store, mut found: impl FnMut(usize)) {
+        if self.open.len() >= MAX_OPEN_ENTRIES {
+            self.freeze(store);
+        }
         if !self.frozen.is_empty() {
             self.lookups_on_disk += request.entries().count() * self.frozen.len();
             self.thaw_if_due(room, store);
