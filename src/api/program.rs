@@ -62,7 +62,9 @@ impl Program {
         if !given.is_valid() {
             return Err(given.invalid());
         }
-        Ok(Self { checked: Arc::new(check(sources, syntax, &constants, notes)?) })
+        let checked = check(sources.clone(), syntax, &constants, notes);
+        let checked = checked.map_err(|error| suggest_dialect(error, &sources, syntax, &constants))?;
+        Ok(Self { checked: Arc::new(checked) })
     }
 
     /// Computes the well-founded model of the shown predicates.
@@ -100,6 +102,24 @@ impl Program {
         let session = Session::start(options, &Arc::default(), Seat::guest())?;
         session.guard(|| session.explain(&self.checked, facts, atom, cutoff))
     }
+}
+
+/// Names the dialects that would accept a program which was read in the default one.
+fn suggest_dialect(error: Error, sources: &[Arc<Source>], syntax: &Syntax, constants: &Constants) -> Error {
+    if syntax.dialect.is_some() || error.to_string().contains("--dialect") {
+        return error;
+    }
+    let accepts = |(dialect, _): &(Dialect, &str)| {
+        check(sources.to_vec(), &Syntax { dialect: Some(*dialect), ..syntax.clone() }, constants, Vec::new()).is_ok()
+    };
+    let others = [(Dialect::Clingo, "--dialect clingo"), (Dialect::Prolog, "--dialect prolog")];
+    let flags: Vec<&str> = others.into_iter().filter(accepts).map(|(_, flag)| flag).collect();
+    if flags.is_empty() {
+        return error;
+    }
+    let mut diagnostics = error.diagnostics().to_vec();
+    diagnostics[0] = diagnostics[0].clone().further_hint(&format!("with {} it is accepted", flags.join(" or ")));
+    Error::new(error.kind(), diagnostics)
 }
 
 fn given(constants: &[(&str, Value)]) -> Constants {

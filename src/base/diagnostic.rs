@@ -64,6 +64,12 @@ impl Diagnostic {
         self
     }
 
+    /// Adds to the hint.
+    pub(crate) fn further_hint(self, more: &str) -> Self {
+        let whole = self.hint.as_ref().map_or(more.to_owned(), |hint| format!("{hint}; {more}"));
+        self.hint(whole)
+    }
+
     pub(crate) fn on_line(mut self, file: &str, line: usize) -> Self {
         self.place = Some(Box::new(Place { file: file.to_owned(), line, excerpt: None }));
         self

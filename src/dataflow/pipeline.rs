@@ -30,7 +30,7 @@ pub struct Probed {
     pub fixed: Vec<Run>,
     pub growing: Option<(usize, Order)>,
     /// Instead of those, for each index that the step looks up, the replica of each part.
-    pub replicas: Vec<Vec<Rc<Replica>>>,
+    pub replicas: Vec<Vec<Arc<Replica>>>,
 }
 
 pub enum Sink {

@@ -1,4 +1,4 @@
-//! A worker's own copy of a whole index, in which rows are looked up directly.
+//! A process's own copy of a whole index, in which rows are looked up directly.
 
 use super::{Job, Order};
 use crate::base::value::ValueRef;

@@ -31,7 +31,7 @@ pub struct Stage<'scope> {
     /// The index to probe: its finished runs, and the arrangement of those still to come.
     pub fixed: Vec<Run>,
     pub growing: Option<Growing<'scope>>,
-    pub replicas: Vec<Vec<Rc<Replica>>>,
+    pub replicas: Vec<Vec<Arc<Replica>>>,
     /// Set while this stage has unfinished work, and the same for the stage after it.
     pub is_busy: Rc<Cell<bool>>,
     pub is_next_busy: Rc<Cell<bool>>,

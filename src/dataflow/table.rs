@@ -2,6 +2,7 @@
 
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::{Order, Replica, Shape, Sketch, Statistics, Worker, identity};
 use crate::base::Map;
@@ -25,7 +26,7 @@ pub struct Part {
     indexes: RefCell<Vec<(Order, Run)>>,
     /// For an order and a length of key, the other workers' rows whose key is spread.
     pub(super) copies: RefCell<Map<(Order, usize), Run>>,
-    pub(super) replicas: RefCell<Map<Shape, Rc<Replica>>>,
+    pub(super) replicas: RefCell<Map<Shape, Arc<Replica>>>,
     sketches: OnceCell<Vec<Sketch>>,
 }
 
@@ -137,8 +138,8 @@ impl Table {
     }
 
     /// The replicas that have been built, one for each part.
-    pub fn replicas(&self, shape: &Shape) -> Vec<Rc<Replica>> {
-        self.parts.iter().map(|part| Rc::clone(&part.replicas.borrow()[shape])).collect()
+    pub fn replicas(&self, shape: &Shape) -> Vec<Arc<Replica>> {
+        self.parts.iter().map(|part| Arc::clone(&part.replicas.borrow()[shape])).collect()
     }
 
     /// The rows in the parts that have some replica.

@@ -3,6 +3,7 @@
 //! All workers run the same code, and must build the same dataflows in the same order. So every
 //! decision rests on numbers that they have exchanged with [`Worker::all_gather`].
 
+use std::any::Any;
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -96,7 +97,11 @@ pub struct Worker {
     parcels: InputHandle<u32, CapacityContainerBuilder<Parcel>>,
     messages_in: Inbox<Vec<u8>>,
     parcels_in: Inbox<Run>,
+    board: Arc<Board>,
 }
+
+/// For each worker of a process, what each of them has left for it.
+type Board = Vec<Mutex<Vec<VecDeque<Box<dyn Any + Send>>>>>;
 
 /// Starts a thread for each of `builders`, which calls `work`. Failures go to the job's control.
 pub fn start_workers(
@@ -111,11 +116,13 @@ pub fn start_workers(
     if job.processes > 1 {
         control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes.unwrap_or(job.budget.window_bytes));
     }
+    let inbox = |_| Mutex::new((0..job.workers).map(|_| VecDeque::new()).collect());
+    let board: Arc<Board> = Arc::new((0..job.workers).map(inbox).collect());
     let run = move |allocator: Allocator| {
         let config = timely::WorkerConfig::default().idle_spin(spin);
         let timely = timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now()));
         let guarded = || {
-            let mut worker = Worker::new(Arc::clone(&job), timely);
+            let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board));
             // The worker is dropped after any unwinding, so that a second panic cannot end the process.
             let result = job.control().guard(|| {
                 assert!(job.tuning().panic_worker != Some(worker.index()), "the tuning asks for a panic");
@@ -139,7 +146,7 @@ pub fn start_workers(
 }
 
 impl Worker {
-    fn new(job: Arc<Job>, mut timely: timely::worker::Worker) -> Self {
+    fn new(job: Arc<Job>, mut timely: timely::worker::Worker, board: Arc<Board>) -> Self {
         OWN_INDEX.set(timely.index());
         let mut messages = InputHandle::new();
         let mut parcels = InputHandle::new();
@@ -161,7 +168,7 @@ impl Worker {
                 });
             });
         });
-        Self { job, timely, messages, parcels, messages_in, parcels_in }
+        Self { job, timely, messages, parcels, messages_in, parcels_in, board }
     }
 
     pub fn index(&self) -> usize {
@@ -232,6 +239,19 @@ impl Worker {
         (0..workers)
             .map(|source| bincode::deserialize(&self.receive(&inbox, source)).expect("peers are the same build"))
             .collect()
+    }
+
+    /// The `value` of each worker of this process, in order. Nothing is encoded.
+    pub fn share_locally<T: Clone + Send + 'static>(&mut self, value: T) -> Vec<T> {
+        let own = self.local_index();
+        for inbox in self.board.iter() {
+            inbox.lock()[own].push_back(Box::new(value.clone()));
+        }
+        if self.job.workers > 1 {
+            self.all_gather(());
+        }
+        let next = |queue: &mut VecDeque<Box<dyn Any + Send>>| queue.pop_front()?.downcast().ok();
+        self.board[own].lock().iter_mut().map(|queue| *next(queue).expect("all workers share the same")).collect()
     }
 
     /// Worker 0's `value`.

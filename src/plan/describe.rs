@@ -82,7 +82,7 @@ impl Speller<'_> {
     fn access(&self, probe: &Probe, goals: &[&Goal]) -> String {
         match &probe.access {
             Access::Lookup(lookup) => {
-                let mut text = ", looked up in a copy on each worker".to_owned();
+                let mut text = ", looked up in a copy in each process".to_owned();
                 for (input, ..) in &lookup.intersected {
                     let _ = write!(text, "\n    intersect with {}", self.goal(goals[*input]));
                 }

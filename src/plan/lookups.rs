@@ -2,7 +2,7 @@
 //!
 //! They need no sorting or exchange between joins, and keep rows grouped by a variable of the head.
 //! A lookup can also intersect several indexes, which makes cyclic bodies worst-case optimal, or
-//! read only a range. The price is a copy of each index on each worker.
+//! read only a range. The price is a copy of each index in each process.
 
 use std::collections::BTreeSet;
 

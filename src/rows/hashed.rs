@@ -26,7 +26,7 @@ pub(super) fn hash(key: &[Cell]) -> u64 {
     };
     // Eight consecutive keys get neighbouring buckets and different tags, which spares cache misses.
     let (last, rest) = key.split_last().unwrap_or((&0, &[]));
-    let near = u64::from(last & 7);
+    let near = super::cell::to_u64(last & 7);
     mix(rest.iter().fold(0, mix), &(last >> 3)).wrapping_add(near | near << 57)
 }
 

@@ -31,7 +31,7 @@ pub struct Budget {
     pub buffer_cells: usize,
     /// Bytes that may wait for the network, and for the workers after it.
     pub window_bytes: u64,
-    /// Cells of the tables that a worker may hold whole.
+    /// Cells of the tables that a process may hold whole.
     pub replica_cells: usize,
 }
 
@@ -45,7 +45,7 @@ impl Limits {
         Budget {
             buffer_cells: (self.memory / workers / 256).max(16 << 10),
             window_bytes: (self.memory / 64).clamp(MIB / 2, 16 * MIB) as u64,
-            replica_cells: (self.page_budget() / 4 / workers).min(1024 * MIB) / 8,
+            replica_cells: (self.page_budget() / 4).min(1024 * MIB) / 8,
         }
     }
 

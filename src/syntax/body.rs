@@ -69,6 +69,12 @@ impl Tokens<'_> {
             let first = self.conjunction()?;
             let span = self.since(start);
             if self.eat("->") {
+                if let Some(variable) = self.variable_bound_in(span) {
+                    let note = Diagnostic::note(
+                        "every value that the condition gives this variable counts; Prolog takes the first",
+                    );
+                    self.warn(variable, note);
+                }
                 alternatives.push([first.clone(), self.conjunction()?].concat());
                 if self.eat(";") {
                     alternatives.push([vec![Literal::Not(first, span)], self.nested(Self::alternatives)?].concat());

@@ -95,6 +95,21 @@ impl<'a> Tokens<'a> {
         outside.take_while(|(_, spelling)| !matches!(*spelling, "," | ";" | ":" | ":-" | "->" | ")" | "]" | "}"))
     }
 
+    /// A variable that the body first names within `span`, and that the statement also names outside it.
+    pub fn variable_bound_in(&self, span: Span) -> Option<Span> {
+        let text = |token: &Token| self.source.slice(token.span);
+        let neck = self.tokens.iter().position(|token| text(token) == ":-").unwrap_or(0);
+        let is_within = |token: &Token| (span.start..span.end).contains(&token.span.start);
+        let mut variables =
+            self.tokens.iter().filter(|own| own.kind == Kind::Variable && is_within(own) && text(own) != "_");
+        let found = variables.find(|own| {
+            let first = self.tokens[neck..].iter().find(|other| text(other) == text(own));
+            first.is_some_and(is_within)
+                && self.tokens.iter().any(|other| text(other) == text(own) && !is_within(other))
+        });
+        found.map(|token| token.span)
+    }
+
     pub fn deepen(&mut self) -> Parsed<()> {
         self.depth += 1;
         if self.depth > MAX_NESTING {

@@ -69,6 +69,7 @@ fn each_construct_has_its_meaning() {
             "done(a). done(a2). done(b).",
         ),
         ("a(1..3). b(2). two :- 2 { a(X) : X < 3 ; b(7) } 2. few :- not 2 { b(_) }.", "few. two."),
+        ("e(1,7). e(1,8). n(1). n(X+1) :- n(X), X < 4, not #count{ Y : e(X,Y) } < 2.", "n(1). n(2)."),
         ("p :- not not p. q :- not not r. r.", "p :- undefined. q."),
         (
             "n(1..3). s(X,Y) :- n(X), (X < 2 -> Y = low ; X < 3 -> Y = mid ; Y = high).",
@@ -102,12 +103,16 @@ fn a_dialect_decides_what_two_languages_read_differently() {
         ("a. p :- a ; b. #show p/0. #defined b/0.", "clingo", ""),
         ("a. p :- a ; b. :- dynamic b/0.", "prolog", "p."),
         ("p(7/2, 2^3, _blue). %* a\n %* b *% *% q(X) :- p(X+1,_,_).", "clingo", "p(3,1,\"_blue\"). q(2)."),
+        ("e(3). q(X) :- e(X+1), not (e(Y), Y < X+1), not (e(Z), Z = X).", "clingo", "e(3). q(2)."),
         ("p(X,Y,2024-10-15) :- X is 7/2, Y is 2^3.", "prolog", "p(3.5,8,2024-10-15)."),
     ] {
         assert_eq!(one_line(&run(program, &format!("--dialect {dialect}")).clean()), expected, "{program}");
     }
     run("p :- a ; b.", "").says(1, &["\"and\" to clingo", "--dialect prolog"]);
     run("p(2^3).", "").says(1, &["exclusive or", "power"]);
+    run("p(_blue). n(1). q(X) :- n(X+1).", "").says(1, &["with --dialect clingo it is accepted"]);
+    run("c(1). p(Y) :- (c(X) -> Y = X ; Y = 0).", "--dialect prolog").says(0, &["Prolog takes the first"]);
+    run("p :- forall(q.", "").says(1, &["expected"]);
     run("a ; b.", "").says(1, &["disjunctive heads"]);
     run("p(a). p(\"a\").", "--dialect clingo").says(0, &["differ in clingo"]);
     run("p(X) :- X is 7/2.", "").says(0, &["note", "truncates"]);

@@ -34,6 +34,7 @@ pub struct Emitter {
     limit: usize,
     worker: usize,
     workers: usize,
+    local_workers: usize,
     partitioner: Arc<Partitioner>,
 }
 
@@ -55,6 +56,7 @@ impl Emitter {
             limit: FIRST_CELLS.min(capacity),
             worker: OWN_INDEX.get(),
             workers: job.total_workers(),
+            local_workers: job.workers,
             partitioner: Arc::clone(&job.partitioner),
         }
     }
@@ -115,6 +117,12 @@ impl Emitter {
         let mut runs = match self.route {
             Route::Local | Route::Unsorted => vec![whole()],
             Route::Copied { key: 0 } | Route::Others { key: 0 } => vec![whole(); self.workers],
+            Route::Keepers { place } => {
+                let run = whole();
+                let share =
+                    |target: usize| if target % self.local_workers == place { run.clone() } else { Run::default() };
+                (0..self.workers).map(share).collect()
+            }
             _ if self.partitioner.has_heavy() => with_width!(self.width, N => self.split_heavy::<N>()),
             _ if self.workers == 1 => vec![whole()],
             _ => with_width!(timed self.width, N => self.split::<N>()),

@@ -1,9 +1,8 @@
-//! Joining rows, in the order that they come in, with indexes that the worker has whole.
+//! Joining rows, in the order that they come in, with indexes that the process has whole.
 //!
 //! Rows that come grouped by a column leave grouped by it, so their repeats meet at once and are
 //! dropped before they are written, as in Gustavson's product of sparse matrices.
 
-use std::rc::Rc;
 use std::sync::Arc;
 
 use super::actions::evaluate;
@@ -19,7 +18,7 @@ const ROUNDING: f64 = 1e-14;
 pub struct LookupJoin {
     lookup: Lookup,
     /// For the probed index and each intersected one, the replica of each part.
-    replicas: Vec<Vec<Rc<Replica>>>,
+    replicas: Vec<Vec<Arc<Replica>>>,
     mode: Mode,
     input_width: usize,
     index_width: usize,
@@ -57,7 +56,7 @@ struct Limits {
 
 impl LookupJoin {
     /// The join, if `step` looks its matches up, and the kernel for its results.
-    pub fn with_kernel(job: &Job, step: &Step, replicas: Vec<Vec<Rc<Replica>>>) -> (Option<Self>, Kernel) {
+    pub fn with_kernel(job: &Job, step: &Step, replicas: Vec<Vec<Arc<Replica>>>) -> (Option<Self>, Kernel) {
         let Some((probe, lookup)) = step.probe.as_ref().and_then(|probe| Some((probe, probe.lookup()?))) else {
             return (None, Kernel::new(job, step, None));
         };
@@ -162,7 +161,7 @@ fn fill(key: &mut Vec<Cell>, operands: &[Operand], row: &[Cell]) {
 
 impl Stamps {
     /// `None` unless matches can repeat, and one column of them is used whose cells lie close together.
-    fn new(step: &Step, replicas: &[Rc<Replica>]) -> Option<Self> {
+    fn new(step: &Step, replicas: &[Arc<Replica>]) -> Option<Self> {
         let mut used =
             step.frame.iter().filter_map(|slot| if let Slot::Right(column) = slot { Some(*column) } else { None });
         let column = used.next().filter(|column| step.projects && used.all(|other| other == *column))?;
