@@ -30,7 +30,7 @@ class Watcher:
         assert self.process.stdin and self.process.stdout
         start, pieces = time.perf_counter(), [b"", b""]
         self.process.stdin.write(lines.encode())
-        while not re.search(rb"% commit \d+\n$", (pieces[-2] + pieces[-1])[-40:]):
+        while not re.search(rb"% (commit \d+|done)\n$", (pieces[-2] + pieces[-1])[-40:]):
             pieces.append(self.process.stdout.read(1 << 16))
             if not pieces[-1] or pieces[-1].endswith(b"% rejected\n"):
                 raise SystemExit("watch ended, or rejected a commit")
@@ -69,6 +69,9 @@ def watch_row(
         times.append(watcher.exchange(lines + "commit.\n"))
         early_memory = watcher.memory() if len(times) == window else early_memory
     late_memory = watcher.memory()
+    # Each asks for the facts with one value in their second column.
+    asked = (facts[position].split(",") for position in generator.choices(range(len(facts)), k=101))
+    lookups = [watcher.exchange(f"?- {predicate}(_,{row[1]}{',_' * (len(row) - 2)}).\n") for row in asked]
     watcher.process.communicate()
     file.write_text("\n".join(present))
     final = run_once([bench.binary, "run", *workload.inputs, "--count"], bench.scratch, bench.limit)
@@ -82,6 +85,7 @@ def watch_row(
         f"{early * 1000:.2f} ms",
         f"{statistics.quantiles(times[:window], n=100)[-1] * 1000:.2f} ms",
         f"{fresh.seconds / early:.0f}",
+        f"{statistics.median(lookups) * 1000:.2f} ms",
         f"{commits:,}",
         f"{late / early:.2f}, {late_memory / early_memory:.2f}",
     ]
@@ -89,7 +93,7 @@ def watch_row(
 
 def watching(bench: Bench) -> None:
     def rows() -> Iterator[list[str]]:
-        commits, inner, ratings = bench.scaled(100_000), bench.scaled(5_000_000), bench.scaled(1_000_000)
+        commits, inner, ratings = bench.scaled(5_000), bench.scaled(5_000_000), bench.scaled(1_000_000)
 
         def downward_move(generator: random.Random) -> Row:
             source = generator.randint(1, inner)
@@ -104,7 +108,7 @@ def watching(bench: Bench) -> None:
             )
 
     header = ["workload", "fresh run", "first load", "median commit", "99th percentile", "run against commit"]
-    table("Watching", [*header, "commits", "time and memory, last thousand against first"], rows())
+    table("Watching", [*header, "median lookup", "commits", "time and memory, last thousand against first"], rows())
 
 
 def explaining(bench: Bench) -> None:

@@ -12,6 +12,7 @@ use crate::analysis::{Linked, Selection};
 use crate::base::{Atom, Diagnostic, Error, Fact, Map, Result, Signature, Source, Truth};
 use crate::engine::History;
 use crate::engine::batch::{Extension, combine, sizes};
+use crate::engine::live::Asked;
 use crate::explain::{Cutoff, Explanation, explain};
 use crate::plan::Schedule;
 use crate::rewrite::Circumstances;
@@ -28,12 +29,12 @@ impl Live {
     pub fn value_of_fact(&mut self, atom: &Fact) -> Result<Truth> {
         let shown = position(&atom.signature(), self.predicates())?;
         let given = self.row(atom)?.into_iter().map(Some).collect();
-        Ok(Truth::of_counts(sizes(&self.matches(shown, given)?)))
+        Ok(Truth::of_counts(sizes(&self.matches(Asked::Shown(shown), given)?)))
     }
 
     /// The atoms that match a pattern such as `win(X)`, as of the last commit.
     ///
-    /// Those of a shown predicate are looked up, fastest by their first arguments. Others are computed.
+    /// Facts, and the atoms of a shown predicate, are looked up. Others are computed.
     pub fn query(&mut self, pattern: &str) -> Result<Model> {
         self.answer(&Options { query: Some(pattern.to_owned()), ..Options::default() }.selection(&self.program)?)
     }
@@ -43,8 +44,9 @@ impl Live {
         let signature = atom.signature();
         self.check_known(&signature)?;
         let shown = self.predicates().position(|own| *own == signature).filter(|_| !self.is_filtered);
-        let extension = match shown.zip(self.given_cells(atom, source)?) {
-            Some((shown, given)) => self.matches(shown, given)?,
+        let asked = shown.map(Asked::Shown).or_else(|| self.plain_inputs.get(&signature).copied().map(Asked::Facts));
+        let extension = match asked.zip(self.given_cells(atom, source)?) {
+            Some((asked, given)) => self.matches(asked, given)?,
             None => {
                 let selection = Selection { skips_constraints: true, ..selection.clone() };
                 let linked = self.link(&selection)?;
@@ -67,8 +69,8 @@ impl Live {
         self.session.guard(|| Ok(explain(&linked.rules, &evaluation.job, model, history, predicate, &row, cutoff)))
     }
 
-    fn matches(&self, shown: usize, given: Vec<Option<Cell>>) -> Result<Extension> {
-        self.send(Command::Match(shown, given));
+    fn matches(&self, asked: Asked, given: Vec<Option<Cell>>) -> Result<Extension> {
+        self.send(Command::Match(asked, given));
         let Reply::Matches(mut halves) = self.reply()? else { unreachable!("each command has its own kind of reply") };
         Ok([halves.remove(0), halves.remove(0)])
     }
@@ -96,7 +98,7 @@ impl Live {
     fn link(&self, selection: &Selection) -> Result<Linked> {
         if self.session.peers.count() > 1 {
             return Err(Error::input(
-                "on several processes only the atoms of shown predicates can be looked up; this needs one process",
+                "on several processes only facts and shown atoms can be looked up; this needs one process",
             ));
         }
         let linked = Linked::new(&self.program, selection, &self.supplied, true)?;

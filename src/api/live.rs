@@ -15,7 +15,7 @@ use crate::analysis::ir::PredicateId;
 use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
 use crate::analysis::{Checked, Linked, Selection};
-use crate::base::{Atom, Diagnostic, Fact, Result, Set, Signature, Truth};
+use crate::base::{Atom, Diagnostic, Fact, Map, Result, Set, Signature, Truth};
 use crate::dataflow::Job;
 use crate::engine::live::{Edit, LiveDataflow, TRANSITIONS};
 use crate::input::Facts;
@@ -55,6 +55,8 @@ pub struct Live {
     pub(super) job: Arc<Job>,
     wanted: Wanted,
     pub(super) inputs: BTreeMap<(Signature, Truth), PredicateId>,
+    /// Those of the predicates whose atoms are just their true facts.
+    pub(super) plain_inputs: Map<Signature, PredicateId>,
     pub(super) supplied: BTreeSet<(Signature, Truth)>,
     /// The predicates that have been given facts which nothing shown depends on.
     pub(super) dropped: Set<Signature>,
@@ -111,6 +113,7 @@ impl Live {
                 .any(|(name, own)| prepared.linked.rules.named.get(name) != Some(own)),
             evaluation,
             wanted: selection.wanted(program),
+            plain_inputs: plain_inputs(&prepared.linked),
             inputs: prepared.linked.inputs,
             built_in: prepared.linked.built_in,
             shown,
@@ -214,6 +217,7 @@ impl Live {
         }
         self.send(Command::Widen(supplied.clone()));
         self.supplied = supplied;
+        self.plain_inputs = plain_inputs(&linked);
         self.inputs = linked.inputs;
         self.reply().map(|_| Ok(()))
     }
@@ -309,6 +313,11 @@ impl Live {
     pub fn warnings(&self) -> Vec<Diagnostic> {
         self.session.warnings()
     }
+}
+
+fn plain_inputs(linked: &Linked) -> Map<Signature, PredicateId> {
+    let own = linked.inputs.iter().filter(|((signature, _), input)| linked.rules.named.get(signature) == Some(input));
+    own.map(|((signature, _), input)| (signature.clone(), *input)).collect()
 }
 
 impl Drop for Live {

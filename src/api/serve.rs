@@ -12,7 +12,7 @@ use crate::analysis::{Checked, Linked, Selection};
 use crate::base::{Result, Signature, Truth};
 use crate::dataflow::{Job, Worker};
 use crate::engine::batch::{self, Bags, Extension};
-use crate::engine::live::{Edit, LiveDataflow};
+use crate::engine::live::{Asked, Edit, LiveDataflow};
 use crate::engine::{History, Journal};
 use crate::plan::{Schedule, Strategy};
 use crate::rewrite::Circumstances;
@@ -24,8 +24,8 @@ pub type Kind = (Signature, Truth);
 #[derive(Serialize, Deserialize)]
 pub enum Command {
     Commit(Vec<Edit>),
-    /// A shown predicate's number, and the cells that its atoms must have.
-    Match(usize, Vec<Option<Cell>>),
+    /// With the cells that the atoms must have.
+    Match(Asked, Vec<Option<Cell>>),
     /// Builds the dataflow anew, for these kinds of facts.
     Widen(BTreeSet<Kind>),
     /// Runs the [`Evaluation`] that has been left for the workers.
@@ -73,7 +73,7 @@ impl Server {
                 Command::Commit(edits) => {
                     Reply::Changes(dataflow.commit(worker, edits).map(|()| worker.gather(dataflow.take_changes())))
                 }
-                Command::Match(shown, given) => Reply::Matches(worker.gather(dataflow.matches(shown, &given).into())),
+                Command::Match(asked, given) => Reply::Matches(worker.gather(dataflow.matches(asked, &given).into())),
                 Command::Widen(supplied) => {
                     let widened = self.widen(worker, dataflow, &mut inputs, &supplied);
                     dataflow = widened.unwrap_or_else(|error| worker.job.control().abort(error));

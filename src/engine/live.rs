@@ -26,7 +26,7 @@ use crate::plan::{Schedule, plan_ahead};
 use crate::rows::cursor::subtract;
 use crate::rows::merge::union;
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Cursor, Run, RunBuilder, Sorter};
+use crate::rows::{Cell, Cursor, Finder, Run, RunBuilder};
 
 /// Makes a fact present or absent.
 #[derive(Clone, Serialize, Deserialize)]
@@ -34,6 +34,14 @@ pub struct Edit {
     pub predicate: PredicateId,
     pub row: Vec<Cell>,
     pub is_present: bool,
+}
+
+/// What a live model holds, and can look up.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Asked {
+    /// By its position among the shown predicates.
+    Shown(usize),
+    Facts(PredicateId),
 }
 
 /// The values before and after, for each of the runs that a commit returns for a predicate.
@@ -56,6 +64,17 @@ struct FactSet {
 }
 
 impl FactSet {
+    /// The facts that now have the `given` cells, from those that had them `at_first`.
+    fn with_flips(&self, at_first: Run, given: &[Option<Cell>]) -> [Run; 2] {
+        let fits =
+            |row: &&Vec<Cell>| given.iter().zip(*row).all(|(wanted, own)| wanted.is_none_or(|cell| cell == *own));
+        let width = self.flipped.iter().next().map_or(1, Vec::len);
+        let mut cells: Vec<Cell> = self.flipped.iter().filter(fits).flatten().copied().collect();
+        sort(&mut cells, width, Duplicates::Remove);
+        let flipped = Run::from_cells(&cells, width);
+        [subtract(at_first.clone(), [flipped.clone()]), subtract(flipped, [at_first])]
+    }
+
     /// Returns whether that changes anything.
     fn set(&mut self, row: &[Cell], is_present: bool) -> bool {
         if self.loaded.contains(row) == is_present {
@@ -73,6 +92,8 @@ pub struct LiveDataflow {
     facts: BTreeMap<PredicateId, FactSet>,
     shown: Vec<Shown>,
     constraints: Vec<(PredicateId, Shown)>,
+    /// For K and for U of what has been asked about.
+    finders: Map<(Asked, usize), Finder>,
     rules: Arc<Rules>,
     probe: ProbeHandle<u32>,
     /// An aggregate's complaint about the commit in progress.
@@ -122,7 +143,16 @@ impl LiveDataflow {
                 FactSet { input, loaded: Cursor::new(first.clone()), first, flipped: Default::default() },
             );
         }
-        let mut live = Self { facts, shown, constraints, rules: Arc::clone(rules), probe, problem, time: 0 };
+        let mut live = Self {
+            facts,
+            shown,
+            constraints,
+            finders: Map::default(),
+            rules: Arc::clone(rules),
+            probe,
+            problem,
+            time: 0,
+        };
         live.finish_commit(worker).map(|()| live)
     }
 
@@ -206,38 +236,25 @@ impl LiveDataflow {
 
     /// This worker's share of the facts as they now are.
     pub fn facts(&self, predicate: PredicateId) -> Run {
-        let FactSet { first, flipped, .. } = &self.facts[&predicate];
-        let Some(width) = flipped.iter().next().map(Vec::len) else { return first.clone() };
-        let mut cells: Vec<Cell> = flipped.iter().flatten().copied().collect();
-        sort(&mut cells, width, Duplicates::Remove);
-        let flipped = Run::from_cells(&cells, width);
-        Run::concat([subtract(first.clone(), [flipped.clone()]), subtract(flipped, [first.clone()])])
+        let facts = &self.facts[&predicate];
+        Run::concat(facts.with_flips(facts.first.clone(), &[]))
     }
 
-    /// This worker's true and undefined atoms of shown predicate number `shown` that have the `given` cells.
-    pub fn matches(&self, shown: usize, given: &[Option<Cell>]) -> [Run; 2] {
-        let prefix: Vec<Cell> = given.iter().map_while(|cell| *cell).collect();
-        let width = given.len() + TAIL;
-        let of_bound = |(_, trace): &(Output, SharedTrace<u32>)| {
-            let mut sorter = Sorter::new(Duplicates::Keep);
-            for run in runs_of(trace) {
-                let mut found = RunBuilder::new(width);
-                Cursor::new(run).visit_next(&prefix, |rows| {
-                    let fits = |row: &&[Cell]| {
-                        given.iter().zip(*row).all(|(wanted, own)| wanted.is_none_or(|wanted| wanted == *own))
-                    };
-                    for row in rows.chunks_exact(width).filter(fits) {
-                        found.push::<0>(row);
-                    }
-                });
-                sorter.push(found.finish());
+    /// This worker's true and undefined atoms that have the `given` cells.
+    pub fn matches(&mut self, asked: Asked, given: &[Option<Cell>]) -> [Run; 2] {
+        let mut find = |bound: usize, runs: Vec<Run>| self.finders.entry((asked, bound)).or_default().find(runs, given);
+        match asked {
+            Asked::Facts(predicate) => {
+                let facts = &self.facts[&predicate];
+                [union(facts.with_flips(find(0, vec![facts.first.clone()]), given)), Run::default()]
             }
-            let [present, _] = net_effect(sorter.take());
-            present
-        };
-        let mut bounds = self.shown[shown].0.iter().map(of_bound);
-        let known = bounds.next().unwrap_or_default();
-        [known.clone(), subtract(bounds.next().unwrap_or_default(), [known])]
+            Asked::Shown(shown) => {
+                let traces = self.shown[shown].0.iter().enumerate();
+                let mut bounds = traces.map(|(bound, (_, trace))| net_effect(find(bound, runs_of(trace)))[0].clone());
+                let known = bounds.next().unwrap_or_default();
+                [known.clone(), subtract(bounds.next().unwrap_or_default(), [known])]
+            }
+        }
     }
 }
 

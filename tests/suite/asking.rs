@@ -44,6 +44,13 @@ fn watch_answers_of_the_last_commit() {
     let expected = "% commit 0\nfalse\n% done\nmove(5,6): false -> undefined\nwin(5): false -> undefined\n% commit 1\n\
         win(1).\nwin(5) :- undefined.\nwin(8) :- undefined.\n% done\nmove(5,6) :- undefined.\n% done\n% done\nwin(2) is false";
     assert!(out.contains(expected) && out.ends_with("% done\n"), "{out}");
+    scratch.write("q.lp", format!("{GAME} move(1,2). move(3,2). move(2,4)."));
+    let input = "?- move(X,2).\n-move(1,2).\n+move(7,2).\n+move(7,8).\ncommit.\n?- move(X,2).\n";
+    let out = scratch.run_with_input("tertium watch q.lp --processes 2", input).clean();
+    assert!(
+        out.contains("move(1,2).\nmove(3,2).\n% done") && out.ends_with("move(3,2).\nmove(7,2).\n% done\n"),
+        "{out}"
+    );
     let out = scratch
         .run_with_input("tertium watch p.lp --processes 2 --format jsonl", "?- win(1).\nwhy win(1).\n")
         .says(0, &["needs one process"]);
