@@ -6,7 +6,6 @@
 #[cfg(feature = "abomonation")]
 #[allow(unsafe_code)]
 mod abomonated;
-pub mod consolidation;
 mod indexes;
 mod operators;
 mod parcel;
@@ -22,7 +21,9 @@ pub mod updates;
 mod worker;
 
 pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas};
-pub use operators::{Actions, Kernel, LookupJoin, Matcher, Transform, Trouble, Warner};
+pub use operators::{
+    Actions, CountingJoin, Kernel, LookupJoin, Matcher, Matches, Transform, Trouble, UpdateKernel, Warner,
+};
 pub use parcel::{Parcel, Parcels, to_targets};
 pub use partition::Partitioner;
 pub use replica::{Replica, Shape};

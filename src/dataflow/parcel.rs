@@ -17,6 +17,7 @@ use timely::progress::Stamp;
 
 #[cfg(feature = "abomonation")]
 use super::abomonated as codec;
+use super::updates::{Change, Updates};
 use crate::rows::{Page, Run, Store};
 
 pub type Parcels<'scope, T> = Stream<'scope, T, Parcel>;
@@ -27,13 +28,15 @@ pub struct Parcel {
     /// Set where the receiver needs to know.
     pub source: usize,
     pub run: Run,
+    /// As in [`Updates`].
+    pub shared: Option<Change>,
     /// Timely asks for the length of the bytes before it asks for them.
     encoded: OnceCell<Vec<u8>>,
 }
 
 impl Parcel {
     pub fn new(source: usize, target: usize, run: Run) -> Self {
-        Self { target, source, run, encoded: OnceCell::new() }
+        Self { target, source, run, ..Self::default() }
     }
 
     fn encoded(&self) -> &[u8] {
@@ -43,6 +46,7 @@ impl Parcel {
                 bytes.extend_from_slice(words.map(|word| (word as u32).to_le_bytes()).as_flattened());
             };
             push_words(&mut bytes, [self.source, self.run.width()]);
+            bincode::serialize_into(&mut bytes, &self.shared).expect("plain data serialises");
             for page in self.run.pages() {
                 let encoded = codec::encode(&page.load(), page.width());
                 push_words(&mut bytes, [page.rows(), encoded.len()]);
@@ -55,6 +59,14 @@ impl Parcel {
     /// A parcel that stays on its worker.
     pub fn local(run: Run) -> Self {
         Self { run, ..Self::default() }
+    }
+
+    pub fn of_updates(Updates { run, shared }: Updates) -> Self {
+        Self { run, shared, ..Self::default() }
+    }
+
+    pub fn take_updates(&mut self) -> Updates {
+        Updates { run: std::mem::take(&mut self.run), shared: self.shared }
     }
 }
 
@@ -109,6 +121,7 @@ impl ContainerBytes for Parcel {
         let mut bytes = &bytes[..];
         let source = word(&mut bytes);
         let width = word(&mut bytes);
+        let shared = bincode::deserialize_from(&mut bytes).expect("a parcel is whole");
         let mut pages = Vec::new();
         while !bytes.is_empty() {
             let rows = word(&mut bytes);
@@ -116,7 +129,7 @@ impl ContainerBytes for Parcel {
             let encoded = bytes.split_off(..length).expect("a parcel is whole");
             pages.push(Page::new(codec::decode(encoded, width, rows), width));
         }
-        Self::new(source, 0, Run::from_pages(pages))
+        Self { shared, ..Self::new(source, 0, Run::from_pages(pages)) }
     }
 }
 

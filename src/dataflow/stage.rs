@@ -152,11 +152,7 @@ impl Backlog {
 fn work(step: &Step, matcher: &mut Matcher, kernel: &mut Kernel) -> bool {
     if let Some(Probe { negated: false, order, key, first_only, .. }) = &step.probe {
         let shape = JoinShape { left_width: step.input_width, key: *key, first_only: *first_only };
-        let width = order.len();
-        return matcher.join(shape, |row, matches| {
-            kernel.join(row, matches, width);
-            !kernel.has_parcels()
-        });
+        return kernel.join_all(matcher, shape, order.len());
     }
     while let Some(rows) = matcher.next_unmatched(step.probe.as_ref().map_or(0, |probe| probe.key)) {
         kernel.scan(&rows);

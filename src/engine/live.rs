@@ -18,15 +18,14 @@ use super::nested::{Collections, Input, Output, Shape, define, insert_table};
 use crate::analysis::components::three_valued_if_live;
 use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::{Error, Map, Result, Truth};
-use crate::dataflow::consolidation::{net_effect, push};
-use crate::dataflow::traces::{SharedTrace, reduce_groups, runs_of};
-use crate::dataflow::updates::TAIL;
+use crate::dataflow::traces::{SharedTrace, reduce_groups, updates_of};
+use crate::dataflow::updates::{Pile, Updates, UpdatesBuilder, net_effect};
 use crate::dataflow::{Parcel, Route, Worker, build_plain_indexes, identity};
 use crate::plan::{Schedule, plan_ahead};
 use crate::rows::cursor::subtract;
 use crate::rows::merge::union;
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Cursor, Finder, Run, RunBuilder};
+use crate::rows::{Cell, Cursor, Finder, Run};
 
 /// Makes a fact present or absent.
 #[derive(Clone, Serialize, Deserialize)]
@@ -175,14 +174,14 @@ impl LiveDataflow {
         for edit in edits.filter(|edit| {
             self.facts.get_mut(&edit.predicate).is_some_and(|facts| facts.set(&edit.row, edit.is_present))
         }) {
-            let builder = updates.entry(edit.predicate).or_insert_with(|| RunBuilder::new(edit.row.len() + TAIL));
-            push(builder, &edit.row, [self.time, 0, 0], if edit.is_present { 1 } else { -1 });
+            let builder = updates.entry(edit.predicate).or_insert_with(|| UpdatesBuilder::new(edit.row.len(), 0));
+            builder.push(&edit.row, ([self.time, 0, 0], if edit.is_present { 1 } else { -1 }));
             effective.push(edit);
         }
         for (predicate, builder) in updates {
             self.facts
                 .entry(predicate)
-                .and_modify(|facts| facts.input.send_batch(&mut Parcel::local(builder.finish())));
+                .and_modify(|facts| facts.input.send_batch(&mut Parcel::of_updates(builder.finish())));
         }
         effective
     }
@@ -246,11 +245,19 @@ impl LiveDataflow {
         match asked {
             Asked::Facts(predicate) => {
                 let facts = &self.facts[&predicate];
-                [union(facts.with_flips(find(0, vec![facts.first.clone()]), given)), Run::default()]
+                [union(facts.with_flips(union(find(0, vec![facts.first.clone()])), given)), Run::default()]
             }
             Asked::Shown(shown) => {
                 let traces = self.shown[shown].0.iter().enumerate();
-                let mut bounds = traces.map(|(bound, (_, trace))| net_effect(find(bound, runs_of(trace)))[0].clone());
+                let mut bounds = traces.map(|(bound, (_, trace))| {
+                    let batches = updates_of(trace);
+                    let found = find(bound, batches.iter().map(|batch| batch.run.clone()).collect());
+                    let mut pile = Pile::default();
+                    for (run, batch) in found.into_iter().zip(batches) {
+                        pile.push(Updates { run, ..batch });
+                    }
+                    net_effect(pile.sum(&[]))[0].clone()
+                });
                 let known = bounds.next().unwrap_or_default();
                 [known.clone(), subtract(bounds.next().unwrap_or_default(), [known])]
             }

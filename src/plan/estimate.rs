@@ -6,6 +6,9 @@ use crate::analysis::ir::{PredicateId, Role, Rule, Rules};
 use crate::base::Map;
 use crate::dataflow::{Job, Statistics, identity};
 
+/// The rows that a recursive predicate is taken to have for each value of a column.
+const FAN_OUT: f64 = 16.0;
+
 /// A plan for each rule of `component`. Its predicates' estimates are added to `known`.
 pub fn plan_ahead(
     rules: &Rules,
@@ -14,17 +17,19 @@ pub fn plan_ahead(
     job: &Job,
     may_look_up: bool,
 ) -> Vec<Plan> {
-    // A recursive predicate is taken to be as large as the largest input.
     let inputs = component.inputs(rules);
     let largest =
         inputs.iter().filter_map(|input| known.get(input)).map(|statistics| statistics.rows).fold(1.0, f64::max);
     let guess = |predicate: PredicateId| Statistics::assumed(largest, rules.predicates[predicate].width);
+    // The values of a recursion come from its inputs, but it is taken to combine them in many more ways.
+    let guess_recursive =
+        |width: usize| Statistics::uniform(largest * if width > 1 { FAN_OUT } else { 1.0 }, vec![largest; width]);
     let plan_rule = |rule: &Rule| {
         let inputs = rule.goals().map(|goal| {
             let predicate = goal.pattern.predicate;
             let width = goal.pattern.arguments.len();
             let is_inner = component.is_inner(goal);
-            let statistics = if is_inner { Some(guess(predicate)) } else { known.get(&predicate).cloned() };
+            let statistics = if is_inner { Some(guess_recursive(width)) } else { known.get(&predicate).cloned() };
             Input {
                 arguments: &goal.pattern.arguments,
                 negated: goal.negated,

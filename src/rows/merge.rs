@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::vec::IntoIter;
 
 use super::cursor::gallop;
-use super::sort::Duplicates;
+use super::sort::{Duplicates, sort};
 use super::{Buffer, Cell, Page, Run, RunBuilder, fixed, precedes, with_width};
 
 /// Collects sorted runs into one, merging those of like size as they come.
@@ -44,6 +44,23 @@ pub fn union(runs: impl IntoIterator<Item = Run>) -> Run {
     let mut sorter = Sorter::new(Duplicates::Remove);
     for run in runs {
         sorter.push(run);
+    }
+    sorter.take()
+}
+
+/// The rows of `run` with their columns in `order`, sorted.
+pub fn reordered(run: &Run, order: &[usize]) -> Run {
+    const PAGES_AT_ONCE: usize = 16;
+    let mut sorter = Sorter::new(Duplicates::Keep);
+    for pages in run.pages().chunks(PAGES_AT_ONCE) {
+        let mut cells = Vec::new();
+        for page in pages {
+            for row in page.load().chunks_exact(order.len()) {
+                cells.extend(order.iter().map(|column| row[*column]));
+            }
+        }
+        sort(&mut cells, order.len(), Duplicates::Keep);
+        sorter.push(Run::from_cells(&cells, order.len()));
     }
     sorter.take()
 }

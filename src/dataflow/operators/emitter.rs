@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::dataflow::consolidation::sort_and_sum;
+use crate::dataflow::updates::{TAIL, sort_and_sum};
 use crate::dataflow::worker::{OWN_INDEX, ROWS_PRODUCED};
-use crate::dataflow::{Job, Parcel, Partitioner, Route, Step, updates};
+use crate::dataflow::{Job, Parcel, Partitioner, Route, Step};
 use crate::rows::sort::{Duplicates, is_sorted, sort};
 use crate::rows::{Cell, Run, RunBuilder, cell, fixed, with_width};
 
@@ -20,12 +20,20 @@ thread_local! {
     static SPARE: std::cell::Cell<Vec<Cell>> = const { std::cell::Cell::new(Vec::new()) };
 }
 
+/// What an emitter's rows are, which says what becomes of equal ones.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Output {
+    Set,
+    /// Updates without their tails. Each repeat counts.
+    Bare,
+    Tailed,
+}
+
 pub struct Emitter {
     pub cells: Vec<Cell>,
     pub parcels: Vec<Parcel>,
     width: usize,
-    /// Whether rows end in a time and a difference.
-    timed: bool,
+    output: Output,
     route: Route,
     capacity: usize,
     /// What `capacity` may grow to.
@@ -39,17 +47,16 @@ pub struct Emitter {
 }
 
 impl Emitter {
-    pub fn new(job: &Job, step: &Step, width: usize, timed: bool) -> Self {
-        let (cells, parcels) = Default::default();
+    pub fn new(job: &Job, step: &Step, output: Output) -> Self {
         let multiplies = step.probe.as_ref().is_some_and(|probe| !probe.first_only && probe.lookup().is_none());
         let capacity = job.budget.buffer_cells.min(job.tuning().buffer_cells);
         let route = step.route;
         let max_capacity = if multiplies { job.budget.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
         Self {
-            cells,
-            parcels,
-            width,
-            timed,
+            cells: Vec::new(),
+            parcels: Vec::new(),
+            width: step.output.len() + if output == Output::Tailed { TAIL } else { 0 },
+            output,
             route,
             capacity,
             max_capacity,
@@ -90,8 +97,10 @@ impl Emitter {
     }
 
     pub fn flush(&mut self) {
-        self.compact();
-        self.ship();
+        if !self.cells.is_empty() {
+            self.compact();
+            self.ship();
+        }
         let cells = std::mem::take(&mut self.cells);
         if std::mem::replace(&mut self.limit, FIRST_CELLS.min(self.capacity)) == self.capacity {
             SPARE.set(cells);
@@ -100,10 +109,11 @@ impl Emitter {
 
     #[inline(never)]
     fn compact(&mut self) {
-        if self.timed {
-            sort_and_sum(&mut self.cells, self.width);
-        } else if self.route != Route::Unsorted {
-            sort(&mut self.cells, self.width, Duplicates::Remove);
+        match self.output {
+            Output::Set if self.route == Route::Unsorted => {}
+            Output::Set => sort(&mut self.cells, self.width, Duplicates::Remove),
+            Output::Bare => sort(&mut self.cells, self.width, Duplicates::Keep),
+            Output::Tailed => sort_and_sum(&mut self.cells, self.width),
         }
     }
 
@@ -139,7 +149,7 @@ impl Emitter {
         let mut builders: Vec<RunBuilder> = (0..self.workers).map(|_| RunBuilder::new(self.width)).collect();
         let deciding = match self.route {
             Route::Grouped { key } => key,
-            _ => self.width - if self.timed { updates::TAIL } else { 0 },
+            _ => self.width - if self.output == Output::Tailed { TAIL } else { 0 },
         };
         for row in self.cells.chunks_exact(fixed::<N>(self.width)) {
             match self.route {

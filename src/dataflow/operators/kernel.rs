@@ -1,52 +1,43 @@
 //! One step of a plan, from rows in to parcels out.
 
-use super::emitter::Emitter;
-use crate::dataflow::updates::{Adjustment, TAIL};
-use crate::dataflow::{Job, Parcel, Step, Transform};
+use super::emitter::{Emitter, Output};
+use super::matcher::Matcher;
+use super::projection::Transform;
+use crate::dataflow::{Job, Parcel, Step};
 use crate::rows::Cell;
+use crate::rows::cursor::JoinShape;
 
 pub struct Kernel {
     transform: Transform,
-    emitter: Emitter,
-    /// For timed rows.
-    adjustment: Option<Adjustment>,
-    output_width: usize,
+    pub(super) emitter: Emitter,
 }
 
 impl Kernel {
-    /// With an `adjustment`, rows end in a time and a difference, which it changes on the way.
-    pub fn new(job: &Job, step: &Step, adjustment: Option<Adjustment>) -> Self {
-        let timed = adjustment.is_some();
-        let output_width = step.output.len() + if timed { TAIL } else { 0 };
-        let transform = Transform::new(job, step, timed);
-        let emitter = Emitter::new(job, step, output_width, timed);
-        Self { transform, emitter, adjustment, output_width }
+    pub fn new(job: &Job, step: &Step) -> Self {
+        Self::with_output(job, step, Output::Set)
     }
 
-    #[inline(always)]
-    fn emit(&mut self, produce: impl FnOnce(&mut Transform, &mut Vec<Cell>)) {
-        let start = self.emitter.cells.len();
-        produce(&mut self.transform, &mut self.emitter.cells);
-        if let Some(adjustment) = self.adjustment {
-            adjustment.apply(&mut self.emitter.cells[start..], self.output_width);
-        }
-        self.emitter.relieve();
+    pub(super) fn with_output(job: &Job, step: &Step, output: Output) -> Self {
+        Self { transform: Transform::new(job, step, false), emitter: Emitter::new(job, step, output) }
     }
 
     pub fn scan(&mut self, rows: &[Cell]) {
-        self.emit(|transform, out| transform.scan(rows, out));
+        self.transform.scan(rows, &mut self.emitter.cells);
+        self.emitter.relieve();
     }
 
-    /// Only for rows without times.
     #[inline(always)]
     pub fn join(&mut self, left: &[Cell], rights: &[Cell], right_width: usize) {
         self.transform.join(left, rights, right_width, &mut self.emitter.cells);
         self.emitter.relieve();
     }
 
-    #[inline]
-    pub fn join_updates(&mut self, row: &[Cell], is_left: bool, others: &[Cell], width: usize) {
-        self.emit(|transform, out| transform.join_updates(row, is_left, others, width, out));
+    /// Joins until there are parcels. Returns whether `matcher` is exhausted.
+    pub fn join_all(&mut self, matcher: &mut Matcher, shape: JoinShape, right_width: usize) -> bool {
+        matcher.join(shape, |row, matches| {
+            self.join(row, matches, right_width);
+            !self.has_parcels()
+        })
     }
 
     /// Whether a full buffer has been shipped, which is the time to let others run.
@@ -57,7 +48,7 @@ impl Kernel {
 
     /// Everything that has been produced so far.
     pub fn flush(&mut self) -> Vec<Parcel> {
-        self.emit(Transform::flush);
+        self.transform.flush(&mut self.emitter.cells);
         self.emitter.flush();
         std::mem::take(&mut self.emitter.parcels)
     }

@@ -58,7 +58,7 @@ impl LookupJoin {
     /// The join, if `step` looks its matches up, and the kernel for its results.
     pub fn with_kernel(job: &Job, step: &Step, replicas: Vec<Vec<Arc<Replica>>>) -> (Option<Self>, Kernel) {
         let Some((probe, lookup)) = step.probe.as_ref().and_then(|probe| Some((probe, probe.lookup()?))) else {
-            return (None, Kernel::new(job, step, None));
+            return (None, Kernel::new(job, step));
         };
         let mode = if probe.negated {
             Mode::Negated
@@ -91,7 +91,7 @@ impl LookupJoin {
             key: Vec::new(),
             found: Vec::new(),
         };
-        (Some(join), Kernel::new(job, &step, None))
+        (Some(join), Kernel::new(job, &step))
     }
 
     /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send.

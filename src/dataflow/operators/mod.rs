@@ -1,6 +1,7 @@
 //! The work of one [`Step`](super::Step): matching rows, computing on them, and sending the results on.
 
 mod actions;
+mod counting;
 mod emitter;
 mod kernel;
 mod lookup;
@@ -8,11 +9,14 @@ mod matcher;
 mod projection;
 mod retain;
 mod structures;
+mod update_kernel;
 mod warner;
 
 pub use actions::Actions;
+pub use counting::CountingJoin;
 pub use kernel::Kernel;
 pub use lookup::LookupJoin;
 pub use matcher::Matcher;
-pub use projection::Transform;
+pub use projection::{Matches, Transform};
+pub use update_kernel::UpdateKernel;
 pub use warner::{Trouble, Warner};

@@ -1,6 +1,6 @@
 //! Making a step's output rows from its matches.
 
-use crate::dataflow::updates::{self, TAIL};
+use crate::dataflow::updates::{Change, TAIL, product, tail, tail_cells};
 use crate::dataflow::{Actions, Job, Slot, Step};
 use crate::rows::{Cell, fixed, with_width};
 
@@ -12,6 +12,16 @@ struct Pick {
     right: usize,
     right_mask: Cell,
     constant: Cell,
+}
+
+/// The updates that match a row.
+#[derive(Clone, Copy)]
+pub struct Matches<'a> {
+    pub rows: &'a [Cell],
+    pub width: usize,
+    /// Set if the rows are bare.
+    pub shared: Option<Change>,
+    pub are_left: bool,
 }
 
 struct Projection {
@@ -69,24 +79,17 @@ impl Projection {
     }
 
     #[inline(always)]
-    fn join_updates<const N: usize>(
-        &self,
-        row: &[Cell],
-        is_left: bool,
-        others: &[Cell],
-        width: usize,
-        out: &mut Vec<Cell>,
-    ) {
+    fn join_updates<const N: usize>(&self, row: &[Cell], change: Change, matches: Matches<'_>, out: &mut Vec<Cell>) {
         let picks = &self.picks[..fixed::<N>(self.picks.len() - TAIL)];
-        for other in others.chunks_exact(width) {
-            let (left, right) = if is_left { (row, other) } else { (other, row) };
+        for other in matches.rows.chunks_exact(matches.width) {
+            let (left, right) = if matches.are_left { (other, row) } else { (row, other) };
             let cell = |pick: &Pick| pick.of_left(left) | pick.of_right(right);
             if N == 0 {
                 out.extend(picks.iter().map(cell));
             } else {
                 out.extend_from_slice(&std::array::from_fn::<Cell, N, _>(|column| cell(&picks[column])));
             }
-            out.extend_from_slice(&updates::product(row, other));
+            out.extend_from_slice(&tail_cells(product(change, matches.shared.unwrap_or_else(|| tail(other)))));
         }
     }
 
@@ -142,11 +145,11 @@ impl Transform {
         self.relieve(out);
     }
 
-    /// Joins an update with `others`, which are on the right if it `is_left`. Times join, and differences multiply.
+    /// Joins an update with its matches. Times join, and differences multiply.
     #[inline]
-    pub fn join_updates(&mut self, row: &[Cell], is_left: bool, others: &[Cell], width: usize, out: &mut Vec<Cell>) {
+    pub fn join_updates(&mut self, row: &[Cell], change: Change, matches: Matches<'_>, out: &mut Vec<Cell>) {
         let gathered = if self.finish.is_some() { &mut self.frames } else { &mut *out };
-        with_width!(self.frame_width - TAIL, N => self.gather.join_updates::<N>(row, is_left, others, width, gathered));
+        with_width!(self.frame_width - TAIL, N => self.gather.join_updates::<N>(row, change, matches, gathered));
         self.relieve(out);
     }
 

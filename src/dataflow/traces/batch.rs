@@ -6,8 +6,7 @@ use differential_dataflow::trace::TraceReader;
 use differential_dataflow::trace::implementations::spine_fueled::{Merger, Spine, SpineBatch};
 use timely::progress::frontier::AntichainRef;
 
-use crate::dataflow::consolidation::consolidate;
-use crate::dataflow::updates::{Clock, Time, frontier_cells};
+use crate::dataflow::updates::{Change, Clock, Pile, Time, Updates, advance, frontier_cells};
 use crate::rows::Run;
 use crate::rows::merge::merge;
 use crate::rows::sort::Duplicates;
@@ -17,19 +16,39 @@ pub type RowSpine<T> = Spine<RowBatch<T>>;
 #[derive(Clone)]
 pub struct RowBatch<T> {
     pub run: Run,
-    /// Whether rows end in a time and a difference. If not, they are a set that only grows.
-    timed: bool,
+    kind: Kind,
     clock: PhantomData<T>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    /// Part of a set that only grows.
+    Set,
+    /// With what they share.
+    Updates(Option<Change>),
 }
 
 impl<T> RowBatch<T> {
     /// `None` if `run` is empty, as differential wants it.
-    pub(super) fn new(run: Run, timed: bool) -> Option<Self> {
-        (!run.is_empty()).then_some(Self { run, timed, clock: PhantomData })
+    fn new(run: Run, kind: Kind) -> Option<Self> {
+        (!run.is_empty()).then_some(Self { run, kind, clock: PhantomData })
+    }
+
+    pub(super) fn of_set(run: Run) -> Option<Self> {
+        Self::new(run, Kind::Set)
+    }
+
+    pub(super) fn of_updates(Updates { run, shared }: Updates) -> Option<Self> {
+        Self::new(run, Kind::Updates(shared))
+    }
+
+    pub fn into_updates(self) -> Updates {
+        let Kind::Updates(shared) = self.kind else { unreachable!("a set has no times") };
+        Updates { run: self.run, shared }
     }
 
     pub(super) fn retimed<Other>(&self) -> RowBatch<Other> {
-        RowBatch { run: self.run.clone(), timed: self.timed, clock: PhantomData }
+        RowBatch { run: self.run.clone(), kind: self.kind, clock: PhantomData }
     }
 }
 
@@ -57,8 +76,16 @@ impl<T: Clock> Merger<RowBatch<T>> for RowMerger<T> {
 
     fn done(self) -> Option<RowBatch<T>> {
         let [older, newer] = self.sources;
-        let merged = merge(older.run, newer.run, Duplicates::Keep);
-        RowBatch::new(if older.timed { consolidate(merged, &self.frontier) } else { merged }, older.timed)
+        if older.kind == Kind::Set {
+            return RowBatch::of_set(merge(older.run, newer.run, Duplicates::Keep));
+        }
+        let mut pile = Pile::default();
+        for mut updates in [older, newer].map(RowBatch::into_updates) {
+            // Once their times are equal, bare rows merge as they are.
+            updates.shared = updates.shared.map(|(time, difference)| (advance(time, &self.frontier), difference));
+            pile.push(updates);
+        }
+        RowBatch::of_updates(pile.sum(&self.frontier))
     }
 }
 
@@ -67,4 +94,11 @@ pub fn runs_of<T>(trace: &impl TraceReader<Time = T, Batch = RowBatch<T>>) -> Ve
     let mut runs = Vec::new();
     trace.map_spans(|span| runs.extend(span.inner.as_ref().map(|batch| batch.run.clone())));
     runs
+}
+
+/// The same for a trace of updates.
+pub fn updates_of<T: Clone>(trace: &impl TraceReader<Time = T, Batch = RowBatch<T>>) -> Vec<Updates> {
+    let mut updates = Vec::new();
+    trace.map_spans(|span| updates.extend(span.inner.clone().map(RowBatch::into_updates)));
+    updates
 }

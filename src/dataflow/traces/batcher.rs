@@ -12,8 +12,7 @@ use timely::progress::frontier::AntichainRef;
 
 use super::shared::share;
 use super::{Arrangement, RowBatch, RowSpine, runs_of};
-use crate::dataflow::consolidation::consolidate;
-use crate::dataflow::updates::{Clock, Time, frontier_cells, is_beyond, tail};
+use crate::dataflow::updates::{Clock, Pile, Time, Updates, frontier_cells, is_beyond, tail};
 use crate::dataflow::{Parcel, Parcels, to_targets};
 use crate::rows::sort::Duplicates;
 use crate::rows::{Judge, Novelty, Run, RunBuilder, Sorter};
@@ -77,34 +76,32 @@ impl Extract for SetBatcher {
             Admission::Better(known, judge) => judge.improvements(candidates, earlier(known)),
             _ => candidates,
         };
-        (RowBatch::new(run, false), self.held.borrow())
+        (RowBatch::of_set(run), self.held.borrow())
     }
 }
 
 /// Arranges rows that end in a time and a difference.
 pub fn arrange_updates<'scope, T: Clock>(updates: Parcels<'scope, T>) -> Arrangement<'scope, T> {
-    let batcher =
-        UpdateBatcher { sorter: Sorter::new(Duplicates::Keep), summed: 0, later: Vec::new(), held: Antichain::new() };
+    let batcher = UpdateBatcher { pile: Pile::default(), summed: 0, later: Vec::new(), held: Antichain::new() };
     share(arrange_core::<_, _, _, RowSpine<T>>(updates, to_targets(), "Arrange", |_, _| batcher))
 }
 
 struct UpdateBatcher<T> {
-    sorter: Sorter,
-    /// Rows in the sorter when it was last consolidated.
+    pile: Pile,
+    /// Rows in the pile when it was last shrunk.
     summed: usize,
-    /// Updates at incomplete times, each run with the least of its times.
+    /// Rows with tails at incomplete times, each run with the least of its times.
     later: Vec<(Antichain<T>, Run)>,
     held: Antichain<T>,
 }
 
 impl<T: Clock> Batcher<Parcel> for UpdateBatcher<T> {
     fn insert(&mut self, parcel: &mut Parcel) {
-        self.sorter.push(std::mem::take(&mut parcel.run));
+        self.pile.push(parcel.take_updates());
         // Keeps memory to the distinct updates, when a join repeats itself.
-        if self.sorter.len() > 4 * self.summed + (1 << 20) {
-            let run = consolidate(self.sorter.take(), &[]);
-            self.summed = run.len();
-            self.sorter.push(run);
+        if self.pile.len() > 4 * self.summed + (1 << 20) {
+            self.pile.shrink();
+            self.summed = self.pile.len();
         }
     }
 }
@@ -115,15 +112,25 @@ impl<T: Clock> Extract for UpdateBatcher<T> {
 
     fn extract<'a>(&'a mut self, upper: AntichainRef<'_, T>) -> (Option<RowBatch<T>>, AntichainRef<'a, T>) {
         for (_, run) in self.later.extract_if(.., |(least, _)| least.iter().any(|time| !upper.less_equal(time))) {
-            self.sorter.push(run);
+            self.pile.push(Updates::with_tails(run));
         }
-        let (ready, later, least) = split(consolidate(self.sorter.take(), &[]), &frontier_cells(&upper));
-        if !later.is_empty() {
-            self.later.push((least, later));
+        let upper = frontier_cells(&upper);
+        let mut ready = self.pile.take_before(&upper).sum(&[]);
+        match ready.shared {
+            Some((time, _)) if is_beyond(time, &upper) => self.pile.push(std::mem::take(&mut ready)),
+            Some(_) => {}
+            None if ready.run.is_empty() => {}
+            None => {
+                let (before, later, least) = split(ready.run, &upper);
+                ready.run = before;
+                self.later.extend((!later.is_empty()).then_some((least, later)));
+            }
         }
-        self.summed = 0;
-        self.held = self.later.iter().flat_map(|(least, _)| least.iter().cloned()).collect();
-        (RowBatch::new(ready, true), self.held.borrow())
+        self.summed = self.pile.len();
+        self.held.clear();
+        self.held.extend(self.later.iter().flat_map(|(least, _)| least.iter().cloned()));
+        self.held.extend(self.pile.times_of_bare_rows().map(T::from_cells));
+        (RowBatch::of_updates(ready), self.held.borrow())
     }
 }
 

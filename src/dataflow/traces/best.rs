@@ -12,9 +12,10 @@ use timely::progress::Antichain;
 use super::distinct::{agenda, cursors, idle, span};
 use super::shared::share;
 use super::{Arrangement, RowBatch, RowSpine};
-use crate::dataflow::consolidation::{for_each_history, push};
-use crate::dataflow::updates::{self, Clock, TAIL, Time, advance, frontier_cells, is_beyond, precedes, tail};
-use crate::rows::{Cell, Cursor, RunBuilder};
+use crate::dataflow::updates::{
+    self, Clock, Time, UpdateCursor, UpdatesBuilder, advance, frontier_cells, is_beyond, precedes,
+};
+use crate::rows::Cell;
 
 /// Of the rows in `counts` that share their first `key` cells, the one whose last cell `choose` picks.
 pub fn best<T: Clock>(
@@ -37,20 +38,17 @@ type History = Vec<((Cell, Time), i64)>;
 
 /// What one call works on.
 struct Pass {
-    old_inputs: Vec<Cursor>,
-    old_outputs: Vec<Cursor>,
+    old_inputs: Vec<UpdateCursor>,
+    old_outputs: Vec<UpdateCursor>,
     lower: Vec<Time>,
     upper: Vec<Time>,
-    produced: RunBuilder,
+    produced: UpdatesBuilder,
 }
 
-fn load(key: &[Cell], cursors: &mut [Cursor], lower: &[Time], mut history: History) -> History {
+fn load(key: &[Cell], cursors: &mut [UpdateCursor], lower: &[Time], mut history: History) -> History {
     for cursor in cursors {
-        cursor.visit_next(key, |rows| {
-            for row in rows.chunks_exact(key.len() + 1 + TAIL) {
-                let (time, difference) = tail(row);
-                history.push(((row[key.len()], advance(time, lower)), difference));
-            }
+        cursor.visit_next::<0>(key, |row, (time, difference)| {
+            history.push(((row[key.len()], advance(time, lower)), difference))
         });
     }
     consolidate(&mut history);
@@ -89,7 +87,7 @@ impl<F: FnMut(&[Cell]) -> Option<Cell>> Best<F> {
         }
         changes.sort_unstable();
         for ((value, time), difference) in changes {
-            push(&mut pass.produced, &[key, &[value]].concat(), time, difference);
+            pass.produced.push(&[key, &[value]].concat(), (time, difference));
         }
     }
 }
@@ -107,16 +105,17 @@ impl<T: Clock, F: FnMut(&[Cell]) -> Option<Cell>> ReduceTactic<T, RowBatch<T>, R
         if let Some(held) = idle(&self.pending, &new_inputs, upper, held) {
             return (None, held);
         }
+        let agenda = agenda(&mut self.pending, self.key + 1, new_inputs, &frontier_cells(upper));
         let mut pass = Pass {
             old_inputs: cursors(old_inputs),
             old_outputs: cursors(old_outputs),
             lower: frontier_cells(lower),
             upper: frontier_cells(upper),
-            produced: RunBuilder::new(self.key + 1 + TAIL),
+            produced: UpdatesBuilder::new(self.key + 1, agenda.run.len()),
         };
         let mut key = Vec::new();
         let mut new = History::new();
-        for_each_history::<0>(agenda(&mut self.pending, self.key + 1, new_inputs, &pass.upper), |data, history| {
+        agenda.for_each_history::<0>(|data, history| {
             if key != data[..self.key] {
                 if !new.is_empty() {
                     self.update(&mut pass, &key, std::mem::take(&mut new));

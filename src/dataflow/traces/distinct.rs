@@ -12,12 +12,12 @@ use timely::progress::Antichain;
 
 use super::shared::share;
 use super::{Arrangement, RowBatch, RowSpine};
-use crate::dataflow::consolidation::{consolidate_history, for_each_history, push};
 use crate::dataflow::updates::{
-    self, Clock, TAIL, Time, advance, frontier_cells, is_beyond, precedes, tail, tail_cells,
+    self, Change, Clock, TAIL, Time, UpdateCursor, Updates, UpdatesBuilder, advance, consolidate_history,
+    frontier_cells, is_beyond, precedes, tail_cells,
 };
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Cursor, Run, RunBuilder, Sorter, with_width};
+use crate::rows::{Cell, Run, Sorter, with_width};
 
 /// The rows of `width` whose count in `counts` is positive, once each.
 pub fn distinct<T: Clock>(counts: Arrangement<'_, T>, width: usize) -> Arrangement<'_, T> {
@@ -30,31 +30,37 @@ struct Distinct {
     pending: BTreeMap<Time, Vec<Cell>>,
 }
 
-pub(super) fn cursors<T>(batches: Vec<RowBatch<T>>) -> Vec<Cursor> {
-    batches.into_iter().map(|batch| Cursor::new(batch.run)).collect()
+pub(super) fn cursors<T>(batches: Vec<RowBatch<T>>) -> Vec<UpdateCursor> {
+    batches.into_iter().map(|batch| UpdateCursor::new(batch.into_updates())).collect()
 }
 
-pub(super) fn span<T: Clock>(run: Run, lower: &Antichain<T>, upper: &Antichain<T>) -> Option<Span<T, RowBatch<T>>> {
+pub(super) fn span<T: Clock>(
+    updates: Updates,
+    lower: &Antichain<T>,
+    upper: &Antichain<T>,
+) -> Option<Span<T, RowBatch<T>>> {
     let description = || Description::new(lower.clone(), upper.clone(), Antichain::from_elem(T::minimum()));
-    RowBatch::new(run, true).map(|batch| Span::new(description(), Some(batch)))
+    RowBatch::of_updates(updates).map(|batch| Span::new(description(), Some(batch)))
 }
 
-/// Replaces `history` with the updates of `data` under `cursors`, as they look from `lower` on.
-fn load(history: &mut Vec<(Time, i64)>, data: &[Cell], cursors: &mut [Cursor], lower: &[Time]) {
+/// Replaces `history` with the updates of `data` under `cursors`.
+#[inline(always)]
+fn load<const N: usize>(history: &mut Vec<Change>, data: &[Cell], cursors: &mut [UpdateCursor]) {
     history.clear();
     for cursor in cursors {
-        cursor.visit_next(data, |rows| {
-            history.extend(
-                rows.chunks_exact(data.len() + TAIL)
-                    .map(tail)
-                    .map(|(time, difference)| (advance(time, lower), difference)),
-            );
-        });
+        cursor.visit_next::<N>(data, |_, change| history.push(change));
+    }
+}
+
+/// Makes `history` as it looks from `lower` on.
+fn compact(history: &mut Vec<Change>, lower: &[Time]) {
+    for (time, _) in history.iter_mut() {
+        *time = advance(*time, lower);
     }
     consolidate_history(history);
 }
 
-fn count_at(history: &[(Time, i64)], time: Time) -> i64 {
+fn count_at(history: &[Change], time: Time) -> i64 {
     history.iter().filter(|(earlier, _)| precedes(*earlier, time)).map(|(_, difference)| difference).sum()
 }
 
@@ -62,20 +68,23 @@ fn count_at(history: &[(Time, i64)], time: Time) -> i64 {
 pub(super) fn agenda<T>(
     pending: &mut BTreeMap<Time, Vec<Cell>>,
     width: usize,
-    new: Vec<RowBatch<T>>,
+    mut new: Vec<RowBatch<T>>,
     upper: &[Time],
-) -> Run {
+) -> Updates {
     let mut due = Vec::new();
     for (time, rows) in pending.extract_if(.., |time, _| !is_beyond(*time, upper)) {
-        due.extend(rows.chunks_exact(width).flat_map(|row| row.iter().copied().chain(tail_cells(time, 0))));
+        due.extend(rows.chunks_exact(width).flat_map(|row| row.iter().copied().chain(tail_cells((time, 0)))));
+    }
+    if due.is_empty() && new.len() == 1 {
+        return new.remove(0).into_updates();
     }
     sort(&mut due, width + TAIL, Duplicates::Remove);
     let mut agenda = Sorter::new(Duplicates::Keep);
     for batch in new {
-        agenda.push(batch.run);
+        agenda.push(batch.into_updates().into_tailed());
     }
     agenda.push(Run::from_cells(&due, width + TAIL));
-    agenda.take()
+    Updates::with_tails(agenda.take())
 }
 
 /// The times to hold on to, if there is nothing to do before `upper`.
@@ -92,34 +101,39 @@ pub(super) fn idle<T: Clock>(
 /// What one call works on.
 struct Pass<'a> {
     pending: &'a mut BTreeMap<Time, Vec<Cell>>,
-    old_inputs: Vec<Cursor>,
-    old_outputs: Vec<Cursor>,
+    old_inputs: Vec<UpdateCursor>,
+    old_outputs: Vec<UpdateCursor>,
     lower: Vec<Time>,
     upper: Vec<Time>,
-    produced: RunBuilder,
-    inputs: Vec<(Time, i64)>,
-    outputs: Vec<(Time, i64)>,
+    /// Whether some pending time has come.
+    is_catching_up: bool,
+    produced: UpdatesBuilder,
+    inputs: Vec<Change>,
+    outputs: Vec<Change>,
     times: BinaryHeap<Reverse<Time>>,
 }
 
 impl Pass<'_> {
     #[inline(always)]
-    fn update(&mut self, data: &[Cell], new: &[(Time, i64)]) {
-        load(&mut self.inputs, data, &mut self.old_inputs, &self.lower);
-        // Most rows of a first batch have one update, and no past.
+    fn update<const N: usize>(&mut self, data: &[Cell], new: &[Change]) {
+        load::<N>(&mut self.inputs, data, &mut self.old_inputs);
+        // Most rows have one update, which follows their whole past. The counts then say what the output was.
         if let [(time, difference)] = *new
+            && !self.is_catching_up
             && !is_beyond(time, &self.upper)
-            && self.inputs.is_empty()
-            && self.old_outputs.is_empty()
+            && self.inputs.iter().all(|(earlier, _)| precedes(*earlier, time))
         {
-            return push(&mut self.produced, data, time, i64::from(difference > 0));
+            let before: i64 = self.inputs.iter().map(|(_, difference)| difference).sum();
+            return self.produced.push(data, (time, i64::from(before + difference > 0) - i64::from(before > 0)));
         }
+        load::<N>(&mut self.outputs, data, &mut self.old_outputs);
         self.update_in_general(data, new);
     }
 
-    fn update_in_general(&mut self, data: &[Cell], new: &[(Time, i64)]) {
+    fn update_in_general(&mut self, data: &[Cell], new: &[Change]) {
         let Self { inputs, outputs, times, .. } = self;
-        load(outputs, data, &mut self.old_outputs, &self.lower);
+        compact(inputs, &self.lower);
+        compact(outputs, &self.lower);
         inputs.extend_from_slice(new);
         times.extend(new.iter().map(|(time, _)| Reverse(*time)));
         // Lexicographic order visits each time after all that precede it.
@@ -135,7 +149,7 @@ impl Pass<'_> {
             let change = i64::from(count_at(inputs, time) > 0) - count_at(outputs, time);
             if change != 0 {
                 outputs.push((time, change));
-                push(&mut self.produced, data, time, change);
+                self.produced.push(data, (time, change));
             }
             let unseen = inputs.iter().chain(&*outputs).filter(|(other, _)| !precedes(*other, time));
             times.extend(unseen.map(|(other, _)| Reverse(updates::join(*other, time))));
@@ -156,14 +170,17 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
         if let Some(held) = idle(&self.pending, &new_inputs, upper, held) {
             return (None, held);
         }
-        let agenda = agenda(&mut self.pending, self.width, new_inputs, &frontier_cells(upper));
+        let upper_cells = frontier_cells(upper);
+        let is_catching_up = self.pending.keys().any(|time| !is_beyond(*time, &upper_cells));
+        let agenda = agenda(&mut self.pending, self.width, new_inputs, &upper_cells);
         let pass = Pass {
             pending: &mut self.pending,
             old_inputs: cursors(old_inputs),
             old_outputs: cursors(old_outputs),
             lower: frontier_cells(lower),
-            upper: frontier_cells(upper),
-            produced: RunBuilder::new(self.width + TAIL),
+            upper: upper_cells,
+            is_catching_up,
+            produced: UpdatesBuilder::new(self.width, agenda.run.len()),
             inputs: Vec::new(),
             outputs: Vec::new(),
             times: BinaryHeap::new(),
@@ -173,7 +190,12 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
     }
 }
 
-fn run(mut pass: Pass<'_>, agenda: Run, width: usize) -> Run {
-    with_width!(width, N => for_each_history::<N>(agenda, |data, new| pass.update(data, new)));
+fn run(mut pass: Pass<'_>, agenda: Updates, width: usize) -> Updates {
+    if let Some((time, 1..)) =
+        agenda.shared.filter(|(time, _)| pass.old_inputs.is_empty() && !is_beyond(*time, &pass.upper))
+    {
+        return Updates { run: agenda.run, shared: Some((time, 1)) };
+    }
+    with_width!(width, N => agenda.for_each_history::<N>(|data, new| pass.update::<N>(data, new)));
     pass.produced.finish()
 }

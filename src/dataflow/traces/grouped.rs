@@ -7,10 +7,9 @@ use timely::progress::Antichain;
 use super::distinct::{cursors, span};
 use super::shared::share;
 use super::{Arrangement, RowBatch, RowSpine};
-use crate::dataflow::consolidation::{net_effect, push};
-use crate::dataflow::updates::{TAIL, Time, tail};
+use crate::dataflow::updates::{Pile, Time, UpdateCursor, UpdatesBuilder, net_effect};
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Cursor, Run, RunBuilder, Sorter};
+use crate::rows::{Cell, Run};
 
 /// Gives `reduce` the sorted rows of each group that changed, and keeps the rows that it returns.
 ///
@@ -31,18 +30,18 @@ struct Grouped<F> {
 }
 
 /// The rows with `key` that are present at `time`, in order.
-fn group_at(cursors: &mut [Cursor], key: &[Cell], width: usize, time: Time) -> Run {
-    let mut sorter = Sorter::new(Duplicates::Keep);
+fn group_at(cursors: &mut [UpdateCursor], key: &[Cell], width: usize, time: Time) -> Run {
+    let mut pile = Pile::default();
     for cursor in cursors {
-        let mut group = RunBuilder::new(width + TAIL);
-        cursor.visit_next(key, |rows| {
-            for row in rows.chunks_exact(width + TAIL).filter(|row| tail(row).0 <= time) {
-                group.push::<0>(row);
+        let mut group = UpdatesBuilder::new(width, 0);
+        cursor.visit_next::<0>(key, |row, change| {
+            if change.0 <= time {
+                group.push(&row[..width], change);
             }
         });
-        sorter.push(group.finish());
+        pile.push(group.finish());
     }
-    let [present, _] = net_effect(sorter.take());
+    let [present, _] = net_effect(pile.sum(&[]));
     present
 }
 
@@ -60,20 +59,17 @@ impl<F: FnMut(Run) -> Run> ReduceTactic<u32, RowBatch<u32>, RowBatch<u32>> for G
         let mut keys = Vec::new();
         let mut commit = None;
         for batch in &new_inputs {
-            batch.run.for_each_row(|row| {
+            batch.clone().into_updates().for_each_history::<0>(|row, history| {
                 keys.extend_from_slice(&row[..self.key]);
-                assert_eq!(
-                    *commit.get_or_insert(tail(row).0),
-                    tail(row).0,
-                    "a commit is finished before the next starts"
-                );
+                let time = *commit.get_or_insert(history[0].0);
+                assert!(history.iter().all(|change| change.0 == time), "a commit is finished before the next starts");
             });
         }
         sort(&mut keys, self.key, Duplicates::Remove);
         let mut inputs = cursors([old_inputs, new_inputs].concat());
         let mut outputs = cursors(old_outputs);
         let time = commit.unwrap_or_default();
-        let mut produced = RunBuilder::new(output_width + TAIL);
+        let mut produced = UpdatesBuilder::new(output_width, keys.len());
         for key in keys.chunks_exact(self.key) {
             let before = group_at(&mut outputs, key, output_width, time);
             let after = (self.reduce)(group_at(&mut inputs, key, input_width, time));
@@ -83,7 +79,7 @@ impl<F: FnMut(Run) -> Run> ReduceTactic<u32, RowBatch<u32>, RowBatch<u32>> for G
             }
             differential_dataflow::consolidation::consolidate(&mut changes);
             for (row, difference) in changes {
-                push(&mut produced, &row, time, difference);
+                produced.push(&row, (time, difference));
             }
         }
         (span(produced.finish(), lower, upper), Antichain::new())

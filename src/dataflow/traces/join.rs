@@ -2,29 +2,34 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::operators::join::{Fresh, JoinTactic, join_with_tactic};
 
 use super::{Arrangement, RowBatch};
-use crate::dataflow::updates::Clock;
-use crate::dataflow::{Kernel, Matcher, Parcel, Parcels};
-use crate::rows::Run;
+use crate::dataflow::updates::{Adjustment, Change, Clock, Updates, product, tail};
+use crate::dataflow::{CountingJoin, Job, Matcher, Matches, Parcel, Parcels, Step, UpdateKernel};
+use crate::rows::Cell;
 use crate::rows::cursor::JoinShape;
 
-/// Passes each pair of updates that agree on their first `key` cells through `kernel`.
+/// Passes each pair of updates that agree on the key of the probe through `step`.
 pub fn join<'scope, T: Clock>(
-    left: Arrangement<'scope, T>,
-    right: Arrangement<'scope, T>,
-    key: usize,
-    kernel: Kernel,
+    [left, right]: [Arrangement<'scope, T>; 2],
+    job: &Arc<Job>,
+    step: &Step,
+    adjustment: Adjustment,
 ) -> Parcels<'scope, T> {
-    join_with_tactic(left, right, "Join", RowJoin { kernel: Rc::new(RefCell::new(kernel)), key })
+    let kernel = RefCell::new(UpdateKernel::new(job, step, adjustment));
+    join_with_tactic(left, right, "Join", RowJoin(Rc::new(Shared { job: Arc::clone(job), step: step.clone(), kernel })))
 }
 
-struct RowJoin {
-    /// Shared by the units of work, each of which leaves it empty when it pauses.
-    kernel: Rc<RefCell<Kernel>>,
-    key: usize,
+struct RowJoin(Rc<Shared>);
+
+struct Shared {
+    job: Arc<Job>,
+    step: Step,
+    /// Each unit of work leaves it empty when it pauses.
+    kernel: RefCell<UpdateKernel>,
 }
 
 impl<T: Clock> JoinTactic<T, RowBatch<T>, RowBatch<T>, Parcel> for RowJoin {
@@ -35,29 +40,88 @@ impl<T: Clock> JoinTactic<T, RowBatch<T>, RowBatch<T>, Parcel> for RowJoin {
         fresh: Fresh,
         _: T,
     ) -> Box<dyn Iterator<Item = Parcel>> {
-        let left_drives = matches!(fresh, Fresh::Input0);
-        let (drivers, others) = if left_drives { (left, right) } else { (right, left) };
-        let others: Vec<Run> = others.into_iter().map(|batch| batch.run).collect();
-        let Some(other_width) = others.first().map(Run::width) else { return Box::new(std::iter::empty()) };
-        let kernel = Rc::clone(&self.kernel);
-        let key = self.key;
-        let drivers: Vec<Run> = drivers.into_iter().map(|batch| batch.run).collect();
-        Box::new(drivers.into_iter().flat_map(move |driver| {
-            let shape = JoinShape { left_width: driver.width(), key, first_only: false };
-            let mut matcher = Matcher::new(driver, others.clone());
-            let kernel = Rc::clone(&kernel);
-            let mut is_finished = false;
-            let instalment = move || {
-                (!is_finished).then(|| {
-                    let kernel = &mut *kernel.borrow_mut();
-                    is_finished = matcher.join(shape, |row, matches| {
-                        kernel.join_updates(row, left_drives, matches, other_width);
-                        !kernel.has_parcels()
-                    });
-                    kernel.flush()
-                })
+        let mut pairs = Vec::new();
+        for left in &left {
+            pairs.extend(right.iter().map(|right| [left, right].map(|batch| batch.clone().into_updates())));
+        }
+        self.work(pairs, matches!(fresh, Fresh::Input0))
+    }
+}
+
+impl RowJoin {
+    fn work(&self, mut pairs: Vec<[Updates; 2]>, left_is_fresh: bool) -> Box<dyn Iterator<Item = Parcel>> {
+        let shared = Rc::clone(&self.0);
+        let mut current: Option<Pairing> = None;
+        let instalment = move || {
+            let kernel = &mut *shared.kernel.borrow_mut();
+            let mut next = || pairs.pop().map(|pair| Pairing::new(&shared, pair, left_is_fresh));
+            current = Some(current.take().or_else(&mut next)?);
+            while current.as_mut().is_some_and(|pairing| pairing.advance(kernel)) {
+                current = next();
+            }
+            Some(kernel.flush())
+        };
+        Box::new(std::iter::from_fn(instalment).flatten())
+    }
+}
+
+/// The join of one batch of each side.
+enum Pairing {
+    Counting(Box<CountingJoin>),
+    /// Both sides are bare, and the left one drives.
+    Bare {
+        matcher: Matcher,
+        shape: JoinShape,
+        right_width: usize,
+        change: Change,
+    },
+    Tailed {
+        matcher: Matcher,
+        shape: JoinShape,
+        driver: Option<Change>,
+        others: Matches<'static>,
+    },
+}
+
+impl Pairing {
+    fn new(Shared { job, step, .. }: &Shared, [left, right]: [Updates; 2], left_is_fresh: bool) -> Self {
+        let key = step.probe.as_ref().map_or(0, |probe| probe.key);
+        let shape = |driver: &Updates| JoinShape { left_width: driver.run.width(), key, first_only: false };
+        let change = left.shared.zip(right.shared).map(|(left, right)| product(left, right));
+        // Every page of the driver is read, so it must not be far the larger side.
+        if let Some(change) = change.filter(|_| left_is_fresh || left.run.len() < 64 * right.run.len()) {
+            if let Some(counting) = CountingJoin::new(job, step, [&left.run, &right.run], change) {
+                return Self::Counting(Box::new(counting));
+            }
+            let right_width = right.run.width();
+            return Self::Bare {
+                shape: shape(&left),
+                right_width,
+                change,
+                matcher: Matcher::new(left.run, [right.run]),
             };
-            std::iter::from_fn(instalment).flatten()
-        }))
+        }
+        let (driver, other) = if left_is_fresh { (left, right) } else { (right, left) };
+        let others = Matches { rows: &[], width: other.run.width(), shared: other.shared, are_left: !left_is_fresh };
+        Self::Tailed {
+            shape: shape(&driver),
+            driver: driver.shared,
+            others,
+            matcher: Matcher::new(driver.run, [other.run]),
+        }
+    }
+
+    /// Works until `kernel` has parcels. Returns whether the join is finished.
+    fn advance(&mut self, kernel: &mut UpdateKernel) -> bool {
+        match self {
+            Self::Counting(counting) => counting.advance(kernel),
+            Self::Bare { matcher, shape, right_width, change } => {
+                kernel.for_bare_rows(*change).join_all(matcher, *shape, *right_width)
+            }
+            Self::Tailed { matcher, shape, driver, others } => matcher.join(*shape, |row: &[Cell], rows: &[Cell]| {
+                kernel.join(row, driver.unwrap_or_else(|| tail(row)), Matches { rows, ..*others });
+                !kernel.has_parcels()
+            }),
+        }
     }
 }

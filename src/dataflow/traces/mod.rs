@@ -12,7 +12,7 @@ mod grouped;
 mod join;
 mod shared;
 
-pub use batch::{RowBatch, RowSpine, runs_of};
+pub use batch::{RowBatch, RowSpine, runs_of, updates_of};
 pub use batcher::{Admission, arrange_set, arrange_updates};
 pub use best::best;
 pub use distinct::distinct;

@@ -14,7 +14,7 @@ use crate::analysis::ir::{PredicateId, Rules, Visibility};
 use crate::base::{Map, Set};
 use crate::dataflow::traces::{Arrangement, arrange_updates, enter};
 use crate::dataflow::updates::{Adjustment, Clock};
-use crate::dataflow::{Job, Kernel, Order, Parcel, Parcels, Route, Step, identity};
+use crate::dataflow::{Job, Order, Parcel, Parcels, Route, Step, UpdateKernel, identity};
 
 /// A predicate, and which of its atoms.
 pub type Name = (PredicateId, Visibility);
@@ -102,18 +102,14 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
         self.arrangements[&key].clone()
     }
 
-    pub fn kernel(&self, step: &Step, adjustment: Adjustment) -> Kernel {
-        Kernel::new(&self.shape.job, step, Some(adjustment))
-    }
-
     /// Runs `step`, without its probe, on each update.
     pub fn scan(&self, updates: Parcels<'scope, T>, step: &Step, adjustment: Adjustment) -> Parcels<'scope, T> {
-        let mut kernel = self.kernel(step, adjustment);
+        let mut kernel = UpdateKernel::new(&self.shape.job, step, adjustment);
         updates.unary(Pipeline, "Scan", move |_, _| {
             move |input, output| {
                 input.for_each_stamp(|time, parcels| {
-                    for page in parcels.flat_map(|parcel| std::mem::take(&mut parcel.run).into_pages()) {
-                        kernel.scan(&page.load());
+                    for parcel in parcels {
+                        kernel.scan(parcel.take_updates());
                     }
                     output.session(&time).give_containers(kernel.flush().iter_mut());
                 });
@@ -149,7 +145,7 @@ pub fn batches<'scope, T: Clock>(arranged: &Arrangement<'scope, T>) -> Parcels<'
         |input, output| {
             input.for_each(|time, spans| {
                 for batch in spans.drain(..).filter_map(|span| span.inner) {
-                    output.session(&time).give_container(&mut Parcel::local(batch.run));
+                    output.session(&time).give_container(&mut Parcel::of_updates(batch.into_updates()));
                 }
             });
         }

@@ -25,25 +25,24 @@ use crate::analysis::Component;
 use crate::analysis::components::three_valued;
 use crate::analysis::ir::{PredicateId, Rules, Visibility};
 use crate::base::Map;
-use crate::dataflow::consolidation::{inserted, net_effect};
+use crate::dataflow::updates::{Pile, Updates, net_effect};
 use crate::dataflow::{Parcel, Parcels, Table, Worker, build_plain_indexes, identity};
 use crate::plan::plan_ahead;
+use crate::rows::Run;
 use crate::rows::cursor::subtract;
-use crate::rows::sort::Duplicates;
-use crate::rows::{Run, Sorter};
 
 pub type Input = InputHandle<u32, CapacityContainerBuilder<Parcel>>;
 
 /// Collects the updates of a collection that is arranged by its columns in their own order.
 #[derive(Clone)]
-pub struct Output(Rc<RefCell<Sorter>>);
+pub struct Output(Rc<RefCell<Pile>>);
 
 impl Output {
     pub fn new(updates: Parcels<'_, u32>, probe: &ProbeHandle<u32>) -> Self {
-        let sorter = Rc::new(RefCell::new(Sorter::new(Duplicates::Keep)));
-        let output = Self(Rc::clone(&sorter));
+        let pile: Rc<RefCell<Pile>> = Rc::default();
+        let output = Self(Rc::clone(&pile));
         let collected = updates.unary::<CapacityContainerBuilder<Parcel>, _, _, _>(Pipeline, "Collect", |_, _| {
-            move |input, _| input.for_each(|_, parcel| sorter.borrow_mut().push(std::mem::take(&mut parcel.run)))
+            move |input, _| input.for_each(|_, parcel| pile.borrow_mut().push(parcel.take_updates()))
         });
         collected.probe_with(probe);
         output
@@ -51,18 +50,17 @@ impl Output {
 
     /// The rows that have been inserted since the last call, and those removed.
     pub fn take(&self) -> [Run; 2] {
-        net_effect(self.0.borrow_mut().take())
+        net_effect(self.0.take().sum(&[]))
     }
 }
 
 /// Inserts this worker's share of `table`, stepping meanwhile so that the copies do not pile up.
 pub fn insert_table(worker: &mut Worker, input: &mut Input, table: &Table) {
+    const PAGES_AT_ONCE: usize = 16;
     for run in table.plain_runs() {
-        for (number, updates) in inserted(&run).enumerate() {
-            input.send_batch(&mut Parcel::local(updates));
-            if number % 4 == 3 {
-                worker.step();
-            }
+        for pages in run.pages().chunks(PAGES_AT_ONCE) {
+            input.send_batch(&mut Parcel::of_updates(Updates::inserted(Run::from_pages(pages.to_vec()))));
+            worker.step();
         }
     }
 }

@@ -59,10 +59,10 @@ pub fn derive<'scope, T: Clock>(
                 // An antijoin is everything, less the matches. The right side is a set, so they cancel exactly.
                 let everything = probe.negated.then(|| collections.scan(batches(&left), step, adjustment));
                 let matches = join(
-                    left,
-                    right,
-                    probe.key,
-                    collections.kernel(step, Adjustment { negate: probe.negated, ..adjustment }),
+                    [left, right],
+                    &collections.shape.job,
+                    step,
+                    Adjustment { negate: probe.negated, ..adjustment },
                 );
                 everything.into_iter().fold(matches, Concat::concat)
             }
@@ -71,7 +71,10 @@ pub fn derive<'scope, T: Clock>(
             return updates;
         }
         let counts = arrange_updates(updates);
-        arranged = Some(if step.projects { distinct(counts, step.output.len()) } else { counts });
+        // A last step that only tests passes counts on as they are.
+        let only_test_follows =
+            matches!(&plan.steps[number + 1..], [last] if last.probe.as_ref().is_some_and(|probe| probe.first_only));
+        arranged = Some(if step.projects && !only_test_follows { distinct(counts, step.output.len()) } else { counts });
     }
     unreachable!("a plan has a step")
 }

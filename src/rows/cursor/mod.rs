@@ -115,6 +115,22 @@ impl Cursor {
         }
     }
 
+    /// As [`visit_next`](Self::visit_next), row by row, for keys of length `N` that have few rows each.
+    #[inline(always)]
+    pub fn visit_each<const N: usize>(&mut self, key: &[Cell], mut visit: impl FnMut(&[Cell])) {
+        let width = self.width;
+        let order = |row: &[Cell]| compare::<N>(row, key, key.len());
+        let cells = self.cells.as_deref().filter(|cells| order(&cells[cells.len() - width..]).is_gt());
+        let Some(cells) = cells else {
+            return self.visit_next(key, |rows| rows.chunks_exact(width).for_each(&mut visit));
+        };
+        self.at = gallop(cells, self.at, width, |row| order(row).is_lt());
+        while order(&cells[self.at..]).is_eq() {
+            visit(&cells[self.at..self.at + width]);
+            self.at += width;
+        }
+    }
+
     /// Visits the rows with `key`, wherever they are. Keys near the last one are found fastest.
     pub fn visit(&mut self, key: &[Cell], visit: impl FnMut(&[Cell])) {
         let length = key.len();

@@ -1,4 +1,4 @@
-//! Rows that end in a time and a difference.
+//! The tail of a row: its time and its difference.
 //!
 //! A time is always three cells: the commit, the round of the outer scope and that of the inner
 //! one. A scope leaves the coordinates that it does not have at 0, so entering one copies nothing.
@@ -12,11 +12,17 @@ use crate::rows::{Cell, Store, cell};
 
 pub type Time = [u32; 3];
 
+/// A time and a difference.
+pub type Change = (Time, i64);
+
 /// The cells after a row's data.
 pub const TAIL: usize = 4;
 
 /// Flipped in a stored difference, so that small ones of either sign pack into few bits.
 const SIGN: u32 = 1 << 31;
+
+/// The largest difference in one update. It leaves room to multiply by the small ones that a set has.
+pub const MOST_DIFFERENCE: i64 = 1 << 24;
 
 /// A timestamp that is a [`Time`].
 pub trait Clock: Timestamp + Lattice {
@@ -81,22 +87,31 @@ pub fn frontier_cells<T: Clock>(frontier: &[T]) -> Vec<Time> {
 
 /// The time and difference at the end of `row`.
 #[inline(always)]
-pub fn tail(row: &[Cell]) -> (Time, i64) {
+pub fn tail(row: &[Cell]) -> Change {
     let [commit, outer, inner, difference] = row.last_chunk().expect("an update has a tail").map(cell::to_u32);
     ([commit, outer, inner], i64::from((difference ^ SIGN) as i32))
 }
 
 #[inline(always)]
-pub fn tail_cells(time: Time, difference: i32) -> [Cell; TAIL] {
+pub fn tail_cells((time, difference): Change) -> [Cell; TAIL] {
+    let difference = i32::try_from(difference).expect("one input of a join is a set");
     [time[0], time[1], time[2], difference as u32 ^ SIGN].map(Cell::from)
 }
 
-/// The tail of the join of two updates.
+/// A difference too large for one update becomes several, so nothing wraps.
 #[inline(always)]
-pub fn product(left: &[Cell], right: &[Cell]) -> [Cell; TAIL] {
-    let (time, difference) = tail(left);
-    let (other_time, factor) = tail(right);
-    tail_cells(join(time, other_time), i32::try_from(difference * factor).expect("the inputs of a join are sets"))
+pub fn parts(mut difference: i64) -> impl Iterator<Item = i64> {
+    std::iter::from_fn(move || {
+        let part = difference.clamp(-MOST_DIFFERENCE, MOST_DIFFERENCE);
+        difference -= part;
+        (part != 0).then_some(part)
+    })
+}
+
+/// What the join of two updates has.
+#[inline(always)]
+pub fn product(left: Change, right: Change) -> Change {
+    (join(left.0, right.0), left.1 * right.1)
 }
 
 /// What an operator does to the tails that pass through it.
@@ -110,26 +125,29 @@ pub struct Adjustment {
 }
 
 impl Adjustment {
-    #[inline]
+    #[inline(always)]
+    pub fn of(self, (mut time, difference): Change) -> Change {
+        if let Some(axis) = self.next_round {
+            // Timely would drop the records silently.
+            time[axis] = time[axis].checked_add(1).unwrap_or_else(|| {
+                Store::with_current(|store| {
+                    store.control.abort(Error::failed("a recursion took more than 2^32 rounds"))
+                })
+            });
+        }
+        if let Some(axis) = self.leave {
+            time[axis] = 0;
+        }
+        (time, if self.negate { -difference } else { difference })
+    }
+
     pub fn apply(self, cells: &mut [Cell], width: usize) {
         if self == Self::default() {
             return;
         }
         for row in cells.chunks_exact_mut(width) {
-            let (mut time, difference) = tail(row);
-            if let Some(axis) = self.next_round {
-                // Timely would drop the records silently.
-                time[axis] = time[axis].checked_add(1).unwrap_or_else(|| {
-                    Store::with_current(|store| {
-                        store.control.abort(Error::failed("a recursion took more than 2^32 rounds"))
-                    })
-                });
-            }
-            if let Some(axis) = self.leave {
-                time[axis] = 0;
-            }
-            let difference = if self.negate { -difference } else { difference };
-            row[width - TAIL..].copy_from_slice(&tail_cells(time, difference as i32));
+            let adjusted = tail_cells(self.of(tail(row)));
+            row[width - TAIL..].copy_from_slice(&adjusted);
         }
     }
 }

@@ -1,0 +1,158 @@
+//! A join of bare updates that counts its repeated results, where it would else write each of them.
+//!
+//! The left rows are regrouped by the columns that reach the output. Within a group, results differ
+//! only in one cell of the right rows, so an array can count them.
+
+use super::matcher::Matcher;
+use super::projection::Matches;
+use super::update_kernel::UpdateKernel;
+use crate::dataflow::updates::{Change, TAIL, parts, tail_cells};
+use crate::dataflow::{Job, Replica, Shape, Slot, Step, identity};
+use crate::rows::cursor::JoinShape;
+use crate::rows::merge::reordered;
+use crate::rows::{Cell, Cursor, Run};
+
+/// Regrouping pays with this many matches for each row of the inputs.
+const MATCHES_PER_ROW: usize = 8;
+
+pub struct CountingJoin {
+    rows: Matcher,
+    groups: Groups,
+}
+
+struct Groups {
+    right: Replica,
+    right_width: usize,
+    /// The one column of the right rows that is used.
+    column: usize,
+    /// The order of the left rows' columns, of which the first `kept` make a group.
+    order: Vec<usize>,
+    kept: usize,
+    /// Where those rows have the key.
+    key: Vec<usize>,
+    change: Change,
+    /// A row of the current group.
+    group: Vec<Cell>,
+    /// For each cell from the least of `column` on.
+    counts: Vec<i64>,
+    /// The first `found` have a count.
+    cells: Vec<Cell>,
+    found: usize,
+    results: Vec<Cell>,
+}
+
+impl CountingJoin {
+    /// `None` unless that is likely to pay. Each match has `change`.
+    pub fn new(job: &Job, step: &Step, [left, right]: [&Run; 2], change: Change) -> Option<Self> {
+        let key = step.probe.as_ref()?.key;
+        let mut used = (0..right.width()).filter(|column| step.frame.contains(&Slot::Right(*column)));
+        let column = used.next().filter(|_| step.projects && used.next().is_none())?;
+        let fits = right.len() * right.width() <= job.budget.replica_cells / job.workers;
+        let threshold = job.tuning().lookup_rows;
+        let needed = threshold.max(MATCHES_PER_ROW * (left.len() + right.len()));
+        if !fits || threshold > 0 && estimated_matches(left, right, key) < needed {
+            return None;
+        }
+        let right_width = right.width();
+        let right = Replica::new(right.clone(), &Shape { order: identity(right_width), by_value: None }, job);
+        let (least, most) = right.spans[column];
+        let span = Some((most - least) as usize).filter(|span| *span < 2 * right.rows.len() + (1 << 17))?;
+        let is_kept = |column: &usize| step.frame.contains(&Slot::Left(*column));
+        let mut order = identity(left.width());
+        order.sort_by_key(|column| !is_kept(column));
+        let groups = Groups {
+            right,
+            right_width,
+            column,
+            kept: order.iter().copied().filter(is_kept).count(),
+            key: (0..key).filter_map(|column| order.iter().position(|other| *other == column)).collect(),
+            order,
+            change,
+            group: Vec::new(),
+            counts: vec![0; span + 1],
+            cells: vec![0; span + 2],
+            found: 0,
+            results: Vec::new(),
+        };
+        Some(Self { rows: Matcher::new(reordered(left, &groups.order), []), groups })
+    }
+
+    /// Works until `kernel` has parcels. Returns whether the join is finished.
+    pub fn advance(&mut self, kernel: &mut UpdateKernel) -> bool {
+        let is_finished = self.rows.consume(|rows| self.groups.count(rows, kernel));
+        if is_finished {
+            self.groups.emit(kernel);
+        }
+        is_finished
+    }
+}
+
+/// Going by the middle page of `left`.
+fn estimated_matches(left: &Run, right: &Run, key: usize) -> usize {
+    let page = &left.pages()[left.pages().len() / 2];
+    let mut cells = 0;
+    Cursor::new(right.clone()).join(
+        &page.load(),
+        JoinShape { left_width: page.width(), key, first_only: false },
+        |_, rows| {
+            cells += rows.len();
+            true
+        },
+    );
+    (cells / right.width() / page.rows()).saturating_mul(left.len())
+}
+
+impl Groups {
+    /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send.
+    fn count(&mut self, rows: &[Cell], kernel: &mut UpdateKernel) -> (usize, bool) {
+        let width = self.order.len();
+        let least = self.right.spans[self.column].0;
+        let mut key = Vec::new();
+        for (number, row) in rows.chunks_exact(width).enumerate() {
+            if self.group.get(..self.kept) != Some(&row[..self.kept]) || self.group.is_empty() {
+                self.emit(kernel);
+                self.group.clear();
+                self.group.extend_from_slice(row);
+                if kernel.has_parcels() {
+                    return (number * width, false);
+                }
+            }
+            key.clear();
+            key.extend(self.key.iter().map(|position| row[*position]));
+            let mut found = self.found;
+            for matched in self.right.matches(&key).chunks_exact(self.right_width) {
+                let cell = matched[self.column];
+                let count = &mut self.counts[(cell - least) as usize];
+                self.cells[found] = cell;
+                found += usize::from(*count == 0);
+                *count += 1;
+            }
+            self.found = found;
+        }
+        (rows.len(), true)
+    }
+
+    /// Passes on the current group, as one left row and a right row for each cell that was counted.
+    fn emit(&mut self, kernel: &mut UpdateKernel) {
+        if self.found == 0 {
+            return;
+        }
+        let least = self.right.spans[self.column].0;
+        let (time, factor) = self.change;
+        let cells = &mut self.cells[..std::mem::take(&mut self.found)];
+        cells.sort_unstable();
+        self.results.clear();
+        for cell in cells {
+            let count = std::mem::take(&mut self.counts[(*cell - least) as usize]);
+            for part in parts(count * factor) {
+                self.results.extend(std::iter::repeat_n(*cell, self.right_width).chain(tail_cells((time, part))));
+            }
+        }
+        let mut left = vec![0; self.order.len()];
+        for (column, cell) in self.order.iter().zip(&self.group) {
+            left[*column] = *cell;
+        }
+        let matches = Matches { rows: &self.results, width: self.right_width + TAIL, shared: None, are_left: false };
+        kernel.join(&left, (time, 1), matches);
+    }
+}

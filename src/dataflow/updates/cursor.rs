@@ -1,0 +1,22 @@
+//! Searching updates by a prefix of their data.
+
+use super::sorted::Updates;
+use super::time::{Change, tail};
+use crate::rows::{Cell, Cursor};
+
+pub struct UpdateCursor {
+    cursor: Cursor,
+    shared: Option<Change>,
+}
+
+impl UpdateCursor {
+    pub fn new(Updates { run, shared }: Updates) -> Self {
+        Self { cursor: Cursor::new(run), shared }
+    }
+
+    /// Visits each row that starts with `key`, whose length is `N` unless that is 0. Keys must ascend.
+    #[inline(always)]
+    pub fn visit_next<const N: usize>(&mut self, key: &[Cell], mut visit: impl FnMut(&[Cell], Change)) {
+        self.cursor.visit_each::<N>(key, |row| visit(row, self.shared.unwrap_or_else(|| tail(row))));
+    }
+}
