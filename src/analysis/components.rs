@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use petgraph::algo::{kosaraju_scc, toposort};
+use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::graphmap::DiGraphMap;
 use petgraph::visit::Dfs;
 
@@ -129,36 +130,47 @@ fn elements_of(rules: &Rules, predicate: PredicateId) -> Option<PredicateId> {
 }
 
 /// Edges lead from a predicate to those that it is computed from.
-fn graph(rules: &Rules) -> DiGraphMap<PredicateId, ()> {
-    let mut graph = DiGraphMap::new();
-    for predicate in 0..rules.predicates.len() {
-        graph.add_node(predicate);
-        graph.extend(elements_of(rules, predicate).map(|elements| (predicate, elements)));
+fn graph(rules: &Rules) -> DiGraph<(), ()> {
+    let predicates = 0..rules.predicates.len();
+    let mut graph = DiGraph::with_capacity(predicates.len(), 0);
+    for _ in predicates.clone() {
+        graph.add_node(());
     }
-    graph.extend(
-        rules.rules.iter().flat_map(|rule| rule.goals().map(|goal| (rule.head.predicate, goal.pattern.predicate))),
-    );
+    let mut edges: Vec<(PredicateId, PredicateId)> =
+        predicates.filter_map(|predicate| Some((predicate, elements_of(rules, predicate)?))).collect();
+    for rule in rules.rules.iter() {
+        edges.extend(rule.goals().map(|goal| (rule.head.predicate, goal.pattern.predicate)));
+    }
+    // The last edge is followed first, and the order of the text should decide.
+    for (from, to) in edges.into_iter().rev() {
+        graph.add_edge(NodeIndex::new(from), NodeIndex::new(to), ());
+    }
     graph
 }
 
 /// `roots` and everything that they depend on.
 pub fn relevant(rules: &Rules, roots: impl IntoIterator<Item = PredicateId>) -> Set<PredicateId> {
-    let graph = graph(rules);
-    let mut search = Dfs::empty(&graph);
-    search.stack.extend(roots);
-    std::iter::from_fn(|| search.next(&graph)).collect()
+    reachable(&graph(rules), roots)
+}
+
+fn reachable(graph: &DiGraph<(), ()>, roots: impl IntoIterator<Item = PredicateId>) -> Set<PredicateId> {
+    let mut search = Dfs::empty(graph);
+    search.stack.extend(roots.into_iter().map(NodeIndex::new));
+    std::iter::from_fn(|| search.next(graph)).map(NodeIndex::index).collect()
 }
 
 /// The components that `roots` depend on, other than those of plain facts.
 pub fn components(rules: &Rules, roots: impl IntoIterator<Item = PredicateId>) -> Vec<Component> {
-    let relevant = relevant(rules, roots);
-    let mut by_head: Vec<Vec<Rule>> = vec![Vec::new(); rules.predicates.len()];
+    let graph = graph(rules);
+    let relevant = reachable(&graph, roots);
+    let mut by_head: Vec<Vec<&Rule>> = vec![Vec::new(); rules.predicates.len()];
     for rule in rules.rules.iter() {
-        by_head[rule.head.predicate].push(rule.clone());
+        by_head[rule.head.predicate].push(rule);
     }
     let mut components = Vec::new();
-    for predicates in kosaraju_scc(&graph(rules)).into_iter().filter(|members| relevant.contains(&members[0])) {
-        let own: Vec<Rule> = predicates.iter().flat_map(|predicate| std::mem::take(&mut by_head[*predicate])).collect();
+    for members in kosaraju_scc(&graph).into_iter().filter(|members| relevant.contains(&members[0].index())) {
+        let predicates: Vec<PredicateId> = members.into_iter().map(NodeIndex::index).collect();
+        let own: Vec<Rule> = predicates.iter().flat_map(|predicate| &by_head[*predicate]).copied().cloned().collect();
         if !own.is_empty() || elements_of(rules, predicates[0]).is_some() {
             components.push(Component::new(predicates, own));
         }

@@ -164,6 +164,7 @@ impl<'a, 'b> Scope<'a, 'b> {
         if body.iter().filter_map(Literal::goal).any(|goal| self.is_recursive(goal.pattern.predicate)) {
             self.recursive.insert(head.predicate);
         }
+        body.shrink_to_fit();
         let origin = Some(Arc::clone(&self.origin));
         self.rules().rules.push(Rule { head, body, origin });
     }

@@ -48,6 +48,10 @@ pub struct Tuning {
     pub heavy_ratio: usize,
     /// A join with less work than this copies no table. With 0, every join copies all that it may.
     pub lookup_rows: usize,
+    /// With this many groups for each worker, a recursion that keeps them apart follows each on one worker.
+    pub groups_per_worker: usize,
+    /// A group with more rows than this is handed back to the dataflow.
+    pub group_rows: usize,
     /// A growing set with fewer rows on a worker gets no Bloom filter.
     pub filtered_rows: usize,
     /// A relation this many times smaller than the largest input starts demand.
@@ -84,6 +88,8 @@ impl Default for Tuning {
             heavy_rows: 1 << 16,
             heavy_ratio: 32,
             lookup_rows: 4096,
+            groups_per_worker: 16,
+            group_rows: 4 << 20,
             filtered_rows: 1 << 19,
             demand_ratio: 64,
             wide_joins: 1024,

@@ -1,8 +1,10 @@
 //! A process's own copy of a whole index, in which rows are looked up directly.
 
+use std::sync::OnceLock;
+
 use super::{Job, Order};
 use crate::base::value::ValueRef;
-use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache};
+use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache, Words};
 
 /// How a replica's rows are sorted.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -19,6 +21,7 @@ pub struct Replica {
     pub spans: Vec<(Cell, Cell)>,
     /// For each row, the magnitude of the value that it is sorted by.
     magnitudes: Vec<f64>,
+    words: OnceLock<Option<Words>>,
     _memory: Reservation,
 }
 
@@ -38,7 +41,12 @@ impl Replica {
         };
         let spans = (0..width).map(span).collect();
         let magnitudes = shape.by_value.map_or(Vec::new(), |key| sort_by_value(&mut rows.cells, width, key, job));
-        Self { rows, width, spans, magnitudes, _memory: memory }
+        Self { rows, width, spans, magnitudes, words: OnceLock::new(), _memory: memory }
+    }
+
+    /// The last column for each key of all the others, if it is dense. The rows must be in the order of their cells.
+    pub fn words(&self) -> Option<&Words> {
+        self.words.get_or_init(|| Words::new(&self.rows.cells, self.width)).as_ref()
     }
 
     #[inline]

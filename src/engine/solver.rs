@@ -58,6 +58,7 @@ impl GroundProgram {
                 .clone()
                 .flat_map(|instance| self.literals(instance).iter().map(move |literal| (*literal, instance))),
         );
+        let uses = Uses::new(uses, &self.heads);
         let has_positive = self.literals.iter().any(|literal| literal % 2 == 0);
         let mut solver = Solver {
             waiting: std::mem::take(&mut self.waiting),
@@ -123,13 +124,48 @@ impl Lists {
     }
 }
 
+/// The instances that have each literal.
+struct Uses<'a> {
+    lists: Lists,
+    heads: &'a [u32],
+    /// A copy of the first, so that a step along a chain of atoms waits for memory once and not three times.
+    firsts: Vec<First>,
+}
+
+#[derive(Clone, Copy)]
+struct First {
+    instance: u32,
+    head: u32,
+    uses: u32,
+}
+
+impl<'a> Uses<'a> {
+    fn new(lists: Lists, heads: &'a [u32]) -> Self {
+        let first = |literal: usize| match *lists.get(literal) {
+            [] => First { instance: NONE, head: NONE, uses: 0 },
+            [instance, ref others @ ..] => {
+                First { instance, head: heads[instance as usize], uses: 1 + others.len() as u32 }
+            }
+        };
+        Self { firsts: (0..lists.starts.len() - 1).map(first).collect(), lists, heads }
+    }
+
+    /// Each instance, after its head.
+    #[inline(always)]
+    fn of(&self, literal: usize) -> impl Iterator<Item = (usize, u32)> {
+        let First { instance, head, uses } = self.firsts[literal];
+        let others = if uses > 1 { &self.lists.get(literal)[1..] } else { &[] };
+        let with_head = |instance: &u32| (self.heads[*instance as usize] as usize, *instance);
+        (uses > 0).then_some((head as usize, instance)).into_iter().chain(others.iter().map(with_head))
+    }
+}
+
 /// An instance's `waiting` once one of its literals is false.
 const DEAD: u32 = u32::MAX;
 
 struct Solver<'a> {
     program: &'a GroundProgram,
-    /// The instances that have each literal.
-    uses: &'a Lists,
+    uses: &'a Uses<'a>,
     waiting: Vec<u32>,
     /// Each atom's instances that are not dead.
     live: Vec<u32>,
@@ -185,26 +221,26 @@ impl Solver<'_> {
         while let Some(atom) = self.decided.get(next).map(|atom| *atom as usize) {
             next += 1;
             let holding = 2 * atom + usize::from(self.truths[atom] == Truth::False);
-            for instance in self.uses.get(holding).iter().map(|instance| *instance as usize) {
-                if self.waiting[instance] != DEAD {
-                    self.waiting[instance] -= 1;
-                    if self.waiting[instance] == 0 {
-                        self.decide(self.program.heads[instance] as usize, Truth::True);
+            for (head, instance) in self.uses.of(holding) {
+                let waiting = &mut self.waiting[instance as usize];
+                if *waiting != DEAD {
+                    *waiting -= 1;
+                    if *waiting == 0 {
+                        self.decide(head, Truth::True);
                     }
                 }
             }
-            for instance in self.uses.get(holding ^ 1).iter() {
-                self.kill(*instance);
+            for (head, instance) in self.uses.of(holding ^ 1) {
+                self.kill(head, instance);
             }
         }
         self.decided.clear();
     }
 
-    fn kill(&mut self, instance: u32) {
+    fn kill(&mut self, head: usize, instance: u32) {
         if std::mem::replace(&mut self.waiting[instance as usize], DEAD) == DEAD {
             return;
         }
-        let head = self.program.heads[instance as usize] as usize;
         self.live[head] -= 1;
         if self.live[head] == 0 {
             self.decide(head, Truth::False);
@@ -238,9 +274,7 @@ impl Solver<'_> {
 
     /// The undecided heads of the instances in which `atom` is positive, with those instances.
     fn dependants(&self, atom: usize) -> impl Iterator<Item = (usize, u32)> {
-        let pairs =
-            self.uses.get(2 * atom).iter().map(|instance| (self.program.heads[*instance as usize] as usize, *instance));
-        pairs.filter(|(head, _)| self.truths[*head] == Truth::Undefined)
+        self.uses.of(2 * atom).filter(|(head, _)| self.truths[*head] == Truth::Undefined)
     }
 
     /// Makes false the atoms that have lost their sources for good. Returns whether there were any.

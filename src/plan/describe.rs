@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use super::{Form, Plan, Schedule, plan_ahead};
+use super::{Form, Plan, Schedule, pivot, plan_ahead};
+use crate::analysis::Component;
 use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
 use crate::base::Map;
 use crate::base::text::printable;
@@ -25,12 +26,26 @@ pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, jo
         {
             text += "  sweep the elements in order, once for all limits\n";
         }
+        if let Some(column) = pivot_of(component).filter(|_| *form == Form::Fixpoint && !component.keeps_best(rules)) {
+            let _ =
+                writeln!(text, "  each value of argument {} is followed on one worker, if there are many", column + 1);
+        }
         let plans = plan_ahead(rules, component, &mut known, job, *form != Form::Nested);
         for (rule, plan) in component.rules.iter().zip(&plans) {
             text += &Speller { rules, rule, known: &known, has_heavy: !heavy.is_empty() }.plan(plan);
         }
     }
     text
+}
+
+fn pivot_of(component: &Component) -> Option<usize> {
+    let mut recursive = Vec::new();
+    for rule in component.rules.iter().filter(|_| component.predicates.len() == 1) {
+        let goals: Vec<&[Term]> =
+            rule.goals().filter(|goal| component.is_inner(goal)).map(|goal| &goal.pattern.arguments[..]).collect();
+        recursive.extend((!goals.is_empty()).then_some((&rule.head.arguments[..], goals)));
+    }
+    pivot(&recursive)
 }
 
 struct Speller<'a> {

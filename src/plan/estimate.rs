@@ -6,58 +6,78 @@ use crate::analysis::ir::{PredicateId, Role, Rule, Rules};
 use crate::base::Map;
 use crate::dataflow::{Job, Statistics, identity};
 
-/// The rows that a recursive predicate is taken to have for each value of a column.
-const FAN_OUT: f64 = 16.0;
+/// The values of a recursion come from its inputs, but it is taken to have this many times their rows.
+const GROWTH: f64 = 16.0;
+
+type Estimates = Map<PredicateId, Statistics>;
 
 /// A plan for each rule of `component`. Its predicates' estimates are added to `known`.
 pub fn plan_ahead(
     rules: &Rules,
     component: &Component,
-    known: &mut Map<PredicateId, Statistics>,
+    known: &mut Estimates,
     job: &Job,
     may_look_up: bool,
 ) -> Vec<Plan> {
     let inputs = component.inputs(rules);
     let largest =
         inputs.iter().filter_map(|input| known.get(input)).map(|statistics| statistics.rows).fold(1.0, f64::max);
-    let guess = |predicate: PredicateId| Statistics::assumed(largest, rules.predicates[predicate].width);
-    // The values of a recursion come from its inputs, but it is taken to combine them in many more ways.
-    let guess_recursive =
-        |width: usize| Statistics::uniform(largest * if width > 1 { FAN_OUT } else { 1.0 }, vec![largest; width]);
-    let plan_rule = |rule: &Rule| {
-        let inputs = rule.goals().map(|goal| {
-            let predicate = goal.pattern.predicate;
-            let width = goal.pattern.arguments.len();
-            let is_inner = component.is_inner(goal);
-            let statistics = if is_inner { Some(guess_recursive(width)) } else { known.get(&predicate).cloned() };
-            Input {
-                arguments: &goal.pattern.arguments,
-                negated: goal.negated,
-                statistics: statistics.unwrap_or_else(|| Statistics::assumed(1.0, width)),
-                indexes: Vec::from_iter(is_inner.then(|| identity(width))),
-                scan_order: identity(width),
-                parts: 1,
-                replicated_rows: 0.0,
-            }
-        });
-        let head = &rule.head.arguments;
-        let comparisons = rule.comparisons().collect();
-        let origin = rule.origin.clone();
-        let mut room = if may_look_up { job.budget.replica_cells } else { 0 };
-        plan(&Query { head, inputs: inputs.collect(), comparisons, delta: None, origin }, job, &mut room)
+    let guess = |distinct: Vec<f64>| Statistics::uniform((largest * GROWTH).min(distinct.iter().product()), distinct);
+    let plan_all = |own: &Estimates| -> Vec<Plan> {
+        let room = if may_look_up { job.budget.replica_cells } else { 0 };
+        component.rules.iter().map(|rule| plan(&query(rule, own, known), job, &mut room.clone())).collect()
     };
-    let plans: Vec<Plan> = component.rules.iter().map(plan_rule).collect();
+    let first_guess = |predicate: &PredicateId| (*predicate, guess(vec![largest; rules.predicates[*predicate].width]));
+    let mut own: Estimates = component.predicates.iter().map(first_guess).collect();
+    let mut plans = plan_all(&own);
+    if component.has_positive_loop && component.rules.iter().any(|rule| rule.goals().count() > 2) {
+        // The first plans show which columns can have only a few values.
+        own.extend(results(component, &plans).into_iter().map(|(predicate, found)| (predicate, guess(found.distinct))));
+        plans = plan_all(&own);
+    }
     for predicate in &component.predicates {
         if matches!(rules.predicates[*predicate].role, Role::Aggregate(_)) {
-            known.insert(*predicate, guess(*predicate));
+            known.insert(*predicate, Statistics::assumed(largest, rules.predicates[*predicate].width));
         }
     }
-    for (rule, Plan { statistics: added, .. }) in component.rules.iter().zip(&plans) {
-        let sum = known.get(&rule.head.predicate).map_or(added.clone(), |before| {
+    known.extend(results(component, &plans));
+    plans
+}
+
+fn query<'a>(rule: &'a Rule, own: &Estimates, known: &Estimates) -> Query<'a> {
+    let inputs = rule.goals().map(|goal| {
+        let predicate = goal.pattern.predicate;
+        let width = goal.pattern.arguments.len();
+        let statistics = own.get(&predicate).or(known.get(&predicate)).cloned();
+        Input {
+            arguments: &goal.pattern.arguments,
+            negated: goal.negated,
+            statistics: statistics.unwrap_or_else(|| Statistics::assumed(1.0, width)),
+            indexes: Vec::from_iter(own.contains_key(&predicate).then(|| identity(width))),
+            scan_order: identity(width),
+            parts: 1,
+            replicated_rows: 0.0,
+        }
+    });
+    let comparisons = rule.comparisons().collect();
+    Query {
+        head: &rule.head.arguments,
+        inputs: inputs.collect(),
+        comparisons,
+        delta: None,
+        origin: rule.origin.clone(),
+    }
+}
+
+/// What `plans` derive for each head.
+fn results(component: &Component, plans: &[Plan]) -> Estimates {
+    let mut sums = Estimates::default();
+    for (rule, Plan { statistics: added, .. }) in component.rules.iter().zip(plans) {
+        let sum = sums.get(&rule.head.predicate).map_or(added.clone(), |before| {
             let distinct = before.distinct.iter().zip(&added.distinct).map(|(before, added)| before.max(*added));
             Statistics::uniform(before.rows + added.rows, distinct.collect())
         });
-        known.insert(rule.head.predicate, sum);
+        sums.insert(rule.head.predicate, sum);
     }
-    plans
+    sums
 }

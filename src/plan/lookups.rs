@@ -229,6 +229,11 @@ impl<'a> Candidate<'a> {
                     + join.estimate.matched * if is_grouped { GROUPED_MATCH } else { EXCHANGE / 2.0 });
             rows = join.estimate.distinct.min(share * join.estimate.matched);
         }
+        // Estimates cannot see that matches repeat, but many for each row mostly do.
+        let multiplies = |join: &Join<'_>| join.estimate.matched > 8.0 * join.estimate.incoming;
+        if self.group.is_some() && self.joins[1..].iter().any(multiplies) {
+            rows /= 2.0;
+        }
         cost + rows * if self.ends_in_order(query) { EXCHANGE / 2.0 } else { EXCHANGE }
     }
 

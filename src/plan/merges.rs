@@ -36,7 +36,7 @@ pub fn lay_out(query: &Query<'_>, sequence: &Sequence<'_>, constants: &[Cell]) -
     });
 
     let mut row: Vec<Term> = order.iter().map(|column| source.arguments[*column]).collect();
-    let mut steps = Vec::new();
+    let mut steps = Vec::with_capacity(stages.len() - skipped);
     for (number, stage) in stages.iter().enumerate().skip(skipped) {
         let next = probes.get(number + 1).and_then(Option::as_ref);
         let output = next.map_or(query.head.to_vec(), |next| keyed_row(query, next, &stage.live));

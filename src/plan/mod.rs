@@ -8,12 +8,14 @@ mod limits;
 mod lookups;
 mod merges;
 mod order;
+mod pivot;
 mod query;
 mod stages;
 
 pub use describe::describe;
 pub use estimate::plan_ahead;
 pub use form::{Form, Schedule, Strategy};
+pub use pivot::pivot;
 pub use query::{Input, Plan, Query, replicas_of};
 
 use crate::dataflow::Job;
@@ -26,4 +28,12 @@ pub fn plan(query: &Query<'_>, job: &Job, room: &mut usize) -> Plan {
     let merging = merges::lay_out(query, best, &job.constants);
     let cost = merges::cost(query, best, &merging);
     lookups::cheaper_than(cost, query, &sequences, job, room).unwrap_or(merging)
+}
+
+/// A plan that moves no row between workers, if its replicas fit `room`.
+pub fn plan_locally(query: &Query<'_>, job: &Job, room: &mut usize) -> Option<Plan> {
+    if query.inputs.len() == 1 {
+        return Some(plan(query, job, room));
+    }
+    lookups::cheaper_than(f64::INFINITY, query, &order::candidates(query), job, room)
 }

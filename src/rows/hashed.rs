@@ -19,7 +19,7 @@ pub struct HashedRows {
 }
 
 #[inline]
-pub(super) fn hash(key: &[Cell]) -> u64 {
+pub fn hash(key: &[Cell]) -> u64 {
     let mix = |hash: u64, cell: &Cell| {
         let product = u128::from(hash ^ super::cell::to_u64(*cell)) * 0x9e37_79b9_7f4a_7c15;
         (product >> 64) as u64 ^ product as u64

@@ -29,6 +29,7 @@ mod system;
 #[cfg(all(target_arch = "x86_64", not(feature = "wide")))]
 #[allow(unsafe_code)]
 mod vector;
+mod words;
 
 use std::cmp::Ordering;
 
@@ -41,7 +42,7 @@ pub use decoder::Decoder;
 pub use dictionary::{Dictionary, Stored, ValueCache, Wave};
 pub use entries::{Entries, Node};
 pub use finder::Finder;
-pub use hashed::HashedRows;
+pub use hashed::{HashedRows, hash};
 pub use limits::{Budget, Limits};
 pub use merge::Sorter;
 pub use novelty::Novelty;
@@ -51,6 +52,7 @@ pub use run::{Run, RunBuilder};
 pub use staged::Staged;
 pub use store::{Holder, Page, Reservation, Store};
 pub use system::{ONE_ARENA, default_limit, peak_memory};
+pub use words::Words;
 
 /// Evaluates `$body` with the constant `$n` set to `$width` if that is small, and else to 0.
 macro_rules! with_width {

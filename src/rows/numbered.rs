@@ -3,11 +3,10 @@
 //! A directory on the first cell narrows the search to a few rows. Unlike a hash table it keeps
 //! neighbouring keys in neighbouring memory, and lookups often come nearly sorted.
 
-use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::cell::is_inline;
-use super::{Cell, Run};
+use super::{Cell, Run, compare, precedes, with_width};
 
 /// A directory with this many buckets stays in the cache, however few of them have rows.
 const SMALL_DIRECTORY: usize = 1 << 17;
@@ -48,12 +47,14 @@ impl Directory {
 }
 
 #[inline(always)]
-fn first_not(Range { mut start, mut end }: Range<usize>, is_before: impl Fn(usize) -> bool) -> usize {
-    while start < end {
-        let middle = start.midpoint(end);
-        if is_before(middle) { start = middle + 1 } else { end = middle }
+fn first_not(Range { mut start, end }: Range<usize>, is_before: impl Fn(usize) -> bool) -> usize {
+    let mut remaining = end - start;
+    while remaining > 1 {
+        let half = remaining / 2;
+        start = std::hint::select_unpredictable(is_before(start + half - 1), start + half, start);
+        remaining -= half;
     }
-    start
+    start + usize::from(remaining == 1 && is_before(start))
 }
 
 impl NumberedRows {
@@ -73,24 +74,28 @@ impl NumberedRows {
     }
 
     /// The numbers of the rows that start with `key`.
-    #[inline]
+    #[inline(always)]
     pub fn range(&self, key: &[Cell]) -> Range<usize> {
         let Some(first) = key.first() else { return 0..self.len() };
         let Directory { least, shift, starts } = &self.directories[usize::from(!is_inline(*first))];
         let bucket =
             first.checked_sub(*least).and_then(|offset| starts.get((offset >> shift) as usize..)?.first_chunk());
         let Some([low, high]) = bucket.map(|bounds| bounds.map(|bound| bound as usize)) else { return 0..0 };
-        if *shift == 0 && key.len() == 1 {
+        if low == high || *shift == 0 && key.len() == 1 {
             return low..high;
         }
-        let order = |row: usize| {
-            self.cells[row * self.width..].iter().zip(key).map(|(cell, key)| cell.cmp(key)).find(|order| order.is_ne())
-        };
-        let start = first_not(low..high, |row| order(row) == Some(Ordering::Less));
-        if key.len() == self.width {
-            return start..start + usize::from(start < high && order(start).is_none());
+        with_width!(key.len(), N => self.search::<N>(low..high, key))
+    }
+
+    fn search<const N: usize>(&self, among: Range<usize>, key: &[Cell]) -> Range<usize> {
+        let row = |number: usize| &self.cells[number * self.width..];
+        let start = first_not(among.clone(), |number| precedes::<N>(row(number), key, key.len(), false));
+        let has_key = |number: usize| number < among.end && compare::<N>(row(number), key, key.len()).is_eq();
+        match (has_key(start), has_key(start + 1)) {
+            (false, _) => start..start,
+            (true, false) => start..start + 1,
+            (true, true) => start..first_not(start + 2..among.end, has_key),
         }
-        start..first_not(start..high, |row| order(row).is_none())
     }
 
     #[inline]

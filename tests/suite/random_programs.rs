@@ -25,12 +25,12 @@ fn agrees(strategy: Strategy, count: u64, tunings: &[usize]) {
 
 #[test]
 fn auto_agrees_with_the_oracle() {
-    agrees(Strategy::Auto, 300, &[0, 1, 2, 3, 4, 5, 6, 7, 8]);
+    agrees(Strategy::Auto, 300, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9]);
 }
 
 #[test]
 fn nested_agrees_with_the_oracle() {
-    agrees(Strategy::Nested, 200, &[0, 1, 5, 7, 8]);
+    agrees(Strategy::Nested, 200, &[0, 1, 5, 6, 7, 8]);
 }
 
 #[test]
@@ -131,9 +131,17 @@ fn the_random_programs_reach_every_rewrite_and_join() {
         let tuning = TUNINGS[[6, 6, 8][seed as usize / 3 % 3]].1;
         plans += &scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan -j2")).says(0, &[]);
     }
-    for line in
-        ["demand:", "transitivity:", "computed key:", "heavy keys", "looked up", "intersect", "read a range", "sweep"]
-    {
+    for line in [
+        "demand:",
+        "transitivity:",
+        "computed key:",
+        "heavy keys",
+        "looked up",
+        "intersect",
+        "read a range",
+        "sweep",
+        "followed on one worker",
+    ] {
         assert!(plans.matches(line).count() >= 2, "{line}");
     }
 }

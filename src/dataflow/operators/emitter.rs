@@ -108,7 +108,7 @@ impl Emitter {
     }
 
     #[inline(never)]
-    fn compact(&mut self) {
+    pub fn compact(&mut self) {
         match self.output {
             Output::Set if self.route == Route::Unsorted => {}
             Output::Set => sort(&mut self.cells, self.width, Duplicates::Remove),

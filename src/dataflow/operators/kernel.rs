@@ -46,6 +46,17 @@ impl Kernel {
         !self.emitter.parcels.is_empty()
     }
 
+    /// Passes on what has been produced so far, without making parcels of it. Only for local routes.
+    pub fn drain(&mut self, mut take: impl FnMut(&[Cell])) {
+        self.transform.flush(&mut self.emitter.cells);
+        for page in self.emitter.parcels.drain(..).flat_map(|parcel| parcel.run.into_pages()) {
+            take(&page.load());
+        }
+        self.emitter.compact();
+        take(&self.emitter.cells);
+        self.emitter.cells.clear();
+    }
+
     /// Everything that has been produced so far.
     pub fn flush(&mut self) -> Vec<Parcel> {
         self.transform.flush(&mut self.emitter.cells);

@@ -6,10 +6,11 @@
 use std::sync::Arc;
 
 use super::actions::evaluate;
+use super::intersection::{List, intersect};
+use super::repeats::Repeats;
 use super::{Kernel, Warner};
 use crate::dataflow::replica::magnitude;
 use crate::dataflow::{Job, Limit, Lookup, Operand, Replica, Slot, Step};
-use crate::rows::cursor::gallop;
 use crate::rows::{Cell, Dictionary, ValueCache};
 
 /// Limits are computed in doubles, and are widened by this share of their operands to be safe.
@@ -30,20 +31,9 @@ pub struct LookupJoin {
 enum Mode {
     Plain,
     Negated,
-    Stamped(Stamps),
+    Distinct(Repeats),
     Intersected,
     Limited(Box<Limits>),
-}
-
-/// Drops the matches whose one used column has been seen in this group of rows.
-struct Stamps {
-    column: usize,
-    least: Cell,
-    /// For each cell from `least` on, the last group that had it.
-    seen: Vec<u32>,
-    group: u32,
-    /// The columns of a row that reach the output, and their cells in this group.
-    kept: Vec<(usize, Cell)>,
 }
 
 struct Limits {
@@ -72,10 +62,10 @@ impl LookupJoin {
                 warner: Warner::new(job, None),
             }))
         } else {
-            Stamps::new(step, &replicas[0]).map_or(Mode::Plain, Mode::Stamped)
+            Repeats::new(step, &replicas[0]).map_or(Mode::Plain, Mode::Distinct)
         };
         let mut step = step.clone();
-        if matches!(mode, Mode::Stamped(_) | Mode::Intersected) {
+        if matches!(mode, Mode::Distinct(_) | Mode::Intersected) {
             // These pass on one column of each match.
             for slot in step.frame.iter_mut().filter(|slot| matches!(slot, Slot::Right(_))) {
                 *slot = Slot::Right(0);
@@ -119,10 +109,13 @@ impl LookupJoin {
                         kernel.join(row, rows, width);
                     }
                 }
-                Mode::Stamped(stamps) => {
-                    stamps.enter_group(row);
-                    for rows in matches {
-                        kernel.join(row, stamps.unseen(rows, width, found), 1);
+                Mode::Distinct(repeats) => {
+                    repeats.enter_group(row);
+                    for replica in &replicas[0] {
+                        let unseen = repeats.unseen(replica, replica.rows.range(key), found);
+                        if !unseen.is_empty() {
+                            kernel.join(row, unseen, 1);
+                        }
                     }
                 }
                 Mode::Limited(limits) => {
@@ -133,14 +126,13 @@ impl LookupJoin {
                 }
                 Mode::Intersected => {
                     lists.clear();
-                    lists.extend(matches.map(|rows| List { index: 0, rows, width, at: 0 }));
-                    for (index, (_, order, operands)) in (1..).zip(&lookup.intersected) {
-                        fill(key, operands, row);
-                        let parts = replicas[index].iter().map(|replica| replica.matches(key));
-                        lists.extend(parts.map(|rows| List { index, rows, width: order.len(), at: 0 }));
+                    for rows in matches {
+                        lists.push(List::new(0, rows, width));
                     }
-                    intersect(&mut lists, replicas.len(), self.first_only, found);
-                    kernel.join(row, found, 1);
+                    if !lists.is_empty() && add_lists(&mut lists, lookup, replicas, row, key) {
+                        intersect(&mut lists, replicas.len(), self.first_only, found);
+                        kernel.join(row, found, 1);
+                    }
                 }
             }
             if kernel.has_parcels() {
@@ -151,64 +143,31 @@ impl LookupJoin {
     }
 }
 
+/// Adds the matches of `row` in each intersected index. False if one has none.
+fn add_lists<'a>(
+    lists: &mut Vec<List<'a>>,
+    lookup: &Lookup,
+    replicas: &'a [Vec<Arc<Replica>>],
+    row: &[Cell],
+    key: &mut Vec<Cell>,
+) -> bool {
+    for (index, (_, order, operands)) in (1..).zip(&lookup.intersected) {
+        fill(key, operands, row);
+        let before = lists.len();
+        let parts = replicas[index].iter().map(|replica| replica.matches(key)).filter(|rows| !rows.is_empty());
+        lists.extend(parts.map(|rows| List::new(index, rows, order.len())));
+        if lists.len() == before {
+            return false;
+        }
+    }
+    true
+}
+
 #[inline(always)]
 fn fill(key: &mut Vec<Cell>, operands: &[Operand], row: &[Cell]) {
     key.clear();
     for operand in operands {
         key.push(operand.of(row));
-    }
-}
-
-impl Stamps {
-    /// `None` unless matches can repeat, and one column of them is used whose cells lie close together.
-    fn new(step: &Step, replicas: &[Arc<Replica>]) -> Option<Self> {
-        let mut used =
-            step.frame.iter().filter_map(|slot| if let Slot::Right(column) = slot { Some(*column) } else { None });
-        let column = used.next().filter(|column| step.projects && used.all(|other| other == *column))?;
-        let least = replicas.iter().map(|replica| replica.spans[column].0).min()?;
-        let span = (replicas.iter().map(|replica| replica.spans[column].1).max()? - least) as usize;
-        let rows: usize = replicas.iter().map(|replica| replica.rows.len()).sum();
-        let kept =
-            step.frame.iter().filter_map(|slot| if let Slot::Left(column) = slot { Some((*column, 0)) } else { None });
-        (span < 4 * rows + (1 << 18)).then(|| Self {
-            column,
-            least,
-            seen: vec![0; span + 1],
-            group: 1,
-            kept: kept.collect(),
-        })
-    }
-
-    #[inline(always)]
-    fn enter_group(&mut self, row: &[Cell]) {
-        let mut is_new = false;
-        for (column, cell) in &mut self.kept {
-            is_new |= std::mem::replace(cell, row[*column]) != row[*column];
-        }
-        if is_new && self.group == u32::MAX {
-            self.seen.fill(0);
-            self.group = 0;
-        }
-        self.group += u32::from(is_new);
-    }
-
-    #[inline(always)]
-    fn unseen<'a>(&mut self, rows: &[Cell], width: usize, found: &'a mut Vec<Cell>) -> &'a [Cell] {
-        if found.len() < rows.len() {
-            found.resize(rows.len(), 0);
-        }
-        let seen = &mut self.seen[..];
-        let slots = &mut found[..];
-        let mut at = self.column;
-        let mut count = 0;
-        while let Some(cell) = rows.get(at) {
-            let stamp = &mut seen[(cell - self.least) as usize];
-            slots[count] = *cell;
-            count += usize::from(*stamp != self.group);
-            *stamp = self.group;
-            at += width;
-        }
-        &slots[..count]
     }
 }
 
@@ -235,54 +194,4 @@ impl Limits {
         }
         (least, most)
     }
-}
-
-/// The matches in one part of an index. They differ only in their last cell, which ascends.
-#[derive(Clone, Copy)]
-struct List<'a> {
-    index: usize,
-    rows: &'a [Cell],
-    width: usize,
-    at: usize,
-}
-
-impl List<'_> {
-    #[inline(always)]
-    fn reaches(&mut self, cell: Cell) -> bool {
-        let last = self.width - 1;
-        self.at = gallop(self.rows, self.at, self.width, |row| row[last] < cell);
-        self.rows.get(self.at + last) == Some(&cell)
-    }
-}
-
-/// Finds the last cells that all `indexes` have, in time that follows the index with the fewest.
-fn intersect(lists: &mut [List<'_>], indexes: usize, first_only: bool, found: &mut Vec<Cell>) {
-    found.clear();
-    let size = |index: &usize| {
-        lists.iter().filter(|list| list.index == *index).map(|list| list.rows.len() / list.width).sum::<usize>()
-    };
-    let smallest = (0..indexes).min_by_key(size).unwrap_or(0);
-    for number in 0..lists.len() {
-        let List { index, rows, width, .. } = lists[number];
-        if index != smallest {
-            continue;
-        }
-        let start = found.len();
-        found.extend(rows.chunks_exact(width).map(|row| row[width - 1]));
-        for parts in
-            lists.chunk_by_mut(|left, right| left.index == right.index).filter(|parts| parts[0].index != smallest)
-        {
-            let mut end = start;
-            for part in &mut *parts {
-                part.at = 0;
-            }
-            for candidate in start..found.len() {
-                let cell = found[candidate];
-                found[end] = cell;
-                end += usize::from(parts.iter_mut().any(|part| part.reaches(cell)));
-            }
-            found.truncate(end);
-        }
-    }
-    found.truncate(if first_only { 1 } else { usize::MAX });
 }

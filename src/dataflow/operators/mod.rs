@@ -3,10 +3,12 @@
 mod actions;
 mod counting;
 mod emitter;
+mod intersection;
 mod kernel;
 mod lookup;
 mod matcher;
 mod projection;
+mod repeats;
 mod retain;
 mod structures;
 mod update_kernel;

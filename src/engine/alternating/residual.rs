@@ -15,7 +15,7 @@ use crate::rows::merge::union;
 use crate::rows::{Cell, Holder, NumberedRows, Run, RunBuilder};
 
 /// What the solver and its tables take for each atom, and for each atom in an instance.
-const BYTES_PER_ATOM: usize = 64;
+const BYTES_PER_ATOM: usize = 88;
 const BYTES_PER_OCCURRENCE: usize = 24;
 
 /// Decides the open atoms, just after K has been saturated. False if the residue is too large.

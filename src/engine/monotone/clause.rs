@@ -42,7 +42,9 @@ impl<'a> Clause<'a> {
             negated: goal.negated,
             source: source(goal),
         };
-        Self { target, head: rule.head.arguments.clone(), goals: rule.goals().map(bind).collect(), delta: None, rule }
+        let mut goals = Vec::with_capacity(rule.body.len());
+        goals.extend(rule.goals().map(bind));
+        Self { target, head: rule.head.arguments.clone(), goals, delta: None, rule }
     }
 
     /// The instances in which the atom of goal number `goal`, negated or not, is in `table`.
@@ -80,7 +82,7 @@ impl<'a> Clause<'a> {
         clauses.iter().map(|clause| plan(&clause.query(), &worker.job, &mut room)).collect()
     }
 
-    fn query(&self) -> Query<'_> {
+    pub(super) fn query(&self) -> Query<'_> {
         let input = |(number, goal): (usize, &BoundGoal<'a>)| {
             let Source { table, growing } = &goal.source;
             let is_plain = self.delta == Some(number) || growing.is_some() && table.is_empty();

@@ -6,6 +6,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::epoch::{Progress, Target, epoch};
+use super::groups::Groups;
 use super::outdated::keep_best;
 use super::pace::Pace;
 use super::{Clause, sequential};
@@ -74,6 +75,8 @@ impl<'a> Fixpoint<'a> {
                 course.absorb(nothing, progress)
             }
         };
+        let may_separate = course.history.is_none() && matches!(&targets[..], [only] if only.best.is_none());
+        let mut groups: Option<Groups> = None;
         loop {
             if course.observer.as_mut().is_some_and(|observer| observer(worker, &state)) {
                 pace.shorten();
@@ -91,11 +94,20 @@ impl<'a> Fixpoint<'a> {
                 return Some((found, rounds));
             }
             let variants = delta_variants(&steps, &found, unseen);
-            let (progress, more) = match pace.next_epoch(worker, unseen_rows, &variants, &targets, &found) {
-                Some(length) => epoch(worker, variants, &targets, &found, length, usize::MAX)?,
-                None => sequential::finish(worker, variants, &targets, &found),
+            if may_separate && groups.is_none() {
+                groups = Groups::new(worker, &variants, &targets[0].known.with(&found[0]));
+            }
+            let (progress, more) = if let Some(groups) = groups.as_mut().filter(|groups| !groups.is_finished()) {
+                let (progress, more) = groups.advance(worker);
+                (vec![progress], more)
+            } else {
+                let (progress, more) = match pace.next_epoch(worker, unseen_rows, &variants, &targets, &found) {
+                    Some(length) => epoch(worker, variants, &targets, &found, length, usize::MAX)?,
+                    None => sequential::finish(worker, variants, &targets, &found),
+                };
+                pace.record(&progress, more);
+                (progress, more)
             };
-            pace.record(&progress, more);
             rounds += more;
             if worker.local_index() == 0 {
                 worker.job.control().round.fetch_add(more, Relaxed);

@@ -6,8 +6,10 @@
 mod clause;
 mod epoch;
 mod fixpoint;
+mod groups;
 mod outdated;
 mod pace;
+mod search;
 mod sequential;
 
 pub use clause::{Clause, Source};

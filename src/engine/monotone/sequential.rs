@@ -28,7 +28,7 @@ pub fn finish(
     targets: &[Target],
     found: &[Table],
 ) -> (Vec<Progress>, u64) {
-    let plans = Clause::plan_all(worker, &variants, false);
+    let mut plans = Clause::plan_all(worker, &variants, false);
     let excluded = excluded(targets, found);
     let mut wanted = probed_indexes(&variants, &plans, &excluded);
     wanted.extend(
@@ -37,16 +37,21 @@ pub fn finish(
             .zip(&plans)
             .map(|(variant, plan)| (&variant.goals[plan.source].source.table, plan.order.clone())),
     );
+    if worker.index() != 0 {
+        plans = Vec::new();
+    }
     build_indexes(worker, wanted.iter().cloned());
     let gathered = Gathered::gather(worker, &wanted);
 
     let mut bags = vec![Run::default(); 2 * targets.len()];
     let mut rounds = 0;
     if worker.index() == 0 {
-        let mut evaluator = Evaluator::new(&worker.job, &gathered, &variants, &plans, &excluded);
+        let mut evaluator = Evaluator::new(&worker.job, &gathered, &variants, plans, &excluded);
         rounds = evaluator.run(&worker.job);
         bags = evaluator.goals.into_iter().flat_map(Goal::into_bags).collect();
     }
+    drop((gathered, wanted));
+    drop(variants);
     let widths = excluded.iter().flat_map(|table| [table.width; 2]);
     let tables = Table::of_bags(worker, widths.zip(bags).collect());
     build_plain_indexes(worker, &tables);
@@ -88,7 +93,7 @@ impl Gathered {
 
 /// Cursors on an index, by the worker that owns the rows.
 struct Reader {
-    cursors: Vec<Vec<Cursor>>,
+    cursors: Vec<Box<[Cursor]>>,
     partitioner: Arc<Partitioner>,
 }
 
@@ -204,7 +209,7 @@ struct Evaluator {
 }
 
 impl Evaluator {
-    fn new(job: &Job, gathered: &Gathered, variants: &[Clause<'_>], plans: &[Plan], excluded: &[Table]) -> Self {
+    fn new(job: &Job, gathered: &Gathered, variants: &[Clause<'_>], plans: Vec<Plan>, excluded: &[Table]) -> Self {
         let goal = |table: &Table| {
             let (width, plain) = (table.width, identity(table.width));
             let excluded = gathered.reader(table, &plain, job);
@@ -226,7 +231,7 @@ impl Evaluator {
                 unseen.for_each_row(|row| followed.unseen.extend_from_slice(row));
             }
             followed.followers.push(pipelines.len());
-            let mut stages = Vec::new();
+            let mut stages = Vec::with_capacity(plan.steps.len());
             for step in &plan.steps {
                 let lookup = step.probe.clone().map(|probe| {
                     let source = &variant.goals[probe.input].source;

@@ -40,12 +40,18 @@ impl Cursor {
                 l = end;
                 continue;
             }
-            if K == 1 && keep_unmarked(&left[l..end], left_width, &right[r..], width, out) {
-                l = end;
+            let marked = keep_unmarked::<K>(&left[l..end], left_width, &right[r..], width, out);
+            l += marked;
+            if l == end {
                 continue;
             }
+            // The next rows may be worth a bitmap again.
+            let end = if K > 1 { end.min(l + STRETCH * left_width) } else { end };
+            if marked > 0 {
+                r = gallop(right, r, width, |other| compare::<K>(other, &left[l..], key).is_lt());
+            }
             let is_sparse = gap > 8;
-            let skipped = gallop(left, l, left_width, |row| precedes::<K>(row, &right[r..], key, false));
+            let skipped = gallop(&left[..end], l, left_width, |row| precedes::<K>(row, &right[r..], key, false));
             out.extend_from_slice(&left[l..skipped]);
             l = skipped;
             let mut written = out.len();
@@ -71,6 +77,8 @@ impl Cursor {
 
 /// With more rows than this between two that are looked up, each lookup misses the cache.
 const FAR_APART: usize = 24;
+/// Rows that are merged one by one before a bitmap is tried again.
+const STRETCH: usize = 256;
 
 /// An antijoin by binary searches that advance in step, so that their cache misses overlap.
 /// No row of `left` is beyond the last of `right`.
@@ -105,37 +113,56 @@ fn keep_unmatched<const K: usize>(
     }
 }
 
-/// An antijoin on one cell through a bitmap, in which no row waits for the one before. False if the keys are too
-/// far apart. No row of `left` is beyond the last of `right`.
+/// An antijoin through bitmaps of the key's last cell, in which no row waits for the one before. It stops where few
+/// rows share the rest of their key, or the last cells are far apart, and returns how many cells of `left` it did.
+/// No row of `left` is beyond the last of `right`.
 #[inline(always)]
-fn keep_unmarked(left: &[Cell], left_width: usize, right: &[Cell], width: usize, out: &mut Vec<Cell>) -> bool {
+fn keep_unmarked<const K: usize>(
+    left: &[Cell],
+    left_width: usize,
+    right: &[Cell],
+    width: usize,
+    out: &mut Vec<Cell>,
+) -> usize {
     const FEWEST_ROWS: usize = 64;
-    let (least, most) = (left[0], left[left.len() - left_width]);
-    let words = (most - least) as usize / 64 + 1;
-    if left.len() / left_width < FEWEST_ROWS.max(words) {
-        return false;
+    const WORDS_PER_ROW: usize = 4;
+    let Some(last) = K.checked_sub(1) else { return 0 };
+    let mut bitmap = Vec::new();
+    let mut l = 0;
+    let mut r = 0;
+    while l + FEWEST_ROWS * left_width <= left.len() {
+        let first = &left[l..];
+        let group = &left[l..gallop(left, l, left_width, |row| row[..last] == first[..last])];
+        let end = &group[group.len() - left_width..];
+        let least = first[last];
+        let words = (end[last] - least) as usize / 64 + 1;
+        if group.len() / left_width < FEWEST_ROWS.max(words / WORDS_PER_ROW) {
+            break;
+        }
+        let start = gallop(right, r, width, |row| precedes::<K>(row, first, K, false));
+        r = gallop(right, start, width, |row| precedes::<K>(row, end, K, true));
+        bitmap.clear();
+        bitmap.resize(words, 0u64);
+        // The keys ascend, so a word is built in a register, and no store is read back.
+        let mut index = 0;
+        let mut word = 0;
+        for row in right[start..r].chunks_exact(width) {
+            let bit = (row[last] - least) as usize;
+            word = std::hint::select_unpredictable(bit / 64 == index, word, 0) | 1 << (bit % 64);
+            index = bit / 64;
+            bitmap[index] = word;
+        }
+        let mut written = out.len();
+        out.resize(written + group.len(), 0);
+        for row in group.chunks_exact(left_width) {
+            let bit = (row[last] - least) as usize;
+            out[written..written + left_width].copy_from_slice(row);
+            written += left_width * (!bitmap[bit / 64] >> (bit % 64) & 1) as usize;
+        }
+        out.truncate(written);
+        l += group.len();
     }
-    let start = gallop(right, 0, width, |row| row[0] < least);
-    let end = gallop(right, start, width, |row| row[0] <= most);
-    let mut bitmap = vec![0u64; words];
-    // The keys ascend, so a word is built in a register, and no store is read back.
-    let mut index = 0;
-    let mut word = 0;
-    for row in right[start..end].chunks_exact(width) {
-        let bit = (row[0] - least) as usize;
-        word = std::hint::select_unpredictable(bit / 64 == index, word, 0) | 1 << (bit % 64);
-        index = bit / 64;
-        bitmap[index] = word;
-    }
-    let mut written = out.len();
-    out.resize(written + left.len(), 0);
-    for row in left.chunks_exact(left_width) {
-        let bit = (row[0] - least) as usize;
-        out[written..written + left_width].copy_from_slice(row);
-        written += left_width * (!bitmap[bit / 64] >> (bit % 64) & 1) as usize;
-    }
-    out.truncate(written);
-    true
+    l
 }
 
 /// The rows of `left` that match nothing under any of `cursors`.

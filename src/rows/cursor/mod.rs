@@ -180,6 +180,14 @@ mod tests {
                 cursor().antijoin(&flat(&left), 2, 1, &mut kept);
                 assert_eq!(kept, flat(&left.iter().filter(|row| matches(row).count() == 0).copied().collect()));
 
+                let mut long: Vec<[Cell; 2]> = left.iter().map(|[first, second]| [*second, *first]).collect();
+                long.sort_unstable();
+                let gone: Vec<[Cell; 2]> = long.iter().copied().filter(|_| random.bool()).collect();
+                kept.clear();
+                Cursor::new(Run::from_cells(gone.as_flattened(), 2)).antijoin(long.as_flattened(), 2, 2, &mut kept);
+                long.retain(|row| gone.binary_search(row).is_err());
+                assert_eq!(kept, long.as_flattened());
+
                 let mut joining = cursor();
                 let mut rest = &flat(&left)[..];
                 let mut pairs = Vec::new();

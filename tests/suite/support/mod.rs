@@ -10,7 +10,7 @@ pub mod rules;
 use tertium::{Facts, Options, Program, Strategy};
 
 /// Thresholds that send small programs down each path of the engine.
-pub const TUNINGS: [(&str, &str); 9] = [
+pub const TUNINGS: [(&str, &str); 10] = [
     ("default", "{}"),
     (
         "dataflow rounds only, in tiny pages",
@@ -28,15 +28,19 @@ pub const TUNINGS: [(&str, &str); 9] = [
     ),
     (
         "lookups wherever possible",
-        r#"{"demand_ratio":1,"lookup_rows":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3}"#,
+        r#"{"demand_ratio":1,"lookup_rows":0,"groups_per_worker":9999,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3}"#,
     ),
     (
         "a few heavy keys",
-        r#"{"demand_ratio":2,"wide_joins":6,"heavy_rows":1,"heavy_ratio":1,"thin_rows":2,"epoch_rounds":3}"#,
+        r#"{"demand_ratio":2,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"thin_rows":2,"epoch_rounds":3}"#,
     ),
     (
         "many heavy keys, and some lookups",
         r#"{"heavy_rows":1,"heavy_ratio":4,"lookup_rows":4,"thin_rows":0,"epoch_rounds":2}"#,
+    ),
+    (
+        "groups followed apart, and some handed back",
+        r#"{"groups_per_worker":0,"group_rows":7,"buffer_cells":8,"page_cells":8}"#,
     ),
 ];
 

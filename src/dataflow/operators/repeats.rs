@@ -1,0 +1,130 @@
+//! Dropping the matches whose one used column has been seen in the current group of rows.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::dataflow::{Replica, Slot, Step};
+use crate::rows::Cell;
+
+pub struct Repeats {
+    column: usize,
+    width: usize,
+    /// A multiple of 64 that no cell of the column is below.
+    least: Cell,
+    seen: Seen,
+    group: u32,
+    /// The columns of a row that reach the output, and their cells in this group.
+    kept: Vec<(usize, Cell)>,
+}
+
+enum Seen {
+    /// For each cell, the last group that had it.
+    Cells(Vec<u32>),
+    /// For each 64 cells, the last group that had one of them, and which it had.
+    Words(Vec<(u32, u64)>),
+}
+
+impl Repeats {
+    /// `None` unless matches can repeat, and one column of them is used whose cells lie close together.
+    pub fn new(step: &Step, replicas: &[Arc<Replica>]) -> Option<Self> {
+        let probe = step.probe.as_ref()?;
+        let width = probe.order.len();
+        let mut used = (0..width).filter(|column| step.frame.contains(&Slot::Right(*column)));
+        let column = used.next().filter(|_| step.projects && used.next().is_none())?;
+        let least = replicas.iter().map(|replica| replica.spans[column].0).min()? / 64 * 64;
+        let span = (replicas.iter().map(|replica| replica.spans[column].1).max()? - least) as usize;
+        let rows: usize = replicas.iter().map(|replica| replica.rows.len()).sum();
+        if span >= 4 * rows + (1 << 18) {
+            return None;
+        }
+        let largest = replicas.iter().max_by_key(|replica| replica.rows.len())?;
+        let seen = if probe.key + 1 == width && largest.words().is_some() {
+            Seen::Words(vec![(0, 0); span / 64 + 1])
+        } else {
+            Seen::Cells(vec![0; span + 1])
+        };
+        let kept = (0..step.input_width).filter(|column| step.frame.contains(&Slot::Left(*column)));
+        Some(Self { column, width, least, seen, group: 1, kept: kept.map(|column| (column, 0)).collect() })
+    }
+
+    #[inline(always)]
+    pub fn enter_group(&mut self, row: &[Cell]) {
+        let mut is_new = false;
+        for (column, cell) in &mut self.kept {
+            is_new |= std::mem::replace(cell, row[*column]) != row[*column];
+        }
+        if is_new && self.group == u32::MAX {
+            match &mut self.seen {
+                Seen::Cells(groups) => groups.fill(0),
+                Seen::Words(words) => words.fill((0, 0)),
+            }
+            self.group = 0;
+        }
+        self.group += u32::from(is_new);
+    }
+
+    /// The cells of the rows with these `numbers` that are new to the group. `found` is room for them.
+    #[inline(always)]
+    pub fn unseen<'a>(&mut self, replica: &Replica, numbers: Range<usize>, found: &'a mut Vec<Cell>) -> &'a [Cell] {
+        if numbers.is_empty() {
+            return &[];
+        }
+        if found.len() < numbers.len() {
+            found.resize(numbers.len(), 0);
+        }
+        let rows = replica.rows.rows(numbers.clone());
+        let cells = rows[self.column..].iter().step_by(self.width);
+        let count = match &mut self.seen {
+            Seen::Cells(groups) => unseen_cells(cells, groups, self.least, self.group, found),
+            Seen::Words(seen) => match replica.words() {
+                Some(words) => unseen_words(words.of(numbers).iter().copied(), seen, self.least, self.group, found),
+                None => {
+                    unseen_words(cells.map(|cell| (cell / 64, 1 << (cell % 64))), seen, self.least, self.group, found)
+                }
+            },
+        };
+        &found[..count]
+    }
+}
+
+#[inline(always)]
+fn unseen_cells<'a>(
+    cells: impl Iterator<Item = &'a Cell>,
+    groups: &mut [u32],
+    least: Cell,
+    group: u32,
+    found: &mut [Cell],
+) -> usize {
+    let mut count = 0;
+    for cell in cells {
+        let last = &mut groups[(cell - least) as usize];
+        found[count] = *cell;
+        count += usize::from(*last != group);
+        *last = group;
+    }
+    count
+}
+
+#[inline(always)]
+fn unseen_words(
+    words: impl Iterator<Item = (Cell, u64)>,
+    seen: &mut [(u32, u64)],
+    least: Cell,
+    group: u32,
+    found: &mut [Cell],
+) -> usize {
+    let mut count = 0;
+    for (index, bits) in words {
+        let (last, had) = &mut seen[(index - least / 64) as usize];
+        let before = std::hint::select_unpredictable(*last == group, *had, 0);
+        *last = group;
+        *had = before | bits;
+        let mut new = bits & !before;
+        while new != 0 {
+            found[count] = index * 64 + Cell::from(new.trailing_zeros() as u8);
+            count += 1;
+            new &= new - 1;
+        }
+    }
+    count
+}
