@@ -39,6 +39,7 @@ const BUCKETS: usize = 256;
 /// second moment, over the same buckets.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Sketch {
+    #[serde(with = "serde_bytes")]
     ranks: Vec<u8>,
     signed_counts: Vec<i64>,
     rows: u64,

@@ -224,13 +224,12 @@ impl Table {
             .iter()
             .map(|(width, part)| part.any_rows(*width))
             .map(|(order, run)| Sketch::of_columns(&run, &order));
-        let mut all = worker.all_gather(local.collect::<Vec<Vec<Sketch>>>());
-        let mut merged = all.swap_remove(0);
-        for other in &all {
+        let merged = worker.all_reduce(local.collect(), |mut merged: Vec<Vec<Sketch>>, other| {
             for (merged, sketch) in merged.iter_mut().flatten().zip(other.iter().flatten()) {
                 merged.merge(sketch);
             }
-        }
+            merged
+        });
         for ((_, part), sketches) in parts.into_iter().zip(merged) {
             part.sketches.get_or_init(|| sketches);
         }

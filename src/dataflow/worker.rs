@@ -6,6 +6,7 @@
 use std::any::Any;
 use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
@@ -227,18 +228,43 @@ impl Worker {
     /// Every worker's `value`, in the order of the workers.
     pub fn all_gather<T: Serialize + DeserializeOwned>(&mut self, value: T) -> Vec<T> {
         let workers = self.job.total_workers();
-        let index = self.index();
         if workers == 1 {
             return vec![value];
         }
-        let bytes = serde_bytes::ByteBuf::from(bincode::serialize(&value).expect("plain data serialises"));
-        for target in 0..workers {
-            self.messages.send_batch(&mut vec![(target, index, bytes.clone())]);
+        self.send(&value, 0..workers);
+        (0..workers).map(|source| self.message_from(source)).collect()
+    }
+
+    /// Every worker's `value`, merged in their order. Among many workers, worker 0 does that for all.
+    pub fn all_reduce<T: Serialize + DeserializeOwned>(&mut self, value: T, merge: impl Fn(T, T) -> T) -> T {
+        /// Up to this many, a second round trip costs more than each reading what all have sent.
+        const FEW_WORKERS: usize = 2;
+        let workers = self.job.total_workers();
+        if workers <= FEW_WORKERS {
+            return self.all_gather(value).into_iter().reduce(merge).expect("there is a worker");
         }
+        if self.index() > 0 {
+            self.send(&value, 0..1);
+            return self.message_from(0);
+        }
+        let merged = (1..workers).fold(value, |merged, source| merge(merged, self.message_from(source)));
+        self.send(&merged, 1..workers);
+        // Nothing leaves for another process until the worker steps.
+        self.step();
+        merged
+    }
+
+    fn send<T: Serialize>(&mut self, value: &T, targets: Range<usize>) {
+        let bytes = serde_bytes::ByteBuf::from(bincode::serialize(value).expect("plain data serialises"));
+        let source = self.index();
+        for target in targets {
+            self.messages.send_batch(&mut vec![(target, source, bytes.clone())]);
+        }
+    }
+
+    fn message_from<T: DeserializeOwned>(&mut self, source: usize) -> T {
         let inbox = Rc::clone(&self.messages_in);
-        (0..workers)
-            .map(|source| bincode::deserialize(&self.receive(&inbox, source)).expect("peers are the same build"))
-            .collect()
+        bincode::deserialize(&self.receive(&inbox, source)).expect("peers are the same build")
     }
 
     /// The `value` of each worker of this process, in order. Nothing is encoded.

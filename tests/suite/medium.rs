@@ -12,7 +12,10 @@ const PROGRAM: &str = "
     path(X,Y) :- e(X,Y).  path(X,Z) :- e(X,Y), path(Y,Z).
     reached(Y) :- path(1,Y).
     oneway(X,Y) :- e(X,Y), not e(Y,X).
-    #show triangle/3, busy/1, reached/1, oneway/2.";
+    down(X,Y) :- e(X,Y), Y < X, X < 1000.
+    left(X,Y) :- down(X,Y).   left(X,Z) :- left(X,Y), down(Y,Z).
+    right(X,Y) :- down(X,Y).  right(X,Z) :- down(X,Y), right(Y,Z).
+    #show left/2, right/2, triangle/3, busy/1, reached/1, oneway/2.";
 
 #[test]
 fn skewed_graphs_agree_with_direct_computations() {
@@ -40,10 +43,18 @@ fn skewed_graphs_agree_with_direct_computations() {
         while let Some(node) = queue.pop() {
             queue.extend(after(node).filter(|next| reached.insert(*next)));
         }
+        let mut below: Vec<BTreeSet<u32>> = Vec::new();
+        for node in 0..1000 {
+            let lower = after(node).take_while(|next| *next < node);
+            below.push(lower.flat_map(|next| below[next as usize].iter().copied().chain([next])).collect());
+        }
+        let closure = below.iter().map(BTreeSet::len).sum();
         let counts = [
             ("busy/1", (0..40_000).filter(|node| after(*node).nth(3).is_some()).count()),
+            ("left/2", closure),
             ("oneway/2", edges.iter().filter(|(x, y)| !edges.contains(&(*y, *x))).count()),
             ("reached/1", reached.len()),
+            ("right/2", closure),
             ("triangle/3", edges.iter().map(closing).sum()),
         ];
         let expected: String =

@@ -20,7 +20,7 @@ fn every_commit_agrees_with_the_oracle() {
         let mut generator = generate_any(seed);
         let (text, mut model) = (generator.program.to_string(), well_founded_model(&generator.program));
         let strategy = if seed % 7 == 0 { Strategy::Nested } else { Strategy::Auto };
-        let options = options(1 + seed as usize / 2 % 3, strategy, TUNINGS[[0, 7, 1, 8, 5][seed as usize % 5]].1);
+        let options = options(1 + seed as usize / 2 % 3, strategy, TUNINGS[[0, 7, 1, 8, 5, 6, 1][seed as usize % 7]].1);
         let mut live = Program::parse(&text)
             .unwrap()
             .watch(&Facts::new(), &options)
