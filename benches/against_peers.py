@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import classes
 import generate
 from measure import STOPPED, Sample, median, run_once, table
 from peers import PEERS, Peer
@@ -26,6 +27,9 @@ WORKLOADS: dict[str, Callable[[Bench], Workload]] = {
     "path": lambda bench: generate.path(bench, bench.scaled(1_000_000)),
     "trust": lambda bench: generate.trust(bench, bench.scaled(1_000_000)),
     "closure": lambda bench: generate.closure(bench, bench.scaled(15_000)),
+    "demand": lambda bench: next(classes.demand(bench)).workload,
+    "triangles": classes.skewed_triangles,
+    "hub": classes.triangles_at_a_hub,
 }
 
 # Other ways to run Tertium that a workload is also timed with.

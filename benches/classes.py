@@ -39,7 +39,7 @@ def demand(bench: Bench) -> Iterator[Case]:
     workload = run_generator(bench, bench.workload("", "", {}), "e.csv", "random", n=count, nodes=count // 4)
     workload.expected["out"] = (len(reached(successors(generate.read_edges(workload, "e.csv")), 1)), 0)
     for kind, body in [("left", "p(X,Y), e(Y,Z)"), ("right", "e(X,Y), p(Y,Z)"), ("double", "p(X,Y), p(Y,Z)")]:
-        workload.program.write_text(f"p(X,Y) :- e(X,Y). p(X,Z) :- {body}. out(Y) :- p(1,Y). #show out/1.")
+        workload.program.write_text(f"p(X,Y) :- e(X,Y). p(X,Z) :- {body}. out(Y) :- p(1,Y).\n#show out/1.")
         named = Workload(
             f"`p(1,Y)` by {kind} recursion, {size(count)} random edges", workload.directory, workload.expected
         )
@@ -77,16 +77,30 @@ def ranges(bench: Bench) -> Iterator[Case]:
         yield Case(write_rows(workload, "v", ([value] for value in values)))
 
 
-def cycles(bench: Bench) -> Iterator[Case]:
-    count, spokes, generator = bench.scaled(2_000_000), bench.scaled(50_000), random.Random(1)
+def triangles(bench: Bench, name: str, edges: list[Edge]) -> Workload:
+    after = successors(edges)
+    before = successors((target, source) for source, target in edges)
+    count = sum(len(after[target] & before[source]) for source, target in set(edges))
+    workload = bench.workload(f"triangles, {name}", "t(X,Y,Z) :- e(X,Y), e(Y,Z), e(Z,X).", {"t": (count, 0)})
+    return write_rows(workload, "e", edges)
+
+
+def skewed_triangles(bench: Bench) -> Workload:
+    count = bench.scaled(2_000_000)
+    generator = random.Random(1)
     ends = [int(count // 10 * generator.random() ** 3) for _ in range(2 * count)]
-    hub = [edge for node in range(1, spokes + 1) for edge in ((0, node), (node, 0), (node, node + 1))]
-    skewed = list(zip(ends[::2], ends[1::2], strict=True))
-    for name, edges in [(f"{size(count)} skewed edges", skewed), (f"a hub with {size(spokes)} spokes", hub)]:
-        after, before = successors(edges), successors((target, source) for source, target in edges)
-        triangles = sum(len(after[target] & before[source]) for source, target in set(edges))
-        workload = bench.workload(f"triangles, {name}", "t(X,Y,Z) :- e(X,Y), e(Y,Z), e(Z,X).", {"t": (triangles, 0)})
-        yield Case(write_rows(workload, "e", edges))
+    return triangles(bench, f"{size(count)} skewed edges", list(zip(ends[::2], ends[1::2], strict=True)))
+
+
+def triangles_at_a_hub(bench: Bench) -> Workload:
+    spokes = bench.scaled(50_000)
+    edges = [edge for node in range(1, spokes + 1) for edge in ((0, node), (node, 0), (node, node + 1))]
+    return triangles(bench, f"a hub with {size(spokes)} spokes", edges)
+
+
+def cycles(bench: Bench) -> Iterator[Case]:
+    yield Case(skewed_triangles(bench))
+    yield Case(triangles_at_a_hub(bench))
 
 
 def transitivity(bench: Bench) -> Iterator[Case]:

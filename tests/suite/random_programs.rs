@@ -25,7 +25,7 @@ fn agrees(strategy: Strategy, count: u64, tunings: &[usize]) {
 
 #[test]
 fn auto_agrees_with_the_oracle() {
-    agrees(Strategy::Auto, 300, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9]);
+    agrees(Strategy::Auto, 240, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9]);
 }
 
 #[test]
@@ -36,6 +36,24 @@ fn nested_agrees_with_the_oracle() {
 #[test]
 fn naive_agrees_with_the_oracle() {
     agrees(Strategy::Naive, 200, &[0, 1, 5, 8]);
+}
+
+/// One run for each program, so that a sweep of many seeds meets the most programs.
+#[test]
+fn strategies_and_thresholds_in_turn_agree_with_the_oracle() {
+    for seed in seeds(200) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let program = generate_any(1_000_000 + seed).program;
+        let strategy = [Strategy::Auto, Strategy::Auto, Strategy::Nested, Strategy::Naive][random.usize(..4)];
+        let (name, tuning) = TUNINGS[random.usize(..TUNINGS.len())];
+        let text = program.to_string();
+        let printed = solve_with(&text, &Facts::new(), &options(random.usize(1..=3), strategy, tuning));
+        assert_eq!(
+            printed.unwrap(),
+            well_founded_model(&program).printed(),
+            "seed {seed}, {strategy:?}, {name}:\n{text}"
+        );
+    }
 }
 
 #[test]
