@@ -41,4 +41,5 @@ def test_a_notebook_shows_texts_as_text():
         assert "&lt;b&gt;" in html
         assert "<b>" not in html
         assert "undefined" in html
+        assert "mathjax_ignore" in html
         assert html.count("<details") == html.count("</details>")
