@@ -66,6 +66,7 @@ impl<'a> Fixpoint<'a> {
         let mut pace = Pace::new(worker.job.tuning(), course.history.is_some(), starts_short);
         let mut rounds = 0;
         let mut kept_rows = vec![0; targets.len()];
+        let mut has_just_resumed = course.resumed.is_some();
         let mut state = match course.resumed.take() {
             Some(state) => state,
             None => {
@@ -95,7 +96,8 @@ impl<'a> Fixpoint<'a> {
             }
             let variants = delta_variants(&steps, &found, unseen);
             if may_separate && groups.is_none() {
-                groups = Groups::new(worker, &variants, &targets[0].known.with(&found[0]));
+                let so_far = targets[0].known.with(&found[0]);
+                groups = Groups::new(worker, &variants, so_far, std::mem::take(&mut has_just_resumed));
             }
             let (progress, more) = if let Some(groups) = groups.as_mut().filter(|groups| !groups.is_finished()) {
                 let (progress, more) = groups.advance(worker);

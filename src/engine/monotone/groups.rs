@@ -50,9 +50,10 @@ struct Share {
 
 impl Groups {
     /// `None` unless `variants` have a pivot, and this is worth it. `excluded` has all rows so far.
-    pub fn new(worker: &mut Worker, variants: &[Clause<'_>], excluded: &Table) -> Option<Self> {
+    pub fn new(worker: &mut Worker, variants: &[Clause<'_>], excluded: Table, is_resumed: bool) -> Option<Self> {
         let column = pivot(&variants.iter().map(recursive_arguments).collect::<Vec<_>>())?;
         let unseen = &variants[0].goals[variants[0].delta?].source.table;
+        let excluded = &if is_resumed { without_finished_groups(worker, excluded, unseen, column) } else { excluded };
         if !is_worthwhile(worker, variants, unseen, excluded, column) {
             return None;
         }
@@ -108,6 +109,21 @@ impl Groups {
 fn recursive_arguments<'c>(variant: &'c Clause<'_>) -> (&'c [Term], Vec<&'c [Term]>) {
     let growing = variant.goals.iter().filter(|goal| goal.source.growing.is_some());
     (&variant.head, growing.map(|goal| goal.arguments).collect())
+}
+
+/// Groups are taken in order, so those before the first with an `unseen` row are most of what a resumed run has.
+fn without_finished_groups(worker: &mut Worker, rows: Table, unseen: &Table, pivot: usize) -> Table {
+    build_plain_indexes(worker, [&rows, unseen]);
+    let mut first = Cell::MAX;
+    Run::concat(unseen.plain_runs()).for_each_row(|row| first = first.min(row[pivot]));
+    let first = worker.all_reduce(first, Cell::min);
+    let mut kept = RunBuilder::new(rows.width);
+    Run::concat(rows.plain_runs()).for_each_row(|row| {
+        if row[pivot] >= first {
+            kept.push::<0>(row);
+        }
+    });
+    Table::of_bags(worker, vec![(rows.width, kept.finish())]).remove(0)
 }
 
 /// There must be groups enough to share out, and rows enough to pay for the copies and the sorting.
