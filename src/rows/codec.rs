@@ -2,7 +2,7 @@
 
 use bitpacking::{BitPacker, BitPacker4x};
 
-use super::{Buffer, Cell};
+use super::{Buffer, Cell, fixed, with_width};
 
 const BLOCK: usize = BitPacker4x::BLOCK_LEN;
 
@@ -10,20 +10,25 @@ const BLOCK: usize = BitPacker4x::BLOCK_LEN;
 const WORDS: usize = size_of::<Cell>() / size_of::<u32>();
 
 pub fn compress(cells: &[Cell], width: usize) -> Vec<u8> {
-    let cells: &[u32] = bytemuck::cast_slice(cells);
-    let width = width * WORDS;
+    with_width!(width * WORDS, N => compress_words::<N>(bytemuck::cast_slice(cells), width * WORDS))
+}
+
+fn compress_words<const N: usize>(words: &[u32], width: usize) -> Vec<u8> {
+    let width = fixed::<N>(width);
     let packer = BitPacker4x::new();
-    let mut bytes = Vec::with_capacity(cells.len());
+    let mut bytes = Vec::with_capacity(words.len());
+    // One column of a block, after the word above it.
+    let mut column = [0; 1 + BLOCK];
     let mut above = vec![0; width];
     let mut packed = [0; BLOCK * size_of::<u32>()];
-    for rows in cells.chunks(BLOCK * width) {
-        for (column, above) in above.iter_mut().enumerate() {
-            let mut block = [0; BLOCK];
-            for (zigzag, row) in block.iter_mut().zip(rows.chunks_exact(width)) {
-                let difference = row[column].wrapping_sub(*above) as i32;
-                *zigzag = ((difference << 1) ^ (difference >> 31)) as u32;
-                *above = row[column];
+    for rows in words.chunks(BLOCK * width) {
+        for (place, above) in (0..width).zip(&mut above) {
+            column[0] = std::mem::replace(above, rows[rows.len() - width + place]);
+            for (word, row) in column[1..].iter_mut().zip(rows.chunks_exact(width)) {
+                *word = row[place];
             }
+            column[1 + rows.len() / width..].fill(*above);
+            let block: [u32; BLOCK] = std::array::from_fn(|row| zigzag(column[row + 1].wrapping_sub(column[row])));
             let bits = packer.num_bits(&block);
             let length = packer.compress(&block, &mut packed, bits);
             bytes.push(bits);
@@ -31,6 +36,12 @@ pub fn compress(cells: &[Cell], width: usize) -> Vec<u8> {
         }
     }
     bytes
+}
+
+/// Small differences of either sign get few bits.
+fn zigzag(difference: u32) -> u32 {
+    let difference = difference as i32;
+    ((difference << 1) ^ (difference >> 31)) as u32
 }
 
 pub fn decompress(mut bytes: &[u8], width: usize, rows: usize) -> Buffer {
