@@ -4,23 +4,28 @@ import json
 from collections.abc import Iterator
 
 import generate
-from measure import Command, run_once, table
+from measure import Command, Sample, run_once, table
 from workload import Bench, Workload
 
 KILLED_AT = 0.8
 
 
+def saving(plain: Sample, saves: int) -> list[str]:
+    """As often, for its length, as a run of that many minutes saves by default."""
+    return ["--checkpoint=saved", f"--checkpoint-every={plain.seconds / saves:.3f}", "--stats=stats.json"]
+
+
 def row(bench: Bench, workload: Workload) -> list[str]:
     plain = bench.once(workload)
-    # As often, for its length, as a run of five minutes saves by default.
-    flags = ["--checkpoint=saved", f"--checkpoint-every={plain.seconds / 5:.3f}", "--stats=stats.json"]
-    saving = bench.once(workload, *flags)
+    rarely = bench.once(workload, *saving(plain, 3))
+    flags = saving(plain, 20)
+    often = bench.once(workload, *flags)
     command: Command = [bench.binary, "run", *workload.inputs, "--count", "-j2", *flags]
-    run_once(command, bench.scratch, KILLED_AT * saving.seconds)
+    run_once(command, bench.scratch, KILLED_AT * often.seconds)
     rest = bench.once(workload, *flags)
     was_resumed = json.loads((bench.scratch / "stats.json").read_text())["resumed"]
-    resumed = f"{rest.seconds / saving.seconds:.0%}" if was_resumed else "started over"
-    return [workload.name, plain.time(), f"{saving.seconds / plain.seconds:.2f}", resumed]
+    resumed = f"{rest.seconds / often.seconds:.0%}" if was_resumed else "started over"
+    return [workload.name, plain.time(), *(f"{each.seconds / plain.seconds:.2f}" for each in (rarely, often)), resumed]
 
 
 def report(bench: Bench) -> None:
@@ -30,4 +35,5 @@ def report(bench: Bench) -> None:
         with bench.room() as room:
             yield row(room, generate.closure_with_negation(room, room.scaled(1_000_000), 41))
 
-    table("Checkpoints", ["workload", "time", "with five saves, against that", "resumed after a kill at 80%"], rows())
+    header = ["workload", "time", "saving each third, against that", "each twentieth", "resumed after a kill at 80%"]
+    table("Checkpoints", header, rows())

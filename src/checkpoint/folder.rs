@@ -14,6 +14,8 @@ const MANIFEST: &str = "manifest";
 const DRAFT: &str = "draft";
 /// A record starts with its length and its checksum.
 const HEADER_BYTES: usize = 16;
+/// The disk is set to work after each stretch of this size, so that little is left for the sync.
+const STRETCH_BYTES: u64 = 8 << 20;
 
 /// Names a save. A process that has been given up for lost may still write, so each attempt has a number of its own.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -167,6 +169,12 @@ pub(super) fn encode(value: &impl Serialize) -> Vec<u8> {
     bincode::serialize(value).expect("plain data serialises")
 }
 
+/// Also frees the cache of what is on disk by now. It is only advice, so a failure does not matter.
+fn start_writing_out(_file: &File) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fadvise(_file, 0, None, rustix::fs::Advice::DontNeed);
+}
+
 pub(super) struct Writer {
     file: BufWriter<File>,
     /// The records since the last cut.
@@ -179,7 +187,11 @@ impl Writer {
         let bytes = pieces.concat();
         let checksum = XxHash64::oneshot(self.next.seed(self.next.end), &bytes);
         self.file.write_all([bytes.len() as u64, checksum].map(u64::to_le_bytes).as_flattened())?;
+        let stretch = self.next.end / STRETCH_BYTES;
         self.next.end += (HEADER_BYTES + bytes.len()) as u64;
+        if self.next.end / STRETCH_BYTES > stretch {
+            start_writing_out(self.file.get_ref());
+        }
         self.file.write_all(&bytes)
     }
 
