@@ -78,8 +78,7 @@ impl Limits {
                     // Something that is not accounted for has grown. Freed memory is reused before
                     // the process grows again, so only a new high takes more from the pages.
                     let unused = store.reservable().saturating_sub(store.resident());
-                    let cut = unused + 2 * (used - highest);
-                    store.budget.store(store.budget.load(Relaxed).saturating_sub(cut), Relaxed);
+                    store.cut.fetch_add(unused + 2 * (used - highest), Relaxed);
                     store.make_room();
                     highest = used;
                 }

@@ -26,7 +26,9 @@ pub struct Store {
     pub control: Arc<Control>,
     pub tuning: Tuning,
     /// Bytes that pages and reservations may hold together.
-    pub(super) budget: AtomicUsize,
+    budget: usize,
+    /// What has been taken off the budget, since the process came near its limit.
+    pub(super) cut: AtomicUsize,
     resident: AtomicUsize,
     /// Bytes for each [`Holder`].
     reserved: [AtomicUsize; Holder::ALL.len()],
@@ -98,7 +100,8 @@ impl Store {
     pub fn new(control: Arc<Control>, tuning: Tuning, budget: usize, spill_directory: PathBuf) -> Arc<Self> {
         Arc::new(Self {
             control,
-            budget: AtomicUsize::new(budget),
+            budget,
+            cut: AtomicUsize::new(0),
             tuning,
             resident: AtomicUsize::new(0),
             reserved: Default::default(),
@@ -154,7 +157,8 @@ impl Store {
 
     /// Bytes that could still be reserved, if every page were spilled.
     pub fn reservable(&self) -> usize {
-        self.budget.load(Relaxed).saturating_sub(self.reserved.iter().map(|bytes| bytes.load(Relaxed)).sum())
+        let reserved: usize = self.reserved.iter().map(|bytes| bytes.load(Relaxed)).sum();
+        self.budget.saturating_sub(reserved + self.cut.load(Relaxed))
     }
 
     pub(super) fn reserved_by(&self, holder: Holder) -> usize {

@@ -183,7 +183,9 @@ impl Dictionary {
     }
 
     fn keep_to_budget(&self) {
-        while self.store.reserved_by(Holder::Dictionary) > self.budget {
+        // Shards cannot reuse the memory that pages free, so near the limit they give way too.
+        let budget = self.budget.saturating_sub(self.store.cut.load(Relaxed)).max(self.budget / 4);
+        while self.store.reserved_by(Holder::Dictionary) > budget {
             let used = self.last_used.iter().map(|clock| clock.load(Relaxed)).zip(0..SHARDS);
             let Some((_, oldest)) = used.filter(|(clock, _)| *clock > 0).min() else { return };
             let (shard, memory) = &mut *self.shards[oldest].lock();
