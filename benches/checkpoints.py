@@ -1,6 +1,7 @@
 """What checkpoints cost, and what they save."""
 
 import json
+import random
 from collections.abc import Iterator
 
 import generate
@@ -8,6 +9,17 @@ from measure import Command, Sample, run_once, table
 from workload import Bench, Workload
 
 KILLED_AT = 0.8
+DEGREE = 200
+
+
+def dense_closure(bench: Bench) -> Workload:
+    """Most of its time goes on deriving rows again. A ring among the edges lets every node reach every other."""
+    nodes, generator = bench.scaled(10_000), random.Random(1)
+    program = "tc(X,Y) :- e(X,Y), X != Y.\ntc(X,Z) :- tc(X,Y), e(Y,Z), X != Z."
+    name = f"closure of {generate.size(nodes)} nodes with {DEGREE} edges each"
+    workload = bench.workload(name, program, {"tc": (nodes * (nodes - 1), 0)})
+    targets = ([(node + 1) % nodes, *generator.choices(range(nodes), k=DEGREE - 1)] for node in range(nodes))
+    return generate.write_rows(workload, "e", ((node, target) for node, own in enumerate(targets) for target in own))
 
 
 def saving(plain: Sample, saves: int) -> list[str]:
@@ -30,6 +42,8 @@ def row(bench: Bench, workload: Workload) -> list[str]:
 
 def report(bench: Bench) -> None:
     def rows() -> Iterator[list[str]]:
+        with bench.room() as room:
+            yield row(room, dense_closure(room))
         with bench.room() as room:
             yield row(room, generate.shuffled_tree(room, room.scaled(200_000_000)))
         with bench.room() as room:

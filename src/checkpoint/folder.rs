@@ -169,10 +169,10 @@ pub(super) fn encode(value: &impl Serialize) -> Vec<u8> {
     bincode::serialize(value).expect("plain data serialises")
 }
 
-/// Also frees the cache of what is on disk by now. It is only advice, so a failure does not matter.
-fn start_writing_out(_file: &File) {
+/// Pages that are not yet on disk stay in the cache. It is only advice, so a failure does not matter.
+fn start_writing_out(_file: &File, _from: u64) {
     #[cfg(target_os = "linux")]
-    let _ = rustix::fs::fadvise(_file, 0, None, rustix::fs::Advice::DontNeed);
+    let _ = rustix::fs::fadvise(_file, _from, None, rustix::fs::Advice::DontNeed);
 }
 
 pub(super) struct Writer {
@@ -190,7 +190,7 @@ impl Writer {
         let stretch = self.next.end / STRETCH_BYTES;
         self.next.end += (HEADER_BYTES + bytes.len()) as u64;
         if self.next.end / STRETCH_BYTES > stretch {
-            start_writing_out(self.file.get_ref());
+            start_writing_out(self.file.get_ref(), stretch * STRETCH_BYTES);
         }
         self.file.write_all(&bytes)
     }

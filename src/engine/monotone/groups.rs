@@ -4,6 +4,7 @@
 //! groups to their fixpoint, a few at a time, with no exchange and no search of what it found before.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use super::Clause;
 use super::epoch::Progress;
@@ -23,6 +24,9 @@ const BYTES_PER_CELL: usize = size_of::<[Cell; 8]>();
 const USUAL_SHARE: usize = 256;
 /// The workers pause, for progress and checkpoints, when each has found this many times those most rows.
 const PAUSE_RATIO: usize = 4;
+/// Where new rows are rare they pause by the clock, after this many times what the last pause took.
+const WORK_PER_PAUSE: u32 = 32;
+const SHORTEST_WORK: Duration = Duration::from_millis(500);
 
 pub struct Groups {
     /// The pivots that are still to do.
@@ -45,6 +49,7 @@ struct Share {
     /// The unseen rows of groups that were too large, or spread over the workers.
     handed_back: Vec<Run>,
     groups_at_once: usize,
+    longest_work: Duration,
     rounds: u64,
 }
 
@@ -72,6 +77,7 @@ impl Groups {
             last: None,
             handed_back: Vec::new(),
             groups_at_once: 1,
+            longest_work: SHORTEST_WORK,
             rounds: 0,
         };
         Some(Self { pivots: Matcher::new(first_cells(&share.seeds), []), is_finished: false, share })
@@ -92,6 +98,7 @@ impl Groups {
             _ => self.share.search::<4>(&mut self.pivots),
         };
         let reports = worker.all_gather((found.len(), is_finished, self.share.rounds));
+        let paused_at = Instant::now();
         let rows = reports.iter().map(|report| report.0).sum();
         self.is_finished = reports.iter().all(|report| report.1);
         self.share.rounds = reports.iter().map(|report| report.2).fold(0, u64::max);
@@ -102,6 +109,7 @@ impl Groups {
         };
         let unseen = Table::of_bags(worker, vec![(width, self.share.unseen())]).remove(0);
         build_plain_indexes(worker, [&found, &unseen]);
+        self.share.longest_work = SHORTEST_WORK.max(WORK_PER_PAUSE * paused_at.elapsed());
         (Progress { found, unseen }, self.share.rounds - rounds_before)
     }
 }
@@ -201,6 +209,7 @@ impl Share {
         let mut found = RunBuilder::new(N);
         let mut rows = 0;
         let mut cells = Vec::new();
+        let deadline = Instant::now() + self.longest_work;
         let is_finished = pivots.consume(|pivots| {
             search.clear(usual_rows);
             let mut taken = 0;
@@ -219,7 +228,7 @@ impl Share {
             }
             found.extend(&cells);
             rows += search.len();
-            (taken, rows < PAUSE_RATIO * self.job.tuning().group_rows)
+            (taken, rows < PAUSE_RATIO * self.job.tuning().group_rows && Instant::now() < deadline)
         });
         (found.finish(), is_finished)
     }
