@@ -141,9 +141,20 @@ def prepare_souffle(source: Restatement) -> Command:
     return ["souffle", "-j2", "program.dl"]
 
 
-def prepare_compiled_souffle(source: Restatement) -> Command:
-    subprocess.run([*prepare_souffle(source), "-o", "compiled"], cwd=source.directory, check=True)
+def compiled(source: Restatement, command: Command) -> Command:
+    subprocess.run([*command, "-o", "compiled"], cwd=source.directory, check=True)
     return ["./compiled", "-j2"]
+
+
+def prepare_compiled_souffle(source: Restatement) -> Command:
+    return compiled(source, prepare_souffle(source))
+
+
+def prepare_unplanned_souffle(source: Restatement) -> Command:
+    """Starting from the new tuples is not always best: it can scatter the insertions."""
+    command, program = prepare_souffle(source), source.directory / "program.dl"
+    program.write_text(re.sub(r"^\.plan .*\n", "", program.read_text(), flags=re.MULTILINE))
+    return compiled(source, command)
 
 
 def prepare_same_file(source: Restatement) -> Command:
@@ -194,6 +205,7 @@ PEERS = {
     "xsb": Peer("XSB", "xsb", prepare_xsb, lambda output: parse_counts(output.replace(" / ", "/"))),
     "swi": Peer("SWI-Prolog", "swipl", prepare_swi, parse_counts),
     "souffle": Peer("Soufflé, compiled", "souffle", prepare_compiled_souffle, SOUFFLE_SIZES),
+    "souffle-unplanned": Peer("Soufflé, compiled with no plans", "souffle", prepare_unplanned_souffle, SOUFFLE_SIZES),
     "souffle-interpreted": Peer("Soufflé, interpreted", "souffle", prepare_souffle, SOUFFLE_SIZES),
     "dl": Peer("Tertium, on Soufflé's files", "souffle", prepare_same_file, SOUFFLE_SIZES),
     "clingo": Peer("clingo", "clingo", prepare_clingo, sizes(r"size\((?P<name>\w+),(?P<size>\d+)\)")),
