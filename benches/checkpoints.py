@@ -14,7 +14,7 @@ DEGREE = 200
 
 def dense_closure(bench: Bench) -> Workload:
     """Most of its time goes on deriving rows again. A ring among the edges lets every node reach every other."""
-    nodes, generator = bench.scaled(10_000), random.Random(1)
+    nodes, generator = bench.scaled(20_000), random.Random(1)
     program = "tc(X,Y) :- e(X,Y), X != Y.\ntc(X,Z) :- tc(X,Y), e(Y,Z), X != Z."
     name = f"closure of {generate.size(nodes)} nodes with {DEGREE} edges each"
     workload = bench.workload(name, program, {"tc": (nodes * (nodes - 1), 0)})
@@ -47,7 +47,7 @@ def report(bench: Bench) -> None:
         with bench.room() as room:
             yield row(room, generate.shuffled_tree(room, room.scaled(200_000_000)))
         with bench.room() as room:
-            yield row(room, generate.closure_with_negation(room, room.scaled(1_000_000), 41))
+            yield row(room, generate.closure_with_negation(room, room.scaled(1_000_000), 17))
 
     header = ["workload", "time", "saving each third, against that", "each twentieth", "resumed after a kill at 80%"]
     table("Checkpoints", header, rows())

@@ -176,13 +176,15 @@ def prepare_clingo(source: Restatement) -> Command:
 
 def prepare_datatoad(source: Restatement) -> Command:
     literals = [literal for rule in source.rules for literal in (rule.head, *rule.body)]
-    if source.has_texts or not all(literal.binds and set(literal.terms) == literal.variables for literal in literals):
+    has_constants = any(set(literal.terms) - literal.variables - {"_"} for literal in literals)
+    if source.has_texts or has_constants or not all(literal.binds for literal in literals):
         raise UnsupportedError("only positive rules over integers")
     for name in source.given:
         with (source.directory / f"{name}.csv").open("w") as out:
             out.writelines(lines(source, name, ("", ",", ""), str))
     text = "".join(f".flow {name} {name}.csv\n" for name in source.given)
     text += "".join(clause(rule, [atom(goal) for goal in rule.body]) for rule in source.rules).lower()
+    text = re.sub(r"\b_\b", lambda blank: f"blank{blank.start()}", text)
     (source.directory / "program.toad").write_text(text + ".list\n.quit\n")
     return ["datatoad", "-w2", "program.toad"]
 
