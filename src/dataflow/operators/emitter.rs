@@ -12,7 +12,7 @@ use crate::rows::{Cell, Run, RunBuilder, cell, fixed, with_width};
 const FIRST_CELLS: usize = 4 << 10;
 
 /// A join that scatters its results gets a larger buffer, which finds more duplicates and leaves fewer runs to merge.
-const JOIN_GROWTH: usize = 8;
+const JOIN_GROWTH: usize = 2;
 const SPLIT_ROWS: usize = 1024;
 
 thread_local! {
