@@ -49,7 +49,7 @@ impl Replica {
         self.words.get_or_init(|| Words::new(&self.rows.cells, self.width)).as_ref()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn matches(&self, key: &[Cell]) -> &[Cell] {
         self.rows.rows(self.rows.range(key))
     }

@@ -54,7 +54,8 @@ fn least_and_greatest<const N: usize>(left: __m512i, right: __m512i) -> (__m512i
 #[inline]
 #[target_feature(enable = "avx512f")]
 fn crossed(vector: __m512i, distance: usize) -> __m512i {
-    _mm512_permutexvar_epi32(load(&std::array::from_fn::<Cell, LANES, _>(|lane| (lane ^ distance) as Cell)), vector)
+    let lanes = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    _mm512_permutexvar_epi32(_mm512_xor_si512(lanes, _mm512_set1_epi32(distance as i32)), vector)
 }
 
 /// Sorts rows that first rise and then fall, or the other way round.

@@ -95,18 +95,23 @@ impl LookupJoin {
         let mut lists = Vec::new();
         for (number, row) in rows.chunks_exact(self.input_width).enumerate() {
             fill(key, &lookup.key, row);
-            let mut matches = replicas[0].iter().map(|replica| replica.matches(key)).filter(|rows| !rows.is_empty());
             match mode {
-                Mode::Negated if matches.next().is_none() => kernel.scan(row),
-                Mode::Negated => {}
+                Mode::Negated => {
+                    if first_match(&replicas[0], key).is_none() {
+                        kernel.scan(row);
+                    }
+                }
                 Mode::Plain if self.first_only => {
-                    if let Some(rows) = matches.next() {
+                    if let Some(rows) = first_match(&replicas[0], key) {
                         kernel.join(row, &rows[..width], width);
                     }
                 }
                 Mode::Plain => {
-                    for rows in matches {
-                        kernel.join(row, rows, width);
+                    for replica in &replicas[0] {
+                        let rows = replica.matches(key);
+                        if !rows.is_empty() {
+                            kernel.join(row, rows, width);
+                        }
                     }
                 }
                 Mode::Distinct(repeats) => {
@@ -126,10 +131,9 @@ impl LookupJoin {
                 }
                 Mode::Intersected => {
                     lists.clear();
-                    for rows in matches {
-                        lists.push(List::new(0, rows, width));
-                    }
-                    if !lists.is_empty() && add_lists(&mut lists, lookup, replicas, row, key) {
+                    if push_lists(&mut lists, 0, &replicas[0], key, width)
+                        && add_lists(&mut lists, lookup, replicas, row, key)
+                    {
                         intersect(&mut lists, replicas.len(), self.first_only, found);
                         kernel.join(row, found, 1);
                     }
@@ -153,14 +157,42 @@ fn add_lists<'a>(
 ) -> bool {
     for (index, (_, order, operands)) in (1..).zip(&lookup.intersected) {
         fill(key, operands, row);
-        let before = lists.len();
-        let parts = replicas[index].iter().map(|replica| replica.matches(key)).filter(|rows| !rows.is_empty());
-        lists.extend(parts.map(|rows| List::new(index, rows, order.len())));
-        if lists.len() == before {
+        if !push_lists(lists, index, &replicas[index], key, order.len()) {
             return false;
         }
     }
     true
+}
+
+/// Adds the matches in each part of one index. False if there are none.
+#[inline(always)]
+fn push_lists<'a>(
+    lists: &mut Vec<List<'a>>,
+    index: usize,
+    parts: &'a [Arc<Replica>],
+    key: &[Cell],
+    width: usize,
+) -> bool {
+    let before = lists.len();
+    for part in parts {
+        let rows = part.matches(key);
+        if !rows.is_empty() {
+            lists.push(List::new(index, rows, width));
+        }
+    }
+    lists.len() > before
+}
+
+/// A plain loop, since iterator adapters are not inlined here, and a call for each row costs as much as the lookup.
+#[inline(always)]
+fn first_match<'a>(parts: &'a [Arc<Replica>], key: &[Cell]) -> Option<&'a [Cell]> {
+    for part in parts {
+        let rows = part.matches(key);
+        if !rows.is_empty() {
+            return Some(rows);
+        }
+    }
+    None
 }
 
 #[inline(always)]
