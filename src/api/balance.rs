@@ -1,10 +1,11 @@
 //! Finding the heavy keys of a run, from its facts and its rules.
 
-use crate::analysis::ir::{PredicateId, Rules, Term};
+use crate::analysis::ir::{PredicateId, Rule, Term};
 use crate::base::{Map, Tuning};
 use crate::cluster::Peers;
 use crate::dataflow::partition::{heavy_values, sample};
 use crate::engine::batch::Bags;
+use crate::plan::Schedule;
 use crate::rows::{Cell, Run};
 
 /// Each input's rows, on all processes.
@@ -22,7 +23,7 @@ pub fn count_facts(bags: &[Bags], peers: &Peers) -> Map<PredicateId, usize> {
 pub fn heavy_keys(
     bags: &[Bags],
     sizes: &Map<PredicateId, usize>,
-    rules: &Rules,
+    schedule: &Schedule,
     constants: &[Cell],
     tuning: &Tuning,
     peers: &Peers,
@@ -32,17 +33,23 @@ pub fn heavy_keys(
     if workers == 1 || total < tuning.heavy_rows {
         return Vec::new();
     }
-    let large = bags[0].keys().filter(|predicate| 16 * sizes[predicate] >= total);
+    let rules = || schedule.components.iter().flat_map(|(component, _)| &component.rules);
+    let large: Vec<&PredicateId> = bags[0].keys().filter(|predicate| 16 * sizes[predicate] >= total).collect();
     let own: Vec<_> =
-        large.map(|predicate| sample(&bags.iter().map(|own| &own[predicate]).collect::<Vec<&Run>>())).collect();
+        large.iter().map(|predicate| sample(&bags.iter().map(|own| &own[predicate]).collect::<Vec<&Run>>())).collect();
     let everyone = peers.all_gather(own);
     let mut heavy = Vec::new();
-    for table in 0..everyone[0].len() {
+    for (table, predicate) in large.into_iter().enumerate() {
         let samples: Vec<_> = everyone.iter().map(|samples| samples[table].clone()).collect();
-        heavy.extend(heavy_values(&samples, workers, tuning));
+        for column in 0..schedule.rules.predicates[*predicate].width {
+            // Any heavy value slows all exchanges, so a column that is only tested gives none.
+            if column == 0 || rules().any(|rule| may_make_key(rule, *predicate, column)) {
+                heavy.extend(heavy_values(&samples, column, workers, tuning));
+            }
+        }
     }
     // All that such a rule derives starts with one value. An aggregate over everything is one of them.
-    for rule in &rules.rules {
+    for rule in rules() {
         if let [Term::Constant(first), rest @ ..] = &rule.head.arguments[..]
             && rest.iter().any(|term| term.variable().is_some())
         {
@@ -50,4 +57,12 @@ pub fn heavy_keys(
         }
     }
     heavy
+}
+
+/// Whether `rule` joins on that column of `predicate`, or passes it on to its head.
+fn may_make_key(rule: &Rule, predicate: PredicateId, column: usize) -> bool {
+    let patterns = || rule.goals().map(|goal| &goal.pattern).chain([&rule.head]);
+    let is_shared = |term: Term| patterns().filter(|pattern| pattern.arguments.contains(&term)).count() > 1;
+    let own = rule.goals().filter(|goal| goal.pattern.predicate == predicate);
+    own.map(|goal| goal.pattern.arguments[column]).any(|term| term.variable().is_some() && is_shared(term))
 }

@@ -78,7 +78,7 @@ impl Session {
         let constants = self.decoder.dictionary.cells(&schedule.rules.constants);
         let heavy = match resumed {
             Some(start) => start.heavy.clone(),
-            None => heavy_keys(&bags, &sizes, &schedule.rules, &constants, &store.tuning, &self.peers),
+            None => heavy_keys(&bags, &sizes, &schedule, &constants, &store.tuning, &self.peers),
         };
         let start = Start { supplied: loaded.supplied.clone(), sizes, heavy: heavy.clone() };
         Ok(Prepared {

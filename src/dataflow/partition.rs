@@ -91,31 +91,25 @@ pub fn sample(runs: &[&Run]) -> (Vec<Vec<Cell>>, usize) {
     (rows, stride)
 }
 
-/// The frequent values of each column that would load the workers unevenly, from `samples` of one table.
-pub fn heavy_values(samples: &[(Vec<Vec<Cell>>, usize)], workers: usize, tuning: &Tuning) -> Vec<Cell> {
+/// The frequent values of `column`, if they would load the workers unevenly, from `samples` of one table.
+pub fn heavy_values(samples: &[(Vec<Vec<Cell>>, usize)], column: usize, workers: usize, tuning: &Tuning) -> Vec<Cell> {
     /// A value that was drawn less often may have been drawn by chance.
     const FEWEST_DRAWS: usize = 8;
     let total: usize = samples.iter().map(|(rows, weight)| rows.len() * weight).sum();
     let noise = samples.iter().map(|(_, weight)| (weight - 1) * FEWEST_DRAWS).max().unwrap_or(0);
-    let width = samples.iter().flat_map(|(rows, _)| rows).next().map_or(0, Vec::len);
-    let mut heavy = Vec::new();
-    for column in 0..width {
-        let mut counts: Map<Cell, usize> = Map::default();
-        for (rows, weight) in samples {
-            for row in rows {
-                *counts.entry(row[column]).or_default() += weight;
-            }
-        }
-        counts.retain(|_, count| *count > noise && *count * workers * tuning.heavy_ratio >= total);
-        let mut loads = vec![(total - counts.values().sum::<usize>()) / workers; workers];
-        for (cell, count) in &counts {
-            loads[cell::owner(*cell, workers)] += count;
-        }
-        if loads.iter().any(|load| (load * workers) as f64 > TOLERATED_LOAD * total as f64) {
-            heavy.extend(counts.keys());
+    let mut counts: Map<Cell, usize> = Map::default();
+    for (rows, weight) in samples {
+        for row in rows {
+            *counts.entry(row[column]).or_default() += weight;
         }
     }
-    heavy
+    counts.retain(|_, count| *count > noise && *count * workers * tuning.heavy_ratio >= total);
+    let mut loads = vec![(total - counts.values().sum::<usize>()) / workers; workers];
+    for (cell, count) in &counts {
+        loads[cell::owner(*cell, workers)] += count;
+    }
+    let is_uneven = loads.iter().any(|load| (load * workers) as f64 > TOLERATED_LOAD * total as f64);
+    counts.into_keys().filter(|_| is_uneven).collect()
 }
 
 #[cfg(test)]
@@ -125,7 +119,7 @@ mod tests {
     #[test]
     fn a_heavy_value_is_found_and_its_rows_are_spread() {
         let rows: Vec<Vec<Cell>> = (0..4000).map(|row| vec![if row % 10 == 0 { row } else { 7 }, 100 + row]).collect();
-        let partitioner = Partitioner::new(8, heavy_values(&[(rows.clone(), 1000)], 8, &Tuning::default()));
+        let partitioner = Partitioner::new(8, heavy_values(&[(rows.clone(), 1000)], 0, 8, &Tuning::default()));
         assert_eq!(partitioner.heavy_values(), [7]);
         let mut loads = [0; 8];
         for row in &rows {

@@ -53,7 +53,7 @@ impl Form {
 
 /// A program ready to evaluate.
 pub struct Schedule {
-    /// The linked program's predicates and constants, and those of the rewrites.
+    /// The linked program's predicates and constants, and those of the rewrites. The components have the rules.
     pub rules: Arc<Rules>,
     pub components: Vec<(Component, Form)>,
     /// What the rewrites did.
@@ -63,11 +63,13 @@ pub struct Schedule {
 impl Schedule {
     pub fn new(linked: &Linked, strategy: Strategy, run: &Circumstances<'_>) -> Self {
         let is_naive = strategy == Strategy::Naive;
-        let Rewritten { rules, roots, notes } = if is_naive { normalise(linked, run) } else { optimise(linked, run) };
+        let Rewritten { mut rules, roots, notes } =
+            if is_naive { normalise(linked, run) } else { optimise(linked, run) };
         let mut components = components(&rules, roots);
         if is_naive {
             components = merge_into_strata(&rules, components);
         }
+        rules.rules = Vec::new();
         let form = |component: &Component| match strategy {
             _ if matches!(rules.predicates[component.predicates[0]].role, Role::Aggregate(_)) => Form::Aggregate,
             // The baseline has no way to drop a row when a better one comes.

@@ -4,6 +4,7 @@ mod support;
 
 mod arithmetic;
 mod asking;
+mod balance;
 mod checkpoints;
 mod cluster;
 mod command_line;
