@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::built_in::may_be_built_in;
 use super::constant::{self, Argument, Constants};
 use super::ir::Rules;
 use super::lower::{MAX_ERRORS, lower};
@@ -20,6 +21,7 @@ pub struct Checked {
     /// What a Soufflé program declares.
     pub schema: Option<Arc<Schema>>,
     pub constants: Constants,
+    /// Without the rules, unless a name in them may turn out to be built in.
     pub statements: Vec<Statement>,
     /// With each type test as a predicate, since facts may yet claim its name.
     pub rules: Rules,
@@ -72,7 +74,7 @@ pub fn check(
 ) -> Result<Checked> {
     let recognised = || if sources.iter().any(souffle::is_recognised) { Dialect::Souffle } else { Dialect::Tertium };
     let dialect = syntax.dialect.unwrap_or_else(recognised);
-    let (statements, schema) = if dialect == Dialect::Souffle {
+    let (mut statements, schema) = if dialect == Dialect::Souffle {
         let (statements, schema) = souffle::read_program(&mut sources, syntax, &mut diagnostics);
         (statements, Some(Arc::new(schema)))
     } else {
@@ -146,6 +148,10 @@ pub fn check(
     let mut shown = shown.unwrap_or(heads);
     shown.retain(|signature| signature.name != CONSTRAINT);
     shown.extend(defined.iter().filter(|signature| signature.name.starts_with(SHOWN)).cloned());
+    if !used.iter().any(may_be_built_in) {
+        statements.retain(|statement| !matches!(statement.kind, StatementKind::Rule { .. }));
+        statements.shrink_to_fit();
+    }
     Ok(Checked {
         sources,
         dialect,

@@ -16,33 +16,23 @@ const INDEXES_AT_ONCE: usize = 64;
 pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&'a Table, Order)>) {
     let mut seen = Set::default();
     let mut missing = Vec::new();
-    let mut pipelines = Vec::new();
     for (table, order) in wanted {
-        for part in table
-            .parts
-            .iter()
-            .filter(|part| part.index(&order).is_none() && seen.insert((Rc::as_ptr(part), order.clone())))
-        {
-            let (from, rows) = part.any_rows(table.width);
-            let steps = vec![(Step::reordering(&from, &order), Probed::default())];
-            pipelines.push(Pipeline {
-                sink: missing.len() % INDEXES_AT_ONCE,
-                source: vec![rows],
-                follows: None,
-                steps,
-            });
-            missing.push((part, order.clone()));
-        }
+        let is_missing = |part: &&Rc<Part>| part.index(&order).is_none();
+        let parts = table.parts.iter().filter(is_missing).filter(|part| seen.insert((Rc::as_ptr(part), order.clone())));
+        missing.extend(parts.map(|part| (part, order.clone(), part.any_rows(table.width))));
     }
-    for (part, _) in &missing {
+    for (part, ..) in &missing {
         part.release_bag();
     }
-    let mut pipelines = pipelines.into_iter();
-    for some in missing.chunks(INDEXES_AT_ONCE) {
+    for some in missing.chunks_mut(INDEXES_AT_ONCE) {
+        let mut pipelines = Vec::new();
+        for (sink, (_, order, (from, rows))) in some.iter_mut().enumerate() {
+            let steps = vec![(Step::reordering(from, order), Probed::default())];
+            pipelines.push(Pipeline { sink, source: vec![std::mem::take(rows)], follows: None, steps });
+        }
         let sinks = some.iter().map(|_| Sink::Set(Admission::distinct())).collect();
-        let own = pipelines.by_ref().take(some.len()).collect();
-        let outputs = pipeline::run(worker, own, sinks, 1, usize::MAX).expect("there is no allowance to exceed");
-        for ((part, order), built) in some.iter().zip(outputs) {
+        let outputs = pipeline::run(worker, pipelines, sinks, 1, usize::MAX).expect("there is no allowance to exceed");
+        for ((part, order, _), built) in some.iter().zip(outputs) {
             part.add_index(order.clone(), built.rows);
         }
     }

@@ -49,7 +49,9 @@ impl Part {
     }
 
     pub fn add_index(&self, order: Order, run: Run) {
-        self.indexes.borrow_mut().push((order, run));
+        let mut indexes = self.indexes.borrow_mut();
+        indexes.reserve_exact(1);
+        indexes.push((order, run));
     }
 
     /// The rows in some form, and the order of their columns.

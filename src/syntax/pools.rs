@@ -9,7 +9,7 @@ const MAX_VARIANTS: usize = 100_000;
 impl Tokens<'_> {
     /// `terms` with each choice from their pools.
     pub fn unpool(&self, terms: Vec<Term>) -> Parsed<Vec<Vec<Term>>> {
-        let mut variants = vec![Vec::new()];
+        let mut variants = vec![Vec::with_capacity(terms.len())];
         for term in terms {
             let span = term.span;
             let mut choices = self.choices(term)?;

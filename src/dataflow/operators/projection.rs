@@ -103,7 +103,7 @@ impl Projection {
 pub struct Transform {
     gather: Projection,
     /// The actions, and the projection after them.
-    finish: Option<(Actions, Projection)>,
+    finish: Option<Box<(Actions, Projection)>>,
     frames: Vec<Cell>,
     frame_width: usize,
     input_width: usize,
@@ -119,7 +119,8 @@ impl Transform {
             Projection::new(slots.iter().copied().chain((width..width + tail).map(Slot::Left)))
         };
         let finish = (!step.actions.is_empty()).then(|| {
-            (Actions::new(job, step.actions.clone(), step.origin.clone()), with_tail(&step.output, step.frame.len()))
+            let actions = Actions::new(job, step.actions.clone(), step.origin.clone());
+            Box::new((actions, with_tail(&step.output, step.frame.len())))
         });
         let frame_width = step.frame.len() + tail;
         let input_width = step.input_width + tail;
@@ -161,7 +162,7 @@ impl Transform {
     }
 
     pub fn flush(&mut self, out: &mut Vec<Cell>) {
-        if let Some((actions, output)) = &mut self.finish {
+        if let Some((actions, output)) = self.finish.as_deref_mut() {
             actions.apply(&mut self.frames, self.frame_width);
             output.scan(&self.frames, self.frame_width, out);
             self.frames.clear();

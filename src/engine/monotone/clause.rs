@@ -1,7 +1,9 @@
 //! A rule whose goals have been given tables to read.
 
+use std::sync::Arc;
+
 use crate::analysis::ir::{Goal, Rule, Term};
-use crate::dataflow::{Table, Worker, identity};
+use crate::dataflow::{Order, Table, Worker, identity};
 use crate::plan::{Input, Plan, Query, plan};
 
 /// What a goal reads.
@@ -66,7 +68,12 @@ impl<'a> Clause<'a> {
         self.goals.iter().filter(|goal| !goal.negated).count() > 2
     }
 
-    pub fn plan_all(worker: &mut Worker, clauses: &[Self], may_look_up: bool) -> Vec<Plan> {
+    /// Each plan is made as it is taken.
+    pub fn plan_all<'c>(
+        worker: &mut Worker,
+        clauses: &'c [Self],
+        may_look_up: bool,
+    ) -> impl Iterator<Item = Plan> + use<'a, 'c> {
         let has_heavy = worker.job.partitioner.has_heavy();
         let is_worth_measuring = |clause: &&Self| {
             let joins = clause.rule.goals().filter(|goal| !goal.negated).count() > 1;
@@ -79,7 +86,15 @@ impl<'a> Clause<'a> {
             clauses.iter().filter(is_worth_measuring).flat_map(|clause| &clause.goals).collect();
         Table::measure(worker, goals.into_iter().filter(|goal| !goal.negated).map(|goal| &goal.source.table));
         let mut room = if may_look_up { worker.job.budget.replica_cells } else { 0 };
-        clauses.iter().map(|clause| plan(&clause.query(), &worker.job, &mut room)).collect()
+        let job = Arc::clone(&worker.job);
+        clauses.iter().map(move |clause| plan(&clause.query(), &job, &mut room))
+    }
+
+    /// The indexes that `plan` probes, or copies to look rows up in.
+    pub fn probed_indexes<'c>(&'c self, plan: &Plan) -> impl Iterator<Item = (&'c Table, Order)> {
+        let merged = plan.probes().map(|probe| (probe.input, probe.order.clone()));
+        let replicated = plan.replicas().map(|(input, shape)| (input, shape.order));
+        merged.chain(replicated).map(|(input, order)| (&self.goals[input].source.table, order))
     }
 
     pub(super) fn query(&self) -> Query<'_> {

@@ -40,14 +40,9 @@ pub struct Progress {
     pub unseen: Table,
 }
 
-/// The indexes that `plans` probe, and those that new rows are checked against.
-pub fn probed_indexes<'t>(clauses: &'t [Clause<'_>], plans: &[Plan], excluded: &'t [Table]) -> Vec<(&'t Table, Order)> {
-    let probed = clauses.iter().zip(plans).flat_map(|(clause, plan)| {
-        let merged = plan.probes().map(|probe| (probe.input, probe.order.clone()));
-        let replicated = plan.replicas().map(|(input, shape)| (input, shape.order));
-        merged.chain(replicated).map(|(input, order)| (&clause.goals[input].source.table, order))
-    });
-    probed.chain(excluded.iter().map(|table| (table, identity(table.width)))).collect()
+/// The indexes that new rows are checked against.
+pub fn plain_indexes(excluded: &[Table]) -> impl Iterator<Item = (&Table, Order)> {
+    excluded.iter().map(|table| (table, identity(table.width)))
 }
 
 pub fn excluded(targets: &[Target], found: &[Table]) -> Vec<Table> {
@@ -68,7 +63,7 @@ pub fn epoch(
         let nothing = |table: &Table| Progress { found: Table::empty(table.width), unseen: Table::empty(table.width) };
         return Some((found.iter().map(nothing).collect(), 0));
     }
-    let mut plans = Clause::plan_all(worker, &clauses, true);
+    let mut plans: Vec<Plan> = Clause::plan_all(worker, &clauses, true).collect();
     if clauses.iter().zip(&plans).any(|(clause, plan)| copies_what_grows(clause, plan, &worker.job)) {
         rounds = 1;
         (clauses, plans) = clauses.into_iter().zip(plans).filter(|(clause, _)| can_fire(clause)).unzip();
@@ -78,9 +73,10 @@ pub fn epoch(
     let scans: Vec<Option<Vec<Run>>> = clauses.iter().zip(&plans).map(|(clause, plan)| scan(clause, plan)).collect();
     let sources = clauses.iter().zip(&plans).zip(&scans).filter(|(_, scan)| scan.is_none());
     let sources = sources.map(|((clause, plan), _)| (&clause.goals[plan.source].source.table, plan.order.clone()));
-    build_indexes(worker, probed_indexes(&clauses, &plans, &excluded).into_iter().chain(sources));
-    let has_heavy = worker.job.partitioner.has_heavy();
     let planned = || clauses.iter().zip(&plans);
+    let probed = planned().flat_map(|(clause, plan)| clause.probed_indexes(plan));
+    build_indexes(worker, probed.chain(plain_indexes(&excluded)).chain(sources));
+    let has_heavy = worker.job.partitioner.has_heavy();
     let copies = planned().filter(|_| has_heavy).flat_map(|(clause, plan)| {
         plan.copies().map(|(input, order, key)| (&clause.goals[input].source.table, order, key))
     });

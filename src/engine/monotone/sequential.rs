@@ -9,7 +9,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Clause;
-use super::epoch::{Progress, Target, excluded, probed_indexes};
+use super::epoch::{Progress, Target, excluded, plain_indexes};
 use crate::base::Map;
 use crate::dataflow::{
     Job, Order, Part, Partitioner, Probe, Table, Transform, Worker, build_indexes, build_plain_indexes, identity,
@@ -28,17 +28,15 @@ pub fn finish(
     targets: &[Target],
     found: &[Table],
 ) -> (Vec<Progress>, u64) {
-    let mut plans = Clause::plan_all(worker, &variants, false);
     let excluded = excluded(targets, found);
-    let mut wanted = probed_indexes(&variants, &plans, &excluded);
-    wanted.extend(
-        variants
-            .iter()
-            .zip(&plans)
-            .map(|(variant, plan)| (&variant.goals[plan.source].source.table, plan.order.clone())),
-    );
-    if worker.index() != 0 {
-        plans = Vec::new();
+    let mut wanted: Vec<(&Table, Order)> = plain_indexes(&excluded).filter(|(table, _)| !table.is_empty()).collect();
+    let mut plans = Vec::new();
+    for (variant, plan) in variants.iter().zip(Clause::plan_all(worker, &variants, false)) {
+        let source = (&variant.goals[plan.source].source.table, plan.order.clone());
+        wanted.extend(variant.probed_indexes(&plan).chain([source]).filter(|(table, _)| !table.is_empty()));
+        if worker.index() == 0 {
+            plans.push(plan);
+        }
     }
     build_indexes(worker, wanted.iter().cloned());
     let gathered = Gathered::gather(worker, &wanted);
