@@ -108,7 +108,8 @@ def report(bench: Bench, names: Sequence[str], cases: Sequence[Path], chosen: Se
                 yield from rows(room, name, with_atoms(room, workload) if atoms else workload, peers)
         for case in cases:
             with bench.room() as room:
-                yield from rows(room, "", of_case(case), peers)
+                workload = of_case(case)
+                yield from rows(room, "", with_atoms(room, workload) if atoms else workload, peers)
 
     table("Beside the peers", ["workload", "engine", "time", "peak memory", "times Tertium's"], all_rows())
     print("".join(f"\nSkipped: {reason}." for reason in sorted(SKIPPED)))
