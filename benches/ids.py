@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import generate
-from measure import Command, median, run_once, table
+from measure import Command, Sample, median, run_once, table
 from workload import Bench, Workload
 
 
@@ -15,17 +15,27 @@ def as_triples(bench: Bench, iris: Workload) -> Workload:
     return workload
 
 
+def each_way(bench: Bench, workload: Workload) -> list[Sample]:
+    printing: Command = ["sh", "-c", '"$@" > /dev/null', "sh", bench.binary, "run", "-j2", *workload.inputs]
+    return [
+        bench.once(workload),
+        bench.once(workload, "-j1", "--processes=2"),
+        bench.once(workload, "--memory-limit=256MiB"),
+        run_once(printing, bench.scratch, bench.limit),
+    ]
+
+
 def rows(bench: Bench) -> Iterator[list[str]]:
     facts = bench.scaled(10_000_000)
     workloads = [generate.tree(bench, facts), *(generate.shuffled_tree(bench, facts, ids) for ids in generate.IDS)]
     workloads.append(as_triples(bench, workloads[-1]))
-    samples = bench.compare(*((workload, []) for workload in workloads))
-    for workload, sample in zip(workloads, samples, strict=True):
-        others = bench.compare((workload, ["-j1", "--processes=2"]), (workload, ["--memory-limit=256MiB"]))
-        printing: Command = ["sh", "-c", '"$@" > /dev/null', "sh", bench.binary, "run", "-j2", *workload.inputs]
-        others.append(median([run_once(printing, bench.scratch, bench.limit) for _ in range(bench.repeats)]))
-        ratios = [sample.seconds / samples[1].seconds, *(other.seconds / sample.seconds for other in others)]
-        yield [workload.name, sample.time(), sample.memory(), *(f"{ratio:.2f}" for ratio in ratios)]
+    # All runs take turns, so that noise falls on both sides of each ratio.
+    rounds = [[each_way(bench, workload) for workload in workloads] for _ in range(bench.repeats)]
+    medians = [[median(way) for way in zip(*ways, strict=True)] for ways in zip(*rounds, strict=True)]
+    small = medians[1][0]
+    for workload, (plain, *others) in zip(workloads, medians, strict=True):
+        ratios = [plain.seconds / small.seconds, *(other.seconds / plain.seconds for other in others)]
+        yield [workload.name, plain.time(), plain.memory(), *(f"{ratio:.2f}" for ratio in ratios)]
 
 
 def report(bench: Bench) -> None:
