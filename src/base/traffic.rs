@@ -44,8 +44,14 @@ impl Traffic {
         self.outgoing.lock().unsent += bytes as u64;
     }
 
+    /// Counts bytes that went to either link.
+    pub fn sent(&self, bytes: u64) {
+        self.sent.fetch_add(bytes, Relaxed);
+    }
+
+    /// Bytes that went to the data link also leave its window.
     pub fn written(&self, bytes: usize) {
-        self.sent.fetch_add(bytes as u64, Relaxed);
+        self.sent(bytes as u64);
         let mut outgoing = self.outgoing.lock();
         // Progress messages are written without having been counted.
         outgoing.unsent = outgoing.unsent.saturating_sub(bytes as u64);

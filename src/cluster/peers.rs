@@ -152,7 +152,10 @@ impl Peers {
                 bincode::serialize_into(&mut channel, &Frame::Heartbeat(self.link(peer).data_written.load(Relaxed)))?;
                 last_beat = Instant::now();
             }
-            frame.iter().try_for_each(|frame| bincode::serialize_into(&mut channel, frame))?;
+            if let Some(frame) = &frame {
+                self.control.traffic.sent(bincode::serialized_size(frame)?);
+                bincode::serialize_into(&mut channel, frame)?;
+            }
             channel.flush()?;
             if matches!(frame, Some(Frame::Failed(..) | Frame::Finished)) {
                 return Ok(());

@@ -41,3 +41,17 @@ fn a_frequent_value_is_heavy_only_where_it_can_be_a_key() {
         assert_eq!(plan.contains("heavy keys"), is_heavy, "{program}\n{plan}");
     }
 }
+
+#[test]
+fn the_bytes_sent_include_the_dictionary() {
+    let scratch = Scratch::new();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut text = || String::from_iter((0..1000).map(|_| random.lowercase()));
+    scratch.write("facts/name.csv", String::from_iter((0..1000).map(|number| format!("{number},{}\n", text()))));
+    scratch.write("p.lp", "r(Y) :- name(_,Y).");
+    scratch.run("tertium run p.lp -F facts --processes 2 -j1 --count --stats stats.json").clean();
+    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+    let sent = stats["processes"].as_array().unwrap().iter().map(|process| process["sent_bytes"].as_u64().unwrap());
+    // About half of the million bytes belong to the process that did not read them.
+    assert!((400_000..800_000).contains(&sent.sum()), "{stats}");
+}
