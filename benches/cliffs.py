@@ -103,6 +103,11 @@ def awkward(bench: Bench) -> Iterator[Workload]:
     workload = bench.workload(name, "r(X,Z) :- a(X,Y), a(Z,Y).", {"r": (side * side, 0)})
     yield write_rows(workload, "a", itertools.product(range(side), range(200)))
 
+    step = bench.scaled(1_000_000)
+    chain = generate.closure_with_negation(bench, step, 5)
+    bench.call("gen", "chain", f"--n={5 * step}", f"--k={step}", "--shuffle", "-o", chain.directory / "facts/b.csv")
+    yield Workload(f"{chain.name}, shuffled", chain.directory, chain.expected)
+
     facts = bench.scaled(1_000_000)
     tree = generate.tree(bench, facts)
     yield tree

@@ -50,6 +50,8 @@ pub struct Tuning {
     pub lookup_rows: usize,
     /// With this many groups for each worker, a recursion that keeps them apart follows each on one worker.
     pub groups_per_worker: usize,
+    /// Groups do not look rows up among more keys than this, where a merge would meet most of them.
+    pub cached_keys: usize,
     /// A group with more rows than this is handed back to the dataflow.
     pub group_rows: usize,
     /// A growing set with fewer rows on a worker gets no Bloom filter.
@@ -89,6 +91,7 @@ impl Default for Tuning {
             heavy_ratio: 32,
             lookup_rows: 4096,
             groups_per_worker: 16,
+            cached_keys: 1 << 18,
             group_rows: 4 << 20,
             filtered_rows: 1 << 19,
             demand_ratio: 64,

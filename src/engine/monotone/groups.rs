@@ -22,6 +22,8 @@ use crate::rows::{Cell, Cursor, Holder, Run, RunBuilder};
 const BYTES_PER_CELL: usize = size_of::<[Cell; 8]>();
 /// A search is meant to have this share of the most rows that it may have, which fits the cache.
 const USUAL_SHARE: usize = 256;
+/// With more keys than this for each row, a merge skips so far that it misses the cache too.
+const KEYS_PER_MERGED_ROW: usize = 16;
 /// The workers pause, for progress and checkpoints, when each has found this many times those most rows.
 const PAUSE_RATIO: usize = 4;
 /// Where new rows are rare they pause by the clock, after this many times what the last pause took.
@@ -144,7 +146,17 @@ fn is_worthwhile(worker: &mut Worker, variants: &[Clause<'_>], unseen: &Table, e
         return groups == 0;
     }
     Table::measure(worker, [unseen]);
-    unseen.statistics().distinct[pivot] >= groups as f64
+    unseen.statistics().distinct[pivot] >= groups as f64 && !merges_are_cheaper(worker, variants, unseen)
+}
+
+/// Each lookup among very many keys misses the cache, while a merge with about as many rows reads them in order.
+fn merges_are_cheaper(worker: &mut Worker, variants: &[Clause<'_>], unseen: &Table) -> bool {
+    let cached_keys = worker.job.tuning().cached_keys;
+    let fixed = variants.iter().flat_map(|variant| &variant.goals).filter(|goal| goal.source.growing.is_none());
+    let large = fixed.map(|goal| &goal.source.table).filter(|table| table.len() > cached_keys);
+    Table::measure(worker, large.clone());
+    let keys = large.flat_map(|table| table.statistics().distinct).fold(0.0, f64::max) as usize;
+    keys > cached_keys && keys <= KEYS_PER_MERGED_ROW * unseen.len()
 }
 
 /// `None` if the replicas do not fit.

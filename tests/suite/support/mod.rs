@@ -28,7 +28,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "lookups wherever possible",
-        r#"{"demand_ratio":1,"lookup_rows":0,"groups_per_worker":9999,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3}"#,
+        r#"{"demand_ratio":1,"lookup_rows":0,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3}"#,
     ),
     (
         "a few heavy keys",
