@@ -53,5 +53,5 @@ fn the_bytes_sent_include_the_dictionary() {
     let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
     let sent = stats["processes"].as_array().unwrap().iter().map(|process| process["sent_bytes"].as_u64().unwrap());
     // About half of the million bytes belong to the process that did not read them.
-    assert!((400_000..800_000).contains(&sent.sum()), "{stats}");
+    assert!((400_000..800_000).contains(&sent.sum::<u64>()), "{stats}");
 }
