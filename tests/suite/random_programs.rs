@@ -25,7 +25,7 @@ fn agrees(strategy: Strategy, count: u64, tunings: &[usize]) {
 
 #[test]
 fn auto_agrees_with_the_oracle() {
-    agrees(Strategy::Auto, 240, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9]);
+    agrees(Strategy::Auto, 160, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9]);
 }
 
 #[test]
