@@ -42,6 +42,8 @@ pub struct Tuning {
     pub max_stalled_rounds: usize,
     /// Bytes that may wait for the network, and for the workers after it, instead of what the memory limit allows.
     pub backlog_bytes: Option<u64>,
+    /// Up to this many cells are indexed or copied at once without a dataflow.
+    pub direct_cells: usize,
     /// Smaller inputs are not searched for heavy keys.
     pub heavy_rows: usize,
     /// A value is heavy if it has more than one in this many of a worker's fair share of rows.
@@ -87,6 +89,7 @@ impl Default for Tuning {
             ground_rows: None,
             max_stalled_rounds: 32,
             backlog_bytes: None,
+            direct_cells: 1 << 20,
             heavy_rows: 1 << 16,
             heavy_ratio: 32,
             lookup_rows: 4096,

@@ -3,14 +3,10 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::pipeline::{self, Pipeline, Probed, Sink};
-use super::traces::Admission;
+use super::redistribute::{Transfer, redistribute};
 use super::{Order, Part, Replica, Route, Shape, Step, Table, Worker, identity};
 use crate::base::Set;
 use crate::rows::Run;
-
-/// Each operator takes tens of kilobytes, so a wide program builds its indexes in several dataflows.
-const INDEXES_AT_ONCE: usize = 64;
 
 /// Builds those of the `wanted` indexes that are missing.
 pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&'a Table, Order)>) {
@@ -24,17 +20,14 @@ pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (
     for (part, ..) in &missing {
         part.release_bag();
     }
-    for some in missing.chunks_mut(INDEXES_AT_ONCE) {
-        let mut pipelines = Vec::new();
-        for (sink, (_, order, (from, rows))) in some.iter_mut().enumerate() {
-            let steps = vec![(Step::reordering(from, order), Probed::default())];
-            pipelines.push(Pipeline { sink, source: vec![std::mem::take(rows)], follows: None, steps });
-        }
-        let sinks = some.iter().map(|_| Sink::Set(Admission::distinct())).collect();
-        let outputs = pipeline::run(worker, pipelines, sinks, 1, usize::MAX).expect("there is no allowance to exceed");
-        for ((part, order, _), built) in some.iter().zip(outputs) {
-            part.add_index(order.clone(), built.rows);
-        }
+    let transfers = missing.iter_mut().map(|(part, order, (from, rows))| Transfer {
+        rows: std::mem::take(rows),
+        total_rows: part.len(),
+        step: Step::reordering(from, order),
+    });
+    let indexes = redistribute(worker, transfers);
+    for ((part, order, _), index) in missing.into_iter().zip(indexes) {
+        part.add_index(order, index);
     }
 }
 
@@ -72,9 +65,14 @@ pub fn build_replicas<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = 
     }
     let job = Arc::clone(&worker.job);
     let routed = |(number, (part, shape)): (usize, &(&Part, Shape))| {
-        (own_share(part, &shape.order), shape.order.len(), Route::Keepers { place: number % job.workers })
+        copying(part, &shape.order, Route::Keepers { place: number % job.workers })
     };
-    let wholes = send(worker, missing.iter().enumerate().map(routed).collect());
+    let transfers = missing.iter().enumerate().map(routed);
+    let wholes = if job.total_workers() == 1 {
+        transfers.map(|own| own.rows).collect()
+    } else {
+        redistribute(worker, transfers)
+    };
     let own = wholes.into_iter().zip(&missing).enumerate().skip(worker.local_index()).step_by(job.workers);
     let built: Vec<Arc<Replica>> =
         own.map(|(_, (whole, (_, shape)))| Arc::new(Replica::new(whole, shape, &job))).collect();
@@ -84,34 +82,25 @@ pub fn build_replicas<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = 
     }
 }
 
-fn own_share(part: &Part, order: &Order) -> Run {
-    part.index(order).expect("indexes are built before they are copied")
+/// Sends this worker's share of an index along `route`, as it is.
+fn copying(part: &Part, order: &Order, route: Route) -> Transfer {
+    Transfer {
+        rows: part.index(order).expect("indexes are built before they are copied"),
+        total_rows: part.len(),
+        step: Step { route, ..Step::picking(order.len(), identity(order.len())) },
+    }
 }
 
 fn copy(worker: &mut Worker, wanted: &[(&Part, Order, usize)]) -> Vec<Run> {
-    if wanted.is_empty() || worker.job.total_workers() == 1 {
+    if worker.job.total_workers() == 1 {
         return vec![Run::default(); wanted.len()];
     }
+    let partitioner = Arc::clone(&worker.job.partitioner);
     let routed = |(part, order, key): &(&Part, Order, usize)| {
-        let mut pages = own_share(part, order).into_pages();
-        pages.retain(|page| *key == 0 || worker.job.partitioner.has_heavy_within(page.first()[0], page.last()[0]));
-        (Run::from_pages(pages), order.len(), Route::Others { key: *key })
+        let transfer = copying(part, order, Route::Others { key: *key });
+        let mut pages = transfer.rows.into_pages();
+        pages.retain(|page| *key == 0 || partitioner.has_heavy_within(page.first()[0], page.last()[0]));
+        Transfer { rows: Run::from_pages(pages), ..transfer }
     };
-    let runs = wanted.iter().map(routed).collect();
-    send(worker, runs)
-}
-
-/// Sends each sorted run, which has that width, along its route. Returns what arrives here.
-fn send(worker: &mut Worker, runs: Vec<(Run, usize, Route)>) -> Vec<Run> {
-    if worker.job.total_workers() == 1 {
-        return runs.into_iter().map(|(run, ..)| run).collect();
-    }
-    let sinks = runs.iter().map(|_| Sink::Set(Admission::distinct())).collect();
-    let pipeline = |(sink, (run, width, route)): (usize, (Run, usize, Route))| {
-        let step = Step { route, ..Step::picking(width, identity(width)) };
-        Pipeline { sink, source: vec![run], follows: None, steps: vec![(step, Probed::default())] }
-    };
-    let pipelines = runs.into_iter().enumerate().map(pipeline).collect();
-    let outputs = pipeline::run(worker, pipelines, sinks, 1, usize::MAX).expect("there is no allowance to exceed");
-    outputs.into_iter().map(|output| output.rows).collect()
+    redistribute(worker, wanted.iter().map(routed))
 }

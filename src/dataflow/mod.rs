@@ -11,6 +11,7 @@ mod operators;
 mod parcel;
 pub mod partition;
 pub mod pipeline;
+mod redistribute;
 mod replica;
 mod stage;
 mod statistics;

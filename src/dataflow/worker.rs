@@ -24,7 +24,8 @@ use super::parcel::Addressed;
 use super::{Parcel, Partitioner, to_targets};
 use crate::base::control::POLL;
 use crate::base::{Control, Datum, Error, Result, Tuning};
-use crate::rows::{Budget, Cell, Dictionary, Run, Store};
+use crate::rows::sort::Duplicates;
+use crate::rows::{Budget, Cell, Dictionary, Run, Sorter, Store};
 
 thread_local! {
     /// For operators, which see only the job.
@@ -292,6 +293,32 @@ impl Worker {
             total.iter().zip(counts).map(|(total, count)| total + count).collect()
         };
         self.all_gather(counts).into_iter().reduce(add).unwrap_or_default()
+    }
+
+    /// Sends each sorted parcel to its target at once, with no back-pressure. For each number below `count`, returns
+    /// the union of the parcels that came here with it.
+    pub fn exchange(&mut self, parcels: Vec<(usize, Parcel)>, count: usize) -> Vec<Run> {
+        let own = self.index();
+        let mut arrived: Vec<Sorter> = (0..count).map(|_| Sorter::new(Duplicates::Remove)).collect();
+        let mut announced = vec![Vec::new(); self.job.total_workers()];
+        for (number, Parcel { target, run, .. }) in parcels {
+            if target == own {
+                arrived[number].push(run);
+            } else {
+                announced[target].push(number);
+                self.parcels.send_batch(&mut Parcel::new(own, target, run));
+            }
+        }
+        for (target, numbers) in announced.iter().enumerate() {
+            self.send(numbers, target..target + 1);
+        }
+        let inbox = Rc::clone(&self.parcels_in);
+        for source in 0..announced.len() {
+            for number in self.message_from::<Vec<usize>>(source) {
+                arrived[number].push(self.receive(&inbox, source));
+            }
+        }
+        arrived.into_iter().map(|mut sorter| sorter.take()).collect()
     }
 
     /// Brings each worker's `runs` to worker 0, which gets a list for each run, by worker.
