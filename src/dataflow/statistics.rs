@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::rows::cursor::{groups, has_long_groups};
 use crate::rows::{Cell, Run, cell};
 
 #[derive(Clone, Debug)]
@@ -53,28 +54,39 @@ impl Default for Sketch {
 
 impl Sketch {
     /// Sketches of the columns of `run`, which has them in `order`.
-    pub fn of_columns(run: &Run, order: &[usize]) -> Vec<Self> {
+    pub fn of_columns(run: &Run, order: &[usize], is_sorted: bool) -> Vec<Self> {
         let mut sketches = vec![Self::default(); order.len()];
         for page in run.pages() {
             let cells = page.load();
-            for (position, column) in order.iter().enumerate() {
-                sketches[*column].add(cells[position..].iter().step_by(order.len()).copied());
+            let width = order.len();
+            let is_grouped = is_sorted && has_long_groups(&cells, width);
+            if is_grouped {
+                sketches[order[0]].add(groups(&cells, width).map(|group| (group[0], group.len() / width)));
+            }
+            for (position, column) in order.iter().enumerate().skip(usize::from(is_grouped)) {
+                sketches[*column].add(cells.chunks_exact(width).map(|row| (row[position], 1)));
             }
         }
         sketches
     }
 
-    fn add(&mut self, cells: impl ExactSizeIterator<Item = Cell>) {
-        self.rows += cells.len() as u64;
+    /// Takes cells, each with its number of rows.
+    fn add(&mut self, cells: impl Iterator<Item = (Cell, usize)>) {
         let ranks = &mut self.ranks[..BUCKETS];
         let counts = &mut self.signed_counts[..BUCKETS];
-        for cell in cells {
+        let mut total = 0;
+        for (cell, rows) in cells {
             let hash = cell::to_u64(cell).wrapping_mul(0xbf58_476d_1ce4_e5b9);
             let hash = (hash ^ hash >> 31).wrapping_mul(0x94d0_49bb_1331_11eb);
             let bucket = (hash >> 56) as usize;
-            ranks[bucket] = ranks[bucket].max((hash << 9).leading_zeros() as u8 + 1);
-            counts[bucket] += (hash >> 54 & 2) as i64 - 1;
+            // A rank seldom grows, and counting zeros is slow on some processors.
+            if hash << 9 <= u64::MAX.unbounded_shr(ranks[bucket].into()) {
+                ranks[bucket] = (hash << 9).leading_zeros() as u8 + 1;
+            }
+            counts[bucket] += ((hash >> 54 & 2) as i64 - 1) * rows as i64;
+            total += rows as u64;
         }
+        self.rows += total;
     }
 
     pub fn merge(&mut self, other: &Self) {
@@ -112,12 +124,12 @@ mod tests {
         let mut whole = Sketch::default();
         for start in [0, 30_000] {
             let mut part = Sketch::default();
-            part.add(Vec::from_iter(start..start + 50_000).into_iter());
+            part.add((start..start + 50_000).map(|cell| (cell, 1)));
             whole.merge(&part);
         }
         assert!((68_000.0..92_000.0).contains(&whole.distinct()), "{}", whole.distinct());
         assert!(whole.crowding() < 3.0);
-        whole.add(vec![7; 100_000].into_iter());
+        whole.add([(7, 100_000)].into_iter());
         assert!((45_000.0..55_000.0).contains(&whole.crowding()), "{}", whole.crowding());
     }
 }

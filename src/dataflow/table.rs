@@ -222,10 +222,10 @@ impl Table {
         if parts.is_empty() {
             return;
         }
-        let local = parts
-            .iter()
-            .map(|(width, part)| part.any_rows(*width))
-            .map(|(order, run)| Sketch::of_columns(&run, &order));
+        let local = parts.iter().map(|(width, part)| {
+            let (order, run) = part.any_rows(*width);
+            Sketch::of_columns(&run, &order, part.bag.borrow().is_none())
+        });
         let merged = worker.all_reduce(local.collect(), |mut merged: Vec<Vec<Sketch>>, other| {
             for (merged, sketch) in merged.iter_mut().flatten().zip(other.iter().flatten()) {
                 merged.merge(sketch);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::dataflow::updates::{TAIL, sort_and_sum};
 use crate::dataflow::worker::{OWN_INDEX, ROWS_PRODUCED};
 use crate::dataflow::{Job, Parcel, Partitioner, Route, Step};
+use crate::rows::cursor::{groups, has_long_groups};
 use crate::rows::sort::{Duplicates, is_sorted, sort};
 use crate::rows::{Cell, Run, RunBuilder, cell, fixed, with_width};
 
@@ -168,7 +169,11 @@ impl Emitter {
     fn split<const N: usize>(&self) -> Vec<Run> {
         let mut builders: Vec<RunBuilder> = (0..self.workers).map(|_| RunBuilder::new(self.width)).collect();
         let width = fixed::<N>(self.width);
-        if let [first, second] = &mut builders[..] {
+        if has_long_groups(&self.cells, width) {
+            for group in groups(&self.cells, width) {
+                builders[cell::owner(group[0], self.workers)].extend(group);
+            }
+        } else if let [first, second] = &mut builders[..] {
             // Writing each row to both sides keeps the two ends in registers.
             let mut sides = vec![0; 2 * SPLIT_ROWS.min(self.cells.len() / width) * width];
             let half = sides.len() / 2;

@@ -32,6 +32,23 @@ pub fn gallop(cells: &[Cell], start: usize, width: usize, is_before: impl Fn(&[C
     at + width
 }
 
+/// The stretches of the sorted `cells` whose rows share their first cell.
+pub fn groups(mut cells: &[Cell], width: usize) -> impl Iterator<Item = &[Cell]> {
+    std::iter::from_fn(move || {
+        let first = *cells.first()?;
+        cells.split_off(..gallop(cells, 0, width, |row| row[0] == first))
+    })
+}
+
+/// Whether so many neighbouring rows seem to share their first cell that they are best taken together.
+pub fn has_long_groups(cells: &[Cell], width: usize) -> bool {
+    const SAMPLES: usize = 32;
+    const APART: usize = 4;
+    let stride = cells.len() / width / SAMPLES;
+    let is_within_group = |sample: &usize| cells[sample * stride * width] == cells[(sample * stride + APART) * width];
+    stride > APART && (0..SAMPLES).filter(is_within_group).count() >= SAMPLES * 7 / 8
+}
+
 /// An offset in `page` before which all rows precede `key`, guessed from its first and last rows.
 /// A lone lookup that gallops from the start of a cold page misses the cache at nearly every step.
 fn interpolate(cells: &[Cell], page: &Page, key: &[Cell]) -> usize {
@@ -162,6 +179,16 @@ mod tests {
     use super::*;
     use crate::base::Tuning;
     use crate::rows::Store;
+
+    #[test]
+    fn groups_end_where_the_first_cell_changes() {
+        let rows = |length: Cell| -> Vec<Cell> { (0..999).flat_map(|row| [row / length, row]).collect() };
+        let lengths: Vec<usize> = groups(&rows(400), 2).map(<[Cell]>::len).collect();
+        assert_eq!(lengths, [800, 800, 398]);
+        assert!(has_long_groups(&rows(400), 2));
+        assert!(!has_long_groups(&rows(4), 2));
+        assert!(!has_long_groups(&[], 2));
+    }
 
     #[test]
     fn joins_and_antijoins_agree_with_nested_loops_at_any_density() {
