@@ -41,7 +41,7 @@ impl Scope<'_, '_> {
         let guarded = |first: Literal, value: Term| {
             let guard = |(op, right): &(Comparator, Expression)| {
                 let (left, right) = (Expression::Leaf(value), right.clone());
-                Literal::Comparison(Comparison { op: *op, left, right, binds: *op == Comparator::Equal })
+                Literal::from(Comparison { op: *op, left, right, binds: *op == Comparator::Equal })
             };
             std::iter::once(first).chain(guards.iter().map(guard)).collect()
         };
@@ -58,7 +58,7 @@ impl Scope<'_, '_> {
         } else if guards.iter().all(|(op, _)| op.holds(infinite)) {
             // A bound still has to have a value.
             let exists = |(_, bound): &(Comparator, Expression)| {
-                Literal::Comparison(Comparison {
+                Literal::from(Comparison {
                     op: Comparator::Equal,
                     left: bound.clone(),
                     right: bound.clone(),

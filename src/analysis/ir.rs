@@ -40,7 +40,7 @@ pub struct Goal {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Literal {
     Goal(Goal),
-    Comparison(Comparison),
+    Comparison(Box<Comparison>),
 }
 
 #[derive(Clone, Debug)]
@@ -270,6 +270,12 @@ impl Pattern {
 
     pub fn positive(self) -> Literal {
         Literal::Goal(Goal { pattern: self, negated: false, visibility: Visibility::Plain })
+    }
+}
+
+impl From<Comparison> for Literal {
+    fn from(comparison: Comparison) -> Self {
+        Self::Comparison(Box::new(comparison))
     }
 }
 

@@ -36,7 +36,7 @@ pub fn add_inverses(body: &mut Vec<Literal>) {
             |(open, value)| (is_bound(value) && !is_bound(open)).then(|| solve(open, value.clone(), &is_bound))?,
         );
         match solved {
-            Some(equation) => body.push(Literal::Comparison(equation)),
+            Some(equation) => body.push(Literal::from(equation)),
             None => return,
         }
     }

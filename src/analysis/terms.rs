@@ -12,7 +12,7 @@ use crate::base::compound::LIST;
 use crate::syntax::ast::{self, Comparator, Former, TermKind};
 
 fn equation(term: Term, structure: Structure, leaves: Vec<Term>) -> Literal {
-    Literal::Comparison(Comparison::equation(term, Expression::Structure(structure, leaves)))
+    Literal::from(Comparison::equation(term, Expression::Structure(structure, leaves)))
 }
 
 /// `whole = name(arguments)`. The equations lead both ways, so a plan can build the term or take it apart.
@@ -37,7 +37,7 @@ impl Scope<'_, '_> {
             ast::Literal::Comparison { op, left, right, binds } => {
                 let left = self.expression(left, literals);
                 let right = self.expression(right, literals);
-                Literal::Comparison(Comparison { op: *op, left, right, binds: *binds })
+                Literal::from(Comparison { op: *op, left, right, binds: *binds })
             }
             ast::Literal::Constant(Truth::Undefined) => Pattern::new(Rules::UNDEFINED, Vec::new()).positive(),
             ast::Literal::Constant(Truth::False) => Literal::Goal(Goal {
@@ -98,7 +98,7 @@ impl Scope<'_, '_> {
             }
         };
         let left = Expression::Unary(UnaryOp::Is(wanted), Box::new(self.expression(term, equations)));
-        Literal::Comparison(Comparison { op, left, right: Expression::Leaf(Rules::UNIT), binds: false })
+        Literal::from(Comparison { op, left, right: Expression::Leaf(Rules::UNIT), binds: false })
     }
 
     /// `not p(X,_)` as the negation of a predicate that projects `p`.
@@ -128,7 +128,7 @@ impl Scope<'_, '_> {
         let value = self.expression(term, equations);
         value.leaf().unwrap_or_else(|| {
             let variable = Term::Variable(self.fresh_variable());
-            equations.push(Literal::Comparison(Comparison::equation(variable, value)));
+            equations.push(Literal::from(Comparison::equation(variable, value)));
             variable
         })
     }

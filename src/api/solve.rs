@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::prepare::{Prepared, Purpose};
 use super::{Model, Session};
-use crate::analysis::ir::PredicateId;
+use crate::analysis::ir::{PredicateId, Rules};
 use crate::analysis::{Checked, Selection};
 use crate::base::{Fact, Result};
 use crate::checkpoint::Saver;
@@ -73,8 +73,10 @@ impl Session {
     pub fn solve(&self, program: &Checked, facts: &Facts, selection: &Selection, gathers: bool) -> Result<Model> {
         let start = Instant::now();
         let mut prepared = self.prepare(program, facts, selection, Purpose::Batch)?;
-        let (loading, (signatures, kept)): (_, (Vec<_>, _)) =
-            (start.elapsed(), prepared.linked.shown.clone().into_iter().unzip());
+        let loading = start.elapsed();
+        let (signatures, kept): (Vec<_>, _) = prepared.linked.shown.clone().into_iter().unzip();
+        // The schedule has its own copy, and a wide program's rules are large.
+        prepared.linked.rules = Rules::new();
         let (extensions, components) = self.evaluate(&mut prepared, kept, gathers)?;
         let shown = signatures.into_iter().zip(extensions).collect();
         let reasoning = start.elapsed() - loading;

@@ -51,8 +51,8 @@ fn name_shared_values(rule: &mut Rule) {
             is_join(&test.left) && is_join(&test.right) && source_of(rule, &test.variables()).is_none();
         if test.op == Comparator::Equal && joins_two_goals {
             let shared = Term::Variable(rule.unused_variable());
-            rule.body[position] = Literal::Comparison(Comparison::equation(shared, test.left));
-            rule.body.push(Literal::Comparison(Comparison::equation(shared, test.right)));
+            rule.body[position] = Literal::from(Comparison::equation(shared, test.left));
+            rule.body.push(Literal::from(Comparison::equation(shared, test.right)));
         }
     }
 }
