@@ -29,6 +29,10 @@ pub struct Tuning {
     pub rows_per_round: usize,
     /// The most rounds between two looks at a fixpoint's sizes.
     pub epoch_rounds: u32,
+    /// The clauses of a predicate may be postponed once an epoch has derived this many of its rows again.
+    pub wasted_rows: usize,
+    /// They are, if those are more than one in this many of all the rows that it derived.
+    pub waste_ratio: usize,
     /// An alternation decides little if it is less than one in this many open atoms.
     pub stall_ratio: usize,
     /// A residue this many times larger than the relations it comes from is mostly repeats, and is not grounded.
@@ -83,6 +87,8 @@ impl Default for Tuning {
             thick_ratio: 64,
             rows_per_round: 4096,
             epoch_rounds: 32,
+            wasted_rows: 1 << 15,
+            waste_ratio: 2,
             stall_ratio: 4,
             ground_blow_up: 16,
             stalled_rounds: 3,

@@ -21,6 +21,8 @@ pub struct Novelty {
     filter: Option<Filter>,
     /// New rows of small steps since there last was a filter.
     searched: usize,
+    /// Candidates that were in the set.
+    pub repeats: usize,
 }
 
 struct Filter {
@@ -44,6 +46,7 @@ impl Novelty {
             Some(filter) => filter.new_rows(candidates, set),
             None => subtract(candidates, set),
         };
+        self.repeats += count - new.len();
         // A filter is of no use for the rows that are there already.
         if count * SMALL_STEP < rows && 4 * new.len() >= count {
             self.searched += new.len();

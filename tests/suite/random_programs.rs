@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use tertium::{Facts, Strategy};
 
-use crate::support::generator::{generate, generate_any, generate_focused};
+use crate::support::generator::{generate, generate_any, generate_focused, generate_mutual};
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
 use crate::support::rules::{Pattern, Term};
@@ -162,4 +162,27 @@ fn the_random_programs_reach_every_rewrite_and_join() {
     ] {
         assert!(plans.matches(line).count() >= 2, "{line}");
     }
+}
+
+/// The rounds of each component, which a postponement changes.
+fn rounds(scratch: &Scratch, tuning: &str, expected: &str) -> Vec<serde_json::Value> {
+    let printed = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium run p.lp -j1 --stats stats.json"));
+    assert_eq!(printed.says(0, &[]), expected, "{tuning}\n{}", scratch.read("p.lp"));
+    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+    stats["components"].as_array().unwrap().iter().map(|component| component["rounds"].clone()).collect()
+}
+
+#[test]
+fn postponed_clauses_miss_no_row() {
+    let scratch = Scratch::new();
+    let mut postponed = 0;
+    for seed in seeds(120) {
+        let program = generate_mutual(seed).program;
+        let expected = well_founded_model(&program).printed();
+        scratch.write("p.lp", program.to_string());
+        let tuning = TUNINGS[[1, 6, 8][seed as usize % 3]].1;
+        let never = tuning.replace(r#""waste_ratio":99"#, r#""waste_ratio":0"#);
+        postponed += usize::from(rounds(&scratch, tuning, &expected) != rounds(&scratch, &never, &expected));
+    }
+    assert!(postponed >= seeds(120).count() / 5, "{postponed}");
 }

@@ -56,6 +56,19 @@ impl<'a> Clause<'a> {
         clause
     }
 
+    /// A clause for each growing goal, in which that goal reads only the `unseen` rows, and the others all that is `found`.
+    pub fn delta_variants(&self, found: &[Table], unseen: &[Table]) -> impl Iterator<Item = Self> {
+        let growing = || self.goals.iter().enumerate().filter_map(|(goal, own)| Some((goal, own.source.growing?)));
+        growing().map(move |(delta, _)| {
+            let mut variant = Self { delta: Some(delta), ..self.clone() };
+            for (goal, target) in growing() {
+                let table = &mut variant.goals[goal].source.table;
+                *table = if goal == delta { unseen[target].clone() } else { table.with(&found[target]) };
+            }
+            variant
+        })
+    }
+
     /// Without the goals that cannot fail. `None` if one cannot hold.
     pub fn simplified(mut self) -> Option<Self> {
         let is_void = |goal: &BoundGoal<'_>| goal.source.table.is_empty() && goal.source.growing.is_none();

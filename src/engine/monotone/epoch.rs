@@ -3,10 +3,12 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use serde::{Deserialize, Serialize};
+
 use super::clause::BoundGoal;
 use super::{Clause, Source};
 use crate::analysis::ir::Best;
-use crate::dataflow::pipeline::{self, Pipeline, Probed, Sink};
+use crate::dataflow::pipeline::{self, Pipeline, Probed, Sink, SinkOutput};
 use crate::dataflow::traces::Admission;
 use crate::dataflow::{
     Access, Job, Order, Probe, Route, Step, Table, Worker, build_copies, build_indexes, build_replicas, identity,
@@ -38,6 +40,23 @@ pub struct Progress {
     pub found: Table,
     /// The part of it whose consequences are still to be drawn.
     pub unseen: Table,
+    /// Rows that were derived although the target had them, where that is counted.
+    pub repeats: usize,
+}
+
+impl Progress {
+    pub fn new(found: Table, unseen: Table) -> Self {
+        Self { found, unseen, repeats: 0 }
+    }
+}
+
+/// What an epoch did to a target on one worker.
+#[derive(Serialize, Deserialize)]
+struct Counts {
+    found: usize,
+    unseen: usize,
+    repeats: usize,
+    rounds: u32,
 }
 
 /// The indexes that new rows are checked against.
@@ -60,7 +79,7 @@ pub fn epoch(
 ) -> Option<(Vec<Progress>, u64)> {
     let is_cut_off = retain_reachable(&mut clauses, targets.len(), rounds);
     if clauses.is_empty() {
-        let nothing = |table: &Table| Progress { found: Table::empty(table.width), unseen: Table::empty(table.width) };
+        let nothing = |table: &Table| Progress::new(Table::empty(table.width), Table::empty(table.width));
         return Some((found.iter().map(nothing).collect(), 0));
     }
     let mut plans: Vec<Plan> = Clause::plan_all(worker, &clauses, true).collect();
@@ -102,27 +121,43 @@ pub fn epoch(
     let sinks = targets.iter().zip(excluded).map(sink).collect();
     let outputs = pipeline::run(worker, pipelines, sinks, rounds, allowance);
 
-    let counts = outputs
-        .as_ref()
-        .map(|outputs| outputs.iter().map(|own| (own.rows.len(), own.unseen.len(), own.rounds)).collect::<Vec<_>>());
-    let counts: Vec<Vec<(usize, usize, u32)>> = worker.all_gather(counts).into_iter().collect::<Option<_>>()?;
+    tally(worker, targets, outputs, &is_cut_off)
+}
+
+/// Makes tables of all workers' `outputs`, and counts the rounds. `None` if one of them gave up.
+fn tally(
+    worker: &mut Worker,
+    targets: &[Target],
+    outputs: Option<Vec<SinkOutput>>,
+    is_cut_off: &[bool],
+) -> Option<(Vec<Progress>, u64)> {
+    let count = |(target, own): (&Target, &SinkOutput)| Counts {
+        found: own.rows.len(),
+        unseen: own.unseen.len(),
+        repeats: std::mem::take(&mut target.novelty.borrow_mut().repeats),
+        rounds: own.rounds,
+    };
+    let counts = outputs.as_ref().map(|outputs| targets.iter().zip(outputs).map(count).collect());
+    let counts: Vec<Vec<Counts>> = worker.all_gather(counts).into_iter().collect::<Option<_>>()?;
     let progress = targets.iter().zip(outputs?).enumerate().map(|(number, (target, mut own))| {
+        let total = |field: fn(&Counts) -> usize| counts.iter().map(|counts| field(&counts[number])).sum();
         let width = target.known.width;
         let plain = identity(width);
-        let rows = counts.iter().map(|counts| counts[number].0).sum();
+        let rows = total(|counts| counts.found);
         let unseen = if is_cut_off[number] {
             Table::of_indexes(width, rows, vec![(plain.clone(), own.rows.clone())])
         } else {
-            let unseen_rows = counts.iter().map(|counts| counts[number].1).sum();
-            Table::of_indexes(width, unseen_rows, vec![(plain.clone(), own.unseen)])
+            Table::of_indexes(width, total(|counts| counts.unseen), vec![(plain.clone(), own.unseen)])
         };
-        if target.may_be_bag {
-            return Progress { found: Table::of_bag(width, rows, own.rows), unseen };
-        }
-        own.indexes.insert(0, (plain, own.rows));
-        Progress { found: Table::of_indexes(width, rows, own.indexes), unseen }
+        let found = if target.may_be_bag {
+            Table::of_bag(width, rows, own.rows)
+        } else {
+            own.indexes.insert(0, (plain, own.rows));
+            Table::of_indexes(width, rows, own.indexes)
+        };
+        Progress { found, unseen, repeats: total(|counts| counts.repeats) }
     });
-    Some((progress.collect(), counts.iter().flatten().map(|counts| u64::from(counts.2)).max().unwrap_or(0)))
+    Some((progress.collect(), counts.iter().flatten().map(|counts| u64::from(counts.rounds)).max().unwrap_or(0)))
 }
 
 fn can_fire(clause: &Clause<'_>) -> bool {

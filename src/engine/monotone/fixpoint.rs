@@ -9,6 +9,7 @@ use super::epoch::{Progress, Target, epoch};
 use super::groups::Groups;
 use super::outdated::keep_best;
 use super::pace::Pace;
+use super::postponement::Postponement;
 use super::{Clause, sequential};
 use crate::dataflow::{Table, Worker};
 
@@ -77,12 +78,14 @@ impl<'a> Fixpoint<'a> {
             }
         };
         let may_separate = course.history.is_none() && matches!(&targets[..], [only] if only.best.is_none());
+        let may_postpone = course.history.is_none() && targets.iter().all(|target| target.best.is_none());
         let mut groups: Option<Groups> = None;
+        let mut postponement: Option<Postponement> = None;
         loop {
             if course.observer.as_mut().is_some_and(|observer| observer(worker, &state)) {
                 pace.shorten();
             }
-            let Midway { mut found, unseen } = state;
+            let Midway { mut found, mut unseen } = state;
             let unseen_rows = unseen.iter().map(Table::len).sum();
             let is_done = unseen_rows == 0 || !is_recursive;
             for ((table, target), kept) in found.iter_mut().zip(&targets).zip(&mut kept_rows) {
@@ -94,21 +97,30 @@ impl<'a> Fixpoint<'a> {
             if is_done {
                 return Some((found, rounds));
             }
-            let variants = delta_variants(&steps, &found, unseen);
-            if may_separate && groups.is_none() {
-                let so_far = targets[0].known.with(&found[0]);
-                groups = Groups::new(worker, &variants, so_far, std::mem::take(&mut has_just_resumed));
-            }
-            let (progress, more) = if let Some(groups) = groups.as_mut().filter(|groups| !groups.is_finished()) {
-                let (progress, more) = groups.advance(worker);
-                (vec![progress], more)
+            let (mut progress, more) = if let Some(postponed) = &postponement {
+                let variants = postponed.variants(&steps, &found, &unseen);
+                epoch(worker, variants, &targets, &found, pace.length(), usize::MAX)?
             } else {
-                let (progress, more) = match pace.next_epoch(worker, unseen_rows, &variants, &targets, &found) {
-                    Some(length) => epoch(worker, variants, &targets, &found, length, usize::MAX)?,
-                    None => sequential::finish(worker, variants, &targets, &found),
-                };
-                pace.record(&progress, more);
-                (progress, more)
+                let variants: Vec<_> = steps.iter().flat_map(|step| step.delta_variants(&found, &unseen)).collect();
+                // The epoch frees these rows as it reads them.
+                unseen.clear();
+                if may_separate && groups.is_none() {
+                    let so_far = targets[0].known.with(&found[0]);
+                    groups = Groups::new(worker, &variants, so_far, std::mem::take(&mut has_just_resumed));
+                }
+                match groups.as_mut().filter(|groups| !groups.is_finished()) {
+                    Some(groups) => groups.advance(worker),
+                    None => paced_rounds(worker, &mut pace, unseen_rows, variants, &targets, &found)?,
+                }
+            };
+            let tuning = worker.job.tuning();
+            postponement = match postponement.filter(|postponed| postponed.lasts(&steps)) {
+                Some(postponed) => {
+                    Some(postponed.extended(&mut progress, unseen, more as usize * tuning.rows_per_round))
+                }
+                None => {
+                    Postponement::after(&progress, tuning).filter(|postponed| may_postpone && postponed.lasts(&steps))
+                }
             };
             rounds += more;
             if worker.local_index() == 0 {
@@ -117,6 +129,23 @@ impl<'a> Fixpoint<'a> {
             state = course.absorb(found, progress);
         }
     }
+}
+
+/// The next epoch, or sequential rounds.
+fn paced_rounds(
+    worker: &mut Worker,
+    pace: &mut Pace,
+    unseen_rows: usize,
+    variants: Vec<Clause<'_>>,
+    targets: &[Target],
+    found: &[Table],
+) -> Option<(Vec<Progress>, u64)> {
+    let (progress, rounds) = match pace.next_epoch(worker, unseen_rows, &variants, targets, found) {
+        Some(length) => epoch(worker, variants, targets, found, length, usize::MAX)?,
+        None => sequential::finish(worker, variants, targets, found),
+    };
+    pace.record(&progress, rounds);
+    Some((progress, rounds))
 }
 
 impl Course<'_> {
@@ -131,26 +160,4 @@ impl Course<'_> {
         }
         Midway { found, unseen }
     }
-}
-
-/// A clause for each growing goal of `steps`, in which that goal reads only the `unseen` rows.
-fn delta_variants<'a>(steps: &[Clause<'a>], found: &[Table], unseen: Vec<Table>) -> Vec<Clause<'a>> {
-    let mut variants = Vec::new();
-    for step in steps {
-        let mut step = step.clone();
-        for source in step.goals.iter_mut().map(|goal| &mut goal.source) {
-            if let Some(target) = source.growing {
-                source.table = source.table.with(&found[target]);
-            }
-        }
-        for (goal, target) in
-            step.goals.iter().enumerate().filter_map(|(goal, bound)| Some((goal, bound.source.growing?)))
-        {
-            let mut variant = step.clone();
-            variant.goals[goal].source.table = unseen[target].clone();
-            variant.delta = Some(goal);
-            variants.push(variant);
-        }
-    }
-    variants
 }

@@ -90,7 +90,7 @@ impl Groups {
     }
 
     /// Goes on to the next pause. Also returns how many more rounds the deepest group has had.
-    pub fn advance(&mut self, worker: &mut Worker) -> (Progress, u64) {
+    pub fn advance(&mut self, worker: &mut Worker) -> (Vec<Progress>, u64) {
         let width = self.share.order.len();
         let rounds_before = self.share.rounds;
         worker.idle();
@@ -112,7 +112,7 @@ impl Groups {
         let unseen = Table::of_bags(worker, vec![(width, self.share.unseen())]).remove(0);
         build_plain_indexes(worker, [&found, &unseen]);
         self.share.longest_work = SHORTEST_WORK.max(WORK_PER_PAUSE * paused_at.elapsed());
-        (Progress { found, unseen }, self.share.rounds - rounds_before)
+        (vec![Progress::new(found, unseen)], self.share.rounds - rounds_before)
     }
 }
 

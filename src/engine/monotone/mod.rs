@@ -9,6 +9,7 @@ mod fixpoint;
 mod groups;
 mod outdated;
 mod pace;
+mod postponement;
 mod search;
 mod sequential;
 

@@ -24,6 +24,10 @@ impl Pace {
         Self { tuning: tuning.clone(), length, longest, thin_rounds: 0, last: Some(1) }
     }
 
+    pub fn length(&self) -> u32 {
+        self.length
+    }
+
     pub fn shorten(&mut self) {
         self.length = (self.length / 4).max(1);
     }

@@ -53,7 +53,7 @@ pub fn finish(
     let widths = excluded.iter().flat_map(|table| [table.width; 2]);
     let tables = Table::of_bags(worker, widths.zip(bags).collect());
     build_plain_indexes(worker, &tables);
-    let progress = tables.chunks_exact(2).map(|pair| Progress { found: pair[0].clone(), unseen: pair[1].clone() });
+    let progress = tables.chunks_exact(2).map(|pair| Progress::new(pair[0].clone(), pair[1].clone()));
     (progress.collect(), worker.broadcast(Some(rounds)))
 }
 

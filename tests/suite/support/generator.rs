@@ -35,6 +35,13 @@ pub fn generate_focused(seed: u64) -> Generator {
     generator
 }
 
+/// A program of pairs whose two predicates are derived from each other.
+pub fn generate_mutual(seed: u64) -> Generator {
+    let mut generator = generate(4 * seed + 3, true);
+    generator.tie_pairs();
+    generator
+}
+
 /// Every third program is focused.
 pub fn generate_any(seed: u64) -> Generator {
     if seed % 3 == 2 { generate_focused(seed / 3) } else { generate(seed, true) }

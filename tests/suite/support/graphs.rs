@@ -109,6 +109,14 @@ impl Generator {
         }
     }
 
+    pub(super) fn tie_pairs(&mut self) {
+        let ties = [["aXZ bXY eYZ", "aXZ fXY bYZ", "aXZ aXY bYZ"], ["bYZ aXY aXZ", "bXZ eXY aYZ", "bXW aYX fYZ aZW"]];
+        for shapes in ties {
+            let shape = self.pick(&shapes);
+            self.add_shape(shape, &["a"], 1);
+        }
+    }
+
     /// Adds a predicate that asks the others about some values, and shows only that.
     pub fn focus(&mut self) {
         let is_pairs = self.program.predicates.contains(&("a".to_owned(), 2));

@@ -14,7 +14,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ("default", "{}"),
     (
         "dataflow rounds only, in tiny pages",
-        r#"{"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3,"direct_cells":0}"#,
+        r#"{"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3,"direct_cells":0,"wasted_rows":1,"waste_ratio":99}"#,
     ),
     (
         "sequential rounds, handed back often",
@@ -28,7 +28,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "lookups wherever possible",
-        r#"{"demand_ratio":1,"lookup_rows":0,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8}"#,
+        r#"{"demand_ratio":1,"lookup_rows":0,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
     ),
     (
         "a few heavy keys",
@@ -36,7 +36,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "many heavy keys, and some lookups",
-        r#"{"heavy_rows":1,"heavy_ratio":4,"lookup_rows":4,"thin_rows":0,"epoch_rounds":2,"direct_cells":8}"#,
+        r#"{"heavy_rows":1,"heavy_ratio":4,"lookup_rows":4,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
     ),
     (
         "groups followed apart, and some handed back",
