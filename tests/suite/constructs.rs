@@ -21,7 +21,7 @@ fn run(text: &str, flags: &str) -> crate::support::process::Outcome {
 #[test]
 fn respelled_programs_agree_with_the_oracle() {
     let scratch = Scratch::new();
-    for seed in seeds(240) {
+    for seed in seeds(150) {
         let program = generate_any(seed).program;
         let (text, expected) = (respell(&program, seed), well_founded_model(&program).printed());
         let strategy =

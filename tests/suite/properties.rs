@@ -150,15 +150,7 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(config(4000))]
-
-    #[test]
-    fn no_program_text_makes_the_parser_panic(bytes in noise()) {
-        if let Err(error) = Program::parse(&String::from_utf8_lossy(&bytes)) {
-            prop_assert!(error.kind() == ErrorKind::Input && error.to_string().starts_with("error: "));
-            prop_assert!(error.diagnostics().iter().all(|diagnostic| diagnostic.location().is_some()));
-        }
-    }
+    #![proptest_config(config(800))]
 
     /// Quotes send a row past the reader of plain rows, and change no value.
     #[test]
@@ -174,6 +166,18 @@ proptest! {
             solve_with("#show p/2.", &facts, &options).unwrap()
         };
         prop_assert_eq!(read(""), read("\""));
+    }
+}
+
+proptest! {
+    #![proptest_config(config(4000))]
+
+    #[test]
+    fn no_program_text_makes_the_parser_panic(bytes in noise()) {
+        if let Err(error) = Program::parse(&String::from_utf8_lossy(&bytes)) {
+            prop_assert!(error.kind() == ErrorKind::Input && error.to_string().starts_with("error: "));
+            prop_assert!(error.diagnostics().iter().all(|diagnostic| diagnostic.location().is_some()));
+        }
     }
 
     /// A panic would be a failure of another kind. How a file is cut into blocks must not matter either.

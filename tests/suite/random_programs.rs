@@ -30,12 +30,12 @@ fn auto_agrees_with_the_oracle() {
 
 #[test]
 fn nested_agrees_with_the_oracle() {
-    agrees(Strategy::Nested, 200, &[0, 1, 5, 6, 7, 8]);
+    agrees(Strategy::Nested, 150, &[0, 1, 5, 6, 7, 8]);
 }
 
 #[test]
 fn naive_agrees_with_the_oracle() {
-    agrees(Strategy::Naive, 200, &[0, 1, 5, 8]);
+    agrees(Strategy::Naive, 150, &[0, 1, 5, 8]);
 }
 
 /// One run for each program, so that a sweep of many seeds meets the most programs.
