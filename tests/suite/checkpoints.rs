@@ -129,7 +129,7 @@ fn a_damaged_checkpoint_never_changes_the_model() {
             }
             fs::write(path, bytes).unwrap();
         }
-        let outcome = scratch.run(&format!("{command} -j1"));
+        let outcome = scratch.run(&command);
         noticed += usize::from(outcome.err.contains("is damaged"));
         assert_eq!(outcome.says(0, &[]), expected, "seed {seed}");
     }
