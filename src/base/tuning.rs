@@ -31,7 +31,7 @@ pub struct Tuning {
     pub epoch_rounds: u32,
     /// The clauses of a predicate may be postponed once an epoch has derived this many of its rows again.
     pub wasted_rows: usize,
-    /// They are, if those are more than one in this many of all the rows that it derived.
+    /// Such repeats must also be more than one in this many of all the epoch's rows.
     pub waste_ratio: usize,
     /// An alternation decides little if it is less than one in this many open atoms.
     pub stall_ratio: usize,

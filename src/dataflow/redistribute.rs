@@ -38,7 +38,8 @@ pub fn redistribute(worker: &mut Worker, transfers: impl IntoIterator<Item = Tra
         }
         count += 1;
     }
-    let mut arrived = if large.len() < count { worker.exchange(parcels, count) } else { vec![Run::default(); count] };
+    let has_small = large.len() < count;
+    let mut arrived = if has_small { worker.exchange(parcels, count) } else { vec![Run::default(); count] };
     while !large.is_empty() {
         let (numbers, some): (Vec<usize>, _) = large.drain(..large.len().min(TRANSFERS_PER_DATAFLOW)).unzip();
         for (number, rows) in numbers.into_iter().zip(through_dataflow(worker, some)) {

@@ -56,15 +56,16 @@ impl Sketch {
     /// Sketches of the columns of `run`, which has them in `order`.
     pub fn of_columns(run: &Run, order: &[usize], is_sorted: bool) -> Vec<Self> {
         let mut sketches = vec![Self::default(); order.len()];
+        let width = order.len();
         for page in run.pages() {
             let cells = page.load();
-            let width = order.len();
-            let is_grouped = is_sorted && has_long_groups(&cells, width);
-            if is_grouped {
-                sketches[order[0]].add(groups(&cells, width).map(|group| (group[0], group.len() / width)));
-            }
-            for (position, column) in order.iter().enumerate().skip(usize::from(is_grouped)) {
-                sketches[*column].add(cells.chunks_exact(width).map(|row| (row[position], 1)));
+            for (position, column) in order.iter().enumerate() {
+                let sketch = &mut sketches[*column];
+                if position == 0 && is_sorted && has_long_groups(&cells, width) {
+                    sketch.add(groups(&cells, width).map(|group| (group[0], group.len() / width)));
+                } else {
+                    sketch.add(cells.chunks_exact(width).map(|row| (row[position], 1)));
+                }
             }
         }
         sketches

@@ -20,6 +20,7 @@ static OTHER_LANES: [[u32; LANES]; 1 << LANES] = {
     while entry < LANES << LANES {
         let (set, lane) = (entry / LANES, entry % LANES);
         let others_before = (!set & ((1 << lane) - 1)).count_ones();
+        // A lane of the set is overwritten by the next of the others, or lies beyond them all.
         table[set][others_before as usize] = lane as u32;
         entry += 1;
     }

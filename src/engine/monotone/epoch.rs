@@ -121,11 +121,11 @@ pub fn epoch(
     let sinks = targets.iter().zip(excluded).map(sink).collect();
     let outputs = pipeline::run(worker, pipelines, sinks, rounds, allowance);
 
-    tally(worker, targets, outputs, &is_cut_off)
+    gather_progress(worker, targets, outputs, &is_cut_off)
 }
 
 /// Makes tables of all workers' `outputs`, and counts the rounds. `None` if one of them gave up.
-fn tally(
+fn gather_progress(
     worker: &mut Worker,
     targets: &[Target],
     outputs: Option<Vec<SinkOutput>>,

@@ -116,11 +116,11 @@ impl<'a> Fixpoint<'a> {
             let tuning = worker.job.tuning();
             postponement = match postponement.filter(|postponed| postponed.lasts(&steps)) {
                 Some(postponed) => {
-                    Some(postponed.extended(&mut progress, unseen, more as usize * tuning.rows_per_round))
+                    let cost_of_rounds = more as usize * tuning.rows_per_round;
+                    Some(postponed.extended(&mut progress, unseen, cost_of_rounds))
                 }
-                None => {
-                    Postponement::after(&progress, tuning).filter(|postponed| may_postpone && postponed.lasts(&steps))
-                }
+                None if may_postpone => Postponement::after(&progress, &steps, tuning),
+                None => None,
             };
             rounds += more;
             if worker.local_index() == 0 {

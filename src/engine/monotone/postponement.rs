@@ -21,12 +21,15 @@ fn work(progress: &[Progress]) -> usize {
 }
 
 impl Postponement {
-    /// `None` unless one target wasted most of the work of the last epoch.
-    pub fn after(progress: &[Progress], tuning: &Tuning) -> Option<Self> {
+    /// `None` unless one target wasted most of the work of the last epoch, and the other `steps` have rows to see.
+    pub fn after(progress: &[Progress], steps: &[Clause<'_>], tuning: &Tuning) -> Option<Self> {
         let (target, worst) = progress.iter().enumerate().max_by_key(|(_, own)| own.repeats)?;
         let is_wasteful = worst.repeats >= tuning.wasted_rows && tuning.waste_ratio * worst.repeats > work(progress);
-        let fresh = || progress.iter().map(|own| own.unseen.clone()).collect();
-        (is_wasteful && progress.len() > 1).then(|| Self { target, fresh: fresh(), credit: worst.repeats })
+        if !is_wasteful {
+            return None;
+        }
+        let fresh = progress.iter().map(|own| own.unseen.clone()).collect();
+        Some(Self { target, fresh, credit: worst.repeats }).filter(|postponed| postponed.lasts(steps))
     }
 
     /// Whether the target sits out the next epoch.
