@@ -11,6 +11,8 @@ pub mod functions;
 pub mod notation;
 mod number;
 pub mod source;
+#[allow(unsafe_code)]
+pub mod processor;
 pub mod spelling;
 pub mod text;
 mod traffic;

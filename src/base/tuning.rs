@@ -81,7 +81,7 @@ impl Default for Tuning {
             buffer_cells: 256 << 10,
             page_budget: None,
             dictionary_bytes: None,
-            wave_bytes: 3 << 20,
+            wave_bytes: 16 << 20,
             ranked_values: None,
             thin_rows: 256,
             thick_ratio: 64,

@@ -41,19 +41,21 @@ impl Entries {
 
     #[inline(always)]
     pub fn push(&mut self, value: ValueRef<'_>) {
-        let mut tagged = |tag: u8, bytes: &[u8]| {
-            self.bytes.push(tag);
-            self.bytes.extend_from_slice(bytes);
-        };
         match value {
             ValueRef::Compound(bytes) => {
-                tagged(FUNCTOR, &bytes[1..]);
+                self.push_tagged(FUNCTOR, &bytes[1..]);
                 self.has_compounds = true;
             }
-            ValueRef::Text(text) => tagged(TEXT, text.as_bytes()),
-            ValueRef::Number(Number::Integer(integer)) => tagged(INTEGER, &integer.to_le_bytes()),
-            ValueRef::Number(Number::Decimal(decimal)) => tagged(DECIMAL, &decimal.to_le_bytes()),
+            ValueRef::Text(text) => self.push_tagged(TEXT, text.as_bytes()),
+            ValueRef::Number(Number::Integer(integer)) => self.push_tagged(INTEGER, &integer.to_le_bytes()),
+            ValueRef::Number(Number::Decimal(decimal)) => self.push_tagged(DECIMAL, &decimal.to_le_bytes()),
         }
+    }
+
+    #[inline(always)]
+    fn push_tagged(&mut self, tag: u8, bytes: &[u8]) {
+        self.bytes.push(tag);
+        self.bytes.extend_from_slice(bytes);
         self.ends.push(self.bytes.len());
     }
 
@@ -126,6 +128,21 @@ impl Entries {
 
     pub(super) fn all_encoded(&self) -> impl Iterator<Item = &[u8]> {
         self.ends.iter().scan(0, |start, end| Some(&self.bytes[std::mem::replace(start, *end)..*end]))
+    }
+
+    /// For each entry, all the bytes from its start on, and its length.
+    #[inline]
+    pub(super) fn starts(&self) -> impl Iterator<Item = (&[u8], usize)> {
+        self.ends.iter().scan(0, |next, end| {
+            let start = std::mem::replace(next, *end);
+            Some((&self.bytes[start..], end - start))
+        })
+    }
+
+    /// Keeps the first `count`.
+    pub(super) fn truncate(&mut self, count: usize) {
+        self.ends.truncate(count);
+        self.bytes.truncate(self.ends.last().copied().unwrap_or(0));
     }
 
     /// Adds the entry that `write` appends.

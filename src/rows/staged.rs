@@ -5,12 +5,13 @@ use super::{Dictionary, Entries, width_of};
 use crate::base::Datum;
 use crate::base::value::ValueRef;
 
+const HOLE: Cell = cell::FIRST_ENTRY;
+
 #[derive(Clone, Default)]
 pub struct Staged {
+    /// Each is inline, or a hole for the next of the `entries`.
     pub cells: Vec<Cell>,
     pub(super) entries: Entries,
-    /// For each entry, the position in `cells` that waits for it.
-    pub(super) holes: Vec<usize>,
 }
 
 impl Staged {
@@ -18,19 +19,24 @@ impl Staged {
     pub fn for_text(bytes: usize) -> Self {
         let mut staged = Self::default();
         staged.cells.reserve(bytes / 6);
-        staged.holes.reserve(bytes / 16);
         staged.entries.reserve(bytes / 16, bytes);
         staged
     }
 
     #[inline(always)]
     pub fn push(&mut self, value: ValueRef<'_>) {
-        let cell = cell::inline(value).unwrap_or_else(|| {
+        if let Some(cell) = cell::inline(value) {
+            self.cells.push(cell);
+        } else {
             self.entries.push(value);
-            self.holes.push(self.cells.len());
-            0
-        });
-        self.cells.push(cell);
+            self.cells.push(HOLE);
+        }
+    }
+
+    /// Keeps the first `cells`.
+    pub fn truncate(&mut self, cells: usize) {
+        let holes = self.cells.drain(cells..).filter(|cell| *cell == HOLE).count();
+        self.entries.truncate(self.entries.len() - holes);
     }
 
     pub fn push_row<'a>(&mut self, values: impl IntoIterator<Item = ValueRef<'a>>) {
@@ -46,7 +52,7 @@ impl Staged {
     /// The rows of `arity` that have the values of `fixed` at its ascending positions, and these rows at the others.
     pub fn completed(&self, arity: usize, fixed: &[(usize, Datum)]) -> Self {
         let mut whole = Self::default();
-        let mut holes = self.holes.iter().enumerate().peekable();
+        let mut entries = (0..self.entries.len()).map(|index| self.entries.get(index));
         for start in (0..self.cells.len()).step_by(width_of(arity - fixed.len())) {
             let mut fixed = fixed.iter().peekable();
             let mut given = start;
@@ -55,9 +61,9 @@ impl Staged {
                     whole.push(value.as_ref());
                     continue;
                 }
-                match holes.next_if(|(_, hole)| **hole == given) {
-                    Some((index, _)) => whole.push(self.entries.get(index)),
-                    None => whole.cells.push(self.cells[given]),
+                match self.cells[given] {
+                    HOLE => whole.push(entries.next().expect("each hole has an entry")),
+                    inline => whole.cells.push(inline),
                 }
                 given += 1;
             }
@@ -72,9 +78,10 @@ impl Staged {
     }
 
     pub fn into_cells(mut self, dictionary: &Dictionary) -> Vec<Cell> {
-        if !self.holes.is_empty() {
-            for (hole, cell) in self.holes.iter().zip(dictionary.intern(&self.entries)) {
-                self.cells[*hole] = cell;
+        if self.entries.len() > 0 {
+            let holes = self.cells.iter_mut().filter(|cell| **cell == HOLE);
+            for (hole, cell) in holes.zip(dictionary.intern(&self.entries)) {
+                *hole = cell;
             }
         }
         self.cells

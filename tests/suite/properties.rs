@@ -152,20 +152,28 @@ proptest! {
 proptest! {
     #![proptest_config(config(800))]
 
-    /// Quotes send a row past the reader of plain rows, and change no value.
+    /// A space sends a row past the readers of integers and of plain rows, and neither it nor quotes change a value.
     #[test]
-    fn plain_rows_read_as_quoted_ones_do(rows in vec(vec("-?[0-9]{1,20}|[a-c0-9:/#.-]{1,18}|-?922337203685477580[789]", 2), 3..9)) {
+    fn plain_rows_read_as_padded_ones_do(
+        rows in prop_oneof![
+            vec(vec("-?[0-9]{1,20}|[a-c0-9:/#.-]{1,18}|-?922337203685477580[789]", 2), 3..20),
+            vec(vec("-?[1-9][0-9]{0,3}|-?[1-9][0-9]{0,17}|[0-9]{1,9}", 2), 3..60),
+        ],
+        line_end in "\r?\n",
+    ) {
         let scratch = Scratch::new();
-        let read = |quote: &str| {
+        let read = |padding: &str, quote: &str| {
             let mut facts = Facts::new();
-            let text: String = rows.iter().map(|row| format!("{quote}{}{quote},{}\n", row[0], row[1])).collect();
-            facts.file("p", scratch.write("p.csv", text).path("p.csv"));
+            let line = |row: &Vec<String>| format!("{padding}{quote}{}{quote},{}{line_end}", row[0], row[1]);
+            facts.file("p", scratch.write("p.csv", rows.iter().map(line).collect::<String>()).path("p.csv"));
             let mut options = options(1, Default::default(), "{}");
             options.reading.header = tertium::Header::No;
             options.reading.separator = Some(b',');
             solve_with("#show p/2.", &facts, &options).unwrap()
         };
-        prop_assert_eq!(read(""), read("\""));
+        let padded = read(" ", "");
+        prop_assert_eq!(&read("", ""), &padded);
+        prop_assert_eq!(&read("", "\""), &padded);
     }
 }
 

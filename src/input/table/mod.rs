@@ -7,6 +7,7 @@ mod decimal;
 mod dialect;
 mod doubts;
 pub mod header;
+mod integers;
 mod parser;
 mod plain;
 mod record;

@@ -2,7 +2,8 @@
 
 use super::decimal::Decimals;
 use super::doubts::Doubts;
-use super::plain::{integer_rows, plain_rows};
+use super::integers::integer_rows;
+use super::plain::PlainRows;
 use super::record::{self, Field, filled, read_record, separator_name};
 use crate::base::diagnostic::counted;
 use crate::base::value::ValueRef;
@@ -40,17 +41,18 @@ impl BlockParser for TableParser {
         let kinds: Vec<ColumnKind> = picks.iter().map(|(_, kind)| *kind).collect();
         let takes_whole_rows = self.width > 0 && picks.iter().map(|(position, _)| *position).eq(0..self.width);
         let takes_integers = takes_whole_rows && !kinds.contains(&ColumnKind::Text);
-        let first_name = self.header.as_ref().and_then(|names| names.first()).map(String::as_str);
+        let header = self.header.as_ref().and_then(|names| names.first()).map(String::as_str);
+        let plain = PlainRows { separator: self.separator, quoting: self.quoting, kinds: &kinds, header };
         let mut staged = Staged::for_text(text.len());
         let mut fields = Vec::new();
         let mut at = 0;
         let mut failures = 0;
         while at < text.len() {
             if takes_integers {
-                at = integer_rows(text.as_bytes(), at, self.separator, self.width, &mut staged.cells);
+                at = integer_rows(text.as_bytes(), at, self.separator, self.width, &mut staged);
             }
             if takes_whole_rows && failures < MAX_PLAIN_FAILURES {
-                let end = plain_rows(text, at, self.separator, &kinds, first_name, &mut staged);
+                let end = plain.read(text, at, &mut staged);
                 failures = if end == at { failures + 1 } else { 0 };
                 at = end;
             }

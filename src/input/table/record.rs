@@ -48,7 +48,8 @@ fn is_padding(byte: u8, separator: u8) -> bool {
     byte == b' ' || byte == b'\t' && separator != b'\t'
 }
 
-fn is_separator(byte: u8, separator: u8) -> bool {
+#[inline(always)]
+pub fn is_separator(byte: u8, separator: u8) -> bool {
     byte == separator || separator == WHITE_SPACE && byte == b'\t'
 }
 

@@ -6,6 +6,7 @@
 //! that were used longest ago go to disk.
 
 mod cache;
+mod cut;
 mod record;
 mod request;
 mod segment;
@@ -13,16 +14,15 @@ mod shard;
 mod terms;
 mod wave;
 
-use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::Receiver;
 use std::sync::{Arc, OnceLock};
 
-use foldhash::quality::FixedState;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 pub use cache::ValueCache;
+use cut::{Cut, Cutter};
 use request::Request;
 use shard::Shard;
 pub use terms::Stored;
@@ -73,11 +73,6 @@ pub struct Dictionary {
     store: Arc<Store>,
 }
 
-#[inline]
-fn shard_of(entry: &[u8]) -> usize {
-    (FixedState::default().hash_one(entry) >> 32) as usize % SHARDS
-}
-
 /// The shard and position of an entry.
 fn locate(cell: Cell) -> (usize, usize) {
     let number = (cell - FIRST_NUMBERED) as usize;
@@ -126,11 +121,7 @@ impl Dictionary {
         let end = shard.len().min(*position + self.store.tuning.page_cells);
         let mut entries = Entries::default();
         shard.resolve(std::mem::replace(position, end)..end, &self.store, &mut entries);
-        let mut request = Request::default();
-        for entry in entries.all_encoded() {
-            request.push(entry);
-        }
-        (entries.len() > 0).then_some(request.bytes)
+        (entries.len() > 0).then(|| Request::of_entries(&entries).bytes)
     }
 
     /// Entries get their old cells if all that was exported before them has been imported, and nothing else added.
@@ -170,11 +161,13 @@ impl Dictionary {
     }
 
     fn intern_locally(&self, number: usize, request: &Request) -> Vec<Cell> {
-        let mut cells = Vec::with_capacity(request.bytes.len() / 8);
+        let mut cells = Vec::with_capacity(request.bytes.len() / 9);
         let mut locked = self.shards[number].lock();
         let (shard, memory) = &mut *locked;
         let room = (self.budget / 4).max(self.store.tuning.page_cells);
-        shard.intern(request, room, &self.store, |position| cells.push(self.cell_of(number, position)));
+        shard.intern(request, room, &self.store, |positions| {
+            cells.extend(positions.iter().map(|position| self.cell_of(number, *position)));
+        });
         memory.resize(shard.heap_bytes());
         self.last_used[number].store(self.clock.fetch_add(1, Relaxed), Relaxed);
         drop(locked);
@@ -230,11 +223,13 @@ impl Dictionary {
 
     /// The cells of `entries`, which are taken as they stand. None may fit inline.
     pub fn intern_stored(&self, entries: &Entries) -> Vec<Cell> {
-        let groups = self.by_shard(entries.len(), |index| shard_of(entries.encoded(index)));
+        let mut cutter = Cutter::default();
+        let cuts: Vec<(usize, Cut<'_>)> = entries.starts().map(|(bytes, length)| cutter.cut(bytes, length)).collect();
+        let groups = self.by_shard(cuts.len(), |index| cuts[index].0);
         let request = |(shard, indexes): &(usize, Vec<usize>)| {
             let mut request = Request::default();
             for index in indexes {
-                request.push(entries.encoded(*index));
+                request.push(cuts[*index].1);
             }
             (*shard, request)
         };
@@ -290,10 +285,8 @@ impl Dictionary {
         }
         let mut entries = Entries::default();
         entries.push(value);
-        let mut request = Request::default();
-        request.push(entries.encoded(0));
-        let shard = shard_of(entries.encoded(0));
-        let position = self.shards[shard].lock().0.find(&request, &self.store)?;
+        let (shard, cut) = Cutter::default().cut(entries.encoded(0), entries.encoded(0).len());
+        let position = self.shards[shard].lock().0.find(cut, &self.store)?;
         Some(self.cell_of(shard, position))
     }
 

@@ -3,10 +3,13 @@
 use std::hash::BuildHasher;
 use std::ops::Range;
 
-use foldhash::quality::FixedState;
+use foldhash::fast::FixedState;
 
-use super::request::{Cut, INLINE_BYTES, window};
+use super::cut::Cut;
 use crate::base::Map;
+
+/// A record holds this many bytes itself.
+pub const INLINE_BYTES: usize = 14;
 
 /// In place of the length of a longer rest.
 const LONG: u8 = u8::MAX;
@@ -17,19 +20,56 @@ const LONG_LENGTH_SHIFT: u32 = 32;
 const OFFSET_SHIFT: u32 = 72;
 const FIELD: u128 = (1 << 40) - 1;
 
+/// For each length, the bits of that many bytes.
+static MASKS: [u128; INLINE_BYTES + 1] = {
+    let mut masks = [0; INLINE_BYTES + 1];
+    let mut length = 0;
+    while length <= INLINE_BYTES {
+        masks[length] = (1 << (8 * length)) - 1;
+        length += 1;
+    }
+    masks
+};
+
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Record(pub u128);
 
 impl Record {
-    #[inline]
-    fn new(prefix: u8, rest: &[u8], window: u128) -> Self {
-        let (length, body) = if rest.len() <= INLINE_BYTES {
-            (rest.len() as u8, window & ((1 << (8 * rest.len())) - 1))
-        } else {
-            let hash = FixedState::with_seed(1).hash_one(rest) as u32;
-            (LONG, u128::from(hash) | (rest.len() as u128) << LONG_LENGTH_SHIFT)
-        };
-        Self(body | u128::from(prefix) << PREFIX_SHIFT | u128::from(length) << LENGTH_SHIFT)
+    /// Of the first `length` of `bytes`, without a prefix. The bytes after them spare a copy of varying length.
+    #[inline(always)]
+    pub fn of_start(bytes: &[u8], length: usize) -> Self {
+        match bytes.first_chunk() {
+            Some(window) if length <= INLINE_BYTES => {
+                Self(u128::from_le_bytes(*window) & MASKS[length] | (length as u128) << LENGTH_SHIFT)
+            }
+            _ => Self::of(&bytes[..length]),
+        }
+    }
+
+    #[inline(never)]
+    fn of(rest: &[u8]) -> Self {
+        if rest.len() <= INLINE_BYTES {
+            let mut padded = [0; 16];
+            padded[..rest.len()].copy_from_slice(rest);
+            return Self::of_start(&padded, rest.len());
+        }
+        let hash = FixedState::with_seed(1).hash_one(rest) as u32;
+        Self(u128::from(hash) | (rest.len() as u128) << LONG_LENGTH_SHIFT | u128::from(LONG) << LENGTH_SHIFT)
+    }
+
+    #[inline(always)]
+    pub fn with_prefix(self, prefix: u8) -> Self {
+        Self(self.0 | u128::from(prefix) << PREFIX_SHIFT)
+    }
+
+    /// Whether a short rest has one of the printable `marks`.
+    #[inline(always)]
+    pub fn has_any(self, marks: [u8; 3]) -> bool {
+        const ONES: u64 = u64::MAX / 0xff;
+        let zero_bytes = |word: u64| word.wrapping_sub(ONES) & !word & (ONES << 7);
+        let found =
+            |half: u64| marks.iter().fold(0, |found, mark| found | zero_bytes(half ^ (ONES * u64::from(*mark))));
+        found(self.0 as u64) | found((self.0 >> 64) as u64) != 0
     }
 
     #[inline]
@@ -52,7 +92,7 @@ impl Record {
         start..start + (self.0 >> LONG_LENGTH_SHIFT & FIELD) as usize
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn hash(self) -> u64 {
         FixedState::with_seed(2).hash_one(self.without_offset().0)
     }
@@ -68,19 +108,19 @@ pub struct Key<'a> {
 }
 
 impl<'a> Key<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(record: Record, rest: &'a [u8]) -> Self {
         Self { record: record.without_offset(), hash: record.hash(), rest }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn of_cut(prefix: u8, cut: Cut<'a>) -> Self {
-        Self::new(Record::new(prefix, cut.rest, cut.window), cut.rest)
+        Self::new(cut.record.with_prefix(prefix), cut.rest)
     }
 
     /// For an entry whose prefix has no number.
     pub fn of_whole(entry: &'a [u8]) -> Self {
-        Self::new(Record::new(0, entry, window(entry)), entry)
+        Self::new(Record::of(entry), entry)
     }
 }
 

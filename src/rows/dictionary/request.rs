@@ -1,20 +1,22 @@
 //! Entries on their way to one shard, through memory, the disk or the network.
 //!
-//! A text is cut after its last `/`, `#` or `:`, and the prefix is written only when it changes.
+//! A prefix is written only when it changes.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::compound::TEXT;
-
-/// A record holds this many bytes itself, so a shorter text is not cut.
-pub const INLINE_BYTES: usize = 14;
+use super::cut::{Cut, Cutter};
+use super::record::{INLINE_BYTES, Record};
+use crate::base::processor::prefetch;
+use crate::rows::Entries;
 
 const NO_PREFIX: usize = 0;
 const SAME_PREFIX: usize = 1;
 const NEW_PREFIX: usize = 2;
 const KINDS: usize = 4;
+/// The processor does not look ahead in as many streams as a wave writes.
+const PREFETCHED_BYTES: usize = 128;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Request {
@@ -23,31 +25,43 @@ pub struct Request {
     /// Where in `bytes` the latest prefix is.
     #[serde(skip)]
     prefix: Range<usize>,
-}
-
-/// An entry, cut in two.
-#[derive(Clone, Copy)]
-pub struct Cut<'a> {
-    /// The same slice for as long as the prefix stays the same.
-    pub prefix: &'a [u8],
-    pub rest: &'a [u8],
-    /// The 16 bytes from the start of `rest`, which spare a copy of varying length.
-    pub window: u128,
+    /// That of the latest cut with a prefix.
+    #[serde(skip)]
+    stamp: usize,
 }
 
 impl Request {
     pub fn of_bytes(bytes: Vec<u8>) -> Self {
-        Self { bytes, prefix: 0..0 }
+        Self { bytes, ..Self::default() }
     }
 
-    #[inline]
-    pub fn push(&mut self, entry: &[u8]) {
-        let is_long_text = entry.len() > INLINE_BYTES && entry[0] == TEXT;
-        let delimiter = is_long_text.then(|| memchr::memrchr3(b'/', b'#', b':', entry)).flatten();
-        let (prefix, rest) = entry.split_at(delimiter.map_or(0, |at| at + 1));
-        if prefix.is_empty() {
+    pub fn of_entries(entries: &Entries) -> Self {
+        let mut request = Self::default();
+        let mut cutter = Cutter::default();
+        for (bytes, length) in entries.starts() {
+            request.push(cutter.cut(bytes, length).1);
+        }
+        request
+    }
+
+    /// All cuts must come from one cutter.
+    #[inline(always)]
+    pub fn push(&mut self, cut: Cut<'_>) {
+        if cut.record.is_long() || cut.stamp != 0 && cut.stamp != self.stamp {
+            return self.push_any(cut.prefix, cut.stamp, cut.rest);
+        }
+        let header = cut.rest.len() * KINDS + if cut.stamp == 0 { NO_PREFIX } else { SAME_PREFIX };
+        let end = self.bytes.len() + 1 + cut.rest.len();
+        // A copy of fixed length needs no call.
+        self.bytes.extend_from_slice(&(cut.record.0 << 8 | header as u128).to_le_bytes());
+        self.bytes.truncate(end);
+        prefetch(&self.bytes, end + PREFETCHED_BYTES);
+    }
+
+    fn push_any(&mut self, prefix: &[u8], stamp: usize, rest: &[u8]) {
+        if stamp == 0 {
             self.push_number(rest.len() * KINDS + NO_PREFIX);
-        } else if *prefix == self.bytes[self.prefix.clone()] {
+        } else if std::mem::replace(&mut self.stamp, stamp) == stamp || *prefix == self.bytes[self.prefix.clone()] {
             self.push_number(rest.len() * KINDS + SAME_PREFIX);
         } else {
             self.push_number(rest.len() * KINDS + NEW_PREFIX);
@@ -68,17 +82,34 @@ impl Request {
     }
 
     pub fn entries(&self) -> Cuts<'_> {
-        Cuts { bytes: &self.bytes, prefix: &[] }
+        Cuts { bytes: &self.bytes, prefix: &[], stamp: 0 }
     }
 }
 
+#[derive(Clone, Copy)]
 pub struct Cuts<'a> {
     bytes: &'a [u8],
     prefix: &'a [u8],
+    stamp: usize,
 }
 
 impl Cuts<'_> {
-    #[inline]
+    /// The next entry's record, if that holds all of it, and it has no prefix or the latest, which has `number`.
+    #[inline(always)]
+    pub fn next_short(&mut self, number: Option<u8>) -> Option<Record> {
+        let (header, window) = self.bytes.first_chunk::<17>()?.split_first()?;
+        let length = usize::from(*header) / KINDS;
+        let prefix = match usize::from(*header) % KINDS {
+            _ if length > INLINE_BYTES => return None,
+            NO_PREFIX => 0,
+            SAME_PREFIX => number?,
+            _ => return None,
+        };
+        self.bytes = &self.bytes[1 + length..];
+        Some(Record::of_start(window, length).with_prefix(prefix))
+    }
+
+    #[inline(always)]
     fn number(&mut self) -> Option<usize> {
         let mut number = 0;
         let mut shift = 0;
@@ -96,45 +127,38 @@ impl Cuts<'_> {
 impl<'a> Iterator for Cuts<'a> {
     type Item = Cut<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Cut<'a>> {
         let header = self.number()?;
         if header % KINDS == NEW_PREFIX {
             let length = self.number()?;
             self.prefix = self.bytes.split_off(..length)?;
+            self.stamp += 1;
         }
-        let prefix = if header % KINDS == NO_PREFIX { &[] } else { self.prefix };
-        let window = window(self.bytes);
-        Some(Cut { prefix, rest: self.bytes.split_off(..header / KINDS)?, window })
+        let (prefix, stamp) = if header % KINDS == NO_PREFIX { (&[][..], 0) } else { (self.prefix, self.stamp) };
+        let bytes = self.bytes;
+        let rest = self.bytes.split_off(..header / KINDS)?;
+        Some(Cut { prefix, stamp, rest, record: Record::of_start(bytes, rest.len()) })
     }
-}
-
-/// The first 16 of `bytes`, with zeros after their end.
-#[inline]
-pub fn window(bytes: &[u8]) -> u128 {
-    u128::from_le_bytes(bytes.first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [0; 16];
-        padded[..bytes.len()].copy_from_slice(bytes);
-        padded
-    }))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::value::ValueRef;
 
     #[test]
     fn entries_come_back_and_a_shared_prefix_is_written_once() {
         let long = "x".repeat(300);
         let texts =
             ["http://example.org/a", "", "http://example.org/b", &long, "http://example.org/", "urn:a:b:c:d:e:f"];
-        let entries = texts.map(|text| [&[TEXT], text.as_bytes()].concat());
-        let mut request = Request::default();
-        for entry in &entries {
-            request.push(entry);
+        let mut entries = Entries::default();
+        for text in texts {
+            entries.push(ValueRef::Text(text));
         }
+        let request = Request::of_entries(&entries);
         let read: Vec<Vec<u8>> = request.entries().map(|cut| [cut.prefix, cut.rest].concat()).collect();
-        assert_eq!(read, entries);
+        assert_eq!(read, entries.all_encoded().collect::<Vec<_>>());
         assert_eq!(memchr::memmem::find_iter(&request.bytes, "example").count(), 1);
     }
 }

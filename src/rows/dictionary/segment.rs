@@ -7,12 +7,15 @@ use std::io;
 use std::ops::Range;
 
 use super::record::{Key, Record};
+use crate::base::processor::prefetch;
 use crate::rows::spill::{SpillFiles, Spilled};
 
 /// The most lookups whose cache misses overlap.
 pub const BATCH: usize = 64;
 /// Records lie in chunks, which never move as the segment grows.
 const CHUNK: usize = 2048;
+/// A search starts at the first slot of a bucket, so a bucket fills in order. Its slots are compared all at once.
+const BUCKET: usize = 8;
 const RECORD_BYTES: usize = size_of::<u128>();
 const SLOT_BYTES: usize = size_of::<u32>();
 
@@ -43,7 +46,32 @@ fn search(
 
 #[inline(always)]
 fn home(slots: usize, hash: u64) -> usize {
-    (hash >> 32) as usize & (slots - 1)
+    (hash >> 32) as usize & (slots - 1) & !(BUCKET - 1)
+}
+
+#[inline(always)]
+fn slot_of(slots: usize, hash: u64, position: usize) -> u32 {
+    (hash as usize & !(slots - 1) | (position + 1)) as u32
+}
+
+#[inline(always)]
+fn bucket(slots: &[u32], hash: u64) -> &[u32; BUCKET] {
+    slots[home(slots.len(), hash)..].first_chunk().expect("a table has whole buckets")
+}
+
+/// 0 if no slot of the bucket of `hash` has its bits. If just one has, that is one more than its position.
+#[inline(always)]
+fn guess(slots: &[u32], hash: u64) -> usize {
+    let mask = (slots.len() - 1) as u32;
+    let alike = |slot: &u32| if (slot ^ hash as u32) & !mask == 0 { *slot } else { 0 };
+    (bucket(slots, hash).iter().map(alike).fold(0, |all, slot| all | slot) & mask) as usize
+}
+
+/// The first empty slot in the bucket of `hash`.
+#[inline(always)]
+fn vacancy(slots: &[u32], hash: u64) -> Option<usize> {
+    let empty: u32 = bucket(slots, hash).iter().map(|slot| u32::from(*slot == 0)).sum();
+    (empty > 0).then(|| home(slots.len(), hash) + BUCKET - empty as usize)
 }
 
 #[derive(Default)]
@@ -93,44 +121,48 @@ impl Segment {
     pub fn make_room(&mut self, more: usize) {
         let needed = (self.len + more) * 4 / 3 + 2;
         if needed > self.slots.len() {
-            self.slots = vec![0; needed.next_power_of_two().max(8)];
-            for position in 0..self.len {
-                let hash = self.record(position).hash();
-                let (Ok(at) | Err(at)) = search(self.slots.len(), hash, |at| self.slots[at], |_| false);
-                self.fill(at, hash, position);
-            }
+            self.grow(needed.next_power_of_two().max(BUCKET));
         }
     }
 
-    #[inline]
-    fn fill(&mut self, at: usize, hash: u64, position: usize) {
-        self.slots[at] = (hash as usize & !(self.slots.len() - 1) | (position + 1)) as u32;
+    fn grow(&mut self, size: usize) {
+        let mut slots = vec![0; size];
+        // A count for each bucket spares reading a slot that has just been written.
+        let mut used = vec![0u8; size / BUCKET];
+        for (position, record) in self.chunks.iter().flatten().enumerate() {
+            let hash = Record(*record).hash();
+            let mut bucket = home(size, hash) / BUCKET;
+            while usize::from(used[bucket]) == BUCKET {
+                bucket = (bucket + 1) & (used.len() - 1);
+            }
+            slots[bucket * BUCKET + usize::from(used[bucket])] = slot_of(size, hash, position);
+            used[bucket] += 1;
+        }
+        self.slots = slots;
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, key: &Key<'_>) {
+        prefetch(&self.slots, home(self.slots.len().max(1), key.hash));
     }
 
     /// The positions of `keys`, of which the new are added.
     ///
-    /// A mispredicted branch would keep cache misses from overlapping. So each key first gets a guess from the
-    /// slots near its home, then the guesses are checked, and only the rest are searched for.
+    /// A mispredicted branch would keep cache misses from overlapping. So each key first gets a guess from its
+    /// bucket, then the guesses are checked, and only the rest are searched for.
     pub fn intern_all(&mut self, keys: &[Key<'_>], positions: &mut [usize]) {
-        const NEAR: usize = 4;
         self.make_room(keys.len());
         let mut unsettled: [u8; BATCH] = std::array::from_fn(|number| number as u8);
         let mut count = keys.len();
-        if self.len > 0 {
-            let mask = self.slots.len() - 1;
-            let first = |key: &Key<'_>| home(self.slots.len(), key.hash).min(self.slots.len() - NEAR);
-            std::hint::black_box(keys.iter().fold(0, |sum, key| sum ^ self.slots[first(key)]));
+        if let Some(last) = self.len.checked_sub(1) {
+            let slots = &self.slots[..];
             for (key, position) in keys.iter().zip(&mut *positions) {
-                let alike = |slot: &u32| slot * u32::from((slot ^ key.hash as u32) & !mask as u32 == 0);
-                let slot = self.slots[first(key)..][..NEAR].iter().map(alike).fold(0, u32::max);
-                *position = (slot as usize & mask).saturating_sub(1);
+                *position = guess(slots, key.hash).wrapping_sub(1).min(last);
+                prefetch(&self.chunks[*position / CHUNK], *position % CHUNK);
             }
-            std::hint::black_box(
-                positions[..count].iter().fold(0, |sum, position| sum ^ self.record(*position).0 as u32),
-            );
             count = 0;
             for (number, (key, position)) in keys.iter().zip(&*positions).enumerate() {
-                unsettled[count] = number as u8;
+                unsettled[count % BATCH] = number as u8;
                 count += usize::from((self.record(*position) != key.record) | key.record.is_long());
             }
         }
@@ -142,20 +174,25 @@ impl Segment {
     /// The position of `key`, which is added if it is new.
     #[inline(always)]
     pub fn intern(&mut self, key: &Key<'_>) -> usize {
-        self.search(key).unwrap_or_else(|at| {
-            let mut record = key.record;
-            if record.is_long() {
-                record = record.with_offset(self.long.len());
-                self.long.extend_from_slice(key.rest);
-            }
-            if self.len.is_multiple_of(CHUNK) {
-                self.chunks.push(Vec::with_capacity(self.len.min(CHUNK)));
-            }
-            self.chunks[self.len / CHUNK].push(record.0);
-            self.fill(at, key.hash, self.len);
-            self.len += 1;
-            self.len - 1
-        })
+        let at = match vacancy(&self.slots, key.hash).filter(|_| guess(&self.slots, key.hash) == 0) {
+            Some(at) => at,
+            None => match self.search(key) {
+                Ok(position) => return position,
+                Err(at) => at,
+            },
+        };
+        let mut record = key.record;
+        if record.is_long() {
+            record = record.with_offset(self.long.len());
+            self.long.extend_from_slice(key.rest);
+        }
+        if self.len.is_multiple_of(CHUNK) {
+            self.chunks.push(Vec::with_capacity(self.len.min(CHUNK)));
+        }
+        self.chunks[self.len / CHUNK].push(record.0);
+        self.slots[at] = slot_of(self.slots.len(), key.hash, self.len);
+        self.len += 1;
+        self.len - 1
     }
 
     /// Adds the entries of `later`, none of which is here yet.

@@ -3,8 +3,9 @@
 //! The earlier ones may be on disk. They are searched there until that has cost as much as reading
 //! them back, so a few lookups never read a whole shard, and many lookups read it once.
 
+use super::cut::Cut;
 use super::record::{Key, Prefixes};
-use super::request::Request;
+use super::request::{Cuts, Request};
 use super::segment::{BATCH, Frozen, Segment};
 use crate::rows::{Entries, Store};
 
@@ -75,16 +76,14 @@ impl Shard {
         None
     }
 
-    /// The position of the one entry of `request`.
-    pub fn find(&self, request: &Request, store: &Store) -> Option<usize> {
-        let cut = request.entries().next()?;
+    pub fn find(&self, cut: Cut<'_>, store: &Store) -> Option<usize> {
         let whole = [cut.prefix, cut.rest].concat();
         let key = self.prefixes.find(cut.prefix).map_or(Key::of_whole(&whole), |prefix| Key::of_cut(prefix, cut));
         self.open.find(&key).map(|position| self.first_open + position).or_else(|| self.find_frozen(&key, store))
     }
 
-    /// Tells `found` the position of each entry of `request`, in order. The shard may take `room` in memory.
-    pub fn intern(&mut self, request: &Request, room: usize, store: &Store, mut found: impl FnMut(usize)) {
+    /// Tells `found` the positions of the entries of `request`, in order. The shard may take `room` in memory.
+    pub fn intern(&mut self, request: &Request, room: usize, store: &Store, mut found: impl FnMut(&[usize])) {
         if self.open.len() >= MAX_OPEN_ENTRIES {
             self.freeze(store);
         }
@@ -93,34 +92,59 @@ impl Shard {
             self.thaw_if_due(room, store);
         }
         let mut batch = Vec::with_capacity(BATCH.min(request.bytes.len()));
-        let mut latest: (&[u8], Option<u8>) = (&[], Some(0));
-        for cut in request.entries() {
-            if !cut.prefix.is_empty() && !std::ptr::eq(cut.prefix, latest.0) {
-                latest = (cut.prefix, self.prefixes.number(cut.prefix));
+        let mut cuts = request.entries();
+        let mut stamp = 0;
+        let mut latest_prefix = None;
+        loop {
+            self.fill_with_short(&mut batch, &mut cuts, latest_prefix);
+            if batch.len() == BATCH {
+                self.intern_keys(&mut batch, store, &mut found);
+                continue;
             }
-            let prefix = if cut.prefix.is_empty() { Some(0) } else { latest.1 };
-            if batch.len() == BATCH || prefix.is_none() {
-                self.intern_keys(&batch, store, &mut found);
-                batch.clear();
+            let Some(cut) = cuts.next() else { return self.intern_keys(&mut batch, store, &mut found) };
+            if cut.stamp > stamp {
+                stamp = cut.stamp;
+                latest_prefix = self.prefixes.number(cut.prefix);
             }
-            match prefix {
-                Some(prefix) => batch.push(Key::of_cut(prefix, cut)),
-                None => self.intern_keys(&[Key::of_whole(&[cut.prefix, cut.rest].concat())], store, &mut found),
+            if let Some(prefix) = if cut.stamp == 0 { Some(0) } else { latest_prefix } {
+                let key = Key::of_cut(prefix, cut);
+                self.open.prefetch(&key);
+                batch.push(key);
+            } else {
+                self.intern_keys(&mut batch, store, &mut found);
+                self.intern_keys(&mut vec![Key::of_whole(&[cut.prefix, cut.rest].concat())], store, &mut found);
             }
         }
-        self.intern_keys(&batch, store, &mut found);
     }
 
-    fn intern_keys(&mut self, keys: &[Key<'_>], store: &Store, found: &mut impl FnMut(usize)) {
+    /// A loop of its own, which keeps its state in registers.
+    #[inline(never)]
+    fn fill_with_short(&self, batch: &mut Vec<Key<'_>>, cuts: &mut Cuts<'_>, latest_prefix: Option<u8>) {
+        let mut rest = *cuts;
+        while batch.len() < BATCH
+            && let Some(record) = rest.next_short(latest_prefix)
+        {
+            let key = Key::new(record, &[]);
+            self.open.prefetch(&key);
+            batch.push(key);
+        }
+        *cuts = rest;
+    }
+
+    /// Empties `keys`.
+    fn intern_keys(&mut self, keys: &mut Vec<Key<'_>>, store: &Store, found: &mut impl FnMut(&[usize])) {
+        let mut positions = [0; BATCH];
+        let positions = &mut positions[..keys.len()];
         if self.frozen.is_empty() {
-            let mut positions = [0; BATCH];
-            self.open.intern_all(keys, &mut positions);
-            return positions[..keys.len()].iter().copied().for_each(found);
+            self.open.intern_all(keys, positions);
+        } else {
+            self.open.make_room(keys.len());
+            for (key, position) in keys.iter().zip(&mut *positions) {
+                *position = self.find_frozen(key, store).unwrap_or_else(|| self.first_open + self.open.intern(key));
+            }
         }
-        self.open.make_room(keys.len());
-        for key in keys {
-            found(self.find_frozen(key, store).unwrap_or_else(|| self.first_open + self.open.intern(key)));
-        }
+        keys.clear();
+        found(positions);
     }
 
     /// Appends the entries at the ascending `positions`.

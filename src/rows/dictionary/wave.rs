@@ -8,8 +8,10 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::cut::Cutter;
 use super::request::Request;
-use super::{Dictionary, SHARDS, shard_of};
+use super::{Dictionary, SHARDS};
+use crate::base::processor::prefetch;
 use crate::rows::cell::{self, FIRST_ENTRY};
 use crate::rows::{Buffer, Cell, Page, Run, Staged};
 
@@ -24,8 +26,9 @@ pub struct Wave<'a, Label> {
     bytes: usize,
     /// Smaller requests would not spill, and each costs some memory even on disk.
     request_bytes: usize,
+    cutter: Cutter,
     open: Vec<Request>,
-    /// For each shard, full requests.
+    /// For each shard, the full requests since the dictionary spilled.
     sealed: Vec<Vec<Page>>,
     waiting: Vec<(Label, Run)>,
     done: Vec<(Label, Run)>,
@@ -35,11 +38,12 @@ impl<'a, Label> Wave<'a, Label> {
     /// For one of `threads` that load at once.
     pub fn new(dictionary: &'a Dictionary, threads: usize) -> Self {
         let tuning = &dictionary.store.tuning;
-        let share = dictionary.budget / 4 / threads;
+        let share = dictionary.budget / 8 / threads;
         Self {
             dictionary,
             capacity: share.min(tuning.wave_bytes),
-            request_bytes: (share / 2 / SHARDS).clamp(tuning.page_cells / 4, 4 * tuning.page_cells),
+            cutter: Cutter::default(),
+            request_bytes: (share / SHARDS).clamp(tuning.page_cells / 4, 4 * tuning.page_cells),
             bytes: 0,
             open: (0..SHARDS).map(|_| Request::default()).collect(),
             sealed: vec![Vec::new(); SHARDS],
@@ -53,51 +57,60 @@ impl<'a, Label> Wave<'a, Label> {
     }
 
     pub fn push(&mut self, label: Label, mut staged: Staged, width: usize) {
-        if staged.holes.is_empty() || staged.entries.has_compounds() {
+        if staged.entries.len() == 0 || staged.entries.has_compounds() {
             return self.done.push((label, Run::from_cells(&staged.into_cells(self.dictionary), width)));
         }
-        for (hole, entry) in staged.holes.iter().zip(staged.entries.all_encoded()) {
-            let shard = shard_of(entry);
-            staged.cells[*hole] = FIRST_ENTRY + shard as Cell;
-            let before = self.open[shard].bytes.len();
-            self.open[shard].push(entry);
-            self.bytes += self.open[shard].bytes.len() - before;
-            if self.open[shard].bytes.len() > self.request_bytes {
+        let may_spill = self.dictionary.has_spilled.load(Relaxed);
+        let longest = if may_spill { self.request_bytes } else { usize::MAX };
+        let holes = staged.cells.iter_mut().filter(|cell| !cell::is_inline(**cell));
+        let mut added = 0;
+        for (hole, (bytes, length)) in holes.zip(staged.entries.starts()) {
+            let (shard, cut) = self.cutter.cut(bytes, length);
+            *hole = FIRST_ENTRY + shard as Cell;
+            let request = &mut self.open[shard];
+            let before = request.bytes.len();
+            request.push(cut);
+            added += request.bytes.len() - before;
+            if request.bytes.len() > longest {
                 self.seal(shard);
             }
         }
+        self.bytes += added;
         self.waiting.push((label, Run::from_cells(&staged.cells, width)));
-        if self.bytes >= self.capacity && !self.dictionary.has_spilled.load(Relaxed) {
-            self.flush();
+        if self.bytes >= self.capacity && !may_spill {
+            self.flush(self.capacity / SHARDS * 9 / 8);
         }
     }
 
     fn seal(&mut self, shard: usize) {
         let mut bytes = std::mem::take(&mut self.open[shard]).bytes;
-        if !bytes.is_empty() {
-            self.sealed[shard].push(Page::of_bytes(&bytes));
-        }
+        self.sealed[shard].push(Page::of_bytes(&bytes));
         bytes.clear();
         self.open[shard] = Request::of_bytes(bytes);
     }
 
-    /// The cells of each shard's queue.
-    fn intern(&mut self) -> Vec<Answers> {
+    /// The cells of each shard's queue. The next queues get `room` for so many bytes.
+    fn intern(&mut self, room: usize) -> Vec<Answers> {
         let dictionary = self.dictionary;
         // In memory, threads should not queue behind each other. On disk, they should want a shard at the same time.
         let start = if dictionary.has_spilled.load(Relaxed) { 0 } else { fastrand::usize(..SHARDS) };
-        let mut due: Vec<VecDeque<(usize, Page)>> = vec![VecDeque::new(); dictionary.processes];
+        // For each process, its shards' sealed requests, and `None` for the open ones.
+        let mut due: Vec<VecDeque<(usize, Option<Page>)>> = vec![VecDeque::new(); dictionary.processes];
         for shard in (start..SHARDS).chain(0..start) {
-            self.seal(shard);
-            due[dictionary.owner(shard)].extend(self.sealed[shard].drain(..).map(|page| (shard, page)));
+            let open = (!self.open[shard].bytes.is_empty()).then_some(None);
+            let requests = self.sealed[shard].drain(..).map(Some).chain(open);
+            due[dictionary.owner(shard)].extend(requests.map(|page| (shard, page)));
         }
         self.bytes = 0;
-        let unseal = |(shard, page): (usize, Page)| (shard, Request::of_bytes(page.to_bytes()));
+        let mut take = |(shard, sealed): (usize, Option<Page>)| match sealed {
+            Some(page) => (shard, Request::of_bytes(page.to_bytes())),
+            None => (shard, std::mem::replace(&mut self.open[shard], Request::of_bytes(Vec::with_capacity(room)))),
+        };
         let share = REQUESTS_AT_ONCE.div_ceil(dictionary.processes);
         let mut answers: Vec<Answers> = (0..SHARDS).map(|_| Answers::default()).collect();
         while due.iter().any(|own| !own.is_empty()) {
             let requests: Vec<Vec<(usize, Request)>> =
-                due.iter_mut().map(|own| own.drain(..share.min(own.len())).map(unseal).collect()).collect();
+                due.iter_mut().map(|own| own.drain(..share.min(own.len())).map(&mut take).collect()).collect();
             let shards: Vec<usize> = requests.iter().flatten().map(|(shard, _)| *shard).collect();
             for (shard, cells) in shards.into_iter().zip(dictionary.intern_requests(requests).into_iter().flatten()) {
                 answers[shard].pages.push_back(Page::new(Buffer(cells), 1));
@@ -106,8 +119,8 @@ impl<'a, Label> Wave<'a, Label> {
         answers
     }
 
-    fn flush(&mut self) {
-        let mut answers = self.intern();
+    fn flush(&mut self, room: usize) {
+        let mut answers = self.intern(room);
         let mut fill = |page: Page| {
             let mut cells = Buffer::for_cells(page.rows() * page.width());
             let filled = |cell: &Cell| match cell::is_inline(*cell) {
@@ -125,7 +138,7 @@ impl<'a, Label> Wave<'a, Label> {
     /// All the rows since the last call, with their cells.
     pub fn finish(&mut self) -> Vec<(Label, Run)> {
         if !self.waiting.is_empty() {
-            self.flush();
+            self.flush(0);
         }
         std::mem::take(&mut self.done)
     }
@@ -139,13 +152,22 @@ struct Answers {
 }
 
 impl Answers {
-    #[inline]
+    /// The processor does not look ahead in this many streams.
+    const PREFETCHED_CELLS: usize = 32;
+
+    #[inline(always)]
     fn next(&mut self) -> Cell {
         if self.at == self.cells.len() {
-            self.cells = self.pages.pop_front().expect("each queued value has a cell").load();
-            self.at = 0;
+            self.turn_page();
         }
+        prefetch(&self.cells, self.at + Self::PREFETCHED_CELLS);
         self.at += 1;
         self.cells[self.at - 1]
+    }
+
+    #[cold]
+    fn turn_page(&mut self) {
+        self.cells = self.pages.pop_front().expect("each queued value has a cell").load();
+        self.at = 0;
     }
 }
