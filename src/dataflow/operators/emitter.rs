@@ -7,7 +7,7 @@ use crate::dataflow::worker::{OWN_INDEX, ROWS_PRODUCED};
 use crate::dataflow::{Job, Parcel, Partitioner, Route, Step};
 use crate::rows::cursor::{groups, has_long_groups};
 use crate::rows::sort::{Duplicates, is_sorted, sort};
-use crate::rows::{Cell, Run, RunBuilder, cell, fixed, with_width};
+use crate::rows::{Cell, Marks, Run, RunBuilder, cell, fixed, with_width};
 
 /// Cells that an emitter holds before it borrows its thread's large buffer.
 const FIRST_CELLS: usize = 4 << 10;
@@ -33,6 +33,8 @@ pub enum Output {
 pub struct Emitter {
     pub cells: Vec<Cell>,
     pub parcels: Vec<Parcel>,
+    /// Scattered rows of one cell, which then need neither sorting nor merging.
+    marks: Option<Box<Marks>>,
     width: usize,
     output: Output,
     route: Route,
@@ -56,6 +58,7 @@ impl Emitter {
         Self {
             cells: Vec::new(),
             parcels: Vec::new(),
+            marks: None,
             width: step.output.len() + if output == Output::Tailed { TAIL } else { 0 },
             output,
             route,
@@ -86,6 +89,10 @@ impl Emitter {
             self.cells = large;
             return;
         }
+        self.mark();
+        if self.cells.len() <= self.capacity / 3 {
+            return;
+        }
         if self.capacity < self.max_capacity && !is_sorted(&self.cells, self.width) {
             self.capacity = self.max_capacity;
             self.limit = self.capacity;
@@ -97,9 +104,27 @@ impl Emitter {
         }
     }
 
+    fn mark(&mut self) {
+        let may_mark = self.width == 1 && self.output == Output::Set && self.route == Route::Owner;
+        if may_mark && self.marks.is_none() && !self.cells.is_sorted() {
+            self.marks = Marks::spanning(&self.cells).map(Box::new);
+        }
+        if let Some(marks) = &mut self.marks {
+            marks.absorb(&mut self.cells);
+        }
+    }
+
     pub fn flush(&mut self) {
+        let mut marks = self.marks.take();
+        if let Some(marks) = &mut marks {
+            marks.absorb(&mut self.cells);
+        }
         if !self.cells.is_empty() {
             self.compact();
+            self.ship();
+        }
+        while let Some(marks) = marks.as_mut().filter(|marks| !marks.is_used_up()) {
+            marks.take(self.capacity, &mut self.cells);
             self.ship();
         }
         let cells = std::mem::take(&mut self.cells);

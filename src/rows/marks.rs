@@ -1,0 +1,89 @@
+//! A set of single cells that lie close together, as a bitmap.
+
+use super::Cell;
+use crate::base::processor::prefetch;
+
+/// A bitmap pays while it has no more than this many bits for each cell.
+const BITS_PER_CELL: usize = 256;
+/// How many cells ahead the words are fetched.
+const AHEAD: usize = 16;
+
+pub struct Marks {
+    least: Cell,
+    words: Vec<u64>,
+    /// The words that have been read. Nothing may be absorbed after the first.
+    taken: usize,
+}
+
+impl Marks {
+    /// An empty set with room for the span of `cells`, unless they are too far apart.
+    pub fn spanning(cells: &[Cell]) -> Option<Self> {
+        let least = cells.iter().copied().min()?;
+        let span = (cells.iter().copied().max()? - least) as usize;
+        (span / BITS_PER_CELL < cells.len()).then(|| Self { least, words: vec![0; span / 64 + 1], taken: 0 })
+    }
+
+    /// Takes those of `cells` that it has room for.
+    pub fn absorb(&mut self, cells: &mut Vec<Cell>) {
+        let bit_of = |cell: Cell| cell.wrapping_sub(self.least) as usize;
+        let words = &mut self.words[..];
+        let mut left = 0;
+        for at in 0..cells.len() {
+            if let Some(later) = cells.get(at + AHEAD) {
+                prefetch(words, bit_of(*later) / 64);
+            }
+            let bit = bit_of(cells[at]);
+            if let Some(word) = words.get_mut(bit / 64) {
+                *word |= 1 << (bit % 64);
+            } else {
+                cells[left] = cells[at];
+                left += 1;
+            }
+        }
+        cells.truncate(left);
+    }
+
+    /// Moves the least cells to `cells`, until that has `count` or more.
+    pub fn take(&mut self, count: usize, cells: &mut Vec<Cell>) {
+        while cells.len() < count
+            && let Some(mut word) = self.words.get(self.taken).copied()
+        {
+            let first = self.least + 64 * self.taken as Cell;
+            self.taken += 1;
+            cells.extend((0..word.count_ones()).map(|_| {
+                let bit = word.trailing_zeros() as u8;
+                word &= word - 1;
+                first + Cell::from(bit)
+            }));
+        }
+    }
+
+    pub fn is_used_up(&self) -> bool {
+        self.taken == self.words.len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn each_cell_is_either_left_or_comes_back_once_and_in_order() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for most in [2000, Cell::MAX] {
+            let mut cells: Vec<Cell> = (0..900).map(|_| most - random.u64(..2000) as Cell).collect();
+            let all = BTreeSet::from_iter(cells.clone());
+            let mut marks = Marks::spanning(&cells[..9]).unwrap();
+            marks.absorb(&mut cells);
+            let mut marked = Vec::new();
+            while !marks.is_used_up() {
+                marks.take(marked.len() + 50, &mut marked);
+            }
+            assert!(!cells.is_empty());
+            assert_eq!(marked, Vec::from_iter(&all - &BTreeSet::from_iter(cells)));
+        }
+        assert!(Marks::spanning(&[0, 1 << 20]).is_none());
+    }
+}
