@@ -54,6 +54,8 @@ pub struct Tuning {
     pub heavy_ratio: usize,
     /// A join with less work than this copies no table. With 0, every join copies all that it may.
     pub lookup_rows: usize,
+    /// After each so many matches, a lookup decides whether looking for repeats pays.
+    pub trial_matches: usize,
     /// With this many groups for each worker, a recursion that keeps them apart follows each on one worker.
     pub groups_per_worker: usize,
     /// Groups do not look rows up among more keys than this, where a merge would meet most of them.
@@ -99,6 +101,7 @@ impl Default for Tuning {
             heavy_rows: 1 << 16,
             heavy_ratio: 32,
             lookup_rows: 4096,
+            trial_matches: 2048,
             groups_per_worker: 16,
             cached_keys: 1 << 18,
             group_rows: 4 << 20,

@@ -87,6 +87,7 @@ impl NumberedRows {
         with_width!(key.len(), N => self.search::<N>(low..high, key))
     }
 
+    #[inline]
     fn search<const N: usize>(&self, among: Range<usize>, key: &[Cell]) -> Range<usize> {
         let row = |number: usize| &self.cells[number * self.width..];
         let start = first_not(among.clone(), |number| precedes::<N>(row(number), key, key.len(), false));

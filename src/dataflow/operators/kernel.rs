@@ -2,7 +2,7 @@
 
 use super::emitter::{Emitter, Output};
 use super::matcher::Matcher;
-use super::projection::Transform;
+use super::projection::{Pairs, Transform};
 use crate::dataflow::{Job, Parcel, Step};
 use crate::rows::Cell;
 use crate::rows::cursor::JoinShape;
@@ -29,6 +29,11 @@ impl Kernel {
     #[inline(always)]
     pub fn join(&mut self, left: &[Cell], rights: &[Cell], right_width: usize) {
         self.transform.join(left, rights, right_width, &mut self.emitter.cells);
+        self.emitter.relieve();
+    }
+
+    pub(super) fn join_pairs(&mut self, pairs: Pairs<'_>) {
+        self.transform.join_pairs(pairs, &mut self.emitter.cells);
         self.emitter.relieve();
     }
 

@@ -3,18 +3,21 @@
 //! Rows that come grouped by a column leave grouped by it, so their repeats meet at once and are
 //! dropped before they are written, as in Gustavson's product of sparse matrices.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use super::actions::evaluate;
+use super::Kernel;
 use super::intersection::{List, intersect};
+use super::limits::Limits;
+use super::projection::Pairs;
 use super::repeats::Repeats;
-use super::{Kernel, Warner};
-use crate::dataflow::replica::magnitude;
-use crate::dataflow::{Job, Limit, Lookup, Operand, Replica, Slot, Step};
-use crate::rows::{Cell, Dictionary, ValueCache};
+use crate::dataflow::{Job, Lookup, Operand, Replica, Slot, Step};
+use crate::rows::{Cell, with_width};
 
-/// Limits are computed in doubles, and are widened by this share of their operands to be safe.
-const ROUNDING: f64 = 1e-14;
+/// Rows whose matches are found before any is joined.
+const ROWS_AT_ONCE: usize = 256;
+/// Up to this many matches of a row are listed without a branch on their number.
+const FEW_MATCHES: usize = 4;
 
 pub struct LookupJoin {
     lookup: Lookup,
@@ -26,6 +29,7 @@ pub struct LookupJoin {
     first_only: bool,
     key: Vec<Cell>,
     found: Vec<Cell>,
+    starts: Vec<(usize, usize)>,
 }
 
 enum Mode {
@@ -34,14 +38,6 @@ enum Mode {
     Distinct(Repeats),
     Intersected,
     Limited(Box<Limits>),
-}
-
-struct Limits {
-    operands: Vec<Operand>,
-    dictionary: Arc<Dictionary>,
-    values: ValueCache,
-    /// Silent, since the step's own actions warn.
-    warner: Warner,
 }
 
 impl LookupJoin {
@@ -55,14 +51,9 @@ impl LookupJoin {
         } else if !lookup.intersected.is_empty() {
             Mode::Intersected
         } else if !lookup.limits.is_empty() {
-            Mode::Limited(Box::new(Limits {
-                operands: lookup.limits.iter().flat_map(|limit| limit.value.leaves()).collect(),
-                dictionary: Arc::clone(&job.dictionary),
-                values: ValueCache::default(),
-                warner: Warner::new(job, None),
-            }))
+            Mode::Limited(Box::new(Limits::new(job, &lookup.limits)))
         } else {
-            Repeats::new(step, &replicas[0]).map_or(Mode::Plain, Mode::Distinct)
+            Repeats::new(step, &replicas[0], job.tuning()).map_or(Mode::Plain, Mode::Distinct)
         };
         let mut step = step.clone();
         if matches!(mode, Mode::Distinct(_) | Mode::Intersected) {
@@ -80,12 +71,122 @@ impl LookupJoin {
             first_only: probe.first_only,
             key: Vec::new(),
             found: Vec::new(),
+            starts: Vec::new(),
         };
         (Some(join), Kernel::new(job, &step))
     }
 
     /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send.
     pub fn join(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
+        match self.mode {
+            Mode::Negated => {
+                with_width!(@among [1 2] self.lookup.key.len(), K => self.antijoin::<K>(rows, kernel))
+            }
+            Mode::Plain | Mode::Distinct(_) => {
+                with_width!(@among [1 2] self.lookup.key.len(), K => self.join_plainly::<K>(rows, kernel))
+            }
+            Mode::Intersected | Mode::Limited(_) => self.join_narrowly(rows, kernel),
+        }
+    }
+
+    #[inline(never)]
+    fn antijoin<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
+        let Self { lookup, replicas, key, found, .. } = self;
+        let parts = &replicas[0][..];
+        found.clear();
+        for row in rows.chunks_exact(self.input_width) {
+            if first_match(parts, key_of(&lookup.key, row, &mut [0; K], key)).is_none() {
+                found.extend(row.iter().copied());
+            }
+        }
+        kernel.scan(found);
+        (rows.len(), !kernel.has_parcels())
+    }
+
+    fn join_plainly<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
+        let mut done = 0;
+        while done < rows.len() && !kernel.has_parcels() {
+            let some = &rows[done..rows.len().min(done + ROWS_AT_ONCE * self.input_width)];
+            let lets_pass = match &mut self.mode {
+                Mode::Distinct(repeats) => repeats.lets_pass(some.len() / self.input_width),
+                _ => !self.first_only,
+            };
+            let in_pairs = lets_pass && self.replicas[0].len() == 1;
+            done += if in_pairs { self.join_in_pairs::<K>(some, kernel) } else { self.join_each::<K>(some, kernel) };
+        }
+        (done, !kernel.has_parcels())
+    }
+
+    /// Where rows have a few matches each, a loop over those would mispredict at every row. Returns the cells done.
+    #[inline(never)]
+    fn join_in_pairs<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
+        let Self { lookup, replicas, mode, key, starts, .. } = self;
+        let width = self.index_width;
+        let index = &replicas[0][0].rows;
+        let column = if let Mode::Distinct(repeats) = mode { repeats.column() } else { 0 };
+        let rights = &index.cells[column..];
+        starts.resize(ROWS_AT_ONCE * FEW_MATCHES, (0, 0));
+        let starts = &mut starts[..];
+        let mut count = 0;
+        let mut left = 0;
+        while let Some(row) = rows.get(left..left + self.input_width) {
+            let numbers = index.range(key_of(&lookup.key, row, &mut [0; K], key));
+            if numbers.len() <= FEW_MATCHES {
+                for (number, start) in (numbers.start..).zip(&mut starts[count..count + FEW_MATCHES]) {
+                    *start = (left, number * width);
+                }
+                count += numbers.len();
+            } else {
+                if count > 0 {
+                    kernel.join_pairs(Pairs { lefts: rows, rights, starts: &starts[..std::mem::take(&mut count)] });
+                }
+                join_many(mode, &replicas[0][0], row, numbers, &mut self.found, kernel);
+                if kernel.has_parcels() {
+                    return left + row.len();
+                }
+            }
+            left += row.len();
+        }
+        kernel.join_pairs(Pairs { lefts: rows, rights, starts: &starts[..count] });
+        left
+    }
+
+    /// Returns the cells done.
+    #[inline(never)]
+    fn join_each<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
+        let Self { lookup, replicas, mode, key, found, .. } = self;
+        let width = self.index_width;
+        let parts = &replicas[0][..];
+        let mut rest = rows;
+        while let Some(row) = rest.split_off(..self.input_width) {
+            let mut short = [0; K];
+            let key = key_of(&lookup.key, row, &mut short, key);
+            if let Mode::Distinct(repeats) = mode {
+                repeats.enter_group(row);
+                for part in parts {
+                    let unseen = repeats.unseen(part, part.rows.range(key), found);
+                    if !unseen.is_empty() {
+                        kernel.join(row, unseen, 1);
+                    }
+                }
+            } else if self.first_only {
+                if let Some(matches) = first_match(parts, key) {
+                    kernel.join(row, &matches[..width], width);
+                }
+            } else {
+                for part in parts {
+                    kernel.join(row, part.matches(key), width);
+                }
+            }
+            if kernel.has_parcels() {
+                break;
+            }
+        }
+        rows.len() - rest.len()
+    }
+
+    /// Reads only a range of the matches, or those that other indexes have too.
+    fn join_narrowly(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
         let Self { lookup, replicas, mode, key, found, .. } = self;
         let width = self.index_width;
         if let Mode::Limited(limits) = mode {
@@ -96,40 +197,13 @@ impl LookupJoin {
         for (number, row) in rows.chunks_exact(self.input_width).enumerate() {
             fill(key, &lookup.key, row);
             match mode {
-                Mode::Negated => {
-                    if first_match(&replicas[0], key).is_none() {
-                        kernel.scan(row);
-                    }
-                }
-                Mode::Plain if self.first_only => {
-                    if let Some(rows) = first_match(&replicas[0], key) {
-                        kernel.join(row, &rows[..width], width);
-                    }
-                }
-                Mode::Plain => {
-                    for replica in &replicas[0] {
-                        let rows = replica.matches(key);
-                        if !rows.is_empty() {
-                            kernel.join(row, rows, width);
-                        }
-                    }
-                }
-                Mode::Distinct(repeats) => {
-                    repeats.enter_group(row);
-                    for replica in &replicas[0] {
-                        let unseen = repeats.unseen(replica, replica.rows.range(key), found);
-                        if !unseen.is_empty() {
-                            kernel.join(row, unseen, 1);
-                        }
-                    }
-                }
                 Mode::Limited(limits) => {
                     let (least, most) = limits.of(&lookup.limits, row);
                     for rows in replicas[0].iter().flat_map(|replica| replica.matches_within(key, least, most)) {
                         kernel.join(row, rows, width);
                     }
                 }
-                Mode::Intersected => {
+                _ => {
                     lists.clear();
                     if push_lists(&mut lists, 0, &replicas[0], key, width)
                         && add_lists(&mut lists, lookup, replicas, row, key)
@@ -144,6 +218,24 @@ impl LookupJoin {
             }
         }
         (rows.len(), true)
+    }
+}
+
+/// Joins `row` with the rows of `replica` that have these `numbers`.
+#[inline(never)]
+fn join_many(
+    mode: &mut Mode,
+    replica: &Replica,
+    row: &[Cell],
+    numbers: Range<usize>,
+    found: &mut Vec<Cell>,
+    kernel: &mut Kernel,
+) {
+    if let Mode::Distinct(repeats) = mode {
+        repeats.enter_group(row);
+        kernel.join(row, repeats.unseen(replica, numbers, found), 1);
+    } else {
+        kernel.join(row, replica.rows.rows(numbers), replica.spans.len());
     }
 }
 
@@ -195,35 +287,26 @@ fn first_match<'a>(parts: &'a [Arc<Replica>], key: &[Cell]) -> Option<&'a [Cell]
     None
 }
 
+/// The key of `row`: in `short` if it has a length that is compiled in, and else in `long`.
+#[inline(always)]
+fn key_of<'a, const K: usize>(
+    operands: &[Operand],
+    row: &[Cell],
+    short: &'a mut [Cell; K],
+    long: &'a mut Vec<Cell>,
+) -> &'a [Cell] {
+    if K == 0 {
+        fill(long, operands, row);
+        return long;
+    }
+    *short = std::array::from_fn(|column| operands[column].of(row));
+    short
+}
+
 #[inline(always)]
 fn fill(key: &mut Vec<Cell>, operands: &[Operand], row: &[Cell]) {
     key.clear();
     for operand in operands {
         key.push(operand.of(row));
-    }
-}
-
-impl Limits {
-    fn load(&mut self, rows: &[Cell], width: usize) {
-        let cells = rows.chunks_exact(width).flat_map(|row| self.operands.iter().map(|operand| operand.of(row)));
-        self.values.load(&self.dictionary, cells);
-    }
-
-    /// A limit that is no number rules nothing out.
-    fn of(&mut self, limits: &[Limit], row: &[Cell]) -> (f64, f64) {
-        let operands = self.operands.iter().map(|operand| magnitude(self.values.get(operand.of(row))).abs());
-        let largest = operands.fold(0.0, f64::max);
-        let (mut least, mut most) = (f64::NEG_INFINITY, f64::INFINITY);
-        for Limit { is_upper, value } in limits {
-            let value = evaluate(value, row, &self.values, &mut self.warner)
-                .map_or(f64::INFINITY, |value| magnitude(value.get()));
-            let slack = ROUNDING * largest.max(value.abs());
-            match is_upper {
-                _ if !slack.is_finite() => {}
-                true => most = most.min(value + slack),
-                false => least = least.max(value - slack),
-            }
-        }
-        (least, most)
     }
 }

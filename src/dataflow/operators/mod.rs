@@ -5,6 +5,7 @@ mod counting;
 mod emitter;
 mod intersection;
 mod kernel;
+mod limits;
 mod lookup;
 mod matcher;
 mod projection;

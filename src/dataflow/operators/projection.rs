@@ -24,6 +24,14 @@ pub struct Matches<'a> {
     pub are_left: bool,
 }
 
+/// Rows and their matches, as where each starts.
+#[derive(Clone, Copy)]
+pub struct Pairs<'a> {
+    pub lefts: &'a [Cell],
+    pub rights: &'a [Cell],
+    pub starts: &'a [(usize, usize)],
+}
+
 struct Projection {
     picks: Vec<Pick>,
 }
@@ -93,6 +101,24 @@ impl Projection {
         }
     }
 
+    fn join_pairs(&self, Pairs { lefts, rights, starts }: Pairs<'_>, out: &mut Vec<Cell>) {
+        let width = self.picks.len();
+        let before = out.len();
+        out.resize(before + starts.len() * width, 0);
+        for (column, pick) in self.picks.iter().enumerate() {
+            let cells = out[before..].chunks_exact_mut(width).zip(starts);
+            if pick.right_mask == 0 {
+                for (row, (left, _)) in cells {
+                    row[column] = pick.constant | lefts[left + pick.left] & pick.left_mask;
+                }
+            } else {
+                for (row, (_, right)) in cells {
+                    row[column] = rights[right + pick.right];
+                }
+            }
+        }
+    }
+
     #[inline(always)]
     fn pair(&self, left: &[Cell], right: &[Cell], out: &mut Vec<Cell>) {
         out.extend(self.picks.iter().map(|pick| pick.of_left(left) | pick.of_right(right)));
@@ -143,6 +169,11 @@ impl Transform {
             4 => self.gather.join::<4>(left, rights, right_width, gathered),
             _ => rights.chunks_exact(right_width).for_each(|right| self.gather.pair(left, right, gathered)),
         }
+        self.relieve(out);
+    }
+
+    pub fn join_pairs(&mut self, pairs: Pairs<'_>, out: &mut Vec<Cell>) {
+        self.gather.join_pairs(pairs, if self.finish.is_some() { &mut self.frames } else { out });
         self.relieve(out);
     }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::base::Tuning;
 use crate::dataflow::{Replica, Slot, Step};
 use crate::rows::Cell;
 
@@ -13,8 +14,36 @@ pub struct Repeats {
     least: Cell,
     seen: Seen,
     group: u32,
+    trial: Trial,
     /// The columns of a row that reach the output, and their cells in this group.
     kept: Vec<(usize, Cell)>,
+}
+
+/// Looking for repeats misses the cache, so it pauses while they are rare. Later operators remove them anyway.
+struct Trial {
+    /// The matches after which it decides.
+    length: usize,
+    matches: usize,
+    unseen: usize,
+    /// Rows that are still to pass unchecked.
+    paused: usize,
+}
+
+impl Trial {
+    const PAUSE_RATIO: usize = 16;
+    const MATCHES_PER_REPEAT: usize = 8;
+
+    #[inline(always)]
+    fn record(&mut self, matches: usize, unseen: usize) {
+        self.matches += matches;
+        self.unseen += unseen;
+        if self.matches >= self.length {
+            let are_rare = (self.matches - self.unseen) * Self::MATCHES_PER_REPEAT < self.matches;
+            self.paused = if are_rare { Self::PAUSE_RATIO * self.length } else { 0 };
+            self.matches = 0;
+            self.unseen = 0;
+        }
+    }
 }
 
 enum Seen {
@@ -26,7 +55,7 @@ enum Seen {
 
 impl Repeats {
     /// `None` unless matches can repeat, and one column of them is used whose cells lie close together.
-    pub fn new(step: &Step, replicas: &[Arc<Replica>]) -> Option<Self> {
+    pub fn new(step: &Step, replicas: &[Arc<Replica>], tuning: &Tuning) -> Option<Self> {
         let probe = step.probe.as_ref()?;
         let width = probe.order.len();
         let mut used = (0..width).filter(|column| step.frame.contains(&Slot::Right(*column)));
@@ -44,7 +73,26 @@ impl Repeats {
             Seen::Cells(vec![0; span + 1])
         };
         let kept = (0..step.input_width).filter(|column| step.frame.contains(&Slot::Left(*column)));
-        Some(Self { column, width, least, seen, group: 1, kept: kept.map(|column| (column, 0)).collect() })
+        Some(Self {
+            column,
+            width,
+            least,
+            seen,
+            group: 1,
+            trial: Trial { length: tuning.trial_matches, matches: 0, unseen: 0, paused: 0 },
+            kept: kept.map(|column| (column, 0)).collect(),
+        })
+    }
+
+    pub fn column(&self) -> usize {
+        self.column
+    }
+
+    /// Whether the matches of the next so many `rows` are not worth checking.
+    pub fn lets_pass(&mut self, rows: usize) -> bool {
+        let paused = self.trial.paused;
+        self.trial.paused = paused.saturating_sub(rows);
+        paused > 0
     }
 
     #[inline(always)]
@@ -74,6 +122,7 @@ impl Repeats {
         }
         let rows = replica.rows.rows(numbers.clone());
         let cells = rows[self.column..].iter().step_by(self.width);
+        let matches = numbers.len();
         let count = match &mut self.seen {
             Seen::Cells(groups) => unseen_cells(cells, groups, self.least, self.group, found),
             Seen::Words(seen) => match replica.words() {
@@ -83,6 +132,7 @@ impl Repeats {
                 }
             },
         };
+        self.trial.record(matches, count);
         &found[..count]
     }
 }
