@@ -66,6 +66,7 @@ impl<'a, 'b> Scope<'a, 'b> {
                 occurrences[variable].1 += 1;
             });
         }
+        variables.shrink_to_fit();
         Self {
             next_variable: variables.len(),
             origin: Arc::new(Origin { number, source: Arc::clone(&statement.source), span: statement.span, variables }),

@@ -9,7 +9,7 @@ use super::Session;
 use super::balance::{count_facts, heavy_keys};
 use crate::analysis::link::{Wanted, undefined_predicates};
 use crate::analysis::{Checked, Linked, Selection};
-use crate::base::{Fact, Result, Signature, Truth};
+use crate::base::{Fact, Result, Signature, Truth, apart};
 use crate::checkpoint::{Checkpoints, Folder, Start};
 use crate::dataflow::{Effort, Job, Partitioner};
 use crate::engine::batch::Bags;
@@ -41,6 +41,16 @@ pub enum Purpose<'a> {
 impl Session {
     /// Loads the facts, and schedules what the selected predicates depend on.
     pub fn prepare(
+        &self,
+        program: &Checked,
+        facts: &Facts,
+        selection: &Selection,
+        purpose: Purpose<'_>,
+    ) -> Result<Prepared> {
+        apart(|| self.decoder.store.enter(|| self.load_and_schedule(program, facts, selection, purpose)))
+    }
+
+    fn load_and_schedule(
         &self,
         program: &Checked,
         facts: &Facts,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Live, Model, Options, Seat, Session};
 use crate::analysis::constant::{Constants, evaluate, read_term};
 use crate::analysis::{Checked, check};
-use crate::base::{Atom, Datum, Diagnostic, Error, Fact, Result, Source, Value};
+use crate::base::{Atom, Datum, Diagnostic, Error, Fact, Result, Source, Value, apart};
 use crate::explain::{Cutoff, Explanation};
 use crate::input::Facts;
 use crate::syntax::{Dialect, Syntax, parse_atom, read_source};
@@ -62,7 +62,7 @@ impl Program {
         if !given.is_valid() {
             return Err(given.invalid());
         }
-        let checked = check(sources.clone(), syntax, &constants, notes);
+        let checked = apart(|| check(sources.clone(), syntax, &constants, notes.clone()));
         let checked = checked.map_err(|error| suggest_dialect(error, &sources, syntax, &constants))?;
         Ok(Self { checked: Arc::new(checked) })
     }

@@ -1,5 +1,6 @@
 //! What every stage shares: values, diagnostics, and the state of a run in progress.
 
+mod apart;
 pub mod arithmetic;
 mod atom;
 pub mod compound;
@@ -10,15 +11,16 @@ pub mod findings;
 pub mod functions;
 pub mod notation;
 mod number;
-pub mod source;
 #[allow(unsafe_code)]
 pub mod processor;
+pub mod source;
 pub mod spelling;
 pub mod text;
 mod traffic;
 pub mod tuning;
 pub mod value;
 
+pub use apart::apart;
 pub use atom::{Atom, Fact, Signature, Truth};
 pub use control::Control;
 pub use datum::{Compound, Datum};

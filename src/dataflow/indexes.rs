@@ -41,13 +41,13 @@ pub fn build_copies<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&
     let mut missing = Vec::new();
     let mut seen = Set::default();
     for (table, order, key) in wanted {
-        let is_missing = |part: &&Rc<Part>| !part.copies.borrow().contains_key(&(order.clone(), key));
+        let is_missing = |part: &&Rc<Part>| !part.aids().copies.borrow().contains_key(&(order.clone(), key));
         let parts =
             table.parts.iter().filter(is_missing).filter(|part| seen.insert((Rc::as_ptr(part), order.clone(), key)));
         missing.extend(parts.map(|part| (&**part, order.clone(), key)));
     }
     for ((part, order, key), copies) in missing.iter().zip(copy(worker, &missing)) {
-        part.copies.borrow_mut().insert((order.clone(), *key), copies);
+        part.aids().copies.borrow_mut().insert((order.clone(), *key), copies);
     }
 }
 
@@ -56,7 +56,7 @@ pub fn build_replicas<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = 
     let mut missing = Vec::new();
     let mut seen = Set::default();
     for (table, shape) in wanted {
-        let is_missing = |part: &&Rc<Part>| !part.replicas.borrow().contains_key(&shape);
+        let is_missing = |part: &&Rc<Part>| !part.aids().replicas.borrow().contains_key(&shape);
         let parts = table.parts.iter().filter(is_missing).filter(|part| seen.insert((Rc::as_ptr(part), shape.clone())));
         missing.extend(parts.map(|part| (&**part, shape.clone())));
     }
@@ -78,7 +78,10 @@ pub fn build_replicas<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = 
         own.map(|(_, (whole, (_, shape)))| Arc::new(Replica::new(whole, shape, &job))).collect();
     let shared = worker.share_locally(built);
     for (number, (part, shape)) in missing.into_iter().enumerate() {
-        part.replicas.borrow_mut().insert(shape, Arc::clone(&shared[number % job.workers][number / job.workers]));
+        part.aids()
+            .replicas
+            .borrow_mut()
+            .insert(shape, Arc::clone(&shared[number % job.workers][number / job.workers]));
     }
 }
 

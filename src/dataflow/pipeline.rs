@@ -62,7 +62,9 @@ pub fn run(
 ) -> Option<Vec<SinkOutput>> {
     let job = Arc::clone(&worker.job);
     let allowance = Rc::new(Cell::new(Some(allowance)));
-    let collected: Vec<Shared<(Vec<Run>, u32)>> = sinks.iter().map(|_| Rc::default()).collect();
+    let sink_count = sinks.len();
+    let collected: BTreeMap<usize, Shared<(Vec<Run>, u32)>> =
+        pipelines.iter().map(|pipeline| (pipeline.sink, Rc::default())).collect();
     let traces = worker.run_dataflow(|scope| {
         let mut builder =
             Builder { scope, job, allowance: Rc::clone(&allowance), sets: BTreeMap::new(), indexes: BTreeMap::new() };
@@ -75,7 +77,7 @@ pub fn run(
             {
                 let (handle, candidates) = scope.feedback(1);
                 let set = arrange_set(candidates, admission);
-                builder.sets.insert(number, (new_rows(&set, rounds, Rc::clone(&collected[number])), set));
+                builder.sets.insert(number, (new_rows(&set, rounds, Rc::clone(&collected[&number])), set));
                 handles.insert(number, handle);
             }
         }
@@ -84,7 +86,7 @@ pub fn run(
         }
         for (number, mut streams) in outputs {
             let rows = if streams.len() == 1 { streams.remove(0) } else { scope.concatenate(streams) };
-            let bag = Rc::clone(&collected[number]);
+            let bag = Rc::clone(&collected[&number]);
             match handles.remove(&number) {
                 Some(handle) => rows.connect_loop(handle),
                 None => rows.sink(SameWorker, "Bag", move |(input, _)| {
@@ -97,7 +99,7 @@ pub fn run(
             .collect::<Vec<_>>()
     });
 
-    let mut outputs: Vec<SinkOutput> = collected.iter().map(|_| SinkOutput::default()).collect();
+    let mut outputs: Vec<SinkOutput> = (0..sink_count).map(|_| SinkOutput::default()).collect();
     for (number, order, trace) in traces {
         let runs = runs_of(&trace);
         drop(trace);
@@ -106,15 +108,15 @@ pub fn run(
         match order {
             Some(order) => sink.indexes.push((order, rows)),
             None => {
-                let (unseen, rounds) = collected[number].take();
+                let (unseen, rounds) = collected[&number].take();
                 sink.rows = rows;
                 sink.unseen = union(unseen);
                 sink.rounds = rounds;
             }
         }
     }
-    for (sink, bag) in outputs.iter_mut().zip(&collected).filter(|(_, bag)| !bag.borrow().0.is_empty()) {
-        sink.rows = Run::concat(bag.take().0);
+    for (number, bag) in collected.iter().filter(|(_, bag)| !bag.borrow().0.is_empty()) {
+        outputs[*number].rows = Run::concat(bag.take().0);
     }
     allowance.get().map(|_| outputs)
 }

@@ -24,13 +24,24 @@ pub struct Part {
     /// Unsorted rows, on any worker and perhaps repeated. The first index takes their place.
     bag: RefCell<Option<Run>>,
     indexes: RefCell<Vec<(Order, Run)>>,
+    /// Boxed, since a wide program has very many small parts that need none.
+    aids: OnceCell<Box<Aids>>,
+}
+
+/// What only some joins need.
+#[derive(Default)]
+pub(super) struct Aids {
     /// For an order and a length of key, the other workers' rows whose key is spread.
-    pub(super) copies: RefCell<Map<(Order, usize), Run>>,
-    pub(super) replicas: RefCell<Map<Shape, Arc<Replica>>>,
+    pub copies: RefCell<Map<(Order, usize), Run>>,
+    pub replicas: RefCell<Map<Shape, Arc<Replica>>>,
     sketches: OnceCell<Vec<Sketch>>,
 }
 
 impl Part {
+    pub(super) fn aids(&self) -> &Aids {
+        self.aids.get_or_init(Box::default)
+    }
+
     /// Rows on all workers.
     pub fn len(&self) -> usize {
         self.rows
@@ -76,15 +87,8 @@ impl Table {
     }
 
     fn of_part(width: usize, rows: usize, bag: Option<Run>, indexes: Vec<(Order, Run)>) -> Self {
-        let part = Part {
-            rows,
-            bag: RefCell::new(bag),
-            indexes: RefCell::new(indexes),
-            copies: RefCell::default(),
-            replicas: RefCell::default(),
-            sketches: OnceCell::new(),
-        };
-        Self { width, parts: Vec::from_iter((rows > 0).then(|| Rc::new(part))) }
+        let part = Part { rows, bag: RefCell::new(bag), indexes: RefCell::new(indexes), aids: OnceCell::new() };
+        Self { width, parts: if rows > 0 { vec![Rc::new(part)] } else { Vec::new() } }
     }
 
     /// `rows` counts those of all workers.
@@ -136,24 +140,25 @@ impl Table {
 
     /// The copies of other workers' rows that have been built for `key` cells in `order`.
     pub fn copies(&self, order: &Order, key: usize) -> Vec<Run> {
-        self.parts.iter().map(|part| part.copies.borrow()[&(order.clone(), key)].clone()).collect()
+        self.parts.iter().map(|part| part.aids().copies.borrow()[&(order.clone(), key)].clone()).collect()
     }
 
     /// The replicas that have been built, one for each part.
     pub fn replicas(&self, shape: &Shape) -> Vec<Arc<Replica>> {
-        self.parts.iter().map(|part| Arc::clone(&part.replicas.borrow()[shape])).collect()
+        self.parts.iter().map(|part| Arc::clone(&part.aids().replicas.borrow()[shape])).collect()
     }
 
     /// The rows in the parts that have some replica.
     pub fn replicated_rows(&self) -> usize {
-        self.parts.iter().filter(|part| !part.replicas.borrow().is_empty()).map(|part| part.rows).sum()
+        let has_replica = |part: &&Rc<Part>| part.aids.get().is_some_and(|aids| !aids.replicas.borrow().is_empty());
+        self.parts.iter().filter(has_replica).map(|part| part.rows).sum()
     }
 
     /// Frees what only the joins so far needed.
     pub fn drop_copies(&self) {
-        for part in &self.parts {
-            part.copies.take();
-            part.replicas.take();
+        for aids in self.parts.iter().filter_map(|part| part.aids.get()) {
+            aids.copies.take();
+            aids.replicas.take();
         }
     }
 
@@ -189,7 +194,7 @@ impl Table {
             let merged =
                 Self::of_indexes(self.width, rows, orders.into_iter().zip(runs.into_iter().map(union)).collect());
             if let Some(sketches) = sketches {
-                merged.parts[0].sketches.get_or_init(|| sketches);
+                merged.parts[0].aids().sketches.get_or_init(|| sketches);
             }
             self.parts.extend(merged.parts);
         }
@@ -198,7 +203,7 @@ impl Table {
     fn sketches(&self) -> Option<Vec<Sketch>> {
         let mut merged = vec![Sketch::default(); self.width];
         for part in &self.parts {
-            for (merged, sketch) in merged.iter_mut().zip(part.sketches.get()?) {
+            for (merged, sketch) in merged.iter_mut().zip(part.aids.get()?.sketches.get()?) {
                 merged.merge(sketch);
             }
         }
@@ -218,7 +223,7 @@ impl Table {
         let mut seen = crate::base::Set::default();
         let parts = tables.into_iter().flat_map(|table| table.parts.iter().map(|part| (table.width, part)));
         let parts: Vec<_> =
-            parts.filter(|(_, part)| part.sketches.get().is_none() && seen.insert(Rc::as_ptr(part))).collect();
+            parts.filter(|(_, part)| part.aids().sketches.get().is_none() && seen.insert(Rc::as_ptr(part))).collect();
         if parts.is_empty() {
             return;
         }
@@ -233,7 +238,7 @@ impl Table {
             merged
         });
         for ((_, part), sketches) in parts.into_iter().zip(merged) {
-            part.sketches.get_or_init(|| sketches);
+            part.aids().sketches.get_or_init(|| sketches);
         }
     }
 }

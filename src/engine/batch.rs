@@ -87,14 +87,7 @@ pub fn evaluate(
         journal.save(worker, &loaded, None);
         loaded
     });
-    let mut last_use: Map<PredicateId, usize> = Map::default();
-    for (number, (component, _)) in components.iter().enumerate() {
-        last_use.extend(
-            component.inputs(rules).into_iter().chain(component.predicates.iter().copied()).map(|used| (used, number)),
-        );
-    }
-    last_use.extend(kept.iter().map(|kept| (*kept, usize::MAX)));
-
+    let last_use = last_uses(schedule, kept);
     for (number, (component, form)) in components.iter().enumerate().skip(journal.reports.len()) {
         let start = Instant::now();
         let predicates = component.label(rules);
@@ -129,7 +122,8 @@ pub fn evaluate(
         for used in component.inputs(rules).iter().chain(&component.predicates) {
             relations[*used].read(Visibility::Possible).drop_copies();
         }
-        for done in component.inputs(rules).iter().chain(&component.predicates).filter(|used| last_use[used] == number)
+        for done in
+            component.inputs(rules).iter().chain(&component.predicates).filter(|used| last_use[**used] == number)
         {
             relations[*done] = Relation::certain(Table::empty(rules.predicates[*done].width));
         }
@@ -139,6 +133,20 @@ pub fn evaluate(
     build_plain_indexes(worker, kept.iter().flat_map(|kept| [&relations[*kept].known, &relations[*kept].open]));
     let extension = |kept: &PredicateId| [relations[*kept].known.plain_runs(), relations[*kept].open.plain_runs()];
     Ok((kept.iter().map(extension).collect(), journal.reports))
+}
+
+/// For each predicate, the last component that needs it.
+fn last_uses(Schedule { rules, components, .. }: &Schedule, kept: &[PredicateId]) -> Vec<usize> {
+    let mut last_use = vec![0; rules.predicates.len()];
+    for (number, (component, _)) in components.iter().enumerate() {
+        for used in component.inputs(rules).iter().chain(&component.predicates) {
+            last_use[*used] = number;
+        }
+    }
+    for predicate in kept {
+        last_use[*predicate] = usize::MAX;
+    }
+    last_use
 }
 
 /// Returns the form that finished the component, and its rounds.

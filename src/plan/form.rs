@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::analysis::components::{components, merge_into_strata};
 use crate::analysis::ir::{Role, Rule, Rules};
 use crate::analysis::{Component, Linked};
+use crate::base::Map;
 use crate::rewrite::{Circumstances, Rewritten, normalise, optimise};
 
 /// How a model is computed. Every strategy gives the same model.
@@ -53,7 +54,7 @@ impl Form {
 
 /// A program ready to evaluate.
 pub struct Schedule {
-    /// The linked program's predicates and constants, and those of the rewrites. The components have the rules.
+    /// The linked program's predicates and constants, and those of the rewrites, by number only. The components have the rules.
     pub rules: Arc<Rules>,
     pub components: Vec<(Component, Form)>,
     /// What the rewrites did.
@@ -70,6 +71,7 @@ impl Schedule {
             components = merge_into_strata(&rules, components);
         }
         rules.rules = Vec::new();
+        rules.named = Map::default();
         let form = |component: &Component| match strategy {
             _ if matches!(rules.predicates[component.predicates[0]].role, Role::Aggregate(_)) => Form::Aggregate,
             // The baseline has no way to drop a row when a better one comes.

@@ -18,7 +18,7 @@ const BATCH: usize = 64;
 /// Serves one set, which may gain rows elsewhere but never loses any.
 #[derive(Default)]
 pub struct Novelty {
-    filter: Option<Filter>,
+    filter: Option<Box<Filter>>,
     /// New rows of small steps since there last was a filter.
     searched: usize,
     /// Candidates that were in the set.
@@ -40,7 +40,7 @@ impl Novelty {
         self.filter.take_if(|filter| filter.rows != rows || rows > filter.words.len() * ROWS_PER_WORD);
         let is_large = rows >= Store::with_current(|store| store.tuning.filtered_rows);
         if self.filter.is_none() && is_large && self.searched * SMALL_STEP >= rows {
-            self.filter = Filter::of(&set, rows);
+            self.filter = Filter::of(&set, rows).map(Box::new);
         }
         let new = match &mut self.filter {
             Some(filter) => filter.new_rows(candidates, set),

@@ -5,7 +5,7 @@
 
 use super::Alternation;
 use crate::analysis::Component;
-use crate::analysis::ir::{Goal, Rule};
+use crate::analysis::ir::{Goal, Rule, Term};
 use crate::base::Truth;
 use crate::dataflow::{Table, Worker, build_plain_indexes};
 use crate::engine::monotone::{Clause, Fixpoint, Target};
@@ -30,7 +30,8 @@ pub fn finish(worker: &mut Worker, alternation: &mut Alternation<'_>) -> bool {
     let limit =
         (room / occurrences / BYTES_PER_OCCURRENCE).min(worker.job.tuning().ground_blow_up * inputs + (1 << 20));
     let limit = worker.job.tuning().ground_rows.unwrap_or(limit);
-    let Some((instances, _)) = grounding(alternation).solve_within(worker, limit) else { return false };
+    let heads: Vec<Vec<Term>> = component.rules.iter().map(|rule| instance_terms(component, rule)).collect();
+    let Some((instances, _)) = grounding(alternation, &heads).solve_within(worker, limit) else { return false };
     let count: usize = instances.iter().map(Table::len).sum();
     if count > limit {
         return false;
@@ -67,21 +68,25 @@ fn inner_goals<'a>(component: &'a Component, rule: &'a Rule) -> impl Iterator<It
     rule.goals().filter(|goal| component.is_inner(goal))
 }
 
-/// For each rule, two targets of rows `head, inner atoms`: the instances whose earlier literals
+/// The arguments of the head, and then those of the inner goals.
+fn instance_terms(component: &Component, rule: &Rule) -> Vec<Term> {
+    let inner = inner_goals(component, rule).flat_map(|goal| &goal.pattern.arguments);
+    rule.head.arguments.iter().chain(inner).copied().collect()
+}
+
+/// For each rule, two targets with the rows of its `heads`: the instances whose earlier literals
 /// are all true, and those in which one is undefined.
-fn grounding<'a>(alternation: &Alternation<'a>) -> Fixpoint<'a> {
+fn grounding<'a>(alternation: &Alternation<'a>, heads: &'a [Vec<Term>]) -> Fixpoint<'a> {
     let component = alternation.component;
     let mut targets = Vec::new();
     let mut seeds = Vec::new();
-    for rule in &component.rules {
-        let inner = inner_goals(component, rule).flat_map(|goal| &goal.pattern.arguments);
-        let head: Vec<_> = rule.head.arguments.iter().chain(inner).copied().collect();
+    for (rule, head) in component.rules.iter().zip(heads) {
         for earlier in [Bound::Known, Bound::Possible] {
             let mut clause = Clause::new(rule, targets.len(), |goal| {
                 let bound = if component.is_inner(goal) { Bound::Possible } else { earlier };
                 alternation.relations[goal.pattern.predicate].read(bound.visibility(goal)).into()
             });
-            clause.head.clone_from(&head);
+            clause.head = head;
             seeds.extend(
                 alternation.pin_open(rule, &clause, |goal| component.is_inner(goal) == (earlier == Bound::Known)),
             );

@@ -215,7 +215,8 @@ impl<'a> Alternation<'a> {
                 growing: growing(goal),
             })
         };
-        let steps = rules.iter().filter(|rule| rule.goals().any(|goal| growing(goal).is_some())).map(step).collect();
+        let mut steps = Vec::with_capacity(rules.len());
+        steps.extend(rules.iter().filter(|rule| rule.goals().any(|goal| growing(goal).is_some())).map(step));
         let may_be_bag = !self.component.has_inner_negation;
         let target = |predicate: &usize| Target {
             known: self.relations[*predicate].known.clone(),

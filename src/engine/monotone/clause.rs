@@ -1,5 +1,6 @@
 //! A rule whose goals have been given tables to read.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use crate::analysis::ir::{Goal, Rule, Term};
@@ -27,11 +28,12 @@ pub struct BoundGoal<'a> {
     pub source: Source,
 }
 
+/// Copies share their goals, since a wide program has very many on each worker.
 #[derive(Clone)]
 pub struct Clause<'a> {
     pub target: usize,
-    pub head: Vec<Term>,
-    pub goals: Vec<BoundGoal<'a>>,
+    pub head: &'a [Term],
+    pub goals: Rc<[BoundGoal<'a>]>,
     /// The goal that reads only the new rows of its target.
     pub delta: Option<usize>,
     rule: &'a Rule,
@@ -44,15 +46,14 @@ impl<'a> Clause<'a> {
             negated: goal.negated,
             source: source(goal),
         };
-        let mut goals = Vec::with_capacity(rule.body.len());
-        goals.extend(rule.goals().map(bind));
-        Self { target, head: rule.head.arguments.clone(), goals, delta: None, rule }
+        Self { target, head: &rule.head.arguments, goals: rule.goals().map(bind).collect(), delta: None, rule }
     }
 
     /// The instances in which the atom of goal number `goal`, negated or not, is in `table`.
     pub fn pinned(&self, goal: usize, table: Table) -> Self {
         let mut clause = self.clone();
-        clause.goals[goal] = BoundGoal { arguments: self.goals[goal].arguments, negated: false, source: table.into() };
+        Rc::make_mut(&mut clause.goals)[goal] =
+            BoundGoal { arguments: self.goals[goal].arguments, negated: false, source: table.into() };
         clause
     }
 
@@ -62,8 +63,11 @@ impl<'a> Clause<'a> {
         growing().map(move |(delta, _)| {
             let mut variant = Self { delta: Some(delta), ..self.clone() };
             for (goal, target) in growing() {
-                let table = &mut variant.goals[goal].source.table;
-                *table = if goal == delta { unseen[target].clone() } else { table.with(&found[target]) };
+                let own = &self.goals[goal].source.table;
+                let table = if goal == delta { unseen[target].clone() } else { own.with(&found[target]) };
+                if !(table.is_empty() && own.is_empty()) {
+                    Rc::make_mut(&mut variant.goals)[goal].source.table = table;
+                }
             }
             variant
         })
@@ -72,7 +76,10 @@ impl<'a> Clause<'a> {
     /// Without the goals that cannot fail. `None` if one cannot hold.
     pub fn simplified(mut self) -> Option<Self> {
         let is_void = |goal: &BoundGoal<'_>| goal.source.table.is_empty() && goal.source.growing.is_none();
-        self.goals.retain(|goal| !(goal.negated && is_void(goal)));
+        let cannot_fail = |goal: &BoundGoal<'_>| goal.negated && is_void(goal);
+        if self.goals.iter().any(cannot_fail) {
+            self.goals = self.goals.iter().filter(|goal| !cannot_fail(goal)).cloned().collect();
+        }
         (!self.goals.iter().any(is_void)).then_some(self)
     }
 
@@ -96,7 +103,7 @@ impl<'a> Clause<'a> {
                 || may_look_up && joins && rows >= worker.job.tuning().thin_rows
         };
         let goals: Vec<&BoundGoal<'_>> =
-            clauses.iter().filter(is_worth_measuring).flat_map(|clause| &clause.goals).collect();
+            clauses.iter().filter(is_worth_measuring).flat_map(|clause| clause.goals.iter()).collect();
         Table::measure(worker, goals.into_iter().filter(|goal| !goal.negated).map(|goal| &goal.source.table));
         let mut room = if may_look_up { worker.job.budget.replica_cells } else { 0 };
         let job = Arc::clone(&worker.job);
@@ -126,6 +133,6 @@ impl<'a> Clause<'a> {
         };
         let inputs = self.goals.iter().enumerate().map(input).collect();
         let comparisons = self.rule.comparisons().collect();
-        Query { head: &self.head, inputs, comparisons, delta: self.delta, origin: self.rule.origin.clone() }
+        Query { head: self.head, inputs, comparisons, delta: self.delta, origin: self.rule.origin.clone() }
     }
 }

@@ -57,71 +57,33 @@ impl<'a> Fixpoint<'a> {
         let Self { mut targets, seeds, steps } = self;
         let seeds: Vec<Clause<'_>> = seeds.into_iter().filter_map(Clause::simplified).collect();
         let steps: Vec<Clause<'_>> = steps.into_iter().filter_map(Clause::simplified).collect();
-        let is_recursive = steps.iter().flat_map(|step| &step.goals).any(|goal| goal.source.growing.is_some());
+        let is_recursive = steps.iter().flat_map(|step| step.goals.iter()).any(|goal| goal.source.growing.is_some());
         let only_copies = !is_recursive && matches!(&seeds[..], [only] if only.goals.len() == 1);
         for target in &mut targets {
             target.may_be_bag &= only_copies && target.known.is_empty() && target.best.is_none();
         }
 
-        let starts_short = course.observer.is_some() || steps.iter().any(Clause::has_choice);
-        let mut pace = Pace::new(worker.job.tuning(), course.history.is_some(), starts_short);
-        let mut rounds = 0;
-        let mut kept_rows = vec![0; targets.len()];
-        let mut has_just_resumed = course.resumed.is_some();
-        let mut state = match course.resumed.take() {
-            Some(state) => state,
+        let mut driver = Driver::new(worker, targets, steps, &course);
+        let (mut state, mut rounds) = match course.resumed.take() {
+            Some(state) => (state, 0),
             None => {
-                let nothing: Vec<Table> = targets.iter().map(|target| Table::empty(target.known.width)).collect();
-                let progress;
-                (progress, rounds) = epoch(worker, seeds, &targets, &nothing, 1, allowance)?;
-                course.absorb(nothing, progress)
+                let nothing: Vec<Table> =
+                    driver.targets.iter().map(|target| Table::empty(target.known.width)).collect();
+                let (progress, rounds) = epoch(worker, seeds, &driver.targets, &nothing, 1, allowance)?;
+                (course.absorb(nothing, progress), rounds)
             }
         };
-        let may_separate = course.history.is_none() && matches!(&targets[..], [only] if only.best.is_none());
-        let may_postpone = course.history.is_none() && targets.iter().all(|target| target.best.is_none());
-        let mut groups: Option<Groups> = None;
-        let mut postponement: Option<Postponement> = None;
         loop {
             if course.observer.as_mut().is_some_and(|observer| observer(worker, &state)) {
-                pace.shorten();
+                driver.pace.shorten();
             }
-            let Midway { mut found, mut unseen } = state;
-            let unseen_rows = unseen.iter().map(Table::len).sum();
-            let is_done = unseen_rows == 0 || !is_recursive;
-            for ((table, target), kept) in found.iter_mut().zip(&targets).zip(&mut kept_rows) {
-                if let Some(best) = target.best.filter(|_| is_done || table.len() > 2 * *kept) {
-                    *table = keep_best(worker, std::mem::replace(table, Table::empty(table.width)), best, is_done);
-                    *kept = table.len();
-                }
-            }
+            let Midway { mut found, unseen } = state;
+            let is_done = !is_recursive || unseen.iter().all(Table::is_empty);
+            driver.drop_outdated(worker, &mut found, is_done);
             if is_done {
                 return Some((found, rounds));
             }
-            let (mut progress, more) = if let Some(postponed) = &postponement {
-                let variants = postponed.variants(&steps, &found, &unseen);
-                epoch(worker, variants, &targets, &found, pace.length(), usize::MAX)?
-            } else {
-                let variants: Vec<_> = steps.iter().flat_map(|step| step.delta_variants(&found, &unseen)).collect();
-                // The epoch frees these rows as it reads them.
-                unseen.clear();
-                if may_separate && groups.is_none() {
-                    let so_far = targets[0].known.with(&found[0]);
-                    groups = Groups::new(worker, &variants, so_far, std::mem::take(&mut has_just_resumed));
-                }
-                match groups.as_mut().filter(|groups| !groups.is_finished()) {
-                    Some(groups) => groups.advance(worker),
-                    None => paced_rounds(worker, &mut pace, unseen_rows, variants, &targets, &found)?,
-                }
-            };
-            let tuning = worker.job.tuning();
-            postponement = match postponement.filter(|postponed| postponed.lasts(&steps)) {
-                Some(postponed) => {
-                    let cost_of_rounds = more as usize * tuning.rows_per_round;
-                    Some(postponed.extended(&mut progress, unseen, cost_of_rounds))
-                }
-                None if may_postpone => Postponement::after(&progress, &steps, tuning),
-                None => None,
-            };
+            let (progress, more) = driver.advance(worker, &found, unseen)?;
             rounds += more;
             if worker.local_index() == 0 {
                 worker.job.control().round.fetch_add(more, Relaxed);
@@ -131,21 +93,95 @@ impl<'a> Fixpoint<'a> {
     }
 }
 
-/// The next epoch, or sequential rounds.
-fn paced_rounds(
-    worker: &mut Worker,
-    pace: &mut Pace,
-    unseen_rows: usize,
-    variants: Vec<Clause<'_>>,
-    targets: &[Target],
-    found: &[Table],
-) -> Option<(Vec<Progress>, u64)> {
-    let (progress, rounds) = match pace.next_epoch(worker, unseen_rows, &variants, targets, found) {
-        Some(length) => epoch(worker, variants, targets, found, length, usize::MAX)?,
-        None => sequential::finish(worker, variants, targets, found),
-    };
-    pace.record(&progress, rounds);
-    Some((progress, rounds))
+/// Chooses how each stretch of rounds is run.
+struct Driver<'a> {
+    targets: Vec<Target>,
+    steps: Vec<Clause<'a>>,
+    pace: Pace,
+    /// For each target with a table mode, its rows after the outdated ones were last dropped.
+    kept_rows: Vec<usize>,
+    has_just_resumed: bool,
+    may_separate: bool,
+    groups: Option<Groups>,
+    may_postpone: bool,
+    postponement: Option<Postponement>,
+}
+
+impl<'a> Driver<'a> {
+    fn new(worker: &Worker, targets: Vec<Target>, steps: Vec<Clause<'a>>, course: &Course<'_>) -> Self {
+        let starts_short = course.observer.is_some() || steps.iter().any(Clause::has_choice);
+        let may_reorder = course.history.is_none() && targets.iter().all(|target| target.best.is_none());
+        Self {
+            pace: Pace::new(worker.job.tuning(), course.history.is_some(), starts_short),
+            kept_rows: vec![0; targets.len()],
+            has_just_resumed: course.resumed.is_some(),
+            may_separate: may_reorder && targets.len() == 1,
+            groups: None,
+            may_postpone: may_reorder,
+            postponement: None,
+            targets,
+            steps,
+        }
+    }
+
+    /// Under a table mode, each time that a target has doubled, and at the end.
+    fn drop_outdated(&mut self, worker: &mut Worker, found: &mut [Table], is_done: bool) {
+        for ((table, target), kept) in found.iter_mut().zip(&self.targets).zip(&mut self.kept_rows) {
+            if let Some(best) = target.best.filter(|_| is_done || table.len() > 2 * *kept) {
+                *table = keep_best(worker, std::mem::replace(table, Table::empty(table.width)), best, is_done);
+                *kept = table.len();
+            }
+        }
+    }
+
+    /// What the next stretch adds, and its rounds.
+    fn advance(&mut self, worker: &mut Worker, found: &[Table], unseen: Vec<Table>) -> Option<(Vec<Progress>, u64)> {
+        let (progress, rounds) = match self.postponement.take() {
+            Some(postponed) => {
+                let variants = postponed.variants(&self.steps, found, &unseen);
+                let (mut progress, rounds) =
+                    epoch(worker, variants, &self.targets, found, self.pace.length(), usize::MAX)?;
+                if postponed.lasts(&self.steps) {
+                    let cost_of_rounds = rounds as usize * worker.job.tuning().rows_per_round;
+                    self.postponement = Some(postponed.extended(&mut progress, unseen, cost_of_rounds));
+                }
+                (progress, rounds)
+            }
+            None => self.advance_all(worker, found, unseen)?,
+        };
+        if self.may_postpone && self.postponement.is_none() {
+            self.postponement = Postponement::after(&progress, &self.steps, worker.job.tuning());
+        }
+        Some((progress, rounds))
+    }
+
+    /// With no clause postponed: by groups, in an epoch, or in sequential rounds.
+    fn advance_all(
+        &mut self,
+        worker: &mut Worker,
+        found: &[Table],
+        unseen: Vec<Table>,
+    ) -> Option<(Vec<Progress>, u64)> {
+        let Self { targets, steps, pace, groups, .. } = self;
+        let unseen_rows = unseen.iter().map(Table::len).sum();
+        let mut variants = Vec::with_capacity(steps.len());
+        variants.extend(steps.iter().flat_map(|step| step.delta_variants(found, &unseen)));
+        // The epoch frees these rows as it reads them.
+        drop(unseen);
+        if self.may_separate && groups.is_none() {
+            let so_far = targets[0].known.with(&found[0]);
+            *groups = Groups::new(worker, &variants, so_far, std::mem::take(&mut self.has_just_resumed));
+        }
+        if let Some(groups) = groups.as_mut().filter(|groups| !groups.is_finished()) {
+            return Some(groups.advance(worker));
+        }
+        let (progress, rounds) = match pace.next_epoch(worker, unseen_rows, &variants, targets, found) {
+            Some(length) => epoch(worker, variants, targets, found, length, usize::MAX)?,
+            None => sequential::finish(worker, variants, targets, found),
+        };
+        pace.record(&progress, rounds);
+        Some((progress, rounds))
+    }
 }
 
 impl Course<'_> {

@@ -118,7 +118,7 @@ impl Groups {
 
 fn recursive_arguments<'c>(variant: &'c Clause<'_>) -> (&'c [Term], Vec<&'c [Term]>) {
     let growing = variant.goals.iter().filter(|goal| goal.source.growing.is_some());
-    (&variant.head, growing.map(|goal| goal.arguments).collect())
+    (variant.head, growing.map(|goal| goal.arguments).collect())
 }
 
 /// Groups are taken in order, so those before the first with an `unseen` row are most of what a resumed run has.
@@ -139,7 +139,7 @@ fn without_finished_groups(worker: &mut Worker, rows: Table, unseen: &Table, piv
 /// There must be groups enough to share out, and rows enough to pay for the copies and the sorting.
 fn is_worthwhile(worker: &mut Worker, variants: &[Clause<'_>], unseen: &Table, excluded: &Table, pivot: usize) -> bool {
     let groups = worker.job.tuning().groups_per_worker * worker.job.total_workers();
-    let fixed = variants.iter().flat_map(|variant| &variant.goals).filter(|goal| goal.source.growing.is_none());
+    let fixed = variants.iter().flat_map(|variant| variant.goals.iter()).filter(|goal| goal.source.growing.is_none());
     let to_copy: usize = fixed.map(|goal| goal.source.table.len() - goal.source.table.replicated_rows()).sum();
     let pays = to_copy * worker.job.processes <= 16 * excluded.len() && excluded.len() <= 16 * unseen.len();
     if groups == 0 || !pays || unseen.len() < groups {
@@ -152,7 +152,7 @@ fn is_worthwhile(worker: &mut Worker, variants: &[Clause<'_>], unseen: &Table, e
 /// Each lookup among very many keys misses the cache, while a merge with about as many rows reads them in order.
 fn merges_are_cheaper(worker: &mut Worker, variants: &[Clause<'_>], unseen: &Table) -> bool {
     let cached_keys = worker.job.tuning().cached_keys;
-    let fixed = variants.iter().flat_map(|variant| &variant.goals).filter(|goal| goal.source.growing.is_none());
+    let fixed = variants.iter().flat_map(|variant| variant.goals.iter()).filter(|goal| goal.source.growing.is_none());
     let large = fixed.map(|goal| &goal.source.table).filter(|table| table.len() > cached_keys);
     Table::measure(worker, large.clone());
     let keys = large.flat_map(|table| table.statistics().distinct).fold(0.0, f64::max) as usize;
@@ -161,7 +161,7 @@ fn merges_are_cheaper(worker: &mut Worker, variants: &[Clause<'_>], unseen: &Tab
 
 /// `None` if the replicas do not fit.
 fn plan_and_replicate(worker: &mut Worker, variants: &[Clause<'_>]) -> Option<Vec<Steps>> {
-    let goals = variants.iter().filter(|variant| variant.has_choice()).flat_map(|variant| &variant.goals);
+    let goals = variants.iter().filter(|variant| variant.has_choice()).flat_map(|variant| variant.goals.iter());
     Table::measure(worker, goals.filter(|goal| !goal.negated).map(|goal| &goal.source.table));
     let mut room = worker.job.budget.replica_cells;
     let plans = variants.iter().map(|variant| plan_locally(&variant.query(), &worker.job, &mut room));

@@ -80,7 +80,7 @@ fn is_worth_gathering(
     if worker.job.processes == 1 {
         return true;
     }
-    let read = variants.iter().flat_map(|variant| &variant.goals).map(|goal| &goal.source.table);
+    let read = variants.iter().flat_map(|variant| variant.goals.iter()).map(|goal| &goal.source.table);
     let tables = read.chain(targets.iter().map(|target| &target.known)).chain(found);
     let rows: usize = tables.clone().map(Table::len).sum();
     let cells: usize = tables.map(|table| table.len() * table.width).sum();

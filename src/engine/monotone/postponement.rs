@@ -34,7 +34,7 @@ impl Postponement {
 
     /// Whether the target sits out the next epoch.
     pub fn lasts(&self, steps: &[Clause<'_>]) -> bool {
-        let goals = steps.iter().filter(|step| step.target != self.target).flat_map(|step| &step.goals);
+        let goals = steps.iter().filter(|step| step.target != self.target).flat_map(|step| step.goals.iter());
         let mut followed = goals.filter_map(|goal| goal.source.growing);
         self.credit > 0 && followed.any(|followed| !self.fresh[followed].is_empty())
     }

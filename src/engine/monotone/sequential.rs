@@ -20,6 +20,8 @@ use crate::rows::{Cell, Cursor, HashedRows, Holder, Run};
 
 /// Bytes that a cell of a found row takes, with its share of the hash tables.
 const BYTES_PER_CELL: usize = 32;
+/// Indexing a table takes some hundred bytes for a moment, however small it is.
+const TARGETS_AT_ONCE: usize = 1024;
 
 /// Continues the fixpoint from the rows that the deltas of `variants` read.
 pub fn finish(
@@ -41,20 +43,29 @@ pub fn finish(
     build_indexes(worker, wanted.iter().cloned());
     let gathered = Gathered::gather(worker, &wanted);
 
-    let mut bags = vec![Run::default(); 2 * targets.len()];
+    let mut goals = Vec::new();
     let mut rounds = 0;
     if worker.index() == 0 {
         let mut evaluator = Evaluator::new(&worker.job, &gathered, &variants, plans, &excluded);
         rounds = evaluator.run(&worker.job);
-        bags = evaluator.goals.into_iter().flat_map(Goal::into_bags).collect();
+        goals = evaluator.goals;
     }
     drop((gathered, wanted));
     drop(variants);
-    let widths = excluded.iter().flat_map(|table| [table.width; 2]);
-    let tables = Table::of_bags(worker, widths.zip(bags).collect());
-    build_plain_indexes(worker, &tables);
-    let progress = tables.chunks_exact(2).map(|pair| Progress::new(pair[0].clone(), pair[1].clone()));
-    (progress.collect(), worker.broadcast(Some(rounds)))
+    (share_out(worker, goals, &excluded), worker.broadcast(Some(rounds)))
+}
+
+/// Makes tables of the rows of `goals`, which only worker 0 has. `excluded` has a table for each.
+fn share_out(worker: &mut Worker, goals: Vec<Goal>, excluded: &[Table]) -> Vec<Progress> {
+    let mut bags = goals.into_iter().flat_map(Goal::into_bags).chain(std::iter::repeat(Run::default()));
+    let mut progress = Vec::with_capacity(excluded.len());
+    for some in excluded.chunks(TARGETS_AT_ONCE) {
+        let widths = some.iter().flat_map(|table| [table.width; 2]);
+        let tables = Table::of_bags(worker, widths.zip(&mut bags).collect());
+        build_plain_indexes(worker, &tables);
+        progress.extend(tables.chunks_exact(2).map(|pair| Progress::new(pair[0].clone(), pair[1].clone())));
+    }
+    progress
 }
 
 /// On worker 0, every worker's share of some indexes.
@@ -85,13 +96,15 @@ impl Gathered {
             let runs = self.shares(table, order).map(|shares| shares[worker].clone());
             runs.filter(|run| !run.is_empty()).map(Cursor::new).collect()
         };
-        Reader { cursors: (0..job.total_workers()).map(of_worker).collect(), partitioner: Arc::clone(&job.partitioner) }
+        let workers = if table.is_empty() { 0 } else { job.total_workers() };
+        Reader { cursors: (0..workers).map(of_worker).collect(), partitioner: Arc::clone(&job.partitioner) }
     }
 }
 
 /// Cursors on an index, by the worker that owns the rows.
 struct Reader {
-    cursors: Vec<Box<[Cursor]>>,
+    /// Empty if the index is.
+    cursors: Box<[Box<[Cursor]>]>,
     partitioner: Arc<Partitioner>,
 }
 
@@ -99,7 +112,7 @@ impl Reader {
     fn visit(&mut self, key: &[Cell], mut visit: impl FnMut(&[Cell])) {
         let owner = (!self.partitioner.is_spread(key)).then(|| self.partitioner.owner(key));
         let owners = owner.map_or(0..self.cursors.len(), |owner| owner..owner + 1);
-        for cursor in self.cursors[owners].iter_mut().flatten() {
+        for cursor in self.cursors.get_mut(owners).into_iter().flatten().flatten() {
             cursor.visit(key, &mut visit);
         }
     }
@@ -153,7 +166,10 @@ struct Stage {
 }
 
 struct Probed {
-    probe: Probe,
+    key: usize,
+    width: usize,
+    negated: bool,
+    first_only: bool,
     reader: Reader,
     /// The goal, and its index, that has the rows found here.
     growing: Option<(usize, usize)>,
@@ -162,31 +178,26 @@ struct Probed {
 impl Stage {
     /// False if the output grew past `limit` cells.
     fn apply(&mut self, rows: &[Cell], goals: &[Goal], limit: usize, out: &mut Vec<Cell>) -> bool {
-        let Some(Probed { probe, reader, growing }) = &mut self.lookup else {
+        let Some(&mut Probed { key, width, negated, first_only, ref mut reader, growing }) = self.lookup.as_mut()
+        else {
             self.transform.scan(rows, out);
             self.transform.flush(out);
             return true;
         };
         for row in rows.chunks_exact(self.input_width) {
-            let key = &row[..probe.key];
-            let width = probe.order.len();
-            if !probe.negated {
+            let key = &row[..key];
+            if !negated {
                 reader.visit(key, |matches| {
                     if out.len() <= limit {
-                        self.transform.join(
-                            row,
-                            if probe.first_only { &matches[..width] } else { matches },
-                            width,
-                            out,
-                        );
+                        self.transform.join(row, if first_only { &matches[..width] } else { matches }, width, out);
                     }
                 });
             } else if !reader.contains(key) {
                 self.transform.scan(row, out);
             }
-            if let Some((goal, index)) = *growing {
+            if let Some((goal, index)) = growing {
                 let found = &goals[goal].found[index].2;
-                let wanted = if probe.first_only { 1 } else { usize::MAX };
+                let wanted = if first_only { 1 } else { usize::MAX };
                 for number in found.find(key).take(wanted) {
                     self.transform.join(row, found.row(number), width, out);
                 }
@@ -220,7 +231,7 @@ impl Evaluator {
             }
         };
         let mut goals: Vec<Goal> = excluded.iter().map(goal).collect();
-        let mut pipelines = Vec::new();
+        let mut pipelines = Vec::with_capacity(variants.len());
         for (variant, plan) in variants.iter().zip(plans) {
             let delta = &variant.goals[plan.source].source;
             let followed = &mut goals[delta.growing.expect("a variant starts from a growing goal")];
@@ -231,11 +242,12 @@ impl Evaluator {
             followed.followers.push(pipelines.len());
             let mut stages = Vec::with_capacity(plan.steps.len());
             for step in &plan.steps {
-                let lookup = step.probe.clone().map(|probe| {
+                let lookup = step.probe.as_ref().map(|probe| {
                     let source = &variant.goals[probe.input].source;
                     let growing = source.growing.map(|target| (target, goals[target].index(&probe.order, probe.key)));
                     let reader = gathered.reader(&source.table, &probe.order, job);
-                    Probed { probe, reader, growing }
+                    let Probe { key, negated, first_only, .. } = *probe;
+                    Probed { key, width: probe.order.len(), negated, first_only, reader, growing }
                 });
                 stages.push(Stage {
                     transform: Transform::new(job, step, false),
