@@ -15,6 +15,8 @@ from workload import Bench, Workload, agrees, of_case
 
 # A peer that takes longer than this runs only once.
 SLOW_SECONDS = 4
+# One that takes less than this runs three times as often as usual.
+SHORT_SECONDS = 1
 
 WORKLOADS: dict[str, Callable[[Bench], Workload]] = {
     "tree": lambda bench: generate.tree(bench, bench.scaled(10_000_000)),
@@ -57,12 +59,16 @@ def with_atoms(bench: Bench, workload: Workload) -> Workload:
     return checked
 
 
-def time_peer(bench: Bench, peer: Peer, source: Restatement) -> Sample:
+def time_peer(bench: Bench, peer: Peer, source: Restatement, own: Sample) -> tuple[Sample, Sample]:
+    """The peer's run, and Tertium's to set against it. Short runs take turns, so that noise falls on both."""
     command = peer.prepare(source)
-    samples = [run_once(command, source.directory, bench.limit)]
-    while len(samples) < min(bench.repeats, 3) and samples[0].seconds < SLOW_SECONDS and not samples[0].failure:
-        samples.append(run_once(command, source.directory, bench.limit))
-    return median(samples)
+    first = run_once(command, source.directory, bench.limit)
+    if first.failure or first.seconds >= SLOW_SECONDS:
+        return first, own
+    turns = bench.repeats * (3 if first.seconds < SHORT_SECONDS else 1)
+    pairs = [(run_once(command, source.directory, bench.limit), bench.once(source.workload)) for _ in range(turns)]
+    theirs, ours = zip(*pairs, strict=True)
+    return median(theirs), median(ours)
 
 
 def peer_cells(peer: Peer, sample: Sample, workload: Workload, own: Sample) -> list[str]:
@@ -89,7 +95,8 @@ def rows(bench: Bench, key: str, workload: Workload, peers: Sequence[Peer]) -> I
     for peer in peers:
         try:
             source = source or Restatement(bench, workload)
-            yield ["", peer.name, *peer_cells(peer, time_peer(bench, peer, source), workload, own)]
+            sample, beside = time_peer(bench, peer, source, own)
+            yield ["", peer.name, *peer_cells(peer, sample, workload, beside)]
         except UnsupportedError as reason:
             SKIPPED.add(f"{peer.name}, where it has {reason}" if source else f"all peers on {workload.name}: {reason}")
 
