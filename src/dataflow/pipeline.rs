@@ -52,29 +52,24 @@ pub struct SinkOutput {
 
 type Shared<T> = Rc<RefCell<T>>;
 
-/// `None` if this worker produced more than `allowance` rows and gave up.
+/// `sinks` has those that some pipeline feeds. `None` if this worker produced more than `allowance` rows and gave up.
 pub fn run(
     worker: &mut Worker,
     pipelines: Vec<Pipeline>,
-    sinks: Vec<Sink>,
+    sinks: BTreeMap<usize, Sink>,
     rounds: u32,
     allowance: usize,
-) -> Option<Vec<SinkOutput>> {
+) -> Option<BTreeMap<usize, SinkOutput>> {
     let job = Arc::clone(&worker.job);
     let allowance = Rc::new(Cell::new(Some(allowance)));
-    let sink_count = sinks.len();
-    let collected: BTreeMap<usize, Shared<(Vec<Run>, u32)>> =
-        pipelines.iter().map(|pipeline| (pipeline.sink, Rc::default())).collect();
+    let collected: BTreeMap<usize, Shared<(Vec<Run>, u32)>> = sinks.keys().map(|sink| (*sink, Rc::default())).collect();
     let traces = worker.run_dataflow(|scope| {
         let mut builder =
             Builder { scope, job, allowance: Rc::clone(&allowance), sets: BTreeMap::new(), indexes: BTreeMap::new() };
-        let mut outputs: BTreeMap<usize, Vec<Parcels<'_, u32>>> =
-            pipelines.iter().map(|pipeline| (pipeline.sink, Vec::new())).collect();
+        let mut outputs: BTreeMap<usize, Vec<Parcels<'_, u32>>> = BTreeMap::new();
         let mut handles = BTreeMap::new();
-        for (number, sink) in sinks.into_iter().enumerate() {
-            if let Sink::Set(admission) = sink
-                && outputs.contains_key(&number)
-            {
+        for (number, sink) in sinks {
+            if let Sink::Set(admission) = sink {
                 let (handle, candidates) = scope.feedback(1);
                 let set = arrange_set(candidates, admission);
                 builder.sets.insert(number, (new_rows(&set, rounds, Rc::clone(&collected[&number])), set));
@@ -99,12 +94,13 @@ pub fn run(
             .collect::<Vec<_>>()
     });
 
-    let mut outputs: Vec<SinkOutput> = (0..sink_count).map(|_| SinkOutput::default()).collect();
+    let mut outputs: BTreeMap<usize, SinkOutput> =
+        collected.keys().map(|sink| (*sink, SinkOutput::default())).collect();
     for (number, order, trace) in traces {
         let runs = runs_of(&trace);
         drop(trace);
         let rows = union(runs);
-        let sink = &mut outputs[number];
+        let sink = outputs.entry(number).or_default();
         match order {
             Some(order) => sink.indexes.push((order, rows)),
             None => {
@@ -116,7 +112,7 @@ pub fn run(
         }
     }
     for (number, bag) in collected.iter().filter(|(_, bag)| !bag.borrow().0.is_empty()) {
-        outputs[*number].rows = Run::concat(bag.take().0);
+        outputs.entry(*number).or_default().rows = Run::concat(bag.take().0);
     }
     allowance.get().map(|_| outputs)
 }

@@ -50,7 +50,7 @@ pub fn redistribute(worker: &mut Worker, transfers: impl IntoIterator<Item = Tra
 }
 
 fn through_dataflow(worker: &mut Worker, transfers: Vec<Transfer>) -> Vec<Run> {
-    let sinks = transfers.iter().map(|_| Sink::Set(Admission::distinct())).collect();
+    let sinks = (0..transfers.len()).map(|sink| (sink, Sink::Set(Admission::distinct()))).collect();
     let pipeline = |(sink, Transfer { rows, step, .. }): (usize, Transfer)| Pipeline {
         sink,
         source: vec![rows],
@@ -59,5 +59,5 @@ fn through_dataflow(worker: &mut Worker, transfers: Vec<Transfer>) -> Vec<Run> {
     };
     let pipelines = transfers.into_iter().enumerate().map(pipeline).collect();
     let outputs = pipeline::run(worker, pipelines, sinks, 1, usize::MAX).expect("there is no allowance to exceed");
-    outputs.into_iter().map(|output| output.rows).collect()
+    outputs.into_values().map(|output| output.rows).collect()
 }

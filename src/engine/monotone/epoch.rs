@@ -1,6 +1,7 @@
 //! Some rounds of a fixpoint, as one dataflow with one plan for each clause.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
@@ -48,6 +49,10 @@ impl Progress {
     pub fn new(found: Table, unseen: Table) -> Self {
         Self { found, unseen, repeats: 0 }
     }
+
+    fn none(target: &Target) -> Self {
+        Self::new(Table::empty(target.known.width), Table::empty(target.known.width))
+    }
 }
 
 /// What an epoch did to a target on one worker.
@@ -79,8 +84,7 @@ pub fn epoch(
 ) -> Option<(Vec<Progress>, u64)> {
     let is_cut_off = retain_reachable(&mut clauses, targets.len(), rounds);
     if clauses.is_empty() {
-        let nothing = |table: &Table| Progress::new(Table::empty(table.width), Table::empty(table.width));
-        return Some((found.iter().map(nothing).collect(), 0));
+        return Some((targets.iter().map(Progress::none).collect(), 0));
     }
     let mut plans: Vec<Plan> = Clause::plan_all(worker, &clauses, true).collect();
     if clauses.iter().zip(&plans).any(|(clause, plan)| copies_what_grows(clause, plan, &worker.job)) {
@@ -108,39 +112,44 @@ pub fn epoch(
     );
 
     let pipelines = clauses.into_iter().zip(plans).zip(scans);
-    let pipelines = pipelines
+    let pipelines: Vec<Pipeline> = pipelines
         .map(|((clause, plan), scan)| pipeline(&clause, plan, scan, &targets[clause.target], rounds > 1, has_heavy))
         .collect();
-    let sink = |(target, excluded): (&Target, Table)| match target.best {
-        Some(best) => {
-            Sink::Set(Admission::Better(excluded.plain_runs(), Judge::new(best.order(), &worker.job.dictionary)))
-        }
-        None if target.may_be_bag => Sink::Bag,
-        None => Sink::Set(Admission::New(excluded.plain_runs(), Rc::clone(&target.novelty))),
-    };
-    let sinks = targets.iter().zip(excluded).map(sink).collect();
+    let sinks =
+        pipelines.iter().map(|own| (own.sink, sink(&worker.job, &targets[own.sink], &excluded[own.sink]))).collect();
+    drop(excluded);
     let outputs = pipeline::run(worker, pipelines, sinks, rounds, allowance);
 
     gather_progress(worker, targets, outputs, &is_cut_off)
+}
+
+fn sink(job: &Job, target: &Target, excluded: &Table) -> Sink {
+    match target.best {
+        Some(best) => Sink::Set(Admission::Better(excluded.plain_runs(), Judge::new(best.order(), &job.dictionary))),
+        None if target.may_be_bag => Sink::Bag,
+        None => Sink::Set(Admission::New(excluded.plain_runs(), Rc::clone(&target.novelty))),
+    }
 }
 
 /// Makes tables of all workers' `outputs`, and counts the rounds. `None` if one of them gave up.
 fn gather_progress(
     worker: &mut Worker,
     targets: &[Target],
-    outputs: Option<Vec<SinkOutput>>,
+    outputs: Option<BTreeMap<usize, SinkOutput>>,
     is_cut_off: &[bool],
 ) -> Option<(Vec<Progress>, u64)> {
-    let count = |(target, own): (&Target, &SinkOutput)| Counts {
+    let count = |(target, own): (&usize, &SinkOutput)| Counts {
         found: own.rows.len(),
         unseen: own.unseen.len(),
-        repeats: std::mem::take(&mut target.novelty.borrow_mut().repeats),
+        repeats: std::mem::take(&mut targets[*target].novelty.borrow_mut().repeats),
         rounds: own.rounds,
     };
-    let counts = outputs.as_ref().map(|outputs| targets.iter().zip(outputs).map(count).collect());
+    let counts = outputs.as_ref().map(|outputs| outputs.iter().map(count).collect());
     let counts: Vec<Vec<Counts>> = worker.all_gather(counts).into_iter().collect::<Option<_>>()?;
-    let progress = targets.iter().zip(outputs?).enumerate().map(|(number, (target, mut own))| {
-        let total = |field: fn(&Counts) -> usize| counts.iter().map(|counts| field(&counts[number])).sum();
+    let mut progress: Vec<Progress> = targets.iter().map(Progress::none).collect();
+    for (position, (number, mut own)) in outputs?.into_iter().enumerate() {
+        let total = |field: fn(&Counts) -> usize| counts.iter().map(|counts| field(&counts[position])).sum();
+        let target = &targets[number];
         let width = target.known.width;
         let plain = identity(width);
         let rows = total(|counts| counts.found);
@@ -155,9 +164,9 @@ fn gather_progress(
             own.indexes.insert(0, (plain, own.rows));
             Table::of_indexes(width, rows, own.indexes)
         };
-        Progress { found, unseen, repeats: total(|counts| counts.repeats) }
-    });
-    Some((progress.collect(), counts.iter().flatten().map(|counts| u64::from(counts.rounds)).max().unwrap_or(0)))
+        progress[number] = Progress { found, unseen, repeats: total(|counts| counts.repeats) };
+    }
+    Some((progress, counts.iter().flatten().map(|counts| u64::from(counts.rounds)).max().unwrap_or(0)))
 }
 
 fn can_fire(clause: &Clause<'_>) -> bool {
