@@ -150,7 +150,8 @@ fn the_random_programs_reach_every_rewrite_and_join() {
         plans += &scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan -j2")).says(0, &[]);
     }
     for line in [
-        "demand:",
+        "computed only for",
+        "filtered before a recursion",
         "transitivity:",
         "computed key:",
         "heavy keys",

@@ -6,6 +6,7 @@
 //! Textbook magic sets can change a well-founded model, because demand can come out undefined. Here
 //! it is derived only from two-valued literals that hold wherever the asking goal can matter.
 
+mod fusion;
 mod passing;
 mod survey;
 mod tail;
@@ -49,7 +50,9 @@ pub fn restrict(
     };
     let requests: Vec<Request> = roots.iter().map(whole).collect();
     let profiles = survey(rules, roots, sizes);
-    settle(rules, &profiles, &requests, Aim::Model { small_ratio: tuning.demand_ratio })
+    let (mut notes, guards) = settle(rules, &profiles, &requests, Aim::Model { small_ratio: tuning.demand_ratio });
+    notes.extend(fusion::fuse_guards(rules, roots, &guards));
+    notes
 }
 
 /// Restricts the rules to the atoms that an explanation of `atom`, of the predicate `root`, may look at.
@@ -61,7 +64,8 @@ pub fn restrict_to_reasons(rules: &mut Rules, root: PredicateId, atom: &Fact) {
 }
 
 /// A late request can make an earlier way needless, so the rules are written until none does.
-fn settle(rules: &mut Rules, profiles: &[Profile], requests: &[Request], aim: Aim) -> Vec<String> {
+/// Returns the notes, and the guards.
+fn settle(rules: &mut Rules, profiles: &[Profile], requests: &[Request], aim: Aim) -> (Vec<String>, Set<PredicateId>) {
     let mut ways = Map::default();
     loop {
         let mut writer = Writer {
@@ -83,7 +87,7 @@ fn settle(rules: &mut Rules, profiles: &[Profile], requests: &[Request], aim: Ai
         if !writer.is_outdated {
             let notes = writer.notes();
             *rules = writer.rules;
-            return notes;
+            return (notes, writer.guards.into_values().flatten().collect());
         }
     }
 }
