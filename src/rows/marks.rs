@@ -18,7 +18,8 @@ pub struct Marks {
 impl Marks {
     /// An empty set with room for the span of `cells`, unless they are too far apart.
     pub fn spanning(cells: &[Cell]) -> Option<Self> {
-        let least = cells.iter().copied().min()?;
+        // No word then reaches beyond the greatest cell, where `absorb` would wrap around.
+        let least = cells.iter().copied().min()? / 64 * 64;
         let span = (cells.iter().copied().max()? - least) as usize;
         (span / BITS_PER_CELL < cells.len()).then(|| Self { least, words: vec![0; span / 64 + 1], taken: 0 })
     }
@@ -68,6 +69,13 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
+
+    #[test]
+    fn small_cells_do_not_wrap_into_the_last_word() {
+        let mut cells = vec![Cell::MAX - 3, 0, 5];
+        Marks::spanning(&cells[..1]).unwrap().absorb(&mut cells);
+        assert_eq!(cells, [0, 5]);
+    }
 
     #[test]
     fn each_cell_is_either_left_or_comes_back_once_and_in_order() {
