@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use parking_lot::Mutex;
+
 use super::Format;
 use crate::base::spelling::is_bare;
 use crate::base::value::ValueRef;
@@ -173,10 +175,13 @@ pub fn print(
     let frames: Vec<Frame> =
         values.iter().map(|(earlier, truth)| style.stream_frame(signature, *earlier, *truth)).collect();
     let mut blocks = ordered.peekable();
+    // Fresh memory would cost page faults.
+    let spares: Mutex<Vec<Vec<u8>>> = Mutex::default();
     while blocks.peek().is_some() {
         let wave: Vec<Block> = blocks.by_ref().take(BLOCKS_AT_ONCE * decoder.threads).collect();
         let texts = decoder.share_out(&wave, wave.len(), |own| {
-            let mut text = Vec::new();
+            let mut text = spares.lock().pop().unwrap_or_default();
+            text.clear();
             for block in own {
                 block.for_each(|values, group| {
                     style.push_line(&frames[group], values[..signature.arity].iter().copied(), false, &mut text);
@@ -188,6 +193,7 @@ pub fn print(
         if let Err(cause) = texts.iter().try_for_each(|text| out.write_all(text)) {
             return Ok(Err(cause));
         }
+        spares.lock().extend(texts);
     }
     Ok(Ok(()))
 }

@@ -20,11 +20,11 @@ impl Decoder {
     }
 
     /// Divides `items` evenly among at most `threads`, and returns what `work` makes of each share, in order.
-    pub fn share_out<T: Sync, R: Send>(
+    pub fn share_out<'a, T: Sync, R: Send>(
         &self,
-        items: &[T],
+        items: &'a [T],
         threads: usize,
-        work: impl Fn(&[T]) -> R + Sync,
+        work: impl Fn(&'a [T]) -> R + Sync,
     ) -> Result<Vec<R>> {
         let threads = threads.clamp(1, self.threads);
         let bound = |thread: usize| items.len() * thread / threads;

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Cell, Page};
 use crate::base::Number;
 use crate::base::compound::{DECIMAL, FUNCTOR, INTEGER, TEXT};
+use crate::base::processor::prefetch;
 use crate::base::value::ValueRef;
 
 /// A compound term as the dictionary keeps it. Outside the dictionary it is written out in full.
@@ -126,23 +127,13 @@ impl Entries {
         &self.bytes[start..self.ends[index]]
     }
 
+    #[inline]
+    pub(super) fn prefetch_bounds(&self, index: usize) {
+        prefetch(&self.ends, index);
+    }
+
     pub(super) fn all_encoded(&self) -> impl Iterator<Item = &[u8]> {
         self.ends.iter().scan(0, |start, end| Some(&self.bytes[std::mem::replace(start, *end)..*end]))
-    }
-
-    /// For each entry, all the bytes from its start on, and its length.
-    #[inline]
-    pub(super) fn starts(&self) -> impl Iterator<Item = (&[u8], usize)> {
-        self.ends.iter().scan(0, |next, end| {
-            let start = std::mem::replace(next, *end);
-            Some((&self.bytes[start..], end - start))
-        })
-    }
-
-    /// Keeps the first `count`.
-    pub(super) fn truncate(&mut self, count: usize) {
-        self.ends.truncate(count);
-        self.bytes.truncate(self.ends.last().copied().unwrap_or(0));
     }
 
     /// Adds the entry that `write` appends.
@@ -157,9 +148,10 @@ impl Entries {
         self.push_with(|bytes| bytes.extend_from_slice(encoded));
     }
 
-    pub fn reserve(&mut self, entries: usize, bytes: usize) {
-        self.ends.reserve(entries);
-        self.bytes.reserve(bytes);
+    /// An empty list with room for the entries of all `others`.
+    pub(super) fn with_room_for<'a>(others: impl Iterator<Item = &'a Self> + Clone) -> Self {
+        let bytes = Vec::with_capacity(others.clone().map(|other| other.bytes.len()).sum());
+        Self { bytes, ends: Vec::with_capacity(others.map(Self::len).sum()), has_compounds: false }
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -27,6 +27,7 @@ mod spill;
 mod staged;
 mod store;
 mod system;
+mod value_order;
 #[cfg(all(target_arch = "x86_64", not(feature = "wide")))]
 #[allow(unsafe_code)]
 mod vector;

@@ -82,7 +82,7 @@ impl Ordered {
                 out.push(group);
             }
         })?;
-        let length = (BLOCK_BYTES / (senses.len() * ranking.longest().max(12))).max(1);
+        let length = (BLOCK_BYTES / (senses.len() * ranking.longest.max(12))).max(1);
         let blocks = run.into_pages().into_iter().flat_map(move |page| {
             let block = |start: usize| Block::Ranked {
                 ranking: Arc::clone(&ranking),

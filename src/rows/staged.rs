@@ -1,17 +1,21 @@
 //! Rows on their way in, whose texts do not have cells yet.
 
-use super::cell::{self, Cell};
+use super::cell::{self, Cell, FIRST_ENTRY};
+use super::dictionary::{Cuts, SHARDS};
 use super::{Dictionary, Entries, width_of};
-use crate::base::Datum;
+use crate::base::compound::{DECIMAL, INTEGER};
 use crate::base::value::ValueRef;
+use crate::base::{Datum, Number};
 
-const HOLE: Cell = cell::FIRST_ENTRY;
+/// Stands for the next of the compound terms.
+const COMPOUND: Cell = FIRST_ENTRY + SHARDS as Cell;
 
 #[derive(Clone, Default)]
 pub struct Staged {
-    /// Each is inline, or a hole for the next of the `entries`.
+    /// One that is not inline is a hole. For the next of the `cuts`, it is [`FIRST_ENTRY`] plus the shard.
     pub cells: Vec<Cell>,
-    pub(super) entries: Entries,
+    pub(super) cuts: Cuts,
+    pub(super) compounds: Entries,
 }
 
 impl Staged {
@@ -19,24 +23,31 @@ impl Staged {
     pub fn for_text(bytes: usize) -> Self {
         let mut staged = Self::default();
         staged.cells.reserve(bytes / 6);
-        staged.entries.reserve(bytes / 16, bytes);
+        staged.cuts.reserve(bytes / 16);
         staged
     }
 
     #[inline(always)]
     pub fn push(&mut self, value: ValueRef<'_>) {
         if let Some(cell) = cell::inline(value) {
-            self.cells.push(cell);
-        } else {
-            self.entries.push(value);
-            self.cells.push(HOLE);
+            return self.cells.push(cell);
         }
+        let shard = match value {
+            ValueRef::Number(Number::Integer(integer)) => self.cuts.push_number(INTEGER, integer as u64),
+            ValueRef::Number(Number::Decimal(decimal)) => self.cuts.push_number(DECIMAL, decimal.to_bits()),
+            ValueRef::Text(text) => self.cuts.push_text(text.as_bytes()),
+            ValueRef::Compound(_) => {
+                self.compounds.push(value);
+                return self.cells.push(COMPOUND);
+            }
+        };
+        self.cells.push(FIRST_ENTRY + shard as Cell);
     }
 
-    /// Keeps the first `cells`.
+    /// Keeps the first `cells`. No compound term may be among the others.
     pub fn truncate(&mut self, cells: usize) {
-        let holes = self.cells.drain(cells..).filter(|cell| *cell == HOLE).count();
-        self.entries.truncate(self.entries.len() - holes);
+        let holes = self.cells.drain(cells..).filter(|cell| !cell::is_inline(*cell)).count();
+        self.cuts.truncate(self.cuts.len() - holes);
     }
 
     pub fn push_row<'a>(&mut self, values: impl IntoIterator<Item = ValueRef<'a>>) {
@@ -50,9 +61,10 @@ impl Staged {
     }
 
     /// The rows of `arity` that have the values of `fixed` at its ascending positions, and these rows at the others.
-    pub fn completed(&self, arity: usize, fixed: &[(usize, Datum)]) -> Self {
-        let mut whole = Self::default();
-        let mut entries = (0..self.entries.len()).map(|index| self.entries.get(index));
+    pub fn completed(mut self, arity: usize, fixed: &[(usize, Datum)]) -> Self {
+        let mut records = self.cuts.take_out().into_iter();
+        let mut compounds = (0..self.compounds.len()).map(|index| self.compounds.get(index));
+        let mut whole = Self { cuts: self.cuts, ..Self::default() };
         for start in (0..self.cells.len()).step_by(width_of(arity - fixed.len())) {
             let mut fixed = fixed.iter().peekable();
             let mut given = start;
@@ -62,9 +74,11 @@ impl Staged {
                     continue;
                 }
                 match self.cells[given] {
-                    HOLE => whole.push(entries.next().expect("each hole has an entry")),
-                    inline => whole.cells.push(inline),
+                    COMPOUND => whole.compounds.push(compounds.next().expect("each hole has a value")),
+                    FIRST_ENTRY.. => whole.cuts.put_back(records.next().expect("each hole has a value")),
+                    _ => {}
                 }
+                whole.cells.push(self.cells[given]);
                 given += 1;
             }
         }
@@ -74,15 +88,20 @@ impl Staged {
     /// Whether it is time to seal these rows into pages.
     #[inline]
     pub fn is_large(&self) -> bool {
-        self.cells.len() >= 1 << 16 || self.entries.heap_bytes() >= 2 << 20
+        self.cells.len() >= 1 << 16 || self.cuts.heap_bytes() + self.compounds.heap_bytes() >= 2 << 20
     }
 
     pub fn into_cells(mut self, dictionary: &Dictionary) -> Vec<Cell> {
-        if self.entries.len() > 0 {
-            let holes = self.cells.iter_mut().filter(|cell| **cell == HOLE);
-            for (hole, cell) in holes.zip(dictionary.intern(&self.entries)) {
-                *hole = cell;
-            }
+        if self.cuts.len() + self.compounds.len() == 0 {
+            return self.cells;
+        }
+        let holes = self.cells.iter().filter(|cell| (FIRST_ENTRY..COMPOUND).contains(cell));
+        let shards: Vec<usize> = holes.map(|hole| (hole - FIRST_ENTRY) as usize).collect();
+        let mut atomic = dictionary.intern_cuts(&self.cuts, &shards).into_iter();
+        let mut compound = dictionary.intern(&self.compounds).into_iter();
+        for hole in self.cells.iter_mut().filter(|cell| !cell::is_inline(**cell)) {
+            let cells = if *hole == COMPOUND { &mut compound } else { &mut atomic };
+            *hole = cells.next().expect("each hole has a value");
         }
         self.cells
     }

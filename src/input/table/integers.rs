@@ -4,7 +4,7 @@
 
 use super::record::is_separator;
 use crate::base::Number;
-use crate::base::processor::non_digits;
+use crate::base::processor::{non_digits, value_of_sixteen};
 use crate::base::value::ValueRef;
 use crate::rows::{Cell, Staged, cell, fixed, with_width};
 
@@ -84,7 +84,8 @@ impl<'a> Window<'a> {
     #[inline(always)]
     fn read_row(&mut self, row: &mut [i64]) -> Option<()> {
         let last = row.len() - 1;
-        if (0..last).fold(self.marks, |marks, _| marks & marks.wrapping_sub(1)) == 0 {
+        let marks_from_last_field_on = (0..last).fold(self.marks, |marks, _| marks & marks.wrapping_sub(1));
+        if marks_from_last_field_on == 0 {
             return None;
         }
         for (column, value) in row.iter_mut().enumerate() {
@@ -121,7 +122,7 @@ pub fn integer(bytes: &[u8], digits: usize, is_negative: bool) -> Option<i64> {
     } else if (9..=16).contains(&digits) {
         part(0, digits - 8) * WORD + part(digits - 8, 8)
     } else if (17..=MOST_DIGITS).contains(&digits) {
-        (part(0, digits - 16) * WORD + part(digits - 16, 8)) * WORD + part(digits - 8, 8)
+        part(0, digits - 16) * WORD * WORD + value_of_sixteen(*field[..digits].last_chunk()?)
     } else {
         return None;
     };

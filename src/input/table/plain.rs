@@ -3,7 +3,7 @@
 use super::integers::integer;
 use super::record::{WHITE_SPACE, is_separator};
 use crate::base::Number;
-use crate::base::processor::non_digits;
+use crate::base::processor::{non_digits, positions_of};
 use crate::base::value::ValueRef;
 use crate::input::Quoting;
 use crate::rows::Staged;
@@ -68,15 +68,25 @@ impl PlainRows<'_> {
             return None;
         }
         if first == b'"' && self.quoting == Quoting::Standard {
-            let length = memchr::memchr3(b'"', b'\n', b'\r', &bytes[1..])?;
+            let length = first_of([b'"', b'\n', b'\r'], &bytes[1..])?;
             let is_text = bytes[1 + length] == b'"' && (kind == ColumnKind::Text || !starts_number(bytes[1]));
             staged.push(ValueRef::Text(is_text.then(|| &text[at + 1..at + 1 + length])?));
             return Some(at + length + 2);
         }
-        let length = memchr::memchr3(self.separator, b'\n', b'\r', bytes)?;
+        let length = first_of([self.separator, b'\n', b'\r'], bytes)?;
         let is_bare = first.is_ascii_graphic() && bytes[..length].last()?.is_ascii_graphic();
         staged.push(ValueRef::Text(is_bare.then(|| &text[at..at + length])?));
         Some(at + length)
+    }
+}
+
+/// Most fields are too short to pay for a call.
+#[inline(always)]
+fn first_of(marks @ [first, second, third]: [u8; 3], bytes: &[u8]) -> Option<usize> {
+    let blocks = bytes.first_chunk::<48>().map_or(&[][..], |window| window.as_chunks().0);
+    match blocks.iter().rev().fold(0, |bits, block| bits << 16 | u64::from(positions_of(marks, *block))) {
+        0 => memchr::memchr3(first, second, third, bytes),
+        bits => Some(bits.trailing_zeros() as usize),
     }
 }
 

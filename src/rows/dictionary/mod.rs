@@ -8,6 +8,7 @@
 mod cache;
 mod cut;
 mod record;
+mod records;
 mod request;
 mod segment;
 mod shard;
@@ -22,7 +23,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 pub use cache::ValueCache;
-use cut::{Cut, Cutter};
+pub use cut::Cuts;
 use request::Request;
 use shard::Shard;
 pub use terms::Stored;
@@ -36,6 +37,8 @@ use crate::base::{Datum, Error, Fact};
 
 /// The same on any number of processes, so that cells outlive a change of that.
 pub const SHARDS: usize = 256;
+/// Of one shard.
+const MOST_POSITIONS: usize = (Cell::MAX - FIRST_NUMBERED) as usize / SHARDS;
 
 /// What a process asks of the one that has some shards.
 #[derive(Serialize, Deserialize)]
@@ -77,6 +80,12 @@ pub struct Dictionary {
 fn locate(cell: Cell) -> (usize, usize) {
     let number = (cell - FIRST_NUMBERED) as usize;
     (number % SHARDS, number / SHARDS)
+}
+
+/// Right only for a position below [`MOST_POSITIONS`].
+#[inline]
+fn cell_of(shard: usize, position: usize) -> Cell {
+    FIRST_NUMBERED.wrapping_add((position * SHARDS + shard) as Cell)
 }
 
 impl Dictionary {
@@ -121,21 +130,30 @@ impl Dictionary {
         let end = shard.len().min(*position + self.store.tuning.page_cells);
         let mut entries = Entries::default();
         shard.resolve(std::mem::replace(position, end)..end, &self.store, &mut entries);
-        (entries.len() > 0).then(|| Request::of_entries(&entries).bytes)
+        let mut cuts = Cuts::default();
+        let mut request = Request::default();
+        for (index, entry) in entries.all_encoded().enumerate() {
+            cuts.push_encoded(entry);
+            request.push(cuts.records[index], &cuts);
+        }
+        (entries.len() > 0).then_some(request.bytes)
     }
 
     /// Entries get their old cells if all that was exported before them has been imported, and nothing else added.
     pub fn import(&self, shard: usize, exported: &[u8]) {
-        self.intern_locally(shard, &Request::of_bytes(exported.to_vec()));
+        self.shards[shard].lock().0.is_importing = true;
+        self.intern_locally(shard, &Request::of_bytes(exported.to_vec()), &mut Vec::new());
+        self.shards[shard].lock().0.is_importing = false;
+    }
+
+    fn ask(&self, process: usize, question: Question) -> Receiver<Answer> {
+        self.remote.get().expect("a cluster's dictionary is connected").ask(process, question)
     }
 
     /// The answer of each process that has a question. This one works on its own while the others do.
     fn ask_all(&self, mut questions: Vec<Option<Question>>) -> Vec<Answer> {
         let own = questions[self.process].take();
-        let ask = |(process, question): (usize, Option<Question>)| {
-            question
-                .map(|question| self.remote.get().expect("a cluster's dictionary is connected").ask(process, question))
-        };
+        let ask = |(process, question): (usize, Option<Question>)| Some(self.ask(process, question?));
         let awaited: Vec<Option<Receiver<Answer>>> = questions.into_iter().enumerate().map(ask).collect();
         let own = own.map(|question| self.answer(question));
         let receive = |answer: Option<Receiver<Answer>>| answer.map(|answer| self.store.control.receive(&answer));
@@ -148,7 +166,11 @@ impl Dictionary {
         let mut answer = Answer::default();
         match question {
             Question::Intern(requests) => {
-                answer.cells = requests.iter().map(|(shard, request)| self.intern_locally(*shard, request)).collect();
+                for (shard, request) in requests {
+                    let mut cells = Vec::new();
+                    self.intern_locally(shard, &request, &mut cells);
+                    answer.cells.push(cells);
+                }
             }
             Question::Resolve(cells) => {
                 for group in cells.chunk_by(|left, right| locate(*left).0 == locate(*right).0) {
@@ -160,19 +182,23 @@ impl Dictionary {
         answer
     }
 
-    fn intern_locally(&self, number: usize, request: &Request) -> Vec<Cell> {
-        let mut cells = Vec::with_capacity(request.bytes.len() / 9);
+    /// Appends the cells of `request`.
+    fn intern_locally(&self, number: usize, request: &Request, cells: &mut Vec<Cell>) {
         let mut locked = self.shards[number].lock();
         let (shard, memory) = &mut *locked;
         let room = (self.budget / 4).max(self.store.tuning.page_cells);
         shard.intern(request, room, &self.store, |positions| {
-            cells.extend(positions.iter().map(|position| self.cell_of(number, *position)));
+            cells.extend(positions.iter().map(|position| cell_of(number, *position)));
         });
+        if shard.len() > MOST_POSITIONS {
+            self.store.control.abort(Error::failed(
+                "more than two billion distinct texts and large numbers; a build with `--features wide` takes them",
+            ));
+        }
         memory.resize(shard.heap_bytes());
         self.last_used[number].store(self.clock.fetch_add(1, Relaxed), Relaxed);
         drop(locked);
         self.keep_to_budget();
-        cells
     }
 
     fn keep_to_budget(&self) {
@@ -187,16 +213,6 @@ impl Dictionary {
             self.last_used[oldest].store(0, Relaxed);
             self.has_spilled.store(true, Relaxed);
         }
-    }
-
-    #[inline]
-    fn cell_of(&self, shard: usize, position: usize) -> Cell {
-        ((position * SHARDS + shard).try_into().ok().and_then(|number| FIRST_NUMBERED.checked_add(number)))
-            .unwrap_or_else(|| {
-                self.store.control.abort(Error::failed(
-                    "more than two billion distinct texts and large numbers; a build with `--features wide` takes them",
-                ))
-            })
     }
 
     /// The cells of each process's `requests`.
@@ -223,19 +239,27 @@ impl Dictionary {
 
     /// The cells of `entries`, which are taken as they stand. None may fit inline.
     pub fn intern_stored(&self, entries: &Entries) -> Vec<Cell> {
-        let mut cutter = Cutter::default();
-        let cuts: Vec<(usize, Cut<'_>)> = entries.starts().map(|(bytes, length)| cutter.cut(bytes, length)).collect();
-        let groups = self.by_shard(cuts.len(), |index| cuts[index].0);
+        let mut cuts = Cuts::default();
+        let shards: Vec<usize> = entries.all_encoded().map(|entry| cuts.push_encoded(entry)).collect();
+        self.intern_cuts(&cuts, &shards)
+    }
+
+    /// The cells of `cuts`, given the shard of each.
+    pub(super) fn intern_cuts(&self, cuts: &Cuts, shards: &[usize]) -> Vec<Cell> {
+        if shards.is_empty() {
+            return Vec::new();
+        }
+        let groups = self.by_shard(cuts.len(), |index| shards[index]);
         let request = |(shard, indexes): &(usize, Vec<usize>)| {
             let mut request = Request::default();
             for index in indexes {
-                request.push(cuts[*index].1);
+                request.push(cuts.records[*index], cuts);
             }
             (*shard, request)
         };
         let answers = self.intern_requests(groups.iter().map(|own| own.iter().map(request).collect()).collect());
         let indexes = groups.iter().flatten().flat_map(|(_, indexes)| indexes);
-        let mut cells = vec![0; entries.len()];
+        let mut cells = vec![0; cuts.len()];
         for (index, cell) in indexes.zip(answers.into_iter().flatten().flatten()) {
             cells[*index] = cell;
         }
@@ -259,7 +283,7 @@ impl Dictionary {
             questions.push((!asked.is_empty()).then_some(Question::Resolve(asked)));
         }
         let answers = self.ask_all(questions);
-        let mut entries = Entries::default();
+        let mut entries = Entries::with_room_for(answers.iter().map(|answer| &answer.entries));
         for (cell, place) in cells.iter().zip(places) {
             entries.push_encoded(answers[self.owner(locate(*cell).0)].entries.encoded(place));
         }
@@ -285,9 +309,10 @@ impl Dictionary {
         }
         let mut entries = Entries::default();
         entries.push(value);
-        let (shard, cut) = Cutter::default().cut(entries.encoded(0), entries.encoded(0).len());
-        let position = self.shards[shard].lock().0.find(cut, &self.store)?;
-        Some(self.cell_of(shard, position))
+        let mut cuts = Cuts::default();
+        let shard = cuts.push_encoded(entries.encoded(0));
+        let position = self.shards[shard].lock().0.find(cuts.get(cuts.records[0]), &self.store)?;
+        Some(cell_of(shard, position))
     }
 
     pub fn row(&self, atom: &Fact) -> Vec<Cell> {

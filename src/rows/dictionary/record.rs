@@ -1,106 +1,165 @@
-//! An entry in 16 bytes: the number of its prefix, and the rest of it or where that lies.
+//! An entry in two words: the number of its prefix, and the rest of it or where that lies.
 
 use std::hash::BuildHasher;
 use std::ops::Range;
 
 use foldhash::fast::FixedState;
 
-use super::cut::Cut;
 use crate::base::Map;
+use crate::base::compound::TEXT;
 
 /// A record holds this many bytes itself.
 pub const INLINE_BYTES: usize = 14;
+/// The tag of an entry is less than this.
+pub const TAGS: usize = 8;
+pub const MAX_PREFIX_BYTES: usize = 128;
+pub const PACKED_BYTES: usize = size_of::<Record>();
 
-/// In place of the length of a longer rest.
-const LONG: u8 = u8::MAX;
-const PREFIX_SHIFT: u32 = 112;
-const LENGTH_SHIFT: u32 = 120;
-/// A long rest has 32 bits of its hash, its length, and its offset among the long bytes.
-const LONG_LENGTH_SHIFT: u32 = 32;
-const OFFSET_SHIFT: u32 = 72;
-const FIELD: u128 = (1 << 40) - 1;
+const WORD_BYTES: usize = size_of::<u64>();
+/// In place of the length of a rest that is not inline: the sign, and the bytes that a record without an offset uses.
+const LONG: u8 = 0x80 | (WORD_BYTES as u8 + 1);
+const PREFIX_SHIFT: u32 = 48;
+const LENGTH_SHIFT: u32 = 56;
+/// A long rest has these bits for its length, then 32 of its hash, and then as many again as these for its offset.
+const FIELD: u64 = (1 << 40) - 1;
+const OFFSET_SHIFT: u32 = 8;
 
-/// For each length, the bits of that many bytes.
-static MASKS: [u128; INLINE_BYTES + 1] = {
-    let mut masks = [0; INLINE_BYTES + 1];
+/// What completes a record of each length. A short text is filled up to a word with 0xff, which UTF-8 does not have.
+static COMPLETIONS: [u128; INLINE_BYTES + 1] = {
+    let mut completions = [0; INLINE_BYTES + 1];
     let mut length = 0;
     while length <= INLINE_BYTES {
-        masks[length] = (1 << (8 * length)) - 1;
+        let padded = if length < WORD_BYTES { WORD_BYTES } else { length };
+        completions[length] =
+            u64::MAX.unbounded_shl(8 * length as u32) as u128 | (padded as u128) << (64 + LENGTH_SHIFT);
         length += 1;
     }
-    masks
+    completions
 };
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Record(pub u128);
+/// Rests of up to eight bytes with one prefix differ only in the low word.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Record {
+    pub low: u64,
+    pub high: u64,
+}
 
 impl Record {
-    /// Of the first `length` of `bytes`, without a prefix. The bytes after them spare a copy of varying length.
     #[inline(always)]
-    pub fn of_start(bytes: &[u8], length: usize) -> Self {
-        match bytes.first_chunk() {
-            Some(window) if length <= INLINE_BYTES => {
-                Self(u128::from_le_bytes(*window) & MASKS[length] | (length as u128) << LENGTH_SHIFT)
-            }
-            _ => Self::of(&bytes[..length]),
-        }
+    pub fn of_word(word: u64) -> Self {
+        Self { low: word, high: (WORD_BYTES as u64) << LENGTH_SHIFT }
     }
 
-    #[inline(never)]
-    fn of(rest: &[u8]) -> Self {
-        if rest.len() <= INLINE_BYTES {
-            let mut padded = [0; 16];
-            padded[..rest.len()].copy_from_slice(rest);
-            return Self::of_start(&padded, rest.len());
-        }
-        let hash = FixedState::with_seed(1).hash_one(rest) as u32;
-        Self(u128::from(hash) | (rest.len() as u128) << LONG_LENGTH_SHIFT | u128::from(LONG) << LENGTH_SHIFT)
+    /// Of the last `length` of `bytes`, which must fit.
+    #[inline(always)]
+    pub fn of_end(bytes: &[u8; 16], length: usize) -> Self {
+        Self::of_bits(u128::from_le_bytes(*bytes).unbounded_shr(8 * (16 - length as u32)) | COMPLETIONS[length])
+    }
+
+    #[inline(always)]
+    pub fn of(rest: &[u8]) -> Self {
+        let Some(completion) = COMPLETIONS.get(rest.len()) else {
+            let hash = FixedState::with_seed(1).hash_one(rest);
+            return Self {
+                low: hash & !FIELD | rest.len() as u64,
+                high: u64::from(LONG) << LENGTH_SHIFT | hash & 0xff,
+            };
+        };
+        // Two reads that overlap spare a copy of varying length.
+        let bits = if let Some((first, last)) = rest.first_chunk().zip(rest.last_chunk()) {
+            u128::from(u64::from_le_bytes(*first)) | u128::from(u64::from_le_bytes(*last)) << (8 * (rest.len() - 8))
+        } else if let Some((first, last)) = rest.first_chunk().zip(rest.last_chunk()) {
+            u128::from(u32::from_le_bytes(*first)) | u128::from(u32::from_le_bytes(*last)) << (8 * (rest.len() - 4))
+        } else {
+            rest.iter().rev().fold(0, |bits, byte| bits << 8 | u128::from(*byte))
+        };
+        Self::of_bits(bits | completion)
+    }
+
+    /// The prefix, the length and the rest, and how many of these bytes matter. There must be no offset.
+    #[inline(always)]
+    pub fn packed(self) -> ([u8; PACKED_BYTES], usize) {
+        let length = usize::from((self.high >> LENGTH_SHIFT) as u8 & 0xf);
+        (self.bits().rotate_left(16).to_le_bytes(), 2 + length)
+    }
+
+    /// The record that `bytes` start with, and how many it takes.
+    #[inline(always)]
+    pub fn unpacked(bytes: &[u8; PACKED_BYTES]) -> (Self, usize) {
+        let length = usize::from(bytes[1] & 0xf);
+        let word = |start: usize| u64::from_le_bytes(*bytes[start..].first_chunk().expect("it has two words"));
+        let beyond_word = word(WORD_BYTES) >> 16 & !(u64::MAX << (8 * (length % WORD_BYTES)));
+        (Self { low: word(2), high: word(0) << PREFIX_SHIFT | beyond_word }, 2 + length)
+    }
+
+    #[inline(always)]
+    pub fn of_bits(bits: u128) -> Self {
+        Self { low: bits as u64, high: (bits >> 64) as u64 }
+    }
+
+    #[inline(always)]
+    pub fn bits(self) -> u128 {
+        u128::from(self.high) << 64 | u128::from(self.low)
     }
 
     #[inline(always)]
     pub fn with_prefix(self, prefix: u8) -> Self {
-        Self(self.0 | u128::from(prefix) << PREFIX_SHIFT)
+        Self { high: self.high & !(0xff << PREFIX_SHIFT) | u64::from(prefix) << PREFIX_SHIFT, ..self }
     }
 
-    /// Whether a short rest has one of the printable `marks`.
     #[inline(always)]
-    pub fn has_any(self, marks: [u8; 3]) -> bool {
-        const ONES: u64 = u64::MAX / 0xff;
-        let zero_bytes = |word: u64| word.wrapping_sub(ONES) & !word & (ONES << 7);
-        let found =
-            |half: u64| marks.iter().fold(0, |found, mark| found | zero_bytes(half ^ (ONES * u64::from(*mark))));
-        found(self.0 as u64) | found((self.0 >> 64) as u64) != 0
+    pub fn prefix(self) -> u8 {
+        (self.high >> PREFIX_SHIFT) as u8
     }
 
     #[inline]
     pub fn is_long(self) -> bool {
-        (self.0 >> LENGTH_SHIFT) as u8 == LONG
+        (self.high as i64) < 0
     }
 
     /// The same for equal entries. For short ones it differs otherwise.
     #[inline]
     pub fn without_offset(self) -> Self {
-        if self.is_long() { Self(self.0 & !(FIELD << OFFSET_SHIFT)) } else { self }
+        if self.is_long() { Self { high: self.high & !(FIELD << OFFSET_SHIFT), ..self } } else { self }
     }
 
     pub fn with_offset(self, offset: usize) -> Self {
-        Self(self.0 | (offset as u128) << OFFSET_SHIFT)
+        Self { high: self.high | (offset as u64) << OFFSET_SHIFT, ..self }
     }
 
     pub fn long_range(self) -> Range<usize> {
-        let start = (self.0 >> OFFSET_SHIFT & FIELD) as usize;
-        start..start + (self.0 >> LONG_LENGTH_SHIFT & FIELD) as usize
+        let start = (self.high >> OFFSET_SHIFT & FIELD) as usize;
+        start..start + (self.low & FIELD) as usize
     }
 
+    /// Its rest among the `long` bytes, if it is long.
+    #[inline]
+    pub fn long_rest(self, long: &[u8]) -> &[u8] {
+        if self.is_long() { &long[self.long_range()] } else { &[] }
+    }
+
+    /// Appends the rest, unless it is long.
+    #[inline]
+    pub fn spell_short_rest(self, is_text: bool, out: &mut Vec<u8>) {
+        if !self.is_long() {
+            let padding = if is_text { self.low.leading_ones() / u8::BITS } else { 0 };
+            let end = out.len() + (self.high >> LENGTH_SHIFT) as usize - padding as usize;
+            out.extend_from_slice(&self.bits().to_le_bytes());
+            out.truncate(end);
+        }
+    }
+
+    /// For a record without an offset.
     #[inline(always)]
     pub fn hash(self) -> u64 {
-        FixedState::with_seed(2).hash_one(self.without_offset().0)
+        FixedState::with_seed(2).hash_one(self.bits())
     }
 }
 
 /// An entry that is looked for.
 #[derive(Clone, Copy, Default)]
 pub struct Key<'a> {
+    /// It has no offset.
     pub record: Record,
     pub hash: u64,
     /// Matters only if the record is long.
@@ -110,21 +169,16 @@ pub struct Key<'a> {
 impl<'a> Key<'a> {
     #[inline(always)]
     pub fn new(record: Record, rest: &'a [u8]) -> Self {
-        Self { record: record.without_offset(), hash: record.hash(), rest }
+        Self { record, hash: record.hash(), rest }
     }
 
-    #[inline(always)]
-    pub fn of_cut(prefix: u8, cut: Cut<'a>) -> Self {
-        Self::new(cut.record.with_prefix(prefix), cut.rest)
-    }
-
-    /// For an entry whose prefix has no number.
-    pub fn of_whole(entry: &'a [u8]) -> Self {
-        Self::new(Record::of(entry), entry)
+    /// For a text whose prefix has no number.
+    pub fn of_whole(text: &'a [u8]) -> Self {
+        Self::new(Record::of(text).with_prefix(TEXT), text)
     }
 }
 
-/// The first prefixes that a shard met, numbered from 1. Others never get a number, so an entry has one record.
+/// The first prefixes that a shard met, numbered after the tags. Others never get a number, so an entry has one record.
 #[derive(Default)]
 pub struct Prefixes {
     texts: Vec<Box<[u8]>>,
@@ -132,15 +186,13 @@ pub struct Prefixes {
 }
 
 impl Prefixes {
-    const MAX_BYTES: usize = 128;
-
     pub fn find(&self, prefix: &[u8]) -> Option<u8> {
-        if prefix.is_empty() { Some(0) } else { self.numbers.get(prefix).copied() }
+        self.numbers.get(prefix).copied()
     }
 
     pub fn number(&mut self, prefix: &[u8]) -> Option<u8> {
         self.find(prefix).or_else(|| {
-            let number = u8::try_from(self.texts.len() + 1).ok().filter(|_| prefix.len() <= Self::MAX_BYTES)?;
+            let number = u8::try_from(TAGS + self.texts.len()).ok()?;
             self.texts.push(prefix.into());
             self.numbers.insert(prefix.into(), number);
             Some(number)
@@ -148,12 +200,14 @@ impl Prefixes {
     }
 
     /// Appends the entry of `record`, less a long rest.
+    #[inline]
     pub fn spell(&self, record: Record, out: &mut Vec<u8>) {
-        if let Some(number) = ((record.0 >> PREFIX_SHIFT) as u8).checked_sub(1) {
-            out.extend_from_slice(&self.texts[usize::from(number)]);
+        let position = usize::from(record.prefix()).checked_sub(TAGS);
+        let tag = if position.is_some() { TEXT } else { record.prefix() };
+        out.push(tag);
+        if let Some(position) = position {
+            out.extend_from_slice(&self.texts[position]);
         }
-        if !record.is_long() {
-            out.extend_from_slice(&record.0.to_le_bytes()[..(record.0 >> LENGTH_SHIFT) as usize]);
-        }
+        record.spell_short_rest(tag == TEXT, out);
     }
 }

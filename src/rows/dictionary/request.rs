@@ -1,164 +1,168 @@
 //! Entries on their way to one shard, through memory, the disk or the network.
 //!
-//! A prefix is written only when it changes.
-
-use std::ops::Range;
+//! An item is a record without its unused bytes, and then any long rest. It is either an entry, or the prefix that
+//! the later entries with its place have.
 
 use serde::{Deserialize, Serialize};
 
-use super::cut::{Cut, Cutter};
-use super::record::{INLINE_BYTES, Record};
+use super::cut::{Cuts, UNPLACED};
+use super::record::{PACKED_BYTES, Record, TAGS};
 use crate::base::processor::prefetch;
-use crate::rows::Entries;
 
-const NO_PREFIX: usize = 0;
-const SAME_PREFIX: usize = 1;
-const NEW_PREFIX: usize = 2;
-const KINDS: usize = 4;
+/// Added to the place of a prefix.
+const PREFIX: u8 = 0x80;
 /// The processor does not look ahead in as many streams as a wave writes.
 const PREFETCHED_BYTES: usize = 128;
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Request {
     #[serde(with = "serde_bytes")]
     pub bytes: Vec<u8>,
-    /// Where in `bytes` the latest prefix is.
+    /// A bit for each place that needs no prefix written.
     #[serde(skip)]
-    prefix: Range<usize>,
-    /// That of the latest cut with a prefix.
-    #[serde(skip)]
-    stamp: usize,
+    written: u64,
+}
+
+pub enum Item<'a> {
+    Prefix { place: u8, text: &'a [u8] },
+    Entry { record: Record, long_rest: &'a [u8] },
+}
+
+impl Default for Request {
+    fn default() -> Self {
+        Self::of_bytes(Vec::new())
+    }
 }
 
 impl Request {
     pub fn of_bytes(bytes: Vec<u8>) -> Self {
-        Self { bytes, ..Self::default() }
+        Self { bytes, written: (1 << TAGS) - 1 }
     }
 
-    pub fn of_entries(entries: &Entries) -> Self {
-        let mut request = Self::default();
-        let mut cutter = Cutter::default();
-        for (bytes, length) in entries.starts() {
-            request.push(cutter.cut(bytes, length).1);
-        }
-        request
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        *self = Self::of_bytes(std::mem::take(&mut self.bytes));
     }
 
-    /// All cuts must come from one cutter.
+    /// Must be called when `place` gets another prefix.
+    pub fn forget(&mut self, place: usize) {
+        self.written &= !(1 << place);
+    }
+
+    /// Adds one of the records of `cuts`.
     #[inline(always)]
-    pub fn push(&mut self, cut: Cut<'_>) {
-        if cut.record.is_long() || cut.stamp != 0 && cut.stamp != self.stamp {
-            return self.push_any(cut.prefix, cut.stamp, cut.rest);
+    pub fn push(&mut self, record: Record, cuts: &Cuts) {
+        if record.is_long() || self.written >> record.prefix() & 1 == 0 {
+            return self.push_any(record, cuts);
         }
-        let header = cut.rest.len() * KINDS + if cut.stamp == 0 { NO_PREFIX } else { SAME_PREFIX };
-        let end = self.bytes.len() + 1 + cut.rest.len();
-        // A copy of fixed length needs no call.
-        self.bytes.extend_from_slice(&(cut.record.0 << 8 | header as u128).to_le_bytes());
-        self.bytes.truncate(end);
+        self.push_record(record);
+    }
+
+    #[inline(never)]
+    fn push_any(&mut self, record: Record, cuts: &Cuts) {
+        let cut = cuts.get(record);
+        let place = record.prefix();
+        if self.written >> place & 1 == 0 {
+            self.written |= u64::from(place != UNPLACED) << place;
+            self.bytes.extend_from_slice(&[PREFIX + place, cut.prefix.len() as u8]);
+            self.bytes.extend_from_slice(cut.prefix);
+        }
+        self.push_record(cut.record);
+        self.bytes.extend_from_slice(cut.long_rest);
+    }
+
+    #[inline(always)]
+    fn push_record(&mut self, record: Record) {
+        let (packed, length) = record.packed();
+        let end = self.bytes.len() + length;
         prefetch(&self.bytes, end + PREFETCHED_BYTES);
+        // A copy of fixed length needs no call.
+        self.bytes.extend_from_slice(&packed);
+        self.bytes.truncate(end);
     }
 
-    fn push_any(&mut self, prefix: &[u8], stamp: usize, rest: &[u8]) {
-        if stamp == 0 {
-            self.push_number(rest.len() * KINDS + NO_PREFIX);
-        } else if std::mem::replace(&mut self.stamp, stamp) == stamp || *prefix == self.bytes[self.prefix.clone()] {
-            self.push_number(rest.len() * KINDS + SAME_PREFIX);
-        } else {
-            self.push_number(rest.len() * KINDS + NEW_PREFIX);
-            self.push_number(prefix.len());
-            self.prefix = self.bytes.len()..self.bytes.len() + prefix.len();
-            self.bytes.extend_from_slice(prefix);
-        }
-        self.bytes.extend_from_slice(rest);
-    }
-
-    #[inline]
-    fn push_number(&mut self, mut number: usize) {
-        while number >= 0x80 {
-            self.bytes.push(number as u8 | 0x80);
-            number >>= 7;
-        }
-        self.bytes.push(number as u8);
-    }
-
-    pub fn entries(&self) -> Cuts<'_> {
-        Cuts { bytes: &self.bytes, prefix: &[], stamp: 0 }
+    pub fn items(&self) -> Items<'_> {
+        Items(&self.bytes)
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Cuts<'a> {
-    bytes: &'a [u8],
-    prefix: &'a [u8],
-    stamp: usize,
-}
+pub struct Items<'a>(&'a [u8]);
 
-impl Cuts<'_> {
-    /// The next entry's record, if that holds all of it, and it has no prefix or the latest, which has `number`.
+impl Items<'_> {
+    /// The next item, if it is an entry that is not long, with the number that `numbers` has for its place.
     #[inline(always)]
-    pub fn next_short(&mut self, number: Option<u8>) -> Option<Record> {
-        let (header, window) = self.bytes.first_chunk::<17>()?.split_first()?;
-        let length = usize::from(*header) / KINDS;
-        let prefix = match usize::from(*header) % KINDS {
-            _ if length > INLINE_BYTES => return None,
-            NO_PREFIX => 0,
-            SAME_PREFIX => number?,
-            _ => return None,
-        };
-        self.bytes = &self.bytes[1 + length..];
-        Some(Record::of_start(window, length).with_prefix(prefix))
-    }
-
-    #[inline(always)]
-    fn number(&mut self) -> Option<usize> {
-        let mut number = 0;
-        let mut shift = 0;
-        loop {
-            let byte = *self.bytes.split_off_first()?;
-            number |= usize::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return Some(number);
-            }
-            shift += 7;
+    pub fn next_short(&mut self, numbers: &[Option<u8>]) -> Option<Record> {
+        let window = self.0.first_chunk()?;
+        let number = (*numbers.get(usize::from(window[0]))?)?;
+        let (record, length) = Record::unpacked(window);
+        if record.is_long() {
+            return None;
         }
+        self.0 = &self.0[length..];
+        Some(record.with_prefix(number))
     }
 }
 
-impl<'a> Iterator for Cuts<'a> {
-    type Item = Cut<'a>;
+impl<'a> Iterator for Items<'a> {
+    type Item = Item<'a>;
 
     #[inline(always)]
-    fn next(&mut self) -> Option<Cut<'a>> {
-        let header = self.number()?;
-        if header % KINDS == NEW_PREFIX {
-            let length = self.number()?;
-            self.prefix = self.bytes.split_off(..length)?;
-            self.stamp += 1;
+    fn next(&mut self) -> Option<Item<'a>> {
+        let [place, length] = *self.0.first_chunk()?;
+        if let Some(place) = place.checked_sub(PREFIX) {
+            return Some(Item::Prefix { place, text: &self.0.split_off(..2 + usize::from(length))?[2..] });
         }
-        let (prefix, stamp) = if header % KINDS == NO_PREFIX { (&[][..], 0) } else { (self.prefix, self.stamp) };
-        let bytes = self.bytes;
-        let rest = self.bytes.split_off(..header / KINDS)?;
-        Some(Cut { prefix, stamp, rest, record: Record::of_start(bytes, rest.len()) })
+        let window = self.0.first_chunk().copied().unwrap_or_else(|| {
+            let mut window = [0; PACKED_BYTES];
+            window[..self.0.len()].copy_from_slice(self.0);
+            window
+        });
+        let (record, length) = Record::unpacked(&window);
+        let long_rest = record.long_rest(&self.0[length..]);
+        self.0 = &self.0[length + long_rest.len()..];
+        Some(Item::Entry { record, long_rest })
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::cut::Cut;
     use super::*;
-    use crate::base::value::ValueRef;
+
+    fn round_trip(texts: Vec<String>) -> Request {
+        let mut cuts = Cuts::default();
+        let mut request = Request::default();
+        for text in &texts {
+            cuts.push_text(text.as_bytes());
+            request.push(*cuts.records.last().unwrap(), &cuts);
+        }
+        let mut prefixes: [&[u8]; 256] = [&[]; 256];
+        let mut read = Vec::new();
+        for item in request.items() {
+            match item {
+                Item::Prefix { place, text } => prefixes[usize::from(place)] = text,
+                Item::Entry { record, long_rest } => {
+                    let mut text = Vec::new();
+                    Cut { prefix: prefixes[usize::from(record.prefix())], record, long_rest }.spell_text(&mut text);
+                    read.push(String::from_utf8(text).unwrap());
+                }
+            }
+        }
+        assert_eq!(read, texts);
+        request
+    }
 
     #[test]
-    fn entries_come_back_and_a_shared_prefix_is_written_once() {
-        let long = "x".repeat(300);
-        let texts =
-            ["http://example.org/a", "", "http://example.org/b", &long, "http://example.org/", "urn:a:b:c:d:e:f"];
-        let mut entries = Entries::default();
-        for text in texts {
-            entries.push(ValueRef::Text(text));
-        }
-        let request = Request::of_entries(&entries);
-        let read: Vec<Vec<u8>> = request.entries().map(|cut| [cut.prefix, cut.rest].concat()).collect();
-        assert_eq!(read, entries.all_encoded().collect::<Vec<_>>());
-        assert_eq!(memchr::memmem::find_iter(&request.bytes, "example").count(), 1);
+    fn prefixes_that_take_turns_are_written_once() {
+        let request = round_trip((0..99).map(|number| format!("http://example.org/{}/{number}", number % 2)).collect());
+        assert_eq!(memchr::memmem::find_iter(&request.bytes, "example").count(), 2);
+    }
+
+    #[test]
+    fn texts_of_any_length_come_back_among_more_prefixes_than_places() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let text = |number: usize| format!("urn:{}:{}", random.u8(..), "\0".repeat(number % 300));
+        round_trip((0..3000).map(text).chain([String::new()]).collect());
     }
 }

@@ -7,13 +7,12 @@ use std::io;
 use std::ops::Range;
 
 use super::record::{Key, Record};
-use crate::base::processor::prefetch;
+use super::records::{CHUNK, Records};
+use crate::base::processor::{empty_or_alike, prefetch};
 use crate::rows::spill::{SpillFiles, Spilled};
 
 /// The most lookups whose cache misses overlap.
 pub const BATCH: usize = 64;
-/// Records lie in chunks, which never move as the segment grows.
-const CHUNK: usize = 2048;
 /// A search starts at the first slot of a bucket, so a bucket fills in order. Its slots are compared all at once.
 const BUCKET: usize = 8;
 const RECORD_BYTES: usize = size_of::<u128>();
@@ -46,7 +45,7 @@ fn search(
 
 #[inline(always)]
 fn home(slots: usize, hash: u64) -> usize {
-    (hash >> 32) as usize & (slots - 1) & !(BUCKET - 1)
+    (hash >> 32) as usize & slots.wrapping_sub(BUCKET)
 }
 
 #[inline(always)]
@@ -54,62 +53,56 @@ fn slot_of(slots: usize, hash: u64, position: usize) -> u32 {
     (hash as usize & !(slots - 1) | (position + 1)) as u32
 }
 
+/// The positions of the bits that are set.
 #[inline(always)]
-fn bucket(slots: &[u32], hash: u64) -> &[u32; BUCKET] {
-    slots[home(slots.len(), hash)..].first_chunk().expect("a table has whole buckets")
-}
-
-/// 0 if no slot of the bucket of `hash` has its bits. If just one has, that is one more than its position.
-#[inline(always)]
-fn guess(slots: &[u32], hash: u64) -> usize {
-    let mask = (slots.len() - 1) as u32;
-    let alike = |slot: &u32| if (slot ^ hash as u32) & !mask == 0 { *slot } else { 0 };
-    (bucket(slots, hash).iter().map(alike).fold(0, |all, slot| all | slot) & mask) as usize
-}
-
-/// The first empty slot in the bucket of `hash`.
-#[inline(always)]
-fn vacancy(slots: &[u32], hash: u64) -> Option<usize> {
-    let empty: u32 = bucket(slots, hash).iter().map(|slot| u32::from(*slot == 0)).sum();
-    (empty > 0).then(|| home(slots.len(), hash) + BUCKET - empty as usize)
+fn members(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let member = std::num::NonZero::new(bits)?.trailing_zeros() as usize;
+        bits &= bits - 1;
+        Some(member)
+    })
 }
 
 #[derive(Default)]
 pub struct Segment {
-    len: usize,
     /// At most three quarters are in use.
     slots: Vec<u32>,
-    chunks: Vec<Vec<u128>>,
+    records: Records,
     long: Vec<u8>,
 }
 
 impl Segment {
     pub fn len(&self) -> usize {
-        self.len
+        self.records.len()
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let records = if self.len < CHUNK { self.len } else { self.chunks.len() * CHUNK };
-        self.slots.len() * SLOT_BYTES + records * RECORD_BYTES + self.long.capacity()
+        self.slots.len() * SLOT_BYTES + self.records.heap_bytes() + self.long.capacity()
     }
 
     #[inline]
     pub fn record(&self, position: usize) -> Record {
-        Record(self.chunks[position / CHUNK][position % CHUNK])
+        self.records.get(position)
     }
 
     #[inline]
     pub fn long_rest(&self, record: Record) -> &[u8] {
-        if record.is_long() { &self.long[record.long_range()] } else { &[] }
+        record.long_rest(&self.long)
     }
 
     #[inline(always)]
     fn search(&self, key: &Key<'_>) -> Result<usize, usize> {
-        let is_same = |position: usize| {
-            let record = self.record(position);
-            record.without_offset() == key.record && (!record.is_long() || self.long_rest(record) == key.rest)
-        };
-        search(self.slots.len(), key.hash, |at| self.slots[at], is_same)
+        search(self.slots.len(), key.hash, |at| self.slots[at], |position| self.is_at(position, key))
+    }
+
+    #[inline(always)]
+    fn is_at(&self, position: usize, key: &Key<'_>) -> bool {
+        let record = self.record(position);
+        if record.is_long() {
+            record.without_offset() == key.record && self.long_rest(record) == key.rest
+        } else {
+            record == key.record
+        }
     }
 
     pub fn find(&self, key: &Key<'_>) -> Option<usize> {
@@ -119,7 +112,7 @@ impl Segment {
 
     /// Must come before `more` entries are interned.
     pub fn make_room(&mut self, more: usize) {
-        let needed = (self.len + more) * 4 / 3 + 2;
+        let needed = (self.len() + more) * 4 / 3 + 2;
         if needed > self.slots.len() {
             self.grow(needed.next_power_of_two().max(BUCKET));
         }
@@ -129,86 +122,103 @@ impl Segment {
         let mut slots = vec![0; size];
         // A count for each bucket spares reading a slot that has just been written.
         let mut used = vec![0u8; size / BUCKET];
-        for (position, record) in self.chunks.iter().flatten().enumerate() {
-            let hash = Record(*record).hash();
+        let mut position = 0;
+        self.records.for_each(|record| {
+            let hash = record.without_offset().hash();
             let mut bucket = home(size, hash) / BUCKET;
             while usize::from(used[bucket]) == BUCKET {
                 bucket = (bucket + 1) & (used.len() - 1);
             }
             slots[bucket * BUCKET + usize::from(used[bucket])] = slot_of(size, hash, position);
             used[bucket] += 1;
-        }
+            position += 1;
+        });
         self.slots = slots;
     }
 
     #[inline(always)]
     pub fn prefetch(&self, key: &Key<'_>) {
-        prefetch(&self.slots, home(self.slots.len().max(1), key.hash));
+        prefetch(&self.slots, home(self.slots.len(), key.hash));
     }
 
-    /// The positions of `keys`, of which the new are added.
+    /// The positions of `keys`, of which the new are added in any order.
     ///
     /// A mispredicted branch would keep cache misses from overlapping. So each key first gets a guess from its
     /// bucket, then the guesses are checked, and only the rest are searched for.
-    pub fn intern_all(&mut self, keys: &[Key<'_>], positions: &mut [usize]) {
+    pub fn intern_all(&mut self, keys: &[Key<'_>], positions: &mut [usize; BATCH]) {
         self.make_room(keys.len());
-        let mut unsettled: [u8; BATCH] = std::array::from_fn(|number| number as u8);
-        let mut count = keys.len();
-        if let Some(last) = self.len.checked_sub(1) {
-            let slots = &self.slots[..];
-            for (key, position) in keys.iter().zip(&mut *positions) {
-                *position = guess(slots, key.hash).wrapping_sub(1).min(last);
-                prefetch(&self.chunks[*position / CHUNK], *position % CHUNK);
-            }
-            count = 0;
-            for (number, (key, position)) in keys.iter().zip(&*positions).enumerate() {
-                unsettled[count % BATCH] = number as u8;
-                count += usize::from((self.record(*position) != key.record) | key.record.is_long());
-            }
+        let new = self.guess(keys, positions);
+        let others = !new & u64::MAX.unbounded_shr((BATCH - keys.len()) as u32);
+        for number in members(others) {
+            self.records.prefetch(positions[number]);
         }
-        for number in unsettled[..count].iter().copied().map(usize::from) {
-            positions[number] = self.intern(&keys[number]);
+        for number in members(new) {
+            self.push(&keys[number]);
+        }
+        for number in members(others) {
+            if !self.is_at(positions[number], &keys[number]) {
+                positions[number] = self.intern(&keys[number]);
+            }
         }
     }
 
+    /// Gives each key the first slot of its bucket that has its bits or is empty, or else the last.
+    ///
+    /// Returns a bit for each key that took an empty one, and whose record must now be pushed.
+    #[inline(never)]
+    fn guess(&mut self, keys: &[Key<'_>], positions: &mut [usize; BATCH]) -> u64 {
+        let mask = (self.slots.len() - 1) as u32;
+        let mut len = self.len() as u32;
+        let buckets: &mut [[u32; BUCKET]] = self.slots.as_chunks_mut().0;
+        let mut new = 0;
+        for (Key { hash, .. }, position) in keys.iter().zip(positions) {
+            let bucket = &mut buckets[home(mask as usize + 1, *hash) / BUCKET];
+            let bits = *hash as u32 & !mask;
+            let candidates = empty_or_alike(bucket, bits, mask) | 1 << (BUCKET - 1);
+            let slot = &mut bucket[candidates.trailing_zeros() as usize];
+            let is_new = *slot == 0;
+            len += u32::from(is_new);
+            *slot = std::hint::select_unpredictable(is_new, bits | len, *slot);
+            *position = (*slot & mask) as usize - 1;
+            new = 2 * new + u64::from(is_new);
+        }
+        new.reverse_bits().unbounded_shr((BATCH - keys.len()) as u32)
+    }
+
     /// The position of `key`, which is added if it is new.
-    #[inline(always)]
+    #[inline(never)]
     pub fn intern(&mut self, key: &Key<'_>) -> usize {
-        let at = match vacancy(&self.slots, key.hash).filter(|_| guess(&self.slots, key.hash) == 0) {
-            Some(at) => at,
-            None => match self.search(key) {
-                Ok(position) => return position,
-                Err(at) => at,
-            },
-        };
+        self.search(key).unwrap_or_else(|at| {
+            self.slots[at] = slot_of(self.slots.len(), key.hash, self.len());
+            self.push(key);
+            self.len() - 1
+        })
+    }
+
+    #[inline(always)]
+    fn push(&mut self, key: &Key<'_>) {
         let mut record = key.record;
         if record.is_long() {
             record = record.with_offset(self.long.len());
             self.long.extend_from_slice(key.rest);
         }
-        if self.len.is_multiple_of(CHUNK) {
-            self.chunks.push(Vec::with_capacity(self.len.min(CHUNK)));
-        }
-        self.chunks[self.len / CHUNK].push(record.0);
-        self.slots[at] = slot_of(self.slots.len(), key.hash, self.len);
-        self.len += 1;
-        self.len - 1
+        self.records.push(record);
     }
 
     /// Adds the entries of `later`, none of which is here yet.
     pub fn append(&mut self, later: &Self) {
-        self.make_room(later.len);
-        for record in (0..later.len).map(|position| later.record(position)) {
-            self.intern(&Key::new(record, later.long_rest(record)));
-        }
+        self.make_room(later.len());
+        later.records.for_each(|record| {
+            self.intern(&Key::new(record.without_offset(), later.long_rest(record)));
+        });
     }
 
     pub fn freeze(&self, files: &SpillFiles) -> io::Result<Frozen> {
-        let chunks: Vec<&[u8]> = self.chunks.iter().map(|chunk| bytemuck::cast_slice(chunk)).collect();
+        let records: Vec<u128> = (0..self.len()).map(|position| self.record(position).bits()).collect();
         Ok(Frozen {
-            len: self.len,
+            len: self.len(),
             slots: files.write(&[bytemuck::cast_slice(&self.slots)])?,
-            records: files.write(&chunks)?,
+            records: files.write(&[bytemuck::cast_slice(&records)])?,
             long: files.write(&[&self.long])?,
         })
     }
@@ -230,14 +240,16 @@ impl Frozen {
     pub fn thaw(&self) -> io::Result<Segment> {
         let mut slots = vec![0; self.slots.len() / SLOT_BYTES];
         self.slots.read_at(0, bytemuck::cast_slice_mut(&mut slots))?;
-        let mut chunks = Vec::new();
+        let mut records = Records::default();
+        let mut chunk = vec![0; CHUNK];
         for start in (0..self.len).step_by(CHUNK) {
-            let mut chunk = vec![0; CHUNK];
             chunk.truncate(self.len - start);
             self.records.read_at(start * RECORD_BYTES, bytemuck::cast_slice_mut(&mut chunk))?;
-            chunks.push(chunk);
+            for bits in &chunk {
+                records.push(Record::of_bits(*bits));
+            }
         }
-        Ok(Segment { len: self.len, slots, chunks, long: self.long.read()? })
+        Ok(Segment { slots, records, long: self.long.read()? })
     }
 
     /// `on_error` must not return.
@@ -256,7 +268,7 @@ pub struct Reader<'a> {
 
 impl Reader<'_> {
     pub fn record(&mut self, position: usize) -> Record {
-        Record(self.records.item(position))
+        Record::of_bits(self.records.item(position))
     }
 
     pub fn long_rest(&mut self, record: Record) -> &[u8] {
@@ -265,7 +277,7 @@ impl Reader<'_> {
 
     pub fn find(&mut self, key: &Key<'_>) -> Option<usize> {
         let is_same = |position: usize| {
-            let record = Record(self.records.item(position));
+            let record = Record::of_bits(self.records.item(position));
             record.without_offset() == key.record
                 && (!record.is_long() || self.long.get(record.long_range()) == key.rest)
         };

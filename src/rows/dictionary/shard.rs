@@ -3,9 +3,9 @@
 //! The earlier ones may be on disk. They are searched there until that has cost as much as reading
 //! them back, so a few lookups never read a whole shard, and many lookups read it once.
 
-use super::cut::Cut;
-use super::record::{Key, Prefixes};
-use super::request::{Cuts, Request};
+use super::cut::{Cut, PLACES};
+use super::record::{Key, Prefixes, TAGS};
+use super::request::{Item, Items, Request};
 use super::segment::{BATCH, Frozen, Segment};
 use crate::rows::{Entries, Store};
 
@@ -23,6 +23,8 @@ pub struct Shard {
     /// The position of the first entry of `open`.
     first_open: usize,
     lookups_on_disk: usize,
+    /// New entries must then be numbered in their order.
+    pub is_importing: bool,
 }
 
 impl Shard {
@@ -77,8 +79,15 @@ impl Shard {
     }
 
     pub fn find(&self, cut: Cut<'_>, store: &Store) -> Option<usize> {
-        let whole = [cut.prefix, cut.rest].concat();
-        let key = self.prefixes.find(cut.prefix).map_or(Key::of_whole(&whole), |prefix| Key::of_cut(prefix, cut));
+        let mut whole = Vec::new();
+        let number = if cut.prefix.is_empty() { Some(cut.record.prefix()) } else { self.prefixes.find(cut.prefix) };
+        let key = match number {
+            Some(number) => Key::new(cut.record.with_prefix(number), cut.long_rest),
+            None => {
+                cut.spell_text(&mut whole);
+                Key::of_whole(&whole)
+            }
+        };
         self.open.find(&key).map(|position| self.first_open + position).or_else(|| self.find_frozen(&key, store))
     }
 
@@ -88,63 +97,73 @@ impl Shard {
             self.freeze(store);
         }
         if !self.frozen.is_empty() {
-            self.lookups_on_disk += request.entries().count() * self.frozen.len();
+            let entries = request.items().filter(|item| matches!(item, Item::Entry { .. })).count();
+            self.lookups_on_disk += entries * self.frozen.len();
             self.thaw_if_due(room, store);
         }
         let mut batch = Vec::with_capacity(BATCH.min(request.bytes.len()));
-        let mut cuts = request.entries();
-        let mut stamp = 0;
-        let mut latest_prefix = None;
+        let mut items = request.items();
+        let mut prefixes: [&[u8]; PLACES] = [&[]; PLACES];
+        let mut numbers: [Option<u8>; PLACES] = std::array::from_fn(|place| (place < TAGS).then_some(place as u8));
+        let mut whole = Vec::new();
         loop {
-            self.fill_with_short(&mut batch, &mut cuts, latest_prefix);
+            self.fill_with_short(&mut batch, &mut items, &numbers);
             if batch.len() == BATCH {
-                self.intern_keys(&mut batch, store, &mut found);
+                self.intern_keys(&batch, store, &mut found);
+                batch.clear();
                 continue;
             }
-            let Some(cut) = cuts.next() else { return self.intern_keys(&mut batch, store, &mut found) };
-            if cut.stamp > stamp {
-                stamp = cut.stamp;
-                latest_prefix = self.prefixes.number(cut.prefix);
-            }
-            if let Some(prefix) = if cut.stamp == 0 { Some(0) } else { latest_prefix } {
-                let key = Key::of_cut(prefix, cut);
-                self.open.prefetch(&key);
-                batch.push(key);
-            } else {
-                self.intern_keys(&mut batch, store, &mut found);
-                self.intern_keys(&mut vec![Key::of_whole(&[cut.prefix, cut.rest].concat())], store, &mut found);
+            match items.next() {
+                None => return self.intern_keys(&batch, store, &mut found),
+                Some(Item::Prefix { place, text }) => {
+                    prefixes[usize::from(place)] = text;
+                    numbers[usize::from(place)] = self.prefixes.number(text);
+                }
+                Some(Item::Entry { record, long_rest }) => {
+                    let place = usize::from(record.prefix());
+                    if let Some(number) = numbers[place] {
+                        batch.push(self.prefetched(Key::new(record.with_prefix(number), long_rest)));
+                        continue;
+                    }
+                    whole.clear();
+                    Cut { prefix: prefixes[place], record, long_rest }.spell_text(&mut whole);
+                    self.intern_keys(&batch, store, &mut found);
+                    batch.clear();
+                    self.intern_keys(&[Key::of_whole(&whole)], store, &mut found);
+                }
             }
         }
+    }
+
+    #[inline(always)]
+    fn prefetched<'a>(&self, key: Key<'a>) -> Key<'a> {
+        self.open.prefetch(&key);
+        key
     }
 
     /// A loop of its own, which keeps its state in registers.
     #[inline(never)]
-    fn fill_with_short(&self, batch: &mut Vec<Key<'_>>, cuts: &mut Cuts<'_>, latest_prefix: Option<u8>) {
-        let mut rest = *cuts;
+    fn fill_with_short(&self, batch: &mut Vec<Key<'_>>, items: &mut Items<'_>, numbers: &[Option<u8>; PLACES]) {
+        let mut rest = *items;
         while batch.len() < BATCH
-            && let Some(record) = rest.next_short(latest_prefix)
+            && let Some(record) = rest.next_short(numbers)
         {
-            let key = Key::new(record, &[]);
-            self.open.prefetch(&key);
-            batch.push(key);
+            batch.push(self.prefetched(Key::new(record, &[])));
         }
-        *cuts = rest;
+        *items = rest;
     }
 
-    /// Empties `keys`.
-    fn intern_keys(&mut self, keys: &mut Vec<Key<'_>>, store: &Store, found: &mut impl FnMut(&[usize])) {
+    fn intern_keys(&mut self, keys: &[Key<'_>], store: &Store, found: &mut impl FnMut(&[usize])) {
         let mut positions = [0; BATCH];
-        let positions = &mut positions[..keys.len()];
-        if self.frozen.is_empty() {
-            self.open.intern_all(keys, positions);
+        if self.frozen.is_empty() && !self.is_importing {
+            self.open.intern_all(keys, &mut positions);
         } else {
             self.open.make_room(keys.len());
-            for (key, position) in keys.iter().zip(&mut *positions) {
+            for (key, position) in keys.iter().zip(&mut positions) {
                 *position = self.find_frozen(key, store).unwrap_or_else(|| self.first_open + self.open.intern(key));
             }
         }
-        keys.clear();
-        found(positions);
+        found(&positions[..keys.len()]);
     }
 
     /// Appends the entries at the ascending `positions`.

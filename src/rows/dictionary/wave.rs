@@ -5,29 +5,32 @@
 //! the loading ends, and spill, so that each shard is read back once.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::cut::Cutter;
+use super::cut::{Cuts, PLACES};
 use super::request::Request;
-use super::{Dictionary, SHARDS};
+use super::{Dictionary, Question, SHARDS};
 use crate::base::processor::prefetch;
 use crate::rows::cell::{self, FIRST_ENTRY};
 use crate::rows::{Buffer, Cell, Page, Run, Staged};
 
 /// Requests that go to the processes in one round trip.
 const REQUESTS_AT_ONCE: usize = 64;
+/// Queues grow by this much in one step, once they seem likely to fill.
+const GROWTH: usize = 32;
 
 /// Rows that wait for cells, each lot of them with a `Label`.
 pub struct Wave<'a, Label> {
     dictionary: &'a Dictionary,
     /// The bytes of requests at which the wave is due.
     capacity: usize,
-    bytes: usize,
     /// Smaller requests would not spill, and each costs some memory even on disk.
     request_bytes: usize,
-    cutter: Cutter,
-    open: Vec<Request>,
+    /// What the open requests have at each place.
+    prefixes: Vec<Box<[u8]>>,
+    /// These and the answers keep their memory from wave to wave, since fresh memory costs page faults.
+    open: Box<[Request; SHARDS]>,
+    answers: Box<[Answers; SHARDS]>,
     /// For each shard, the full requests since the dictionary spilled.
     sealed: Vec<Vec<Page>>,
     waiting: Vec<(Label, Run)>,
@@ -42,10 +45,10 @@ impl<'a, Label> Wave<'a, Label> {
         Self {
             dictionary,
             capacity: share.min(tuning.wave_bytes),
-            cutter: Cutter::default(),
+            prefixes: vec![Box::default(); PLACES],
             request_bytes: (share / SHARDS).clamp(tuning.page_cells / 4, 4 * tuning.page_cells),
-            bytes: 0,
-            open: (0..SHARDS).map(|_| Request::default()).collect(),
+            open: Box::new(std::array::from_fn(|_| Request::default())),
+            answers: Box::new(std::array::from_fn(|_| Answers::default())),
             sealed: vec![Vec::new(); SHARDS],
             waiting: Vec::new(),
             done: Vec::new(),
@@ -56,78 +59,104 @@ impl<'a, Label> Wave<'a, Label> {
         self.waiting.is_empty() && self.done.is_empty()
     }
 
-    pub fn push(&mut self, label: Label, mut staged: Staged, width: usize) {
-        if staged.entries.len() == 0 || staged.entries.has_compounds() {
+    pub fn push(&mut self, label: Label, staged: Staged, width: usize) {
+        if staged.cuts.len() == 0 || staged.compounds.len() > 0 {
             return self.done.push((label, Run::from_cells(&staged.into_cells(self.dictionary), width)));
         }
-        let may_spill = self.dictionary.has_spilled.load(Relaxed);
-        let longest = if may_spill { self.request_bytes } else { usize::MAX };
-        let holes = staged.cells.iter_mut().filter(|cell| !cell::is_inline(**cell));
-        let mut added = 0;
-        for (hole, (bytes, length)) in holes.zip(staged.entries.starts()) {
-            let (shard, cut) = self.cutter.cut(bytes, length);
-            *hole = FIRST_ENTRY + shard as Cell;
-            let request = &mut self.open[shard];
-            let before = request.bytes.len();
-            request.push(cut);
-            added += request.bytes.len() - before;
-            if request.bytes.len() > longest {
-                self.seal(shard);
+        self.adopt_prefixes(&staged.cuts);
+        enqueue(&staged, &mut self.open);
+        self.waiting.push((label, Run::from_cells(&staged.cells, width)));
+        let bytes: usize = self.open.iter().map(|request| request.bytes.len()).sum();
+        if self.dictionary.has_spilled.load(Relaxed) {
+            self.seal(self.request_bytes);
+        } else if bytes >= self.capacity {
+            self.intern_open();
+            self.fill();
+        } else if bytes >= self.capacity / GROWTH {
+            self.make_room();
+        }
+    }
+
+    fn adopt_prefixes(&mut self, cuts: &Cuts) {
+        for (place, (own, given)) in self.prefixes.iter_mut().zip(&cuts.prefixes).enumerate() {
+            if !given.text.is_empty() && *own != given.text {
+                own.clone_from(&given.text);
+                self.open.iter_mut().for_each(|request| request.forget(place));
             }
         }
-        self.bytes += added;
-        self.waiting.push((label, Run::from_cells(&staged.cells, width)));
-        if self.bytes >= self.capacity && !may_spill {
-            self.flush(self.capacity / SHARDS * 9 / 8);
+    }
+
+    /// Gives each queue its share of a whole wave, and an eighth to spare.
+    fn make_room(&mut self) {
+        let share = self.capacity / SHARDS;
+        for Request { bytes, .. } in self.open.iter_mut().filter(|request| request.bytes.capacity() < share) {
+            bytes.reserve_exact(share + share / 8 - bytes.len());
         }
     }
 
-    fn seal(&mut self, shard: usize) {
-        let mut bytes = std::mem::take(&mut self.open[shard]).bytes;
-        self.sealed[shard].push(Page::of_bytes(&bytes));
-        bytes.clear();
-        self.open[shard] = Request::of_bytes(bytes);
+    /// Moves the requests with more than `bytes` to pages.
+    fn seal(&mut self, bytes: usize) {
+        for (request, sealed) in self.open.iter_mut().zip(&mut self.sealed) {
+            if request.bytes.len() > bytes {
+                sealed.push(Page::of_bytes(&request.bytes));
+                request.clear();
+            }
+        }
     }
 
-    /// The cells of each shard's queue. The next queues get `room` for so many bytes.
-    fn intern(&mut self, room: usize) -> Vec<Answers> {
+    fn intern_open(&mut self) {
         let dictionary = self.dictionary;
-        // In memory, threads should not queue behind each other. On disk, they should want a shard at the same time.
-        let start = if dictionary.has_spilled.load(Relaxed) { 0 } else { fastrand::usize(..SHARDS) };
-        // For each process, its shards' sealed requests, and `None` for the open ones.
-        let mut due: Vec<VecDeque<(usize, Option<Page>)>> = vec![VecDeque::new(); dictionary.processes];
-        for shard in (start..SHARDS).chain(0..start) {
-            let open = (!self.open[shard].bytes.is_empty()).then_some(None);
-            let requests = self.sealed[shard].drain(..).map(Some).chain(open);
-            due[dictionary.owner(shard)].extend(requests.map(|page| (shard, page)));
+        // Threads should not queue behind each other.
+        let start = fastrand::usize(..SHARDS);
+        let due = (start..SHARDS).chain(0..start).filter(|shard| !self.open[*shard].bytes.is_empty());
+        for shards in due.collect::<Vec<usize>>().chunks(REQUESTS_AT_ONCE) {
+            let of_process = |process: usize| shards.iter().filter(move |shard| dictionary.owner(**shard) == process);
+            let ask = |process: usize| {
+                let requests: Vec<_> = of_process(process).map(|shard| (*shard, self.open[*shard].clone())).collect();
+                (!requests.is_empty()).then(|| (process, dictionary.ask(process, Question::Intern(requests))))
+            };
+            let others = (0..dictionary.processes).filter(|process| *process != dictionary.process);
+            let awaited: Vec<_> = others.filter_map(ask).collect();
+            for shard in of_process(dictionary.process) {
+                dictionary.intern_locally(*shard, &self.open[*shard], self.answers[*shard].cleared());
+            }
+            for (process, answer) in awaited {
+                for (shard, cells) in of_process(process).zip(dictionary.store.control.receive(&answer).cells) {
+                    *self.answers[*shard].cleared() = cells;
+                }
+            }
         }
-        self.bytes = 0;
-        let mut take = |(shard, sealed): (usize, Option<Page>)| match sealed {
-            Some(page) => (shard, Request::of_bytes(page.to_bytes())),
-            None => (shard, std::mem::replace(&mut self.open[shard], Request::of_bytes(Vec::with_capacity(room)))),
-        };
+        self.open.iter_mut().for_each(Request::clear);
+    }
+
+    /// All threads take the shards in one order, so that they want one from the disk at the same time.
+    fn intern_sealed(&mut self) {
+        let dictionary = self.dictionary;
+        let mut due: Vec<VecDeque<(usize, Page)>> = vec![VecDeque::new(); dictionary.processes];
+        for (shard, sealed) in self.sealed.iter_mut().enumerate() {
+            due[dictionary.owner(shard)].extend(sealed.drain(..).map(|page| (shard, page)));
+        }
         let share = REQUESTS_AT_ONCE.div_ceil(dictionary.processes);
-        let mut answers: Vec<Answers> = (0..SHARDS).map(|_| Answers::default()).collect();
+        let request = |(shard, page): (usize, Page)| (shard, Request::of_bytes(page.to_bytes()));
         while due.iter().any(|own| !own.is_empty()) {
             let requests: Vec<Vec<(usize, Request)>> =
-                due.iter_mut().map(|own| own.drain(..share.min(own.len())).map(&mut take).collect()).collect();
+                due.iter_mut().map(|own| own.drain(..share.min(own.len())).map(request).collect()).collect();
             let shards: Vec<usize> = requests.iter().flatten().map(|(shard, _)| *shard).collect();
             for (shard, cells) in shards.into_iter().zip(dictionary.intern_requests(requests).into_iter().flatten()) {
-                answers[shard].pages.push_back(Page::new(Buffer(cells), 1));
+                self.answers[shard].pages.push_back(Page::new(Buffer(cells), 1));
             }
         }
-        answers
     }
 
-    fn flush(&mut self, room: usize) {
-        let mut answers = self.intern(room);
+    /// Gives the waiting rows the answers.
+    fn fill(&mut self) {
+        let answers = &mut *self.answers;
         let mut fill = |page: Page| {
             let mut cells = Buffer::for_cells(page.rows() * page.width());
-            let filled = |cell: &Cell| match cell::is_inline(*cell) {
-                true => *cell,
-                false => answers[(cell - FIRST_ENTRY) as usize].next(),
-            };
-            cells.0.extend(page.load().iter().map(filled));
+            cells.0.extend_from_slice(&page.load());
+            for cell in cells.0.iter_mut().filter(|cell| !cell::is_inline(**cell)) {
+                *cell = answers[(*cell - FIRST_ENTRY) as usize % SHARDS].next();
+            }
             Page::new(cells, page.width())
         };
         for (label, run) in self.waiting.drain(..) {
@@ -137,17 +166,32 @@ impl<'a, Label> Wave<'a, Label> {
 
     /// All the rows since the last call, with their cells.
     pub fn finish(&mut self) -> Vec<(Label, Run)> {
-        if !self.waiting.is_empty() {
-            self.flush(0);
+        if self.dictionary.has_spilled.load(Relaxed) {
+            self.seal(0);
+            self.open.fill(Request::default());
+            self.intern_sealed();
+        } else {
+            self.intern_open();
         }
+        self.open.fill(Request::default());
+        self.fill();
+        self.answers.fill_with(Answers::default);
         std::mem::take(&mut self.done)
+    }
+}
+
+#[inline(never)]
+fn enqueue(Staged { cells, cuts, .. }: &Staged, requests: &mut [Request; SHARDS]) {
+    let holes = cells.iter().filter(|cell| !cell::is_inline(**cell));
+    for (hole, record) in holes.zip(&cuts.records) {
+        requests[(hole - FIRST_ENTRY) as usize % SHARDS].push(*record, cuts);
     }
 }
 
 #[derive(Default)]
 struct Answers {
     pages: VecDeque<Page>,
-    cells: Arc<Buffer>,
+    cells: Vec<Cell>,
     at: usize,
 }
 
@@ -165,9 +209,15 @@ impl Answers {
         self.cells[self.at - 1]
     }
 
+    fn cleared(&mut self) -> &mut Vec<Cell> {
+        self.at = 0;
+        self.cells.clear();
+        &mut self.cells
+    }
+
     #[cold]
     fn turn_page(&mut self) {
-        self.cells = self.pages.pop_front().expect("each queued value has a cell").load();
-        self.at = 0;
+        let page = self.pages.pop_front().expect("each queued value has a cell");
+        self.cleared().extend_from_slice(&page.load());
     }
 }
