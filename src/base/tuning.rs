@@ -69,6 +69,8 @@ pub struct Tuning {
     /// An alternation follows each recursive goal through its whole rule. With this many joins for one rule, nested
     /// scopes are cheaper.
     pub wide_joins: usize,
+    /// A commit that reads and writes more updates than this is left to the dataflow.
+    pub commit_steps: usize,
     /// Seconds of silence after which a peer is taken for lost.
     pub silence_seconds: u64,
     /// Makes this worker panic, to test what its siblings and peers then do.
@@ -108,6 +110,7 @@ impl Default for Tuning {
             filtered_rows: 1 << 19,
             demand_ratio: 64,
             wide_joins: 1024,
+            commit_steps: 1 << 15,
             silence_seconds: 15,
             panic_worker: None,
         }

@@ -6,6 +6,8 @@
 #[cfg(feature = "abomonation")]
 #[allow(unsafe_code)]
 mod abomonated;
+pub mod circuit;
+mod collection;
 mod indexes;
 mod operators;
 mod parcel;
@@ -21,6 +23,7 @@ pub mod traces;
 pub mod updates;
 mod worker;
 
+pub use collection::{Arrangement, Collection, Feedback, Loop};
 pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas};
 pub use operators::{
     Actions, CountingJoin, Kernel, LookupJoin, Matcher, Matches, Transform, Trouble, UpdateKernel, Warner,

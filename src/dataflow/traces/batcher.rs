@@ -11,7 +11,7 @@ use timely::progress::Antichain;
 use timely::progress::frontier::AntichainRef;
 
 use super::shared::share;
-use super::{Arrangement, RowBatch, RowSpine, runs_of};
+use super::{RowBatch, RowSpine, Traced, runs_of};
 use crate::dataflow::updates::{Clock, Pile, Time, Updates, frontier_cells, is_beyond, tail};
 use crate::dataflow::{Parcel, Parcels, to_targets};
 use crate::rows::sort::Duplicates;
@@ -81,7 +81,7 @@ impl Extract for SetBatcher {
 }
 
 /// Arranges rows that end in a time and a difference.
-pub fn arrange_updates<'scope, T: Clock>(updates: Parcels<'scope, T>) -> Arrangement<'scope, T> {
+pub fn arrange_updates<'scope, T: Clock>(updates: Parcels<'scope, T>) -> Traced<'scope, T> {
     let batcher = UpdateBatcher { pile: Pile::default(), summed: 0, later: Vec::new(), held: Antichain::new() };
     share(arrange_core::<_, _, _, RowSpine<T>>(updates, to_targets(), "Arrange", |_, _| batcher))
 }

@@ -11,18 +11,17 @@ use timely::progress::Antichain;
 
 use super::distinct::{agenda, cursors, idle, span};
 use super::shared::share;
-use super::{Arrangement, RowBatch, RowSpine};
+use super::{RowBatch, RowSpine, Traced};
 use crate::dataflow::updates::{
     self, Clock, Time, UpdateCursor, UpdatesBuilder, advance, frontier_cells, is_beyond, precedes,
 };
 use crate::rows::Cell;
 
-/// Of the rows in `counts` that share their first `key` cells, the one whose last cell `choose` picks.
 pub fn best<T: Clock>(
-    counts: Arrangement<'_, T>,
+    counts: Traced<'_, T>,
     key: usize,
     choose: impl FnMut(&[Cell]) -> Option<Cell> + 'static,
-) -> Arrangement<'_, T> {
+) -> Traced<'_, T> {
     share(reduce_with_tactic::<_, RowSpine<T>, _>(counts, "Best", Best { key, choose, pending: BTreeMap::new() }))
 }
 

@@ -11,7 +11,7 @@ use differential_dataflow::trace::{Description, Span};
 use timely::progress::Antichain;
 
 use super::shared::share;
-use super::{Arrangement, RowBatch, RowSpine};
+use super::{RowBatch, RowSpine, Traced};
 use crate::dataflow::updates::{
     self, Change, Clock, TAIL, Time, UpdateCursor, Updates, UpdatesBuilder, advance, consolidate_history,
     frontier_cells, is_beyond, precedes, tail_cells,
@@ -19,8 +19,7 @@ use crate::dataflow::updates::{
 use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Run, Sorter, with_width};
 
-/// The rows of `width` whose count in `counts` is positive, once each.
-pub fn distinct<T: Clock>(counts: Arrangement<'_, T>, width: usize) -> Arrangement<'_, T> {
+pub fn distinct<T: Clock>(counts: Traced<'_, T>, width: usize) -> Traced<'_, T> {
     share(reduce_with_tactic::<_, RowSpine<T>, _>(counts, "Distinct", Distinct { width, pending: BTreeMap::new() }))
 }
 

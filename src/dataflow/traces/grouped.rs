@@ -6,20 +6,17 @@ use timely::progress::Antichain;
 
 use super::distinct::{cursors, span};
 use super::shared::share;
-use super::{Arrangement, RowBatch, RowSpine};
+use super::{RowBatch, RowSpine, Traced};
 use crate::dataflow::updates::{Pile, Time, UpdateCursor, UpdatesBuilder, net_effect};
 use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Run};
 
-/// Gives `reduce` the sorted rows of each group that changed, and keeps the rows that it returns.
-///
-/// A group is the rows that share their first `key` cells. `widths` are those of the rows in and out.
 pub fn reduce_groups(
-    rows: Arrangement<'_, u32>,
+    rows: Traced<'_, u32>,
     key: usize,
     widths: [usize; 2],
     reduce: impl FnMut(Run) -> Run + 'static,
-) -> Arrangement<'_, u32> {
+) -> Traced<'_, u32> {
     share(reduce_with_tactic::<_, RowSpine<u32>, _>(rows, "Aggregate", Grouped { key, widths, reduce }))
 }
 

@@ -6,15 +6,14 @@ use std::sync::Arc;
 
 use differential_dataflow::operators::join::{Fresh, JoinTactic, join_with_tactic};
 
-use super::{Arrangement, RowBatch};
+use super::{RowBatch, Traced};
 use crate::dataflow::updates::{Adjustment, Change, Clock, Updates, product, tail};
 use crate::dataflow::{CountingJoin, Job, Matcher, Matches, Parcel, Parcels, Step, UpdateKernel};
 use crate::rows::Cell;
 use crate::rows::cursor::JoinShape;
 
-/// Passes each pair of updates that agree on the key of the probe through `step`.
 pub fn join<'scope, T: Clock>(
-    [left, right]: [Arrangement<'scope, T>; 2],
+    [left, right]: [Traced<'scope, T>; 2],
     job: &Arc<Job>,
     step: &Step,
     adjustment: Adjustment,

@@ -18,4 +18,4 @@ pub use best::best;
 pub use distinct::distinct;
 pub use grouped::reduce_groups;
 pub use join::join;
-pub use shared::{Arrangement, SharedTrace, enter};
+pub use shared::{SharedTrace, Traced, enter};

@@ -15,20 +15,20 @@ use timely::progress::frontier::AntichainRef;
 use super::{RowBatch, RowSpine};
 use crate::dataflow::updates::Clock;
 
-pub type Arrangement<'scope, T> = Arranged<'scope, SharedTrace<T>>;
+pub type Traced<'scope, T> = Arranged<'scope, SharedTrace<T>>;
 type RowSpan<T> = Span<T, RowBatch<T>>;
 
 pub struct SharedTrace<T>(Box<dyn AnyTrace<T>>);
 
-pub(super) fn share<T: Clock>(arranged: Arranged<'_, TraceAgent<RowSpine<T>>>) -> Arrangement<'_, T> {
+pub(super) fn share<T: Clock>(arranged: Arranged<'_, TraceAgent<RowSpine<T>>>) -> Traced<'_, T> {
     Arranged { stream: arranged.stream, trace: SharedTrace(Box::new(arranged.trace)) }
 }
 
 /// `outer` as the loop `inner` sees it: the same batches, at its round 0.
 pub fn enter<'inner, T: Clock>(
-    outer: Arrangement<'_, T>,
+    outer: Traced<'_, T>,
     inner: Scope<'inner, Product<T, u32>>,
-) -> Arrangement<'inner, Product<T, u32>> {
+) -> Traced<'inner, Product<T, u32>> {
     let entered =
         |span: RowSpan<T>| Span::new(enter_description(&span.desc), span.inner.as_ref().map(RowBatch::retimed));
     let trace: TraceEnter<_, Product<T, u32>> = TraceEnter::make_from(outer.trace);

@@ -5,16 +5,12 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use timely::dataflow::Scope;
-use timely::dataflow::channels::pact::Pipeline;
-use timely::dataflow::operators::generic::operator::empty;
-use timely::dataflow::operators::{Concat, Enter, Operator};
-use timely::order::Product;
 
 use crate::analysis::ir::{PredicateId, Rules, Visibility};
 use crate::base::{Map, Set};
-use crate::dataflow::traces::{Arrangement, arrange_updates, enter};
+use crate::dataflow::circuit::Circuit;
 use crate::dataflow::updates::{Adjustment, Clock};
-use crate::dataflow::{Job, Order, Parcel, Parcels, Route, Step, UpdateKernel, identity};
+use crate::dataflow::{Arrangement, Collection, Job, Loop, Order, Route, Step, identity};
 
 /// A predicate, and which of its atoms.
 pub type Name = (PredicateId, Visibility);
@@ -27,11 +23,12 @@ pub struct Shape<'a> {
     pub three_valued: Set<PredicateId>,
     /// The latest alternation that this worker has seen.
     pub rounds: Rc<Cell<u32>>,
+    pub circuit: Circuit,
 }
 
 impl<'a> Shape<'a> {
     pub fn new(job: Arc<Job>, rules: &'a Rules, three_valued: Set<PredicateId>) -> Self {
-        Self { job, rules, three_valued, rounds: Rc::default() }
+        Self { job, rules, three_valued, rounds: Rc::default(), circuit: Circuit::default() }
     }
 }
 
@@ -39,7 +36,7 @@ pub struct Collections<'scope, 'a, T: Clock> {
     pub scope: Scope<'scope, T>,
     pub shape: &'a Shape<'a>,
     /// Each is a set. Its runs have their columns in their own order.
-    updates: Map<Name, Parcels<'scope, T>>,
+    updates: Map<Name, Collection<'scope, T>>,
     arrangements: Map<(Name, Order, Route), Arrangement<'scope, T>>,
 }
 
@@ -61,25 +58,25 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
         self.updates.contains_key(&self.canonical(name))
     }
 
-    pub fn insert(&mut self, name: Name, updates: Parcels<'scope, T>) {
+    pub fn insert(&mut self, name: Name, updates: Collection<'scope, T>) {
         self.updates.insert(self.canonical(name), updates);
     }
 
     pub fn insert_arranged(&mut self, name: Name, arranged: Arrangement<'scope, T>) {
-        self.insert(name, batches(&arranged));
+        self.insert(name, arranged.collection());
         self.arrangements.insert((self.canonical(name), identity(self.width(name)), Route::Owner), arranged);
     }
 
-    pub fn updates(&mut self, name: Name) -> Parcels<'scope, T> {
+    pub fn updates(&mut self, name: Name) -> Collection<'scope, T> {
         let name @ (predicate, visibility) = self.canonical(name);
         if !self.has(name) {
             let updates = if visibility == Visibility::Undefined && self.shape.three_valued.contains(&predicate) {
                 let [known, possible] =
                     [Visibility::True, Visibility::Possible].map(|visibility| self.updates((predicate, visibility)));
                 let known = self.copy(known, name, Adjustment { negate: true, ..Adjustment::default() });
-                batches(&arrange_updates(self.copy(possible, name, Adjustment::default()).concat(known)))
+                self.sum(vec![self.copy(possible, name, Adjustment::default()), known]).arrange().collection()
             } else {
-                empty(self.scope)
+                self.sum(Vec::new())
             };
             self.insert(name, updates);
         }
@@ -97,33 +94,23 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
         if !self.arrangements.contains_key(&key) {
             let updates = self.updates(name);
             let step = Step { route: key.2, ..Step::picking(order.len(), order.clone()) };
-            self.arrangements.insert(key.clone(), arrange_updates(self.scan(updates, &step, Adjustment::default())));
+            self.arrangements
+                .insert(key.clone(), updates.scan(&self.shape.job, &step, Adjustment::default()).arrange());
         }
         self.arrangements[&key].clone()
     }
 
-    /// Runs `step`, without its probe, on each update.
-    pub fn scan(&self, updates: Parcels<'scope, T>, step: &Step, adjustment: Adjustment) -> Parcels<'scope, T> {
-        let mut kernel = UpdateKernel::new(&self.shape.job, step, adjustment);
-        updates.unary(Pipeline, "Scan", move |_, _| {
-            move |input, output| {
-                input.for_each_stamp(|time, parcels| {
-                    for parcel in parcels {
-                        kernel.scan(parcel.take_updates());
-                    }
-                    output.session(&time).give_containers(kernel.flush().iter_mut());
-                });
-            }
-        })
+    pub fn sum(&self, parts: Vec<Collection<'scope, T>>) -> Collection<'scope, T> {
+        Collection::concat(self.scope, &self.shape.circuit, parts)
     }
 
     /// The updates of a collection like `name`, adjusted and addressed to their owners.
-    pub fn copy(&self, updates: Parcels<'scope, T>, name: Name, adjustment: Adjustment) -> Parcels<'scope, T> {
-        self.scan(updates, &Step::picking(self.width(name), identity(self.width(name))), adjustment)
+    pub fn copy(&self, updates: Collection<'scope, T>, name: Name, adjustment: Adjustment) -> Collection<'scope, T> {
+        updates.scan(&self.shape.job, &Step::picking(self.width(name), identity(self.width(name))), adjustment)
     }
 }
 
-impl<Outer: Clock> Collections<'_, '_, Product<Outer, u32>> {
+impl<Outer: Clock> Collections<'_, '_, Loop<Outer>> {
     /// Brings in a collection of the enclosing scope, or its arrangement in `order`.
     pub fn import(&mut self, outer: &mut Collections<'_, '_, Outer>, name: Name, index: Option<(&Order, Route)>) {
         let name = self.canonical(name);
@@ -133,21 +120,8 @@ impl<Outer: Clock> Collections<'_, '_, Product<Outer, u32>> {
             Some((order, route)) => {
                 self.arrangements
                     .entry(self.key(name, order, route))
-                    .or_insert_with(|| enter(outer.arrangement(name, order, route), scope));
+                    .or_insert_with(|| outer.arrangement(name, order, route).enter(scope));
             }
         }
     }
-}
-
-/// The updates of an arrangement, as it seals them.
-pub fn batches<'scope, T: Clock>(arranged: &Arrangement<'scope, T>) -> Parcels<'scope, T> {
-    arranged.stream.clone().unary(Pipeline, "Batches", |_, _| {
-        |input, output| {
-            input.for_each(|time, spans| {
-                for batch in spans.drain(..).filter_map(|span| span.inner) {
-                    output.session(&time).give_container(&mut Parcel::of_updates(batch.into_updates()));
-                }
-            });
-        }
-    })
 }

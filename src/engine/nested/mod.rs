@@ -17,7 +17,7 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::{Operator, Probe};
 use timely::dataflow::{InputHandle, ProbeHandle};
 
-pub use collections::{Collections, Shape, batches};
+pub use collections::{Collections, Shape};
 pub use scopes::define;
 
 use super::relation::Relation;
@@ -26,7 +26,7 @@ use crate::analysis::components::three_valued;
 use crate::analysis::ir::{PredicateId, Rules, Visibility};
 use crate::base::Map;
 use crate::dataflow::updates::{Pile, Updates, net_effect};
-use crate::dataflow::{Parcel, Parcels, Table, Worker, build_plain_indexes, identity};
+use crate::dataflow::{Collection, Parcel, Parcels, Table, Worker, build_plain_indexes, identity};
 use crate::plan::plan_ahead;
 use crate::rows::Run;
 use crate::rows::cursor::subtract;
@@ -46,6 +46,10 @@ impl Output {
         });
         collected.probe_with(probe);
         output
+    }
+
+    pub fn push(&self, updates: Updates) {
+        self.0.borrow_mut().push(updates);
     }
 
     /// The rows that have been inserted since the last call, and those removed.
@@ -91,14 +95,15 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
             {
                 if !collections.has((*predicate, visibility)) {
                     let mut input = Input::new();
-                    collections.insert((*predicate, visibility), input.to_stream(scope));
+                    collections
+                        .insert((*predicate, visibility), Collection::new(input.to_stream(scope), &shape.circuit));
                     inputs.push((input, table));
                 }
             }
         }
         define(&mut collections, component, &plans);
         let mut output = |predicate: PredicateId, visibility: Visibility| {
-            Output::new(collections.updates((predicate, visibility)), &probe)
+            Output::new(collections.updates((predicate, visibility)).updates, &probe)
         };
         component
             .predicates
@@ -106,6 +111,9 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
             .map(|predicate| [Visibility::True, Visibility::Possible].map(|visibility| output(*predicate, visibility)))
             .collect()
     });
+    // The circuit would keep the arrangements from being freed.
+    let Shape { rounds, circuit, .. } = shape;
+    drop(circuit);
     for (mut input, table) in inputs {
         insert_table(worker, &mut input, table);
     }
@@ -124,5 +132,5 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
         };
         relations[*predicate] = Relation { known: next(), open: next() };
     }
-    worker.all_gather(shape.rounds.get()).into_iter().max().map_or(0, u64::from)
+    worker.all_gather(rounds.get()).into_iter().max().map_or(0, u64::from)
 }

@@ -1,12 +1,9 @@
 //! One rule as a chain of joins and antijoins.
 
-use timely::dataflow::operators::Concat;
-
-use super::collections::{Collections, Name, batches};
+use super::collections::{Collections, Name};
 use crate::analysis::ir::{Goal, Rule};
-use crate::dataflow::traces::{arrange_updates, distinct, join};
 use crate::dataflow::updates::{Adjustment, Clock};
-use crate::dataflow::{Access, Order, Parcels, Probe, Route};
+use crate::dataflow::{Access, Collection, Order, Probe, Route};
 use crate::engine::relation::Bound;
 use crate::plan::Plan;
 
@@ -41,7 +38,8 @@ pub fn derive<'scope, T: Clock>(
     plan: &Plan,
     bound: Bound,
     last: Adjustment,
-) -> Parcels<'scope, T> {
+) -> Collection<'scope, T> {
+    let job = &collections.shape.job;
     let goals: Vec<&Goal> = rule.goals().collect();
     let source = name(goals[plan.source], bound);
     let mut arranged = source_index(plan).map(|(order, route)| collections.arrangement(source, order, route));
@@ -49,32 +47,24 @@ pub fn derive<'scope, T: Clock>(
         let is_last = number + 1 == plan.steps.len();
         let adjustment = if is_last { last } else { Adjustment::default() };
         let updates = match arranged.zip(step.probe.as_ref()) {
-            None => {
-                let updates = collections.updates(source);
-                collections.scan(updates, step, adjustment)
-            }
+            None => collections.updates(source).scan(job, step, adjustment),
             Some((left, probe)) => {
                 let right =
                     collections.arrangement(name(goals[probe.input], bound), &probe.order, route_of_index(probe));
                 // An antijoin is everything, less the matches. The right side is a set, so they cancel exactly.
-                let everything = probe.negated.then(|| collections.scan(batches(&left), step, adjustment));
-                let matches = join(
-                    [left, right],
-                    &collections.shape.job,
-                    step,
-                    Adjustment { negate: probe.negated, ..adjustment },
-                );
-                everything.into_iter().fold(matches, Concat::concat)
+                let everything = probe.negated.then(|| left.collection().scan(job, step, adjustment));
+                let matches = left.join(right, job, step, Adjustment { negate: probe.negated, ..adjustment });
+                collections.sum(everything.into_iter().chain([matches]).collect())
             }
         };
         if is_last {
             return updates;
         }
-        let counts = arrange_updates(updates);
+        let counts = updates.arrange();
         // A last step that only tests passes counts on as they are.
         let only_test_follows =
             matches!(&plan.steps[number + 1..], [last] if last.probe.as_ref().is_some_and(|probe| probe.first_only));
-        arranged = Some(if step.projects && !only_test_follows { distinct(counts, step.output.len()) } else { counts });
+        arranged = Some(if step.projects && !only_test_follows { counts.distinct(step.output.len()) } else { counts });
     }
     unreachable!("a plan has a step")
 }

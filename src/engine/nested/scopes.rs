@@ -4,9 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use timely::dataflow::operators::core::feedback::Handle;
-use timely::dataflow::operators::{Concatenate, ConnectLoop, Inspect, Leave, LoopVariable};
-use timely::order::Product;
+use timely::dataflow::operators::Inspect;
 
 use super::collections::{Collections, Name};
 use super::rule::{derive, reads};
@@ -14,13 +12,10 @@ use super::sets::settle;
 use crate::analysis::Component;
 use crate::analysis::ir::{Goal, PredicateId, Rule};
 use crate::base::Map;
-use crate::dataflow::traces::arrange_updates;
 use crate::dataflow::updates::{Adjustment, Clock};
-use crate::dataflow::{Parcel, Parcels};
+use crate::dataflow::{Collection, Feedback, Loop};
 use crate::engine::relation::Bound;
 use crate::plan::Plan;
-
-type Loop<T> = Product<T, u32>;
 
 /// A component's rules with their plans.
 struct Definitions<'a> {
@@ -64,13 +59,13 @@ impl Definitions<'_> {
             }
             if self.component.has_positive_loop {
                 let (handles, known): (Vec<_>, Vec<_>) =
-                    self.names(Bound::Known).map(|_| child.loop_variable(1)).unzip();
+                    self.names(Bound::Known).map(|_| Collection::loop_variable(child, &inner.shape.circuit)).unzip();
                 for (name, known) in self.names(Bound::Known).zip(known) {
                     inner.insert(name, known);
                 }
                 self.least_fixpoint(&mut inner, Bound::Possible);
                 for ((name, next), handle) in self.inner_scope(&mut inner, Bound::Known).into_iter().zip(handles) {
-                    let next = super::collections::batches(&arrange_updates(next));
+                    let next = next.arrange().collection();
                     inner.copy(next, name, next_round::<Loop<u32>>()).connect_loop(handle);
                 }
             } else {
@@ -81,7 +76,7 @@ impl Definitions<'_> {
             }
             self.count_rounds(&mut inner);
             for name in self.names(Bound::Known).chain(self.names(Bound::Possible)) {
-                outer.insert_arranged(name, arrange_updates(leave(&mut inner, outer, name)));
+                outer.insert_arranged(name, leave(&mut inner, outer, name).arrange());
             }
         });
     }
@@ -90,7 +85,7 @@ impl Definitions<'_> {
         for name in self.names(Bound::Known) {
             let rounds = Rc::clone(&inner.shape.rounds);
             let job = Arc::clone(&inner.shape.job);
-            inner.updates(name).inspect_core(move |event| {
+            inner.updates(name).updates.inspect_core(move |event| {
                 if let Ok((stamp, _)) = event {
                     rounds.set(stamp.iter().map(|time| time.inner).fold(rounds.get(), u32::max));
                     job.control().round.fetch_max(rounds.get().into(), Relaxed);
@@ -103,7 +98,7 @@ impl Definitions<'_> {
     fn least_fixpoint<T: Clock>(&self, collections: &mut Collections<'_, '_, T>, bound: Bound) {
         if self.component.has_positive_loop {
             for (name, updates) in self.inner_scope(collections, bound) {
-                collections.insert_arranged(name, arrange_updates(updates));
+                collections.insert_arranged(name, updates.arrange());
             }
             return;
         }
@@ -117,7 +112,7 @@ impl Definitions<'_> {
         &self,
         outer: &mut Collections<'scope, '_, T>,
         bound: Bound,
-    ) -> Vec<(Name, Parcels<'scope, T>)> {
+    ) -> Vec<(Name, Collection<'scope, T>)> {
         let scope = outer.scope;
         scope.iterative::<u32, _, _>(|child| {
             let mut inner = Collections::new(child, outer.shape);
@@ -146,9 +141,9 @@ impl Definitions<'_> {
         &self,
         inner: &mut Collections<'scope, '_, Loop<T>>,
         bound: Bound,
-    ) -> Vec<Handle<'scope, Loop<T>, Parcel>> {
+    ) -> Vec<Feedback<'scope, T>> {
         let declare = |name: Name| {
-            let (handle, derived) = inner.scope.loop_variable(1);
+            let (handle, derived) = Collection::loop_variable(inner.scope, &inner.shape.circuit);
             inner.insert_arranged(name, settle(inner, name, derived));
             handle
         };
@@ -159,7 +154,7 @@ impl Definitions<'_> {
         &self,
         inner: &mut Collections<'scope, '_, Loop<T>>,
         bound: Bound,
-        handles: Vec<Handle<'scope, Loop<T>, Parcel>>,
+        handles: Vec<Feedback<'scope, T>>,
     ) {
         for (name, handle) in self.names(bound).zip(handles) {
             self.derivations(inner, name, bound, next_round::<Loop<T>>()).connect_loop(handle);
@@ -172,10 +167,10 @@ impl Definitions<'_> {
         name: Name,
         bound: Bound,
         last: Adjustment,
-    ) -> Parcels<'scope, T> {
+    ) -> Collection<'scope, T> {
         let rules = self.by_head.get(&name.0).into_iter().flatten();
-        let mut streams: Vec<_> = rules.map(|(rule, plan)| derive(collections, rule, plan, bound, last)).collect();
-        if streams.len() == 1 { streams.remove(0) } else { collections.scope.concatenate(streams) }
+        let parts = rules.map(|(rule, plan)| derive(collections, rule, plan, bound, last)).collect();
+        collections.sum(parts)
     }
 }
 
@@ -184,7 +179,7 @@ fn leave<'scope, T: Clock>(
     inner: &mut Collections<'_, '_, Loop<T>>,
     outer: &Collections<'scope, '_, T>,
     name: Name,
-) -> Parcels<'scope, T> {
+) -> Collection<'scope, T> {
     let updates = inner.updates(name);
     inner.copy(updates, name, Adjustment { leave: Some(Loop::<T>::DEPTH), ..Adjustment::default() }).leave(outer.scope)
 }

@@ -14,7 +14,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ("default", "{}"),
     (
         "dataflow rounds only, in tiny pages",
-        r#"{"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3,"direct_cells":0,"wasted_rows":1,"waste_ratio":99}"#,
+        r#"{"commit_steps":0,"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3,"direct_cells":0,"wasted_rows":1,"waste_ratio":99}"#,
     ),
     (
         "sequential rounds, handed back often",
@@ -24,15 +24,15 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ("grounding refused, so nested scopes", r#"{"ground_rows":0,"max_stalled_rounds":0}"#),
     (
         "everything spilled",
-        r#"{"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8}"#,
+        r#"{"commit_steps":150,"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8}"#,
     ),
     (
         "lookups wherever possible",
-        r#"{"demand_ratio":1,"lookup_rows":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
+        r#"{"commit_steps":0,"demand_ratio":1,"lookup_rows":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
     ),
     (
         "a few heavy keys",
-        r#"{"demand_ratio":2,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"thin_rows":2,"epoch_rounds":3}"#,
+        r#"{"commit_steps":70,"demand_ratio":2,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"thin_rows":2,"epoch_rounds":3}"#,
     ),
     (
         "many heavy keys, and some lookups",
