@@ -62,6 +62,8 @@ pub struct Tuning {
     pub cached_keys: usize,
     /// A group with more rows than this is handed back to the dataflow.
     pub group_rows: usize,
+    /// A predicate with fewer rows has no local rounds.
+    pub local_rows: usize,
     /// A growing set with fewer rows on a worker gets no Bloom filter.
     pub filtered_rows: usize,
     /// A relation this many times smaller than the largest input starts demand.
@@ -107,6 +109,7 @@ impl Default for Tuning {
             groups_per_worker: 16,
             cached_keys: 1 << 18,
             group_rows: 4 << 20,
+            local_rows: 1 << 16,
             filtered_rows: 1 << 19,
             demand_ratio: 64,
             wide_joins: 1024,

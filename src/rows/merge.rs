@@ -24,6 +24,11 @@ impl Sorter {
         self.runs.iter().map(Run::len).sum()
     }
 
+    /// The earliest come first.
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
     pub fn push(&mut self, mut run: Run) {
         if !run.is_empty() {
             while let Some(last) = self.runs.pop_if(|last| last.len() <= 2 * run.len()) {

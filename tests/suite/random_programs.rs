@@ -165,7 +165,7 @@ fn the_random_programs_reach_every_rewrite_and_join() {
     }
 }
 
-/// The rounds of each component, which a postponement changes.
+/// The rounds of each component, which the order of its clauses changes.
 fn rounds(scratch: &Scratch, tuning: &str, expected: &str) -> Vec<serde_json::Value> {
     let printed = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium run p.lp -j1 --stats stats.json"));
     assert_eq!(printed.says(0, &[]), expected, "{tuning}\n{}", scratch.read("p.lp"));
@@ -173,17 +173,29 @@ fn rounds(scratch: &Scratch, tuning: &str, expected: &str) -> Vec<serde_json::Va
     stats["components"].as_array().unwrap().iter().map(|component| component["rounds"].clone()).collect()
 }
 
-#[test]
-fn postponed_clauses_miss_no_row() {
+/// Checks programs with a shortcut and with `on` replaced by `off`, and gives the share whose rounds then differ.
+fn share_with_other_rounds(tunings: &[usize], [on, off]: [&str; 2]) -> f64 {
     let scratch = Scratch::new();
-    let mut postponed = 0;
+    let mut differing = 0;
     for seed in seeds(120) {
         let program = generate_mutual(seed).program;
         let expected = well_founded_model(&program).printed();
         scratch.write("p.lp", program.to_string());
-        let tuning = TUNINGS[[1, 6, 8][seed as usize % 3]].1;
-        let never = tuning.replace(r#""waste_ratio":99"#, r#""waste_ratio":0"#);
-        postponed += usize::from(rounds(&scratch, tuning, &expected) != rounds(&scratch, &never, &expected));
+        let tuning = TUNINGS[tunings[seed as usize % tunings.len()]].1;
+        let [with, without] = [tuning, &tuning.replace(on, off)].map(|tuning| rounds(&scratch, tuning, &expected));
+        differing += usize::from(with != without);
     }
-    assert!(postponed >= seeds(120).count() / 5, "{postponed}");
+    differing as f64 / seeds(120).count() as f64
+}
+
+#[test]
+fn postponed_clauses_miss_no_row() {
+    let share = share_with_other_rounds(&[1, 6, 8], [r#""waste_ratio":99"#, r#""waste_ratio":0"#]);
+    assert!(share >= 0.2, "{share}");
+}
+
+#[test]
+fn local_rounds_miss_no_row() {
+    let share = share_with_other_rounds(&[6, 9], [r#""local_rows":0"#, r#""local_rows":9999"#]);
+    assert!(share >= 0.2, "{share}");
 }

@@ -3,6 +3,7 @@
 //! The loop runs in epochs of a few rounds. Between two, the workers compare sizes: they plan
 //! again as the recursive predicates grow, and notice when the rounds have turned thin.
 
+use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::epoch::{Progress, Target, epoch};
@@ -10,7 +11,7 @@ use super::groups::Groups;
 use super::outdated::keep_best;
 use super::pace::Pace;
 use super::postponement::Postponement;
-use super::{Clause, sequential};
+use super::{Clause, local_rounds, sequential};
 use crate::dataflow::{Table, Worker};
 
 pub struct Fixpoint<'a> {
@@ -101,9 +102,13 @@ struct Driver<'a> {
     /// For each target with a table mode, its rows after the outdated ones were last dropped.
     kept_rows: Vec<usize>,
     has_just_resumed: bool,
-    may_separate: bool,
+    /// Whether rows may be found in another order than that of the rounds.
+    may_reorder: bool,
+    /// Whether local rounds have turned out to be many and thin.
+    is_deep: bool,
+    /// Since the last stretch was counted.
+    local_rounds: u64,
     groups: Option<Groups>,
-    may_postpone: bool,
     postponement: Option<Postponement>,
 }
 
@@ -115,9 +120,10 @@ impl<'a> Driver<'a> {
             pace: Pace::new(worker.job.tuning(), course.history.is_some(), starts_short),
             kept_rows: vec![0; targets.len()],
             has_just_resumed: course.resumed.is_some(),
-            may_separate: may_reorder && targets.len() == 1,
+            may_reorder,
+            is_deep: false,
+            local_rounds: 0,
             groups: None,
-            may_postpone: may_reorder,
             postponement: None,
             targets,
             steps,
@@ -139,8 +145,7 @@ impl<'a> Driver<'a> {
         let (progress, rounds) = match self.postponement.take() {
             Some(postponed) => {
                 let variants = postponed.variants(&self.steps, found, &unseen);
-                let (mut progress, rounds) =
-                    epoch(worker, variants, &self.targets, found, self.pace.length(), usize::MAX)?;
+                let (mut progress, rounds) = self.epoch(worker, variants, found, self.pace.length())?;
                 if postponed.lasts(&self.steps) {
                     let cost_of_rounds = rounds as usize * worker.job.tuning().rows_per_round;
                     self.postponement = Some(postponed.extended(&mut progress, unseen, cost_of_rounds));
@@ -149,10 +154,10 @@ impl<'a> Driver<'a> {
             }
             None => self.advance_all(worker, found, unseen)?,
         };
-        if self.may_postpone && self.postponement.is_none() {
+        if self.may_reorder && self.postponement.is_none() {
             self.postponement = Postponement::after(&progress, &self.steps, worker.job.tuning());
         }
-        Some((progress, rounds))
+        Some((progress, rounds + std::mem::take(&mut self.local_rounds)))
     }
 
     /// With no clause postponed: by groups, in an epoch, or in sequential rounds.
@@ -168,7 +173,7 @@ impl<'a> Driver<'a> {
         variants.extend(steps.iter().flat_map(|step| step.delta_variants(found, &unseen)));
         // The epoch frees these rows as it reads them.
         drop(unseen);
-        if self.may_separate && groups.is_none() {
+        if self.may_reorder && targets.len() == 1 && groups.is_none() {
             let so_far = targets[0].known.with(&found[0]);
             *groups = Groups::new(worker, &variants, so_far, std::mem::take(&mut self.has_just_resumed));
         }
@@ -176,10 +181,38 @@ impl<'a> Driver<'a> {
             return Some(groups.advance(worker));
         }
         let (progress, rounds) = match pace.next_epoch(worker, unseen_rows, &variants, targets, found) {
-            Some(length) => epoch(worker, variants, targets, found, length, usize::MAX)?,
+            Some(length) => self.epoch(worker, variants, found, length)?,
             None => sequential::finish(worker, variants, targets, found),
         };
-        pace.record(&progress, rounds);
+        self.pace.record(&progress, rounds);
+        Some((progress, rounds))
+    }
+
+    /// The local rounds of each target, and then up to `length` of the other clauses. Only the latter are counted.
+    fn epoch(
+        &mut self,
+        worker: &mut Worker,
+        mut variants: Vec<Clause<'_>>,
+        found: &[Table],
+        length: u32,
+    ) -> Option<(Vec<Progress>, u64)> {
+        let mut found = Cow::Borrowed(found);
+        let mut closures = Vec::new();
+        for (number, target) in self.targets.iter().enumerate().filter(|_| self.may_reorder && !self.is_deep) {
+            if let Some(closure) = local_rounds::close(worker, &mut variants, (number, target), &found[number]) {
+                found.to_mut()[number] = found[number].with(&closure.progress.found);
+                closures.push(closure);
+            }
+        }
+        let (mut progress, rounds) = epoch(worker, variants, &self.targets, &found, length, usize::MAX)?;
+        drop(found);
+        for closure in closures {
+            let own = &mut progress[closure.target];
+            own.unseen = closure.progress.unseen.with(&own.found);
+            own.found = closure.progress.found.with(&own.found);
+            self.is_deep |= closure.is_deep;
+            self.local_rounds += closure.rounds;
+        }
         Some((progress, rounds))
     }
 }

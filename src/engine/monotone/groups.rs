@@ -8,12 +8,11 @@ use std::time::{Duration, Instant};
 
 use super::Clause;
 use super::epoch::Progress;
-use super::search::{Search, Steps};
+use super::local_plans::{Steps, copies_pay, merges_are_cheaper, plan_and_replicate};
+use super::search::Search;
 use crate::analysis::ir::Term;
-use crate::dataflow::{
-    Job, LookupJoin, Matcher, Order, Route, Table, Worker, build_indexes, build_plain_indexes, build_replicas, identity,
-};
-use crate::plan::{Plan, pivot, plan_locally, replicas_of};
+use crate::dataflow::{Job, Matcher, Order, Route, Table, Worker, build_indexes, build_plain_indexes, identity};
+use crate::plan::pivot;
 use crate::rows::merge::union;
 use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Cursor, Holder, Run, RunBuilder};
@@ -22,8 +21,6 @@ use crate::rows::{Cell, Cursor, Holder, Run, RunBuilder};
 const BYTES_PER_CELL: usize = size_of::<[Cell; 8]>();
 /// A search is meant to have this share of the most rows that it may have, which fits the cache.
 const USUAL_SHARE: usize = 256;
-/// With more keys than this for each row, a merge skips so far that it misses the cache too.
-const KEYS_PER_MERGED_ROW: usize = 16;
 /// The workers pause, for progress and checkpoints, when each has found this many times those most rows.
 const PAUSE_RATIO: usize = 4;
 /// Where new rows are rare they pause by the clock, after this many times what the last pause took.
@@ -65,7 +62,7 @@ impl Groups {
             return None;
         }
         build_plain_indexes(worker, [unseen]);
-        let plans = plan_and_replicate(worker, variants)?;
+        let plans = plan_and_replicate(worker, variants, Route::Unsorted)?;
         let order: Order = [column].into_iter().chain((0..excluded.width).filter(|other| *other != column)).collect();
         build_indexes(worker, [(unseen, order.clone()), (excluded, order.clone())]);
         let seeds = union(unseen.runs(&order));
@@ -139,55 +136,12 @@ fn without_finished_groups(worker: &mut Worker, rows: Table, unseen: &Table, piv
 /// There must be groups enough to share out, and rows enough to pay for the copies and the sorting.
 fn is_worthwhile(worker: &mut Worker, variants: &[Clause<'_>], unseen: &Table, excluded: &Table, pivot: usize) -> bool {
     let groups = worker.job.tuning().groups_per_worker * worker.job.total_workers();
-    let fixed = variants.iter().flat_map(|variant| variant.goals.iter()).filter(|goal| goal.source.growing.is_none());
-    let to_copy: usize = fixed.map(|goal| goal.source.table.len() - goal.source.table.replicated_rows()).sum();
-    let pays = to_copy * worker.job.processes <= 16 * excluded.len() && excluded.len() <= 16 * unseen.len();
+    let pays = copies_pay(&worker.job, variants, excluded.len()) && excluded.len() <= 16 * unseen.len();
     if groups == 0 || !pays || unseen.len() < groups {
         return groups == 0;
     }
     Table::measure(worker, [unseen]);
     unseen.statistics().distinct[pivot] >= groups as f64 && !merges_are_cheaper(worker, variants, unseen)
-}
-
-/// Each lookup among very many keys misses the cache, while a merge with about as many rows reads them in order.
-fn merges_are_cheaper(worker: &mut Worker, variants: &[Clause<'_>], unseen: &Table) -> bool {
-    let cached_keys = worker.job.tuning().cached_keys;
-    let fixed = variants.iter().flat_map(|variant| variant.goals.iter()).filter(|goal| goal.source.growing.is_none());
-    let large = fixed.map(|goal| &goal.source.table).filter(|table| table.len() > cached_keys);
-    Table::measure(worker, large.clone());
-    let keys = large.flat_map(|table| table.statistics().distinct).fold(0.0, f64::max) as usize;
-    keys > cached_keys && keys <= KEYS_PER_MERGED_ROW * unseen.len()
-}
-
-/// `None` if the replicas do not fit.
-fn plan_and_replicate(worker: &mut Worker, variants: &[Clause<'_>]) -> Option<Vec<Steps>> {
-    let goals = variants.iter().filter(|variant| variant.has_choice()).flat_map(|variant| variant.goals.iter());
-    Table::measure(worker, goals.filter(|goal| !goal.negated).map(|goal| &goal.source.table));
-    let mut room = worker.job.budget.replica_cells;
-    let plans = variants.iter().map(|variant| plan_locally(&variant.query(), &worker.job, &mut room));
-    let plans: Vec<Plan> = plans.collect::<Option<_>>()?;
-    let replicas = || {
-        let planned = variants.iter().zip(&plans);
-        planned.flat_map(|(variant, plan)| {
-            plan.replicas().map(|(input, shape)| (&variant.goals[input].source.table, shape))
-        })
-    };
-    build_indexes(worker, replicas().map(|(table, shape)| (table, shape.order)));
-    build_replicas(worker, replicas());
-    Some(variants.iter().zip(plans).map(|(variant, plan)| steps(&worker.job, variant, plan)).collect())
-}
-
-fn steps(job: &Job, variant: &Clause<'_>, plan: Plan) -> Steps {
-    let mut steps = Vec::new();
-    for mut step in plan.steps {
-        if step.route == Route::Owner {
-            step.route = Route::Unsorted;
-        }
-        let wanted = step.probe.iter().flat_map(replicas_of);
-        let replicas = wanted.map(|(input, shape)| variant.goals[input].source.table.replicas(&shape)).collect();
-        steps.push(LookupJoin::with_kernel(job, &step, replicas));
-    }
-    steps
 }
 
 /// The distinct first cells of the sorted `run`.

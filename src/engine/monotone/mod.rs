@@ -7,6 +7,8 @@ mod clause;
 mod epoch;
 mod fixpoint;
 mod groups;
+mod local_plans;
+mod local_rounds;
 mod outdated;
 mod pace;
 mod postponement;

@@ -3,14 +3,11 @@
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
-use crate::dataflow::{Kernel, LookupJoin};
+use super::local_plans::{Steps, feed};
 use crate::rows::{Cell, hash};
 
 /// Rows that go through the plans together.
 const ROWS_AT_ONCE: usize = 2048;
-
-/// The steps of a plan that only looks up.
-pub type Steps = Vec<(Option<LookupJoin>, Kernel)>;
 
 /// Rows of width `N`.
 pub struct Search<const N: usize> {
@@ -106,22 +103,4 @@ impl<const N: usize> Search<N> {
     pub fn unseen(&self) -> &[Cell] {
         self.rows[self.done..].as_flattened()
     }
-}
-
-/// Passes `rows` through `steps` to `sink`, for as long as that returns true.
-fn feed(steps: &mut [(Option<LookupJoin>, Kernel)], mut rows: &[Cell], sink: &mut dyn FnMut(&[Cell]) -> bool) -> bool {
-    let Some(((lookup, kernel), later)) = steps.split_first_mut() else { return sink(rows) };
-    let mut goes_on = true;
-    while goes_on && !rows.is_empty() {
-        let done = match lookup {
-            Some(lookup) => lookup.join(rows, kernel).0,
-            None => {
-                kernel.scan(rows);
-                rows.len()
-            }
-        };
-        rows = &rows[done..];
-        kernel.drain(|cells| goes_on = goes_on && feed(later, cells, sink));
-    }
-    goes_on
 }

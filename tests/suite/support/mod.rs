@@ -28,7 +28,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "lookups wherever possible",
-        r#"{"commit_steps":0,"demand_ratio":1,"lookup_rows":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
+        r#"{"local_rows":0,"commit_steps":0,"demand_ratio":1,"lookup_rows":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
     ),
     (
         "a few heavy keys",
@@ -40,7 +40,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "groups followed apart, and some handed back",
-        r#"{"groups_per_worker":0,"trial_matches":2,"group_rows":7,"buffer_cells":8,"page_cells":8}"#,
+        r#"{"local_rows":0,"groups_per_worker":0,"trial_matches":2,"group_rows":7,"buffer_cells":8,"page_cells":8}"#,
     ),
 ];
 
