@@ -145,7 +145,12 @@ impl Style {
 
 /// Whether `text` needs no escapes between quotes.
 fn is_plain(text: &str) -> bool {
-    text.bytes().fold(true, |is_plain, byte| is_plain & matches!(byte, b' '..=b'~') & (byte != b'"') & (byte != b'\\'))
+    let is_plain = |byte: &u8| matches!(byte, b' '..=b'~') & (*byte != b'"') & (*byte != b'\\');
+    let bytes = text.as_bytes();
+    let Some(last) = bytes.last_chunk::<16>() else { return bytes.iter().all(is_plain) };
+    // Blocks of a fixed length are tested all at once.
+    let mut blocks = bytes.as_chunks().0.iter().chain([last]);
+    blocks.all(|block| block.iter().fold(true, |all, byte| all & is_plain(byte)))
 }
 
 /// Whether a reader could take `text` for anything else: padding, a separator, a comment or a mark.

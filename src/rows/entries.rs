@@ -148,6 +148,12 @@ impl Entries {
         self.push_with(|bytes| bytes.extend_from_slice(encoded));
     }
 
+    /// Room for `entries` of a usual length.
+    pub(super) fn reserve(&mut self, entries: usize) {
+        self.ends.reserve(entries);
+        self.bytes.reserve(48 * entries);
+    }
+
     /// An empty list with room for the entries of all `others`.
     pub(super) fn with_room_for<'a>(others: impl Iterator<Item = &'a Self> + Clone) -> Self {
         let bytes = Vec::with_capacity(others.clone().map(|other| other.bytes.len()).sum());

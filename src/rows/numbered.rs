@@ -37,11 +37,16 @@ impl Directory {
         let shift = (span as usize / (2 * range.len()).max(SMALL_DIRECTORY.min(64 * range.len())))
             .checked_ilog2()
             .map_or(0, |bits| bits + 1);
-        let mut starts = Vec::with_capacity((span >> shift) as usize + 2);
-        for row in range.clone() {
-            starts.resize(((first(row) - least) >> shift) as usize + 1, row as u32);
+        let mut starts = vec![range.end as u32; (span >> shift) as usize + 2];
+        for row in range.rev() {
+            starts[((first(row) - least) >> shift) as usize] = row as u32;
         }
-        starts.push(range.end as u32);
+        // An empty bucket starts where the next does.
+        let mut next = u32::MAX;
+        for start in starts.iter_mut().rev() {
+            next = next.min(*start);
+            *start = next;
+        }
         Self { least, shift, starts }
     }
 }

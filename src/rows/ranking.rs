@@ -34,13 +34,14 @@ impl Ranking {
         let cells = NumberedRows::new(cells, 1);
         let asked: Vec<&[Cell]> = cells.cells.chunks(PIECE).collect();
         let shares = decoder.share_out(&asked, asked.len(), |own| {
-            own.iter().map(|cells| decoder.dictionary.resolve(cells)).collect::<Vec<Entries>>()
+            let pieces = own.iter().map(|cells| decoder.dictionary.resolve(cells));
+            pieces.map(|piece| (piece.longest(), piece)).collect::<Vec<(usize, Entries)>>()
         })?;
-        let pieces: Vec<Entries> = shares.into_iter().flatten().collect();
+        let (longest, pieces): (Vec<usize>, Vec<Entries>) = shares.into_iter().flatten().unzip();
         let bytes = pieces.iter().map(Entries::heap_bytes).sum::<usize>() + BYTES_PER_VALUE * cells.len();
         let _memory = decoder.store.reserve(Holder::Ranking, bytes);
 
-        let longest = pieces.iter().map(Entries::longest).max().unwrap_or(0);
+        let longest = longest.into_iter().max().unwrap_or(0);
         let order = order(&pieces, decoder)?;
         let numbers = order.iter().map_while(|index| entry(&pieces, *index).number().ok());
         let inline_below: Vec<Cell> =

@@ -173,6 +173,7 @@ impl Dictionary {
                 }
             }
             Question::Resolve(cells) => {
+                answer.entries.reserve(cells.len());
                 for group in cells.chunk_by(|left, right| locate(*left).0 == locate(*right).0) {
                     let positions = group.iter().map(|cell| locate(*cell).1);
                     self.shards[locate(group[0]).0].lock().0.resolve(positions, &self.store, &mut answer.entries);
@@ -268,24 +269,32 @@ impl Dictionary {
 
     /// The entries of `cells` as they are stored, in the same order. None may be inline.
     pub fn resolve_stored(&self, cells: &[Cell]) -> Entries {
-        let mut groups = self.by_shard(cells.len(), |index| locate(cells[index]).0);
-        let mut places = vec![0; cells.len()];
-        let mut questions = Vec::new();
-        for own in &mut groups {
-            let mut asked = Vec::new();
-            for (_, indexes) in own {
-                indexes.sort_unstable_by_key(|index| cells[*index]);
-                for index in indexes {
-                    places[*index] = asked.len();
-                    asked.push(cells[*index]);
-                }
-            }
-            questions.push((!asked.is_empty()).then_some(Question::Resolve(asked)));
+        let mut starts = [0; SHARDS];
+        for cell in cells {
+            starts[locate(*cell).0] += 1;
         }
+        let mut counts = vec![0; self.processes];
+        let mut owners = [0; SHARDS];
+        for (shard, start) in starts.iter_mut().enumerate().filter(|(_, count)| **count > 0) {
+            owners[shard] = self.owner(shard);
+            let count = std::mem::replace(start, counts[owners[shard]]);
+            counts[owners[shard]] += count;
+        }
+        let mut asked: Vec<Vec<Cell>> = counts.into_iter().map(|count| vec![0; count]).collect();
+        let mut ascending: Vec<usize> = (0..cells.len()).collect();
+        ascending.sort_unstable_by_key(|index| cells[*index]);
+        let mut places = vec![0; cells.len()];
+        for index in ascending {
+            let (shard, _) = locate(cells[index]);
+            places[index] = starts[shard];
+            asked[owners[shard]][starts[shard]] = cells[index];
+            starts[shard] += 1;
+        }
+        let questions = asked.into_iter().map(|own| (!own.is_empty()).then_some(Question::Resolve(own))).collect();
         let answers = self.ask_all(questions);
         let mut entries = Entries::with_room_for(answers.iter().map(|answer| &answer.entries));
         for (cell, place) in cells.iter().zip(places) {
-            entries.push_encoded(answers[self.owner(locate(*cell).0)].entries.encoded(place));
+            entries.push_encoded(answers[owners[locate(*cell).0]].entries.encoded(place));
         }
         entries
     }

@@ -86,6 +86,11 @@ impl Segment {
     }
 
     #[inline]
+    pub fn prefetch_record(&self, position: usize) {
+        self.records.prefetch(position);
+    }
+
+    #[inline]
     pub fn long_rest(&self, record: Record) -> &[u8] {
         record.long_rest(&self.long)
     }

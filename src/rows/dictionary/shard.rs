@@ -167,7 +167,7 @@ impl Shard {
     }
 
     /// Appends the entries at the ascending `positions`.
-    pub fn resolve(&self, positions: impl Iterator<Item = usize>, store: &Store, out: &mut Entries) {
+    pub fn resolve(&self, positions: impl Iterator<Item = usize> + Clone, store: &Store, out: &mut Entries) {
         let mut positions = positions.peekable();
         let on_error = |cause| store.disk_failed(&cause);
         let mut first = 0;
@@ -181,6 +181,9 @@ impl Shard {
                 });
             }
             first += frozen.len;
+        }
+        for position in positions.clone() {
+            self.open.prefetch_record(position - first);
         }
         for record in positions.map(|position| self.open.record(position - first)) {
             out.push_with(|bytes| {
