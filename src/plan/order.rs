@@ -210,7 +210,7 @@ impl<'a, 'q> Search<'a, 'q> {
         true
     }
 
-    /// The rows that come out of visibility `input`, for each that goes in.
+    /// The rows that come out of reading `input`, for each that goes in.
     fn matches(&self, input: &Input<'_>) -> f64 {
         if input.negated {
             return 1.0;
@@ -225,7 +225,8 @@ impl<'a, 'q> Search<'a, 'q> {
                 Some(Some(binding)) => {
                     // At worst the hot keys of both sides are the same ones.
                     let skew = crowding[column] * distinct[column] / rows;
-                    keys *= (distinct[column] / (skew * binding.skew).sqrt()).max(1.0);
+                    let excess = ((skew - 1.0) * (binding.skew - 1.0)).max(0.0).sqrt();
+                    keys *= (distinct[column] / (1.0 + excess)).max(1.0);
                     present *= (distinct[column] / binding.distinct).min(1.0);
                 }
             }
