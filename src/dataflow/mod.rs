@@ -9,6 +9,7 @@ mod abomonated;
 pub mod circuit;
 mod collection;
 mod indexes;
+mod mailbox;
 mod operators;
 mod parcel;
 pub mod partition;

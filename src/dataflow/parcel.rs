@@ -25,8 +25,6 @@ pub type Parcels<'scope, T> = Stream<'scope, T, Parcel>;
 #[derive(Clone, Default)]
 pub struct Parcel {
     pub target: usize,
-    /// Set where the receiver needs to know.
-    pub source: usize,
     pub run: Run,
     /// As in [`Updates`].
     pub shared: Option<Change>,
@@ -35,8 +33,8 @@ pub struct Parcel {
 }
 
 impl Parcel {
-    pub fn new(source: usize, target: usize, run: Run) -> Self {
-        Self { target, source, run, ..Self::default() }
+    pub fn new(target: usize, run: Run) -> Self {
+        Self { target, run, ..Self::default() }
     }
 
     fn encoded(&self) -> &[u8] {
@@ -45,7 +43,7 @@ impl Parcel {
             let push_words = |bytes: &mut Vec<u8>, words: [usize; 2]| {
                 bytes.extend_from_slice(words.map(|word| (word as u32).to_le_bytes()).as_flattened());
             };
-            push_words(&mut bytes, [self.source, self.run.width()]);
+            bytes.extend_from_slice(&(self.run.width() as u32).to_le_bytes());
             bincode::serialize_into(&mut bytes, &self.shared).expect("plain data serialises");
             for page in self.run.pages() {
                 let encoded = codec::encode(&page.load(), page.width());
@@ -119,7 +117,6 @@ impl ContainerBytes for Parcel {
             u32::from_le_bytes(*word) as usize
         }
         let mut bytes = &bytes[..];
-        let source = word(&mut bytes);
         let width = word(&mut bytes);
         let shared = bincode::deserialize_from(&mut bytes).expect("a parcel is whole");
         let mut pages = Vec::new();
@@ -129,31 +126,25 @@ impl ContainerBytes for Parcel {
             let encoded = bytes.split_off(..length).expect("a parcel is whole");
             pages.push(Page::new(codec::decode(encoded, width, rows), width));
         }
-        Self { shared, ..Self::new(source, 0, Run::from_pages(pages)) }
-    }
-}
-
-/// A container that goes, whole, to one worker.
-pub trait Addressed: Default {
-    fn target(&self) -> usize;
-}
-
-impl Addressed for Parcel {
-    fn target(&self) -> usize {
-        self.target
+        Self { shared, ..Self::local(Run::from_pages(pages)) }
     }
 }
 
 /// Unlike timely's own exchange, it holds nothing back.
 pub struct ToTargets;
 
-impl<C: Addressed> Distributor<C> for ToTargets {
-    fn partition<T: Clone, P: Push<Message<T, C>>>(&mut self, container: &mut C, stamp: &Stamp<T>, pushers: &mut [P]) {
-        let pusher = &mut pushers[container.target()];
+impl Distributor<Parcel> for ToTargets {
+    fn partition<T: Clone, P: Push<Message<T, Parcel>>>(
+        &mut self,
+        container: &mut Parcel,
+        stamp: &Stamp<T>,
+        pushers: &mut [P],
+    ) {
+        let pusher = &mut pushers[container.target];
         Message::push_at(&mut std::mem::take(container), stamp.clone(), pusher);
     }
 
-    fn flush<T: Clone, P: Push<Message<T, C>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
+    fn flush<T: Clone, P: Push<Message<T, Parcel>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
 }
 
 /// The pact that takes each parcel to its target.

@@ -4,10 +4,8 @@
 //! decision rests on numbers that they have exchanged with [`Worker::all_gather`].
 
 use std::any::Any;
-use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,13 +13,13 @@ use parking_lot::Mutex;
 use rustix::time::{ClockId, clock_gettime};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 use timely::communication::{Allocator, AllocatorBuilder, initialize_from};
 use timely::container::CapacityContainerBuilder;
-use timely::dataflow::operators::Operator;
 use timely::dataflow::{InputHandle, Scope};
 
-use super::parcel::Addressed;
-use super::{Parcel, Partitioner, to_targets};
+use super::mailbox::Mailbox;
+use super::{Parcel, Partitioner};
 use crate::base::control::POLL;
 use crate::base::{Control, Datum, Error, Result, Tuning};
 use crate::rows::sort::Duplicates;
@@ -82,23 +80,15 @@ impl Job {
     }
 }
 
-/// A target, a source and a message.
-type Message = (usize, usize, serde_bytes::ByteBuf);
-type Inbox<T> = Rc<RefCell<Vec<VecDeque<T>>>>;
-
-impl Addressed for Vec<Message> {
-    fn target(&self) -> usize {
-        self[0].0
-    }
-}
-
 pub struct Worker {
     pub job: Arc<Job>,
     timely: timely::worker::Worker,
-    messages: InputHandle<u32, CapacityContainerBuilder<Vec<Message>>>,
-    parcels: InputHandle<u32, CapacityContainerBuilder<Parcel>>,
-    messages_in: Inbox<Vec<u8>>,
-    parcels_in: Inbox<Run>,
+    /// Keeps the dataflow of the mailboxes from ending.
+    _open: InputHandle<u32, CapacityContainerBuilder<Parcel>>,
+    messages: Mailbox<Vec<ByteBuf>>,
+    parcels: Mailbox<Parcel>,
+    /// Nothing leaves for another process until a step ends, so the next must not park.
+    has_sent: bool,
     board: Arc<Board>,
 }
 
@@ -150,27 +140,12 @@ pub fn start_workers(
 impl Worker {
     fn new(job: Arc<Job>, mut timely: timely::worker::Worker, board: Arc<Board>) -> Self {
         OWN_INDEX.set(timely.index());
-        let mut messages = InputHandle::new();
-        let mut parcels = InputHandle::new();
-        let messages_in: Inbox<Vec<u8>> = Rc::new(RefCell::new(vec![VecDeque::new(); timely.peers()]));
-        let parcels_in: Inbox<Run> = Rc::new(RefCell::new(vec![VecDeque::new(); timely.peers()]));
-        timely.dataflow(|scope: Scope<'_, u32>| {
-            let inbox = Rc::clone(&messages_in);
-            messages.to_stream(scope).sink(to_targets(), "Messages", move |(input, _)| {
-                input.for_each(|_, messages: &mut Vec<Message>| {
-                    for (_, source, bytes) in messages.drain(..) {
-                        inbox.borrow_mut()[source].push_back(bytes.into_vec());
-                    }
-                });
-            });
-            let inbox = Rc::clone(&parcels_in);
-            parcels.to_stream(scope).sink(to_targets(), "Parcels", move |(input, _)| {
-                input.for_each(|_, parcel: &mut Parcel| {
-                    inbox.borrow_mut()[parcel.source].push_back(std::mem::take(&mut parcel.run))
-                });
-            });
+        let mut open = InputHandle::new();
+        let (messages, parcels) = timely.dataflow(|scope: Scope<'_, u32>| {
+            open.to_stream(scope);
+            (Mailbox::new(scope), Mailbox::new(scope))
         });
-        Self { job, timely, messages, parcels, messages_in, parcels_in, board }
+        Self { job, timely, _open: open, messages, parcels, has_sent: false, board }
     }
 
     pub fn index(&self) -> usize {
@@ -207,7 +182,9 @@ impl Worker {
     fn step_or_park(&mut self, longest: Duration) {
         self.job.control().check();
         self.job.control().traffic.stepping(self.local_index());
-        self.timely.step_or_park(Some(longest));
+        self.timely.step_or_park(Some(if std::mem::take(&mut self.has_sent) { Duration::ZERO } else { longest }));
+        self.messages.collect();
+        self.parcels.collect();
     }
 
     /// Must come before any wait that does not step, so that the worker's siblings still get their rows.
@@ -221,9 +198,13 @@ impl Worker {
         }
     }
 
-    fn receive<T>(&mut self, inbox: &Inbox<T>, source: usize) -> T {
-        self.step_while(|| inbox.borrow()[source].is_empty());
-        inbox.borrow_mut()[source].pop_front().expect("the inbox is not empty")
+    fn receive<T>(&mut self, mut next: impl FnMut(&mut Self) -> Option<T>) -> T {
+        loop {
+            if let Some(arrived) = next(self) {
+                return arrived;
+            }
+            self.step_or_park(POLL);
+        }
     }
 
     /// Every worker's `value`, in the order of the workers.
@@ -250,22 +231,30 @@ impl Worker {
         }
         let merged = (1..workers).fold(value, |merged, source| merge(merged, self.message_from(source)));
         self.send(&merged, 1..workers);
-        // Nothing leaves for another process until the worker steps.
         self.step();
         merged
     }
 
     fn send<T: Serialize>(&mut self, value: &T, targets: Range<usize>) {
-        let bytes = serde_bytes::ByteBuf::from(bincode::serialize(value).expect("plain data serialises"));
-        let source = self.index();
+        let bytes = ByteBuf::from(bincode::serialize(value).expect("plain data serialises"));
         for target in targets {
-            self.messages.send_batch(&mut vec![(target, source, bytes.clone())]);
+            self.messages.send(target, vec![bytes.clone()]);
         }
+        self.has_sent = true;
+    }
+
+    fn send_rows(&mut self, target: usize, run: Run) {
+        self.parcels.send(target, Parcel::local(run));
+        self.has_sent = true;
     }
 
     fn message_from<T: DeserializeOwned>(&mut self, source: usize) -> T {
-        let inbox = Rc::clone(&self.messages_in);
-        bincode::deserialize(&self.receive(&inbox, source)).expect("peers are the same build")
+        let message = self.receive(|worker| worker.messages.next_from(source));
+        bincode::deserialize(&message[0]).expect("peers are the same build")
+    }
+
+    fn rows_from(&mut self, source: usize) -> Run {
+        self.receive(|worker| worker.parcels.next_from(source)).run
     }
 
     /// The `value` of each worker of this process, in order. Nothing is encoded.
@@ -283,8 +272,13 @@ impl Worker {
 
     /// Worker 0's `value`.
     pub fn broadcast<T: Serialize + DeserializeOwned>(&mut self, value: Option<T>) -> T {
-        let value = value.filter(|_| self.index() == 0);
-        self.all_gather(value).swap_remove(0).expect("worker 0 has a value")
+        if self.index() > 0 {
+            return self.message_from(0);
+        }
+        let value = value.expect("worker 0 has a value");
+        self.send(&value, 1..self.job.total_workers());
+        self.step();
+        value
     }
 
     /// The sums over all workers of each of `counts`.
@@ -306,16 +300,15 @@ impl Worker {
                 arrived[number].push(run);
             } else {
                 announced[target].push(number);
-                self.parcels.send_batch(&mut Parcel::new(own, target, run));
+                self.send_rows(target, run);
             }
         }
         for (target, numbers) in announced.iter().enumerate() {
             self.send(numbers, target..target + 1);
         }
-        let inbox = Rc::clone(&self.parcels_in);
         for source in 0..announced.len() {
             for number in self.message_from::<Vec<usize>>(source) {
-                arrived[number].push(self.receive(&inbox, source));
+                arrived[number].push(self.rows_from(source));
             }
         }
         arrived.into_iter().map(|mut sorter| sorter.take()).collect()
@@ -324,12 +317,11 @@ impl Worker {
     /// Brings each worker's `runs` to worker 0, which gets a list for each run, by worker.
     /// The others get empty lists. Within a process no row is copied.
     pub fn gather(&mut self, runs: Vec<Run>) -> Vec<Vec<Run>> {
-        let source = self.index();
         let pages = self.all_gather(runs.iter().map(|run| run.pages().len()).collect::<Vec<usize>>());
-        if source != 0 {
+        if self.index() > 0 {
             let lists = vec![Vec::new(); runs.len()];
             for page in runs.into_iter().flat_map(Run::into_pages) {
-                self.parcels.send_batch(&mut Parcel::new(source, 0, Run::from_pages(vec![page])));
+                self.send_rows(0, Run::from_pages(vec![page]));
                 let job = Arc::clone(&self.job);
                 let waker = || {
                     let thread = std::thread::current();
@@ -337,15 +329,13 @@ impl Worker {
                 };
                 self.step_while(|| job.control().traffic.holds_rows(waker));
             }
-            // Nothing leaves for another process until the worker steps.
             self.step();
             return lists;
         }
-        let (mut lists, inbox): (Vec<Vec<Run>>, _) =
-            (runs.into_iter().map(|run| vec![run]).collect(), Rc::clone(&self.parcels_in));
+        let mut lists: Vec<Vec<Run>> = runs.into_iter().map(|run| vec![run]).collect();
         for (source, counts) in pages.into_iter().enumerate().skip(1) {
             for (list, count) in lists.iter_mut().zip(counts) {
-                list.push(Run::concat((0..count).map(|_| self.receive(&inbox, source))));
+                list.push(Run::concat((0..count).map(|_| self.rows_from(source))));
             }
         }
         lists

@@ -90,7 +90,7 @@ impl Emitter {
             return;
         }
         self.mark();
-        if self.cells.len() <= self.capacity / 3 {
+        if self.has_plenty_of_room() {
             return;
         }
         if self.capacity < self.max_capacity && !is_sorted(&self.cells, self.width) {
@@ -99,9 +99,13 @@ impl Emitter {
             return self.cells.reserve(self.capacity);
         }
         self.compact();
-        if self.cells.len() > self.capacity / 3 {
+        if !self.has_plenty_of_room() {
             self.ship();
         }
+    }
+
+    fn has_plenty_of_room(&self) -> bool {
+        self.cells.len() <= self.capacity / 3
     }
 
     fn mark(&mut self) {
@@ -166,7 +170,7 @@ impl Emitter {
         if let Route::Others { .. } = self.route {
             runs[self.worker] = Run::default();
         }
-        let parcels = runs.into_iter().enumerate().map(|(target, run)| Parcel::new(0, target, run));
+        let parcels = runs.into_iter().enumerate().map(|(target, run)| Parcel::new(target, run));
         self.parcels.extend(parcels.filter(|parcel| !parcel.run.is_empty()));
         self.cells.clear();
     }
