@@ -14,6 +14,8 @@ use crate::rows::{Cell, Cursor, Run};
 
 /// Regrouping pays with this many matches for each row of the inputs.
 const MATCHES_PER_ROW: usize = 8;
+/// Sorting a cell costs as much as reading this many counts.
+const SLOTS_PER_SORTED_CELL: usize = 16;
 
 pub struct CountingJoin {
     rows: Matcher,
@@ -139,10 +141,18 @@ impl Groups {
         }
         let least = self.right.spans[self.column].0;
         let (time, factor) = self.change;
-        let cells = &mut self.cells[..std::mem::take(&mut self.found)];
-        cells.sort_unstable();
+        let found = std::mem::take(&mut self.found);
+        if found * SLOTS_PER_SORTED_CELL < self.counts.len() {
+            self.cells[..found].sort_unstable();
+        } else {
+            let mut end = 0;
+            for (offset, count) in (0..).zip(&self.counts) {
+                self.cells[end] = least + offset;
+                end += usize::from(*count != 0);
+            }
+        }
         self.results.clear();
-        for cell in cells {
+        for cell in &self.cells[..found] {
             let count = std::mem::take(&mut self.counts[(*cell - least) as usize]);
             for part in parts(count * factor) {
                 self.results.extend(std::iter::repeat_n(*cell, self.right_width).chain(tail_cells((time, part))));

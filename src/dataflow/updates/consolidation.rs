@@ -68,12 +68,12 @@ fn is_consolidated(updates: &Updates, frontier: &[Time]) -> bool {
     let times_stay = updates.shared.is_some()
         || frontier.is_empty()
         || pages.all(|page| page.load().chunks_exact(page.width()).all(|row| is_settled(tail(row).0)));
-    times_stay && updates.repeats() == 0
+    times_stay && !updates.has_repeats()
 }
 
 /// The data that `updates` insert on the whole, and those that they remove.
 pub fn net_effect(updates: Updates) -> [Run; 2] {
-    if updates.shared.is_some_and(|(_, difference)| difference > 0) && updates.repeats() == 0 {
+    if updates.shared.is_some_and(|(_, difference)| difference > 0) && !updates.has_repeats() {
         return [updates.run, Run::default()];
     }
     let width = updates.data_width().max(1);

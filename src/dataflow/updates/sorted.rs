@@ -62,14 +62,22 @@ impl Updates {
 
     /// How many rows have the data of the row before them.
     pub(super) fn repeats(&self) -> usize {
-        with_width!(self.data_width(), N => self.repeats_of::<N>())
+        with_width!(self.data_width(), N => self.repeats_of::<N>(usize::MAX))
     }
 
-    fn repeats_of<const N: usize>(&self) -> usize {
+    pub(super) fn has_repeats(&self) -> bool {
+        with_width!(self.data_width(), N => self.repeats_of::<N>(1)) > 0
+    }
+
+    /// It may stop counting at `enough`.
+    fn repeats_of<const N: usize>(&self, enough: usize) -> usize {
         let length = self.data_width();
         let pages = self.run.pages();
         let mut repeats = pages.windows(2).filter(|pair| pair[0].last()[..length] == pair[1].first()[..length]).count();
         for page in pages {
+            if repeats >= enough {
+                break;
+            }
             let cells = page.load();
             let pairs = cells.chunks_exact(page.width()).zip(cells[page.width()..].chunks_exact(page.width()));
             repeats += pairs.filter(|(left, right)| compare::<N>(left, right, length).is_eq()).count();
