@@ -101,8 +101,9 @@ impl Sketch {
     }
 
     fn distinct(&self) -> f64 {
+        const ONE: u128 = 1 << 65;
         let buckets = BUCKETS as f64;
-        let harmonic: f64 = self.ranks.iter().map(|rank| 0.5f64.powi(i32::from(*rank))).sum();
+        let harmonic = self.ranks.iter().map(|rank| ONE >> rank).sum::<u128>() as f64 / ONE as f64;
         let estimate = 0.7183 * buckets * buckets / harmonic;
         let empty = self.ranks.iter().filter(|rank| **rank == 0).count() as f64;
         let estimate =

@@ -28,7 +28,7 @@ pub struct Part {
     aids: OnceCell<Box<Aids>>,
 }
 
-/// What only some joins need.
+/// What only some joins need beside the indexes: copies, replicas and sketches.
 #[derive(Default)]
 pub(super) struct Aids {
     /// For an order and a length of key, the other workers' rows whose key is spread.

@@ -196,22 +196,17 @@ impl LookupJoin {
         let mut lists = Vec::new();
         for (number, row) in rows.chunks_exact(self.input_width).enumerate() {
             fill(key, &lookup.key, row);
-            match mode {
-                Mode::Limited(limits) => {
-                    let (least, most) = limits.of(&lookup.limits, row);
-                    for rows in replicas[0].iter().flat_map(|replica| replica.matches_within(key, least, most)) {
-                        kernel.join(row, rows, width);
-                    }
+            lists.clear();
+            if let Mode::Limited(limits) = mode {
+                let (least, most) = limits.of(&lookup.limits, row);
+                for rows in replicas[0].iter().flat_map(|replica| replica.matches_within(key, least, most)) {
+                    kernel.join(row, rows, width);
                 }
-                _ => {
-                    lists.clear();
-                    if push_lists(&mut lists, 0, &replicas[0], key, width)
-                        && add_lists(&mut lists, lookup, replicas, row, key)
-                    {
-                        intersect(&mut lists, replicas.len(), self.first_only, found);
-                        kernel.join(row, found, 1);
-                    }
-                }
+            } else if push_lists(&mut lists, 0, &replicas[0], key, width)
+                && add_lists(&mut lists, lookup, replicas, row, key)
+            {
+                intersect(&mut lists, replicas.len(), self.first_only, found);
+                kernel.join(row, found, 1);
             }
             if kernel.has_parcels() {
                 return ((number + 1) * self.input_width, false);

@@ -14,7 +14,8 @@ pub fn fuse_guards(rules: &mut Rules, roots: &[PredicateId], guards: &Set<Predic
         return notes;
     }
     rewrite_each_rule(rules, roots, |rule, component, rules| {
-        let Some((guard, (partner, goal))) = guard_and_partner(rule, component, guards) else { return };
+        let Some([guard, partner]) = guard_and_partner(rule, component, guards) else { return };
+        let goal = rule.body[partner].goal().expect("a partner is a goal");
         let arguments: Vec<Term> = variables(goal).into_iter().map(Term::Variable).collect();
         let head = Pattern::new(rules.add_helper(goal.pattern.predicate, arguments.len(), Role::Helper), arguments);
         let filtered = &rules.predicates[head.predicate].signature;
@@ -29,13 +30,9 @@ pub fn fuse_guards(rules: &mut Rules, roots: &[PredicateId], guards: &Set<Predic
     notes
 }
 
-/// In a recursive rule, the position of a guard, and a goal with its position that has all of its variables.
+/// In a recursive rule, the positions of a guard and of a goal that has all of its variables.
 /// Both are positive, and on earlier components.
-fn guard_and_partner<'r>(
-    rule: &'r Rule,
-    component: &Component,
-    guards: &Set<PredicateId>,
-) -> Option<(usize, (usize, &'r Goal))> {
+fn guard_and_partner(rule: &Rule, component: &Component, guards: &Set<PredicateId>) -> Option<[usize; 2]> {
     rule.goals().find(|goal| component.is_inner(goal))?;
     let goals = rule.body.iter().enumerate().filter_map(|(position, literal)| Some((position, literal.goal()?)));
     let fixed = goals.filter(|(_, goal)| !goal.negated && !component.is_inner(goal));
@@ -44,7 +41,7 @@ fn guard_and_partner<'r>(
     let (position, guard) = guarding.first()?;
     let asked = variables(guard);
     others.retain(|(_, goal)| !asked.is_empty() && asked.is_subset(&variables(goal)));
-    Some((*position, *others.first()?))
+    Some([*position, others.first()?.0])
 }
 
 fn variables(goal: &Goal) -> BTreeSet<Variable> {
