@@ -5,6 +5,7 @@ pub mod columns;
 pub mod json;
 mod json_array;
 mod parquet;
+mod plain_triples;
 mod rdf;
 mod souffle;
 mod statements;

@@ -6,9 +6,10 @@ use oxrdf::{TermRef, Triple};
 use oxttl::{NTriplesParser, TurtleParseError, TurtleParser, TurtleSyntaxError};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 
+use super::plain_triples::{before_plain_triple, plain_triple};
 use crate::base::value::ValueRef;
 use crate::base::{Diagnostic, Error, Map, Number, Result, Signature};
-use crate::input::blocks::{Block, BlockParser, unreadable};
+use crate::input::blocks::{Block, BlockParser, count_lines, unreadable};
 use crate::input::compression::Stream;
 use crate::input::file::DataFile;
 use crate::input::sink::{Kind, Sink};
@@ -129,8 +130,20 @@ fn syntax_error(file: &str, first_line: usize, cause: &TurtleSyntaxError) -> Err
 impl BlockParser for Triples {
     fn parse(&self, block: &Block<'_>, sink: &mut Sink<'_>) -> Result<()> {
         let mut writer = Writer::default();
-        for triple in NTriplesParser::new().for_slice(block.text) {
-            self.push(&triple.map_err(|cause| syntax_error(block.file, block.first_line, &cause))?, false, &mut writer);
+        let mut rest = block.text;
+        while !rest.is_empty() {
+            while let Some(iris) = plain_triple(&mut rest) {
+                writer.staged.push_row(iris.map(ValueRef::Text));
+            }
+            let (others, following) = rest.split_at(before_plain_triple(rest));
+            for triple in NTriplesParser::new().for_slice(others) {
+                let triple = triple.map_err(|cause| {
+                    let earlier = &block.text.as_bytes()[..block.text.len() - rest.len()];
+                    syntax_error(block.file, block.first_line + count_lines(earlier), &cause)
+                })?;
+                self.push(&triple, false, &mut writer);
+            }
+            rest = following;
         }
         sink.add(&self.kind, writer.staged);
         Ok(())
