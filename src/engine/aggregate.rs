@@ -12,7 +12,7 @@ use crate::dataflow::{Job, Partitioner, Table, Trouble, Warner, Worker, identity
 use crate::rows::merge::union;
 use crate::rows::ordered::{Sense, raw_cell};
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Decoder, Ordered, Run, RunBuilder, Sorter, ValueCache, cell};
+use crate::rows::{Cell, Decoder, Entries, Ordered, Run, RunBuilder, Sorter, ValueCache, cell};
 use crate::syntax::ast::Function;
 
 pub struct Aggregator {
@@ -93,7 +93,7 @@ impl Aggregator {
         let mut group: Vec<Cell> = Vec::new();
         let mut kinds = Kinds::default();
         for block in self.order_for_sweep(elements, sweep)? {
-            let mut compared = Vec::new();
+            let mut compared = Entries::default();
             let mut rows = Vec::new();
             block.for_each(|values, _| {
                 compared.push(values[key]);
@@ -101,7 +101,8 @@ impl Aggregator {
             });
             self.load_weights(&rows);
             let mut found = Vec::new();
-            for (row, value) in rows.chunks_exact(self.width).zip(compared) {
+            for (row, value) in rows.chunks_exact(self.width).zip((0..compared.len()).map(|index| compared.get(index)))
+            {
                 if group != row[..key] {
                     group = row[..key].to_vec();
                     tally.clear();

@@ -18,6 +18,8 @@ use crate::base::{Number, Result};
 
 /// A block's values take about this much at the most, unless one row does.
 const BLOCK_BYTES: usize = 1 << 20;
+/// The rows whose values are fetched together.
+const ROWS_AT_ONCE: usize = 64;
 
 /// How a column orders the rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -121,25 +123,32 @@ pub fn raw_cell(value: ValueRef<'_>) -> Cell {
 impl Block {
     /// Visits each row's values and group.
     #[inline]
-    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(&[ValueRef<'a>], usize)) {
-        let mut row = Vec::new();
+    pub fn for_each(&self, mut visit: impl FnMut(&[ValueRef<'_>], usize)) {
         match self {
             Self::Ranked { ranking, senses, page, rows } => {
-                let loaded = page.load();
-                let batches = loaded[rows.start * page.width()..rows.end * page.width()].chunks(64 * page.width());
-                for cells in
-                    batches.inspect(|batch| ranking.touch(batch)).flat_map(|batch| batch.chunks_exact(page.width()))
-                {
-                    row.clear();
-                    row.extend(cells.iter().zip(&**senses).map(|(cell, sense)| match sense {
-                        Sense::Ascending => ranking.value(*cell),
-                        Sense::Descending => ranking.value(!*cell),
-                        Sense::Raw => as_integer(*cell),
-                    }));
-                    visit(&row, cells[senses.len()] as usize);
+                let width = page.width();
+                let mut ranks = Vec::new();
+                let mut room = Vec::new();
+                for batch in page.load()[rows.start * width..rows.end * width].chunks(ROWS_AT_ONCE * width) {
+                    ranks.clear();
+                    for row in batch.chunks_exact(width) {
+                        ranks.extend(row.iter().zip(&**senses).map(|(cell, sense)| match sense {
+                            Sense::Ascending => *cell,
+                            Sense::Descending => !*cell,
+                            Sense::Raw => ranking.rank(cell::UNIT),
+                        }));
+                    }
+                    let mut values = ranking.values(&ranks, &mut room);
+                    for (row, values) in batch.chunks_exact(width).zip(values.chunks_exact_mut(senses.len())) {
+                        for column in (0..senses.len()).filter(|column| senses[*column] == Sense::Raw) {
+                            values[column] = as_integer(row[column]);
+                        }
+                        visit(values, row[senses.len()] as usize);
+                    }
                 }
             }
             Self::Spelled { values, width } => {
+                let mut row = Vec::new();
                 for start in (0..values.len()).step_by(width + 1) {
                     row.clear();
                     row.extend((start..start + width).map(|index| values.get(index)));
