@@ -84,6 +84,7 @@ def watch_row(
         f"{watcher.loading:.1f} s, {early_memory / 2**20:,.0f} MiB",
         f"{early * 1000:.2f} ms",
         f"{statistics.quantiles(times[:window], n=100)[-1] * 1000:.2f} ms",
+        f"{statistics.mean(times) * 1000:.2f} ms, {max(times) * 1000:.0f} ms",
         f"{fresh.seconds / early:.0f}",
         f"{statistics.median(lookups) * 1000:.2f} ms",
         f"{commits:,}",
@@ -107,7 +108,8 @@ def watching(bench: Bench) -> None:
                 room, trust, "rating", lambda generator: generate.random_rating(generator, ratings), commits
             )
 
-    header = ["workload", "fresh run", "first load", "median commit", "99th percentile", "run against commit"]
+    header = ["workload", "fresh run", "first load", "median commit", "99th percentile", "mean and slowest"]
+    header.append("run against commit")
     table("Watching", [*header, "median lookup", "commits", "time and memory, last thousand against first"], rows())
 
 

@@ -39,6 +39,14 @@ def processor_seconds(bench: Bench, workload: Workload, workers: int) -> float:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
+def side_by_side(bench: Bench, workload: Workload) -> float:
+    """What the machine itself takes from a second worker: one run beside another, against one alone."""
+    alone = bench.once(workload, "-j1")
+    command: Command = [bench.binary, "run", *workload.inputs, "--count", "-j1", f"--timeout={bench.limit:.0f}s"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL):
+        return bench.once(workload, "-j1").seconds / alone.seconds
+
+
 def division(bench: Bench, workload: Workload) -> list[str]:
     flags = [[], ["-j1"], ["-j1", "--processes=2"], ["-j1", "--processes=2", "--encrypt=always"]]
     two, one, processes, encrypted = bench.compare(*((workload, each) for each in flags))
@@ -49,7 +57,8 @@ def division(bench: Bench, workload: Workload) -> list[str]:
     ]
     ratios = [one.seconds / two.seconds, processes.seconds / two.seconds]
     ratios += [encrypted.seconds / processes.seconds, far.seconds / near.seconds]
-    return [workload.name, two.time(), two.memory(), *(f"{ratio:.2f}" for ratio in [*ratios, statistics.median(work)])]
+    ratios += [statistics.median(work), statistics.median(side_by_side(bench, workload) for _ in range(bench.repeats))]
+    return [workload.name, two.time(), two.memory(), *(f"{ratio:.2f}" for ratio in ratios)]
 
 
 def nesting(bench: Bench, workload: Workload) -> list[str]:
@@ -101,6 +110,7 @@ def each_workload(
 def report(bench: Bench, cases: Sequence[Path]) -> None:
     header = ["workload", "2 threads", "peak memory", "1 thread, against that", "2 processes, likewise"]
     more = ["encrypted, against plain", "2 ms of latency, against none", "processor time of 16 workers, against 1"]
+    more.append("1 thread beside another run, against alone")
     table("Threads and processes", [*header, *more], each_workload(bench, cases, division))
     table("The largest of 8 processes, against the mean", ["workload", "memory", "rows", "busy time"], balance(bench))
 
