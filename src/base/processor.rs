@@ -101,6 +101,20 @@ mod tests {
     use super::*;
 
     #[test]
+    fn each_block_function_agrees_with_a_loop() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..1000 {
+            let digits: [u8; 16] = std::array::from_fn(|_| random.u8(b'0'..=b'9'));
+            assert_eq!(Ok(value_of_sixteen(digits)), str::from_utf8(&digits).unwrap().parse());
+            let marked = positions_of(*b"137", digits);
+            assert!((0..16).all(|at| (marked >> at & 1 == 1) == b"137".contains(&digits[at])));
+            let words: [u32; 8] = std::array::from_fn(|_| random.u32(..4) << 30 | random.u32(..2));
+            let alike = empty_or_alike(&words, 3 << 30, 0xff);
+            assert!((0..8).all(|at| (alike >> at & 1 == 1) == (words[at] == 0 || words[at] >> 30 == 3)));
+        }
+    }
+
+    #[test]
     fn only_digits_have_no_bit() {
         for (byte, position) in (0..=u8::MAX).zip((0..64).cycle()) {
             let mut bytes = [b'5'; 64];

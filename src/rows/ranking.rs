@@ -9,7 +9,7 @@ use crate::base::value::ValueRef;
 use crate::base::{Number, Result};
 
 /// What is kept for a value beside its bytes, at the most.
-pub const BYTES_PER_VALUE: usize = 52;
+pub const BYTES_PER_VALUE: usize = 48;
 
 /// Inline integers move up to make room for the numbers among the entries.
 pub struct Ranking {

@@ -30,7 +30,8 @@ impl Lead {
         let most = worker.job.tuning().commit_steps;
         let is_paused = self.pause > 0;
         self.pause -= usize::from(is_paused);
-        let is_far_ahead = self.steps.is_some_and(|steps| steps > COMMITS_AHEAD * most);
+        let room = worker.job.budget.replica_cells * size_of::<Cell>() / BYTES_PER_STEP;
+        let is_far_ahead = self.steps.is_some_and(|steps| steps > room.min(COMMITS_AHEAD * most));
         worker.job.processes == 1 && edits * STEPS_PER_EDIT < most && !is_paused && !is_far_ahead
     }
 

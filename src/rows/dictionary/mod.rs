@@ -269,34 +269,39 @@ impl Dictionary {
 
     /// The entries of `cells` as they are stored, in the same order. None may be inline.
     pub fn resolve_stored(&self, cells: &[Cell]) -> Entries {
-        let mut starts = [0; SHARDS];
-        for cell in cells {
-            starts[locate(*cell).0] += 1;
-        }
-        let mut counts = vec![0; self.processes];
-        let mut owners = [0; SHARDS];
-        for (shard, start) in starts.iter_mut().enumerate().filter(|(_, count)| **count > 0) {
-            owners[shard] = self.owner(shard);
-            let count = std::mem::replace(start, counts[owners[shard]]);
-            counts[owners[shard]] += count;
-        }
-        let mut asked: Vec<Vec<Cell>> = counts.into_iter().map(|count| vec![0; count]).collect();
-        let mut ascending: Vec<usize> = (0..cells.len()).collect();
-        ascending.sort_unstable_by_key(|index| cells[*index]);
-        let mut places = vec![0; cells.len()];
-        for index in ascending {
-            let (shard, _) = locate(cells[index]);
-            places[index] = starts[shard];
-            asked[owners[shard]][starts[shard]] = cells[index];
-            starts[shard] += 1;
-        }
-        let questions = asked.into_iter().map(|own| (!own.is_empty()).then_some(Question::Resolve(own))).collect();
-        let answers = self.ask_all(questions);
+        let (asked, places) = self.by_process(cells);
+        let questions = asked.into_iter().map(|own| (!own.is_empty()).then_some(Question::Resolve(own)));
+        let answers = self.ask_all(questions.collect());
         let mut entries = Entries::with_room_for(answers.iter().map(|answer| &answer.entries));
-        for (cell, place) in cells.iter().zip(places) {
-            entries.push_encoded(answers[owners[locate(*cell).0]].entries.encoded(place));
+        for (process, index) in places {
+            entries.push_encoded(answers[process].entries.encoded(index));
         }
         entries
+    }
+
+    /// For each process, its `cells` as [`Question::Resolve`] has them. For each cell, its process and its index there.
+    fn by_process(&self, cells: &[Cell]) -> (Vec<Vec<Cell>>, Vec<(usize, usize)>) {
+        let mut counts = [0; SHARDS];
+        for cell in cells {
+            counts[locate(*cell).0] += 1;
+        }
+        let mut asked: Vec<Vec<Cell>> = vec![Vec::new(); self.processes];
+        let mut next_places = [(0, 0); SHARDS];
+        for shard in (0..SHARDS).filter(|shard| counts[*shard] > 0) {
+            let own = &mut asked[self.owner(shard)];
+            next_places[shard] = (self.owner(shard), own.len());
+            own.resize(own.len() + counts[shard], 0);
+        }
+        let mut ascending: Vec<usize> = (0..cells.len()).collect();
+        ascending.sort_unstable_by_key(|number| cells[*number]);
+        let mut places = vec![(0, 0); cells.len()];
+        for number in ascending {
+            let (process, index) = &mut next_places[locate(cells[number]).0];
+            asked[*process][*index] = cells[number];
+            places[number] = (*process, *index);
+            *index += 1;
+        }
+        (asked, places)
     }
 
     pub fn cell(&self, value: ValueRef<'_>) -> Cell {

@@ -29,6 +29,7 @@ pub struct Wave<'a, Label> {
     /// What the open requests have at each place.
     prefixes: Vec<Box<[u8]>>,
     /// These and the answers keep their memory from wave to wave, since fresh memory costs page faults.
+    /// But none keeps more than twice its share, which a frequent value can make it take.
     open: Box<[Request; SHARDS]>,
     answers: Box<[Answers; SHARDS]>,
     /// For each shard, the full requests since the dictionary spilled.
@@ -100,6 +101,7 @@ impl<'a, Label> Wave<'a, Label> {
             if request.bytes.len() > bytes {
                 sealed.push(Page::of_bytes(&request.bytes));
                 request.clear();
+                request.bytes.shrink_to(2 * bytes);
             }
         }
     }
@@ -126,7 +128,10 @@ impl<'a, Label> Wave<'a, Label> {
                 }
             }
         }
-        self.open.iter_mut().for_each(Request::clear);
+        for request in self.open.iter_mut() {
+            request.clear();
+            request.bytes.shrink_to(2 * self.capacity / SHARDS);
+        }
     }
 
     /// All threads take the shards in one order, so that they want one from the disk at the same time.
@@ -162,13 +167,15 @@ impl<'a, Label> Wave<'a, Label> {
         for (label, run) in self.waiting.drain(..) {
             self.done.push((label, Run::from_pages(run.into_pages().into_iter().map(&mut fill).collect())));
         }
+        for answers in self.answers.iter_mut() {
+            answers.cleared().shrink_to(self.capacity / SHARDS / size_of::<Cell>());
+        }
     }
 
     /// All the rows since the last call, with their cells.
     pub fn finish(&mut self) -> Vec<(Label, Run)> {
         if self.dictionary.has_spilled.load(Relaxed) {
             self.seal(0);
-            self.open.fill(Request::default());
             self.intern_sealed();
         } else {
             self.intern_open();
