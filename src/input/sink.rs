@@ -53,6 +53,11 @@ impl<'a> Sink<'a> {
         self.supplied.insert((self.task, (signature.clone(), Truth::True)));
     }
 
+    /// For the next rows. Its memory has been used before, which spares page faults.
+    pub fn staged(&mut self) -> Staged {
+        self.wave.spare()
+    }
+
     pub fn add(&mut self, kind: &Kind, staged: Staged) {
         self.add_with(kind, staged, &[]);
     }

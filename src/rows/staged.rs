@@ -19,12 +19,24 @@ pub struct Staged {
 }
 
 impl Staged {
-    /// Room for what `bytes` of text are likely to hold.
-    pub fn for_text(bytes: usize) -> Self {
-        let mut staged = Self::default();
-        staged.cells.reserve(bytes / 6);
-        staged.cuts.reserve(bytes / 16);
-        staged
+    /// Keeps the memory.
+    pub fn clear(&mut self) {
+        self.cells.clear();
+        self.cuts.clear();
+        self.compounds = Entries::default();
+    }
+
+    #[inline(never)]
+    pub fn push_integers(&mut self, integers: &[i64]) {
+        if integers.iter().fold(0, |bits, integer| bits | integer) >> 31 == 0 {
+            self.cells.extend(integers.iter().map(|integer| cell::UNIT + *integer as Cell));
+        } else if integers.iter().all(|integer| cell::from_integer(*integer).is_none()) {
+            self.cells.extend(self.cuts.push_integers(integers).map(|shard| FIRST_ENTRY + shard as Cell));
+        } else {
+            for integer in integers {
+                self.push(ValueRef::Number(Number::Integer(*integer)));
+            }
+        }
     }
 
     #[inline(always)]

@@ -129,7 +129,7 @@ fn syntax_error(file: &str, first_line: usize, cause: &TurtleSyntaxError) -> Err
 
 impl BlockParser for Triples {
     fn parse(&self, block: &Block<'_>, sink: &mut Sink<'_>) -> Result<()> {
-        let mut writer = Writer::default();
+        let mut writer = Writer { staged: sink.staged(), ..Writer::default() };
         let mut rest = block.text;
         while !rest.is_empty() {
             while let Some(iris) = plain_triple(&mut rest) {

@@ -3,10 +3,8 @@
 //! The ends of all the fields in a window are found at once, so reading one does not wait for the one before.
 
 use super::record::is_separator;
-use crate::base::Number;
 use crate::base::processor::{non_digits, value_of_sixteen};
-use crate::base::value::ValueRef;
-use crate::rows::{Cell, Staged, cell, fixed, with_width};
+use crate::rows::{Staged, fixed, with_width};
 
 /// Of an integer of 64 bits.
 const MOST_DIGITS: usize = 19;
@@ -14,6 +12,7 @@ const MOST_DIGITS: usize = 19;
 const FIELD_BYTES: usize = 24;
 const WINDOW_BYTES: usize = 64;
 const MOST_FIELDS: usize = WINDOW_BYTES / 2;
+const VALUES_AT_ONCE: usize = 64;
 
 /// Reads rows from `at` for as long as they are plain integers, and returns where it stopped.
 pub fn integer_rows(bytes: &[u8], at: usize, separator: u8, width: usize, staged: &mut Staged) -> usize {
@@ -29,28 +28,24 @@ fn rows_of_width<const N: usize>(
     staged: &mut Staged,
 ) -> usize {
     let width = fixed::<N>(width);
-    let mut values = [0; MOST_FIELDS];
+    let mut values = [0; VALUES_AT_ONCE + MOST_FIELDS];
+    let mut count = 0;
     while let Some(bytes) = bytes[at..].first_chunk() {
         let mut window = Window::new(bytes, separator);
-        let mut count = 0;
         let mut length = 0;
         while values.get_mut(count..count + width).and_then(|row| window.read_row(row)).is_some() {
             count += width;
             length = window.start;
         }
-        if count == 0 {
+        if length == 0 {
             break;
         }
         at += length;
-        let values = &values[..count];
-        if window.bits >> 31 == 0 {
-            staged.cells.extend(values.iter().map(|value| cell::UNIT + *value as Cell));
-        } else {
-            for value in values {
-                staged.push(ValueRef::Number(Number::Integer(*value)));
-            }
+        if count >= VALUES_AT_ONCE {
+            staged.push_integers(&values[..std::mem::take(&mut count)]);
         }
     }
+    staged.push_integers(&values[..count]);
     at
 }
 
@@ -61,15 +56,13 @@ struct Window<'a> {
     start: usize,
     /// The non-digits from there on.
     marks: u64,
-    /// Of all the integers so far.
-    bits: i64,
 }
 
 impl<'a> Window<'a> {
     #[inline(always)]
     fn new(bytes: &'a [u8; WINDOW_BYTES + FIELD_BYTES], separator: u8) -> Self {
         let marks = non_digits(bytes.first_chunk().expect("the window is part of the bytes"));
-        Self { bytes, separator, start: 0, marks, bits: 0 }
+        Self { bytes, separator, start: 0, marks }
     }
 
     /// Moves past the next non-digit, and returns it.
@@ -96,7 +89,6 @@ impl<'a> Window<'a> {
             let start = self.start;
             let mark = self.next_mark()?;
             *value = integer(&self.bytes[start % WINDOW_BYTES..], self.start - 1 - start, is_negative)?;
-            self.bits |= *value;
             let is_expected = if column == last {
                 mark == b'\n' || mark == b'\r' && self.bytes[self.start] == b'\n' && self.next_mark().is_some()
             } else {

@@ -43,7 +43,7 @@ impl BlockParser for TableParser {
         let takes_integers = takes_whole_rows && !kinds.contains(&ColumnKind::Text);
         let header = self.header.as_ref().and_then(|names| names.first()).map(String::as_str);
         let plain = PlainRows { separator: self.separator, quoting: self.quoting, kinds: &kinds, header };
-        let mut staged = Staged::for_text(text.len());
+        let mut staged = sink.staged();
         let mut fields = Vec::new();
         let mut at = 0;
         let mut failures = 0;

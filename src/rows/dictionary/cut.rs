@@ -8,7 +8,7 @@ use foldhash::fast::FixedState;
 
 use super::SHARDS;
 use super::record::{INLINE_BYTES, MAX_PREFIX_BYTES, Record, TAGS};
-use crate::base::compound::TEXT;
+use crate::base::compound::{INTEGER, TEXT};
 use crate::base::processor::positions_of;
 
 const DELIMITERS: [u8; 3] = *b"/#:";
@@ -58,8 +58,10 @@ impl Cuts {
         self.records.capacity() * size_of::<Record>() + self.long.capacity()
     }
 
-    pub fn reserve(&mut self, entries: usize) {
-        self.records.reserve(entries);
+    pub fn clear(&mut self) {
+        self.records.clear();
+        self.long.clear();
+        self.prefixes.clear();
     }
 
     /// Keeps the first `count`.
@@ -71,6 +73,14 @@ impl Cuts {
     #[inline(always)]
     pub fn push_number(&mut self, tag: u8, bits: u64) -> usize {
         self.push(Record::of_word(bits), tag, 0)
+    }
+
+    /// Returns the shard of each.
+    #[inline(always)]
+    pub fn push_integers(&mut self, integers: &[i64]) -> impl Iterator<Item = usize> {
+        let records = integers.iter().map(|integer| Record::of_word(*integer as u64));
+        self.records.extend(records.clone().map(|record| record.with_prefix(INTEGER)));
+        records.map(|record| shard_of(record, 0))
     }
 
     /// Most texts end in a short rest, after a prefix that has been met.

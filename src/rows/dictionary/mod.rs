@@ -12,6 +12,7 @@ mod records;
 mod request;
 mod segment;
 mod shard;
+mod slots;
 mod terms;
 mod wave;
 

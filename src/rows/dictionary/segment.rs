@@ -8,13 +8,12 @@ use std::ops::Range;
 
 use super::record::{Key, Record};
 use super::records::{CHUNK, Records};
-use crate::base::processor::{empty_or_alike, prefetch};
+use super::slots::{BUCKET, Slots};
+use crate::base::processor::empty_or_alike;
 use crate::rows::spill::{SpillFiles, Spilled};
 
 /// The most lookups whose cache misses overlap.
 pub const BATCH: usize = 64;
-/// A search starts at the first slot of a bucket, so a bucket fills in order. Its slots are compared all at once.
-const BUCKET: usize = 8;
 const RECORD_BYTES: usize = size_of::<u128>();
 const SLOT_BYTES: usize = size_of::<u32>();
 
@@ -66,7 +65,7 @@ fn members(mut bits: u64) -> impl Iterator<Item = usize> {
 #[derive(Default)]
 pub struct Segment {
     /// At most three quarters are in use.
-    slots: Vec<u32>,
+    slots: Slots,
     records: Records,
     long: Vec<u8>,
 }
@@ -97,7 +96,7 @@ impl Segment {
 
     #[inline(always)]
     fn search(&self, key: &Key<'_>) -> Result<usize, usize> {
-        search(self.slots.len(), key.hash, |at| self.slots[at], |position| self.is_at(position, key))
+        search(self.slots.len(), key.hash, |at| self.slots.get(at), |position| self.is_at(position, key))
     }
 
     #[inline(always)]
@@ -111,8 +110,7 @@ impl Segment {
     }
 
     pub fn find(&self, key: &Key<'_>) -> Option<usize> {
-        self.slots.first()?;
-        self.search(key).ok()
+        if self.len() == 0 { None } else { self.search(key).ok() }
     }
 
     /// Must come before `more` entries are interned.
@@ -124,7 +122,7 @@ impl Segment {
     }
 
     fn grow(&mut self, size: usize) {
-        let mut slots = vec![0; size];
+        self.slots.reset(size);
         // A count for each bucket spares reading a slot that has just been written.
         let mut used = vec![0u8; size / BUCKET];
         let mut position = 0;
@@ -134,16 +132,15 @@ impl Segment {
             while usize::from(used[bucket]) == BUCKET {
                 bucket = (bucket + 1) & (used.len() - 1);
             }
-            slots[bucket * BUCKET + usize::from(used[bucket])] = slot_of(size, hash, position);
+            self.slots.bucket(bucket * BUCKET)[usize::from(used[bucket])] = slot_of(size, hash, position);
             used[bucket] += 1;
             position += 1;
         });
-        self.slots = slots;
     }
 
     #[inline(always)]
     pub fn prefetch(&self, key: &Key<'_>) {
-        prefetch(&self.slots, home(self.slots.len(), key.hash));
+        self.slots.prefetch(home(self.slots.len(), key.hash));
     }
 
     /// The positions of `keys`, of which the new are added in any order.
@@ -174,10 +171,9 @@ impl Segment {
     fn guess(&mut self, keys: &[Key<'_>], positions: &mut [usize; BATCH]) -> u64 {
         let mask = (self.slots.len() - 1) as u32;
         let mut len = self.len() as u32;
-        let buckets: &mut [[u32; BUCKET]] = self.slots.as_chunks_mut().0;
         let mut new = 0;
         for (Key { hash, .. }, position) in keys.iter().zip(positions) {
-            let bucket = &mut buckets[home(mask as usize + 1, *hash) / BUCKET];
+            let bucket = self.slots.bucket(home(mask as usize + 1, *hash));
             let bits = *hash as u32 & !mask;
             let candidates = empty_or_alike(bucket, bits, mask) | 1 << (BUCKET - 1);
             let slot = &mut bucket[candidates.trailing_zeros() as usize];
@@ -194,7 +190,7 @@ impl Segment {
     #[inline(never)]
     pub fn intern(&mut self, key: &Key<'_>) -> usize {
         self.search(key).unwrap_or_else(|at| {
-            self.slots[at] = slot_of(self.slots.len(), key.hash, self.len());
+            self.slots.bucket(at)[at % BUCKET] = slot_of(self.slots.len(), key.hash, self.len());
             self.push(key);
             self.len() - 1
         })
@@ -222,7 +218,7 @@ impl Segment {
         let records: Vec<u128> = (0..self.len()).map(|position| self.record(position).bits()).collect();
         Ok(Frozen {
             len: self.len(),
-            slots: files.write(&[bytemuck::cast_slice(&self.slots)])?,
+            slots: files.write(&Vec::from_iter(self.slots.bytes()))?,
             records: files.write(&[bytemuck::cast_slice(&records)])?,
             long: files.write(&[&self.long])?,
         })
@@ -243,8 +239,11 @@ impl Frozen {
     }
 
     pub fn thaw(&self) -> io::Result<Segment> {
-        let mut slots = vec![0; self.slots.len() / SLOT_BYTES];
-        self.slots.read_at(0, bytemuck::cast_slice_mut(&mut slots))?;
+        let mut slots = Slots::default();
+        slots.reset(self.slots.len() / SLOT_BYTES);
+        for (number, chunk) in slots.bytes_mut().enumerate() {
+            self.slots.read_at(number * chunk.len(), chunk)?;
+        }
         let mut records = Records::default();
         let mut chunk = vec![0; CHUNK];
         for start in (0..self.len).step_by(CHUNK) {

@@ -34,6 +34,7 @@ pub struct Wave<'a, Label> {
     answers: Box<[Answers; SHARDS]>,
     /// For each shard, the full requests since the dictionary spilled.
     sealed: Vec<Vec<Page>>,
+    spare: Staged,
     waiting: Vec<(Label, Run)>,
     done: Vec<(Label, Run)>,
 }
@@ -51,6 +52,7 @@ impl<'a, Label> Wave<'a, Label> {
             open: Box::new(std::array::from_fn(|_| Request::default())),
             answers: Box::new(std::array::from_fn(|_| Answers::default())),
             sealed: vec![Vec::new(); SHARDS],
+            spare: Staged::default(),
             waiting: Vec::new(),
             done: Vec::new(),
         }
@@ -60,13 +62,29 @@ impl<'a, Label> Wave<'a, Label> {
         self.waiting.is_empty() && self.done.is_empty()
     }
 
+    /// No rows, in the memory of the last.
+    pub fn spare(&mut self) -> Staged {
+        self.spare.clear();
+        std::mem::take(&mut self.spare)
+    }
+
     pub fn push(&mut self, label: Label, staged: Staged, width: usize) {
-        if staged.cuts.len() == 0 || staged.compounds.len() > 0 {
+        if staged.compounds.len() > 0 {
             return self.done.push((label, Run::from_cells(&staged.into_cells(self.dictionary), width)));
         }
-        self.adopt_prefixes(&staged.cuts);
-        enqueue(&staged, &mut self.open);
-        self.waiting.push((label, Run::from_cells(&staged.cells, width)));
+        let rows = (label, Run::from_cells(&staged.cells, width));
+        if staged.cuts.len() == 0 {
+            self.done.push(rows);
+        } else {
+            self.waiting.push(rows);
+            self.adopt_prefixes(&staged.cuts);
+            enqueue(&staged, &mut self.open);
+            self.relieve();
+        }
+        self.spare = staged;
+    }
+
+    fn relieve(&mut self) {
         let bytes: usize = self.open.iter().map(|request| request.bytes.len()).sum();
         if self.dictionary.has_spilled.load(Relaxed) {
             self.seal(self.request_bytes);
@@ -183,6 +201,7 @@ impl<'a, Label> Wave<'a, Label> {
         self.open.fill(Request::default());
         self.fill();
         self.answers.fill_with(Answers::default);
+        self.spare = Staged::default();
         std::mem::take(&mut self.done)
     }
 }
