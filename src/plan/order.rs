@@ -225,8 +225,12 @@ impl<'a, 'q> Search<'a, 'q> {
                 Some(Some(binding)) => {
                     // At worst the hot keys of both sides are the same ones.
                     let skew = crowding[column] * distinct[column] / rows;
-                    let excess = ((skew - 1.0) * (binding.skew - 1.0)).max(0.0).sqrt();
-                    keys *= (distinct[column] / (1.0 + excess)).max(1.0);
+                    // In a round both skews have been measured. Elsewhere one may be a guess, so less is ruled out.
+                    let worst = match self.query.delta {
+                        Some(_) => 1.0 + ((skew - 1.0) * (binding.skew - 1.0)).max(0.0).sqrt(),
+                        None => (skew * binding.skew).sqrt(),
+                    };
+                    keys *= (distinct[column] / worst).max(1.0);
                     present *= (distinct[column] / binding.distinct).min(1.0);
                 }
             }
