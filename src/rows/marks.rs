@@ -4,7 +4,7 @@ use super::Cell;
 use crate::base::processor::prefetch;
 
 /// A bitmap pays while it has no more than this many bits for each cell.
-const BITS_PER_CELL: usize = 256;
+pub(super) const BITS_PER_CELL: usize = 256;
 /// How many cells ahead the words are fetched.
 const AHEAD: usize = 16;
 

@@ -6,6 +6,8 @@
 use std::cell::RefCell;
 use std::ops::{BitOr, Shl, Shr};
 
+use super::cursor::gallop;
+use super::marks::BITS_PER_CELL;
 use super::{Cell, compare, fixed, with_width};
 
 /// What becomes of equal rows.
@@ -21,61 +23,114 @@ thread_local! {
 }
 
 /// Lends `count` keys, whose values are left over from earlier sorts.
-fn with_scratch<K: Key>(count: usize, work: impl FnOnce(&mut [K])) {
+fn with_scratch<K: Key, T>(count: usize, work: impl FnOnce(&mut [K]) -> T) -> T {
     const MAX_KEPT_WORDS: usize = 1 << 20;
     SCRATCH.with_borrow_mut(|scratch| {
         let words = (count * size_of::<K>()).div_ceil(size_of::<u128>());
         if scratch.len() < words {
-            *scratch = vec![0; words.next_power_of_two()];
+            *scratch = vec![0; words + words / 4];
         }
-        work(&mut bytemuck::cast_slice_mut(scratch)[..count]);
+        let result = work(&mut bytemuck::cast_slice_mut(scratch)[..count]);
         if scratch.len() > MAX_KEPT_WORDS {
             *scratch = Vec::new();
         }
-    });
+        result
+    })
 }
 
 pub fn sort(cells: &mut Vec<Cell>, width: usize, duplicates: Duplicates) {
-    with_width!(width, N => sort_rows::<N>(cells, fixed::<N>(width), duplicates));
+    let kept = with_width!(width, N => sort_by_stretches::<N>(cells, fixed::<N>(width), duplicates));
+    cells.truncate(kept);
 }
 
 pub fn is_sorted(cells: &[Cell], width: usize) -> bool {
     with_width!(width, N => cells.chunks_exact(fixed::<N>(width)).is_sorted_by(|left, right| compare::<N>(left, right, width).is_le()))
 }
 
+/// Lookups leave their results in the order of the first column. Such rows are sorted a few groups at a time, within
+/// the cache. Returns the cells that are kept.
 #[inline(always)]
-fn sort_rows<const N: usize>(cells: &mut Vec<Cell>, width: usize, duplicates: Duplicates) {
-    if !is_sorted(cells, width) {
-        let packing = Packing::of::<N>(cells, width);
-        let rows = cells.len() / width;
-        match packing.bits {
-            0..=30 if duplicates == Duplicates::Remove && 1 << packing.bits <= rows * 256 => {
-                return with_scratch((1usize << packing.bits).div_ceil(64), |bitmap| {
-                    sort_in_bitmap::<N>(cells, &packing, bitmap)
-                });
+fn sort_by_stretches<const N: usize>(cells: &mut [Cell], width: usize, duplicates: Duplicates) -> usize {
+    if is_sorted(cells, width) {
+        return without_repeats::<N>(cells, width, duplicates);
+    }
+    if width == 1 || !cells.iter().step_by(width).is_sorted() {
+        return sort_rows::<N>(cells, width, duplicates);
+    }
+    let mut firsts = Vec::new();
+    let mut start = 0;
+    let mut kept = 0;
+    while start < cells.len() {
+        let end = end_of_stretch(cells, start, width);
+        // The groups are numbered, since the first cells of one worker lie far apart.
+        firsts.clear();
+        for row in cells[start..end].chunks_exact_mut(width) {
+            if firsts.last() != Some(&row[0]) {
+                firsts.push(row[0]);
             }
-            0..=32 => sort_packed::<N, u32>(cells, &packing),
-            33..=64 => sort_packed::<N, u64>(cells, &packing),
-            65..=128 => sort_packed::<0, u128>(cells, &packing),
-            _ => {
-                let mut rows: Vec<&[Cell]> = cells.chunks_exact(width).collect();
-                rows.sort_unstable();
-                *cells = rows.concat();
-            }
+            row[0] = firsts.len() as Cell - 1;
+        }
+        let length = sort_rows::<N>(&mut cells[start..end], width, duplicates);
+        for row in cells[start..start + length].chunks_exact_mut(width) {
+            row[0] = firsts[row[0] as usize];
+        }
+        cells.copy_within(start..start + length, kept);
+        kept += length;
+        start = end;
+    }
+    kept
+}
+
+/// A stretch is one long group, or several short ones.
+fn end_of_stretch(cells: &[Cell], start: usize, width: usize) -> usize {
+    const MOST_ROWS: usize = 4096;
+    let Some(last) = cells.get(start + MOST_ROWS * width) else { return cells.len() };
+    match gallop(cells, start, width, |row| row[0] < *last) {
+        end if end > start => end,
+        _ => gallop(cells, start, width, |row| row[0] == *last),
+    }
+}
+
+/// Returns the cells that are kept.
+#[inline(never)]
+fn sort_rows<const N: usize>(cells: &mut [Cell], width: usize, duplicates: Duplicates) -> usize {
+    let width = fixed::<N>(width);
+    let packing = Packing::of::<N>(cells, width);
+    let rows = cells.len() / width;
+    match packing.bits {
+        0..=30 if duplicates == Duplicates::Remove && 1 << packing.bits <= rows * BITS_PER_CELL => {
+            let words = (1usize << packing.bits).div_ceil(64);
+            return with_scratch(words, |bitmap| sort_in_bitmap::<N>(cells, &packing, bitmap));
+        }
+        0..=32 => sort_packed::<N, u32>(cells, &packing),
+        33..=64 => sort_packed::<N, u64>(cells, &packing),
+        65..=128 => sort_packed::<0, u128>(cells, &packing),
+        _ => {
+            let mut rows: Vec<&[Cell]> = cells.chunks_exact(width).collect();
+            rows.sort_unstable();
+            let sorted = rows.concat();
+            cells.copy_from_slice(&sorted);
         }
     }
-    if duplicates == Duplicates::Remove && !cells.is_empty() {
-        let pairs = cells.chunks_exact(width).zip(cells[width..].chunks_exact(width));
-        let mut last = width * pairs.take_while(|(left, right)| compare::<N>(left, right, width).is_ne()).count();
-        for at in (last + width..cells.len()).step_by(width) {
-            // The row before `at` is still in its place, and reading it there waits for no store.
-            last += width * usize::from(compare::<N>(&cells[at - width..], &cells[at..], width).is_ne());
-            for column in 0..width {
-                cells[last + column] = cells[at + column];
-            }
-        }
-        cells.truncate(last + width);
+    without_repeats::<N>(cells, width, duplicates)
+}
+
+/// Moves the sorted rows that are kept to the front, and returns their cells.
+#[inline(always)]
+fn without_repeats<const N: usize>(cells: &mut [Cell], width: usize, duplicates: Duplicates) -> usize {
+    if duplicates == Duplicates::Keep || cells.is_empty() {
+        return cells.len();
     }
+    let pairs = cells.chunks_exact(width).zip(cells[width..].chunks_exact(width));
+    let mut last = width * pairs.take_while(|(left, right)| compare::<N>(left, right, width).is_ne()).count();
+    for at in (last + width..cells.len()).step_by(width) {
+        // The row before `at` is still in its place, and reading it there waits for no store.
+        last += width * usize::from(compare::<N>(&cells[at - width..], &cells[at..], width).is_ne());
+        for column in 0..width {
+            cells[last + column] = cells[at + column];
+        }
+    }
+    last + width
 }
 
 trait Key:
@@ -149,7 +204,7 @@ fn unpack<K: Key>(key: K, fields: &[Field], row: &mut [Cell]) {
     }
 }
 
-fn sort_in_bitmap<const N: usize>(cells: &mut Vec<Cell>, packing: &Packing, bitmap: &mut [u64]) {
+fn sort_in_bitmap<const N: usize>(cells: &mut [Cell], packing: &Packing, bitmap: &mut [u64]) -> usize {
     let fields = packing.fields::<N>();
     bitmap.fill(0);
     for row in cells.chunks_exact(fields.len()) {
@@ -164,13 +219,13 @@ fn sort_in_bitmap<const N: usize>(cells: &mut Vec<Cell>, packing: &Packing, bitm
             word &= word - 1;
         }
     }
-    cells.truncate(end);
+    end
 }
 
 fn sort_packed<const N: usize, K: Key>(cells: &mut [Cell], packing: &Packing) {
     let fields = packing.fields::<N>();
     let rows = cells.len() / fields.len();
-    with_scratch::<K>(2 * rows, |scratch| {
+    with_scratch::<K, ()>(2 * rows, |scratch| {
         let fields = packing.fields::<N>();
         let (keys, scratch) = scratch.split_at_mut(rows);
         for (key, row) in keys.iter_mut().zip(cells.chunks_exact(fields.len())) {
@@ -188,7 +243,9 @@ fn radix_sort<K: Key>(keys: &mut [K], scratch: &mut [K], bits: u32) {
     if keys.len() < 512 {
         return keys.sort_unstable();
     }
-    let digit = (keys.len().ilog2() / 2 + 2).min(11).min(bits.div_ceil(2));
+    let widest = keys.len().ilog2().min(11);
+    // Wide digits are cheaper than ties, but only if they leave none.
+    let digit = if bits <= 2 * widest { bits.div_ceil(2) } else { widest.min(keys.len().ilog2() / 2 + 2) };
     let rest = bits.saturating_sub(2 * digit);
     distribute(keys, scratch, rest, digit);
     distribute(scratch, keys, rest + digit, digit);
@@ -233,6 +290,9 @@ mod tests {
             let count = [0, 1, 7, 600, 9000][random.usize(..5)];
             let mut rows: Vec<Vec<Cell>> =
                 (0..count).map(|_| masks.iter().map(|mask| !(random.u64(..) as Cell & mask)).collect()).collect();
+            if random.bool() {
+                rows.sort_by_key(|row| row[0]);
+            }
             let mut kept = rows.concat();
             let mut removed = rows.concat();
             sort(&mut kept, width, Duplicates::Keep);
