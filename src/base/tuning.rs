@@ -50,9 +50,12 @@ pub struct Tuning {
     pub direct_cells: usize,
     /// Smaller inputs are not searched for heavy keys.
     pub heavy_rows: usize,
-    /// A value is heavy if it has more than one in this many of a worker's fair share of rows.
+    /// A value may be heavy if it has more than one in this many of a worker's fair share of rows.
     pub heavy_ratio: usize,
-    /// A join with less work than this copies no table. With 0, every join copies all that it may.
+    /// It is heavy if its owner would otherwise have more than this percentage of that share.
+    pub load_percent: usize,
+    /// A join with less work than this copies no table, and tries no other first choice.
+    /// With 0, every join copies all that it may.
     pub lookup_rows: usize,
     /// After each so many matches, a lookup decides whether looking for repeats pays.
     pub trial_matches: usize,
@@ -104,6 +107,7 @@ impl Default for Tuning {
             direct_cells: 1 << 20,
             heavy_rows: 1 << 16,
             heavy_ratio: 32,
+            load_percent: 115,
             lookup_rows: 4096,
             trial_matches: 2048,
             groups_per_worker: 16,

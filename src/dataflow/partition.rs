@@ -10,8 +10,8 @@ use crate::rows::{Cell, Run, cell};
 
 const FILTER_BITS: usize = 1 << 14;
 const SAMPLE_ROWS: usize = 4096;
-/// Values that leave the busiest worker less than this above the mean are not worth the copying.
-const TOLERATED_LOAD: f64 = 1.15;
+/// Any heavy value slows all exchanges, so a worker may also have this share of `Tuning::heavy_rows` too many.
+const TOLERATED_SHARE: usize = 8;
 
 pub struct Partitioner {
     workers: usize,
@@ -91,7 +91,7 @@ pub fn sample(runs: &[&Run]) -> (Vec<Vec<Cell>>, usize) {
     (rows, stride)
 }
 
-/// The frequent values of `column`, if they would load the workers unevenly, from `samples` of one table.
+/// The frequent values of `column` that would overload their owners, from `samples` of one table.
 pub fn heavy_values(samples: &[(Vec<Vec<Cell>>, usize)], column: usize, workers: usize, tuning: &Tuning) -> Vec<Cell> {
     /// A value that was drawn less often may have been drawn by chance.
     const FEWEST_DRAWS: usize = 8;
@@ -104,12 +104,25 @@ pub fn heavy_values(samples: &[(Vec<Vec<Cell>>, usize)], column: usize, workers:
         }
     }
     counts.retain(|_, count| *count > noise && *count * workers * tuning.heavy_ratio >= total);
-    let mut loads = vec![(total - counts.values().sum::<usize>()) / workers; workers];
-    for (cell, count) in &counts {
-        loads[cell::owner(*cell, workers)] += count;
+    let mut frequent = Vec::from_iter(counts);
+    frequent.sort_unstable_by_key(|(cell, count)| (*count, *cell));
+    let rest = total - frequent.iter().map(|(_, count)| count).sum::<usize>();
+    let most = total / workers * tuning.load_percent / 100 + tuning.heavy_rows / TOLERATED_SHARE;
+    // Each worker keeps the values that it has room for, the rarest first.
+    let mut loads = vec![rest / workers; workers];
+    let mut heavy = Vec::new();
+    for (cell, count) in frequent {
+        let owner = cell::owner(cell, workers);
+        if loads[owner] + count <= most {
+            loads[owner] += count;
+        } else {
+            heavy.push(cell);
+            for load in &mut loads {
+                *load += count / workers;
+            }
+        }
     }
-    let is_uneven = loads.iter().any(|load| (load * workers) as f64 > TOLERATED_LOAD * total as f64);
-    counts.into_keys().filter(|_| is_uneven).collect()
+    heavy
 }
 
 #[cfg(test)]
@@ -126,6 +139,16 @@ mod tests {
             loads[partitioner.owner(row)] += 1;
         }
         assert!(loads.iter().all(|load| (400..600).contains(load)), "{loads:?}");
+    }
+
+    #[test]
+    fn only_the_values_that_overload_a_worker_by_many_rows_are_heavy() {
+        let heavy = |weight: usize| {
+            let rows = (0..4000).map(|row| vec![if row % 4 == 0 { 7 } else { 8 + row % 201 }]).collect();
+            heavy_values(&[(rows, weight)], 0, 16, &Tuning::default())
+        };
+        assert_eq!(heavy(50), [7]);
+        assert!(heavy(2).is_empty());
     }
 
     #[test]

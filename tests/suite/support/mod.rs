@@ -36,7 +36,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "many heavy keys, and some lookups",
-        r#"{"heavy_rows":1,"heavy_ratio":4,"lookup_rows":4,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
+        r#"{"heavy_rows":1,"heavy_ratio":4,"load_percent":0,"lookup_rows":4,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
     ),
     (
         "groups followed apart, and some handed back",
