@@ -76,8 +76,8 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
         return if left.is_empty() { right } else { left };
     }
     let width = left.width();
+    let mut merged = RunBuilder::expecting(width, left.len() + right.len());
     let (mut left, mut right) = (Side::new(left), Side::new(right));
-    let mut merged = RunBuilder::new(width);
     let mut buffer = Vec::new();
     while let (Some(left_row), Some(right_row)) = (left.head(), right.head()) {
         let left_leads = left_row[..width] < right_row[..width];

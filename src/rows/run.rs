@@ -17,7 +17,7 @@ impl Run {
     }
 
     pub fn from_cells(cells: &[Cell], width: usize) -> Self {
-        let mut builder = RunBuilder::new(width);
+        let mut builder = RunBuilder::expecting(width, cells.len() / width);
         builder.extend(cells);
         builder.finish()
     }
@@ -81,6 +81,13 @@ impl RunBuilder {
             open: Buffer::default(),
             pages: Vec::new(),
         }
+    }
+
+    /// Takes no more memory than it needs if it gets about so many `rows`, and no more.
+    pub fn expecting(width: usize, rows: usize) -> Self {
+        let builder = Self::new(width);
+        let limit = builder.capacity.min((rows + 1) * width);
+        Self { limit, open: Buffer::for_cells(limit), ..builder }
     }
 
     #[inline(always)]

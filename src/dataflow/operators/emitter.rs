@@ -175,8 +175,14 @@ impl Emitter {
         self.cells.clear();
     }
 
+    /// One for each worker, with room for a little more than its share.
+    fn builders(&self) -> Vec<RunBuilder> {
+        let share = self.cells.len() / self.width / self.workers;
+        (0..self.workers).map(|_| RunBuilder::expecting(self.width, share + share / 8 + 4)).collect()
+    }
+
     fn split_heavy<const N: usize>(&self) -> Vec<Run> {
-        let mut builders: Vec<RunBuilder> = (0..self.workers).map(|_| RunBuilder::new(self.width)).collect();
+        let mut builders = self.builders();
         let deciding = match self.route {
             Route::Grouped { key } => key,
             _ => self.width - if self.output == Output::Tailed { TAIL } else { 0 },
@@ -196,7 +202,7 @@ impl Emitter {
     }
 
     fn split<const N: usize>(&self) -> Vec<Run> {
-        let mut builders: Vec<RunBuilder> = (0..self.workers).map(|_| RunBuilder::new(self.width)).collect();
+        let mut builders = self.builders();
         let width = fixed::<N>(self.width);
         if has_long_groups(&self.cells, width) {
             for group in groups(&self.cells, width) {
