@@ -89,6 +89,8 @@ pub struct Worker {
     parcels: Mailbox<Parcel>,
     /// Nothing leaves for another process until a step ends, so the next must not park.
     has_sent: bool,
+    /// Whether there are more workers than cores.
+    shares_core: bool,
     board: Arc<Board>,
 }
 
@@ -101,9 +103,9 @@ pub fn start_workers(
     builders: Vec<AllocatorBuilder>,
     work: impl Fn(&mut Worker) -> Result<()> + Send + Sync + 'static,
 ) {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let shares_core = job.workers > std::thread::available_parallelism().map_or(1, usize::from);
     // Waking a parked thread costs more than a thin round, but spinning needs a core to itself.
-    let spin = Duration::from_micros(if job.processes == 1 && job.workers <= cores { 200 } else { 0 });
+    let spin = Duration::from_micros(if job.processes == 1 && !shares_core { 200 } else { 0 });
     let (job, control) = (Arc::clone(job), Arc::clone(&job.store.control));
     if job.processes > 1 {
         control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes.unwrap_or(job.budget.window_bytes));
@@ -114,7 +116,7 @@ pub fn start_workers(
         let config = timely::WorkerConfig::default().idle_spin(spin);
         let timely = timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now()));
         let guarded = || {
-            let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board));
+            let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board), shares_core);
             // The worker is dropped after any unwinding, so that a second panic cannot end the process.
             let result = job.control().guard(|| {
                 assert!(job.tuning().panic_worker != Some(worker.index()), "the tuning asks for a panic");
@@ -138,14 +140,14 @@ pub fn start_workers(
 }
 
 impl Worker {
-    fn new(job: Arc<Job>, mut timely: timely::worker::Worker, board: Arc<Board>) -> Self {
+    fn new(job: Arc<Job>, mut timely: timely::worker::Worker, board: Arc<Board>, shares_core: bool) -> Self {
         OWN_INDEX.set(timely.index());
         let mut open = InputHandle::new();
         let (messages, parcels) = timely.dataflow(|scope: Scope<'_, u32>| {
             open.to_stream(scope);
             (Mailbox::new(scope), Mailbox::new(scope))
         });
-        Self { job, timely, _open: open, messages, parcels, has_sent: false, board }
+        Self { job, timely, _open: open, messages, parcels, has_sent: false, shares_core, board }
     }
 
     pub fn index(&self) -> usize {
@@ -182,7 +184,12 @@ impl Worker {
     fn step_or_park(&mut self, longest: Duration) {
         self.job.control().check();
         self.job.control().traffic.stepping(self.local_index());
-        self.timely.step_or_park(Some(if std::mem::take(&mut self.has_sent) { Duration::ZERO } else { longest }));
+        let longest = if std::mem::take(&mut self.has_sent) { Duration::ZERO } else { longest };
+        if self.shares_core && !longest.is_zero() && self.timely.activations().borrow().empty_for().is_none() {
+            // Messages then gather, where each would have woken this thread.
+            std::thread::yield_now();
+        }
+        self.timely.step_or_park(Some(longest));
         self.messages.collect();
         self.parcels.collect();
     }
