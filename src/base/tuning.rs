@@ -29,6 +29,8 @@ pub struct Tuning {
     pub rows_per_round: usize,
     /// The most rounds between two looks at a fixpoint's sizes.
     pub epoch_rounds: u32,
+    /// With more new rows than this for each clause, a round ends its epoch if some join has had none to be planned by.
+    pub replanned_rows: usize,
     /// The clauses of a predicate may be postponed once an epoch has derived this many of its rows again.
     pub wasted_rows: usize,
     /// Such repeats must also be more than one in this many of all the epoch's rows.
@@ -96,6 +98,7 @@ impl Default for Tuning {
             thick_ratio: 64,
             rows_per_round: 4096,
             epoch_rounds: 32,
+            replanned_rows: 512,
             wasted_rows: 1 << 15,
             waste_ratio: 2,
             stall_ratio: 4,

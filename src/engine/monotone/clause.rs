@@ -88,6 +88,12 @@ impl<'a> Clause<'a> {
         self.goals.iter().filter(|goal| !goal.negated).count() > 2
     }
 
+    /// Whether it joins new rows of which there are none yet, so that nothing tells which plan will suit them.
+    pub fn is_planned_blindly(&self) -> bool {
+        let joins = self.goals.iter().filter(|goal| !goal.negated).count() > 1;
+        joins && self.delta.is_some_and(|delta| self.goals[delta].source.table.is_empty())
+    }
+
     /// Each plan is made as it is taken.
     pub fn plan_all<'c>(
         worker: &mut Worker,

@@ -43,6 +43,7 @@ impl Pace {
     ) -> Option<u32> {
         self.thin_rounds = if unseen_rows < self.tuning.thin_rows { self.thin_rounds + 1 } else { 0 };
         let wasted = self.thin_rounds * variants.len();
+        let is_thick = unseen_rows > self.tuning.replanned_rows * variants.len();
         self.last = if self.last.is_none() {
             // Rows were handed back because a round was too thick: let the dataflow have that one.
             Some(1)
@@ -50,6 +51,9 @@ impl Pace {
             && is_worth_gathering(worker, variants, targets, found, wasted)
         {
             None
+        } else if is_thick && variants.iter().any(Clause::is_planned_blindly) {
+            // Such a clause can then be planned by its first rows.
+            Some(1)
         } else {
             let next = (2 * self.length).min(self.longest);
             Some(std::mem::replace(&mut self.length, next))
@@ -58,6 +62,10 @@ impl Pace {
     }
 
     pub fn record(&mut self, progress: &[Progress], rounds: u64) {
+        // An epoch that was cut short has not shown that its plans suit more rounds.
+        if self.last.is_some() {
+            self.length = self.length.min((rounds as u32).max(1).saturating_mul(2));
+        }
         let rows: usize = progress.iter().map(|progress| progress.found.len()).sum();
         self.thin_rounds = match self.last.map(|_| rounds.max(1) as usize) {
             Some(length) if rows < self.tuning.thin_rows * length => self.thin_rounds + length - 1,

@@ -28,11 +28,11 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "lookups wherever possible",
-        r#"{"local_rows":0,"commit_steps":0,"demand_ratio":1,"lookup_rows":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
+        r#"{"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"lookup_rows":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
     ),
     (
         "a few heavy keys",
-        r#"{"commit_steps":70,"demand_ratio":2,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"thin_rows":2,"epoch_rounds":3}"#,
+        r#"{"replanned_rows":0,"commit_steps":70,"demand_ratio":2,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"thin_rows":2,"epoch_rounds":3}"#,
     ),
     (
         "many heavy keys, and some lookups",
