@@ -11,6 +11,8 @@ pub struct Statistics {
     pub distinct: Vec<f64>,
     /// For each column, how many rows share the value of a row drawn at random. Hot keys raise it.
     pub crowding: Vec<f64>,
+    /// Or else guessed.
+    pub is_measured: bool,
 }
 
 impl Statistics {
@@ -22,7 +24,8 @@ impl Statistics {
     pub fn uniform(rows: f64, distinct: Vec<f64>) -> Self {
         let rows = rows.max(1.0);
         let distinct: Vec<f64> = distinct.into_iter().map(|distinct| distinct.clamp(1.0, rows)).collect();
-        Self { rows, crowding: distinct.iter().map(|distinct| rows / distinct).collect(), distinct }
+        let crowding = distinct.iter().map(|distinct| rows / distinct).collect();
+        Self { rows, distinct, crowding, is_measured: false }
     }
 
     pub fn measured(rows: usize, sketches: &[Sketch]) -> Self {
@@ -30,7 +33,7 @@ impl Statistics {
         for (crowding, sketch) in statistics.crowding.iter_mut().zip(sketches) {
             *crowding = crowding.max(sketch.crowding());
         }
-        statistics
+        Self { is_measured: true, ..statistics }
     }
 }
 
