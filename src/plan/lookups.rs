@@ -16,7 +16,7 @@ use crate::analysis::ir::{Expression, Rules, Term, Variable, variables_of};
 use crate::dataflow::{Access, Job, Limit, Lookup, Operand, Order, Probe, Route, Step};
 use crate::rows::Cell;
 
-/// In the units of [`EXCHANGE`]: a match in its group, and a row that is copied to one worker.
+/// In the units of [`EXCHANGE`]: a match in its group, and a row that is copied to a replica.
 const GROUPED_MATCH: f64 = 2.0;
 const COPY: f64 = 8.0;
 /// The matches that a range with two limits is taken to have.
@@ -215,7 +215,7 @@ impl<'a> Candidate<'a> {
         let rounds = if query.delta.is_some() { 4.0 } else { 1.0 };
         let new_rows: f64 =
             self.replicated(query).map(|input| (input.statistics.rows - input.replicated_rows).max(0.0)).sum();
-        let mut cost = new_rows * (EXCHANGE + COPY * workers as f64) / rounds;
+        let mut cost = new_rows * (EXCHANGE + copy_cost(workers)) / rounds;
         let is_regrouped = self.group.is_some() && self.grouped_index.is_none();
         cost += self.joins[0].estimate.matched * if is_regrouped { EXCHANGE } else { 1.0 };
         let mut rows = self.joins[0].estimate.distinct;
@@ -279,6 +279,11 @@ impl<'a> Candidate<'a> {
             statistics: sequence.statistics.clone(),
         }
     }
+}
+
+/// All workers wait for the one that builds a replica. But exchanges cost more too, the more workers there are.
+fn copy_cost(workers: usize) -> f64 {
+    COPY * workers as f64 / (1.0 + 0.4 * f64::from(workers.ilog2()))
 }
 
 /// A lookup costs more as the index outgrows each cache.
