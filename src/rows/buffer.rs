@@ -7,6 +7,9 @@
 use std::cell::RefCell;
 use std::ops::Deref;
 
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_bytes::ByteBuf;
+
 use super::Cell;
 
 const MAX_SPARES: usize = 32;
@@ -47,6 +50,19 @@ impl Deref for Buffer {
     #[inline(always)]
     fn deref(&self) -> &[Cell] {
         &self.0
+    }
+}
+
+/// As bytes, which is several times as fast as cell by cell. Peers have checked that they are the same build.
+impl Serialize for Buffer {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(bytemuck::cast_slice(self))
+    }
+}
+
+impl<'de> Deserialize<'de> for Buffer {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        ByteBuf::deserialize(deserializer).map(|bytes| Self(bytemuck::pod_collect_to_vec::<u8, Cell>(&bytes)))
     }
 }
 

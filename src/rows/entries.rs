@@ -150,8 +150,9 @@ impl Entries {
 
     /// Room for `entries` of a usual length.
     pub(super) fn reserve(&mut self, entries: usize) {
+        const USUAL_BYTES: usize = 48;
         self.ends.reserve(entries);
-        self.bytes.reserve(48 * entries);
+        self.bytes.reserve(USUAL_BYTES * entries);
     }
 
     /// An empty list with room for the entries of all `others`.

@@ -26,13 +26,13 @@ use serde::{Deserialize, Serialize};
 pub use cache::ValueCache;
 pub use cut::Cuts;
 use request::Request;
-use shard::Shard;
+use shard::{Numbering, Shard};
 pub use terms::Stored;
 pub use wave::Wave;
 
 use super::cell::{self, Cell, FIRST_NUMBERED};
 use super::store::{Holder, Reservation, Store};
-use super::{Entries, Staged};
+use super::{Buffer, Entries, Staged};
 use crate::base::value::ValueRef;
 use crate::base::{Datum, Error, Fact};
 
@@ -53,7 +53,7 @@ pub enum Question {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Answer {
     /// For each request.
-    cells: Vec<Vec<Cell>>,
+    cells: Vec<Buffer>,
     entries: Entries,
 }
 
@@ -142,9 +142,7 @@ impl Dictionary {
 
     /// Entries get their old cells if all that was exported before them has been imported, and nothing else added.
     pub fn import(&self, shard: usize, exported: &[u8]) {
-        self.shards[shard].lock().0.is_importing = true;
-        self.intern_locally(shard, &Request::of_bytes(exported.to_vec()), &mut Vec::new());
-        self.shards[shard].lock().0.is_importing = false;
+        self.intern_locally(shard, &Request::of_bytes(exported.to_vec()), Numbering::InOrder, &mut Vec::new());
     }
 
     fn ask(&self, process: usize, question: Question) -> Receiver<Answer> {
@@ -169,8 +167,8 @@ impl Dictionary {
             Question::Intern(requests) => {
                 for (shard, request) in requests {
                     let mut cells = Vec::new();
-                    self.intern_locally(shard, &request, &mut cells);
-                    answer.cells.push(cells);
+                    self.intern_locally(shard, &request, Numbering::Any, &mut cells);
+                    answer.cells.push(Buffer(cells));
                 }
             }
             Question::Resolve(cells) => {
@@ -185,11 +183,11 @@ impl Dictionary {
     }
 
     /// Appends the cells of `request`.
-    fn intern_locally(&self, number: usize, request: &Request, cells: &mut Vec<Cell>) {
+    fn intern_locally(&self, number: usize, request: &Request, numbering: Numbering, cells: &mut Vec<Cell>) {
         let mut locked = self.shards[number].lock();
         let (shard, memory) = &mut *locked;
         let room = (self.budget / 4).max(self.store.tuning.page_cells);
-        shard.intern(request, room, &self.store, |positions| {
+        shard.intern(request, numbering, room, &self.store, |positions| {
             cells.extend(positions.iter().map(|position| cell_of(number, *position)));
         });
         if shard.len() > MOST_POSITIONS {
@@ -218,7 +216,7 @@ impl Dictionary {
     }
 
     /// The cells of each process's `requests`.
-    fn intern_requests(&self, requests: Vec<Vec<(usize, Request)>>) -> Vec<Vec<Vec<Cell>>> {
+    fn intern_requests(&self, requests: Vec<Vec<(usize, Request)>>) -> Vec<Vec<Buffer>> {
         let questions = requests.into_iter().map(|own| (!own.is_empty()).then_some(Question::Intern(own)));
         self.ask_all(questions.collect()).into_iter().map(|answer| answer.cells).collect()
     }
@@ -262,8 +260,8 @@ impl Dictionary {
         let answers = self.intern_requests(groups.iter().map(|own| own.iter().map(request).collect()).collect());
         let indexes = groups.iter().flatten().flat_map(|(_, indexes)| indexes);
         let mut cells = vec![0; cuts.len()];
-        for (index, cell) in indexes.zip(answers.into_iter().flatten().flatten()) {
-            cells[*index] = cell;
+        for (index, cell) in indexes.zip(answers.iter().flatten().flat_map(|cells| cells.iter())) {
+            cells[*index] = *cell;
         }
         cells
     }

@@ -23,8 +23,13 @@ pub struct Shard {
     /// The position of the first entry of `open`.
     first_open: usize,
     lookups_on_disk: usize,
-    /// New entries must then be numbered in their order.
-    pub is_importing: bool,
+}
+
+/// How the new entries of a request get their positions.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Numbering {
+    Any,
+    InOrder,
 }
 
 impl Shard {
@@ -92,7 +97,14 @@ impl Shard {
     }
 
     /// Tells `found` the positions of the entries of `request`, in order. The shard may take `room` in memory.
-    pub fn intern(&mut self, request: &Request, room: usize, store: &Store, mut found: impl FnMut(&[usize])) {
+    pub fn intern(
+        &mut self,
+        request: &Request,
+        numbering: Numbering,
+        room: usize,
+        store: &Store,
+        mut found: impl FnMut(&[usize]),
+    ) {
         if self.open.len() >= MAX_OPEN_ENTRIES {
             self.freeze(store);
         }
@@ -109,12 +121,12 @@ impl Shard {
         loop {
             self.fill_with_short(&mut batch, &mut items, &numbers);
             if batch.len() == BATCH {
-                self.intern_keys(&batch, store, &mut found);
+                self.intern_keys(&batch, numbering, store, &mut found);
                 batch.clear();
                 continue;
             }
             match items.next() {
-                None => return self.intern_keys(&batch, store, &mut found),
+                None => return self.intern_keys(&batch, numbering, store, &mut found),
                 Some(Item::Prefix { place, text }) => {
                     prefixes[usize::from(place)] = text;
                     numbers[usize::from(place)] = self.prefixes.number(text);
@@ -127,9 +139,9 @@ impl Shard {
                     }
                     whole.clear();
                     Cut { prefix: prefixes[place], record, long_rest }.spell_text(&mut whole);
-                    self.intern_keys(&batch, store, &mut found);
+                    self.intern_keys(&batch, numbering, store, &mut found);
                     batch.clear();
-                    self.intern_keys(&[Key::of_whole(&whole)], store, &mut found);
+                    self.intern_keys(&[Key::of_whole(&whole)], numbering, store, &mut found);
                 }
             }
         }
@@ -153,9 +165,9 @@ impl Shard {
         *items = rest;
     }
 
-    fn intern_keys(&mut self, keys: &[Key<'_>], store: &Store, found: &mut impl FnMut(&[usize])) {
+    fn intern_keys(&mut self, keys: &[Key<'_>], numbering: Numbering, store: &Store, found: &mut impl FnMut(&[usize])) {
         let mut positions = [0; BATCH];
-        if self.frozen.is_empty() && !self.is_importing {
+        if self.frozen.is_empty() && numbering == Numbering::Any {
             self.open.intern_all(keys, &mut positions);
         } else {
             self.open.make_room(keys.len());

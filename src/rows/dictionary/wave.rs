@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::cut::{Cuts, PLACES};
 use super::request::Request;
+use super::shard::Numbering;
 use super::{Dictionary, Question, SHARDS};
 use crate::base::processor::prefetch;
 use crate::rows::cell::{self, FIRST_ENTRY};
@@ -138,11 +139,11 @@ impl<'a, Label> Wave<'a, Label> {
             let others = (0..dictionary.processes).filter(|process| *process != dictionary.process);
             let awaited: Vec<_> = others.filter_map(ask).collect();
             for shard in of_process(dictionary.process) {
-                dictionary.intern_locally(*shard, &self.open[*shard], self.answers[*shard].cleared());
+                dictionary.intern_locally(*shard, &self.open[*shard], Numbering::Any, self.answers[*shard].cleared());
             }
             for (process, answer) in awaited {
                 for (shard, cells) in of_process(process).zip(dictionary.store.control.receive(&answer).cells) {
-                    *self.answers[*shard].cleared() = cells;
+                    self.answers[*shard].cleared().extend_from_slice(&cells);
                 }
             }
         }
@@ -166,7 +167,7 @@ impl<'a, Label> Wave<'a, Label> {
                 due.iter_mut().map(|own| own.drain(..share.min(own.len())).map(request).collect()).collect();
             let shards: Vec<usize> = requests.iter().flatten().map(|(shard, _)| *shard).collect();
             for (shard, cells) in shards.into_iter().zip(dictionary.intern_requests(requests).into_iter().flatten()) {
-                self.answers[shard].pages.push_back(Page::new(Buffer(cells), 1));
+                self.answers[shard].pages.push_back(Page::new(cells, 1));
             }
         }
     }
