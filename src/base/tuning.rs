@@ -69,6 +69,8 @@ pub struct Tuning {
     pub group_rows: usize,
     /// A predicate with fewer rows has no local rounds.
     pub local_rows: usize,
+    /// After this many thin local rounds in a row, a recursion is left to sequential rounds.
+    pub thin_local_rounds: usize,
     /// A growing set with fewer rows on a worker gets no Bloom filter.
     pub filtered_rows: usize,
     /// A relation this many times smaller than the largest input starts demand.
@@ -78,6 +80,8 @@ pub struct Tuning {
     pub wide_joins: usize,
     /// A commit that reads and writes more updates than this is left to the dataflow.
     pub commit_steps: usize,
+    /// The dataflow catches up after this many times the steps that one commit may take.
+    pub commits_ahead: usize,
     /// Seconds of silence after which a peer is taken for lost.
     pub silence_seconds: u64,
     /// Makes this worker panic, to test what its siblings and peers then do.
@@ -117,10 +121,12 @@ impl Default for Tuning {
             cached_keys: 1 << 18,
             group_rows: 4 << 20,
             local_rows: 1 << 16,
-            filtered_rows: 1 << 19,
+            thin_local_rounds: 1024,
+            filtered_rows: 1 << 16,
             demand_ratio: 64,
             wide_joins: 1024,
             commit_steps: 1 << 15,
+            commits_ahead: 16,
             silence_seconds: 15,
             panic_worker: None,
         }

@@ -4,8 +4,6 @@ use crate::dataflow::Worker;
 use crate::dataflow::circuit::{Circuit, NodeId, Outputs, Sequential};
 use crate::rows::{Cell, Holder, Reservation};
 
-/// The dataflow catches up after this many times the steps that one commit may take.
-const COMMITS_AHEAD: usize = 16;
 /// Of the memory that a step leaves behind.
 const BYTES_PER_STEP: usize = 64;
 /// An edit that matters takes at least about this many.
@@ -15,7 +13,8 @@ const LONGEST_PAUSE: usize = 64;
 #[derive(Default)]
 pub struct Lead {
     /// Only worker 0 has one.
-    sequential: Option<(Sequential, Reservation)>,
+    sequential: Option<Sequential>,
+    memory: Option<Reservation>,
     /// The steps since the dataflow caught up, or `None` if no commit has been tried since.
     steps: Option<usize>,
     /// Commits that are left to the dataflow, since those before them were too large.
@@ -31,7 +30,8 @@ impl Lead {
         let is_paused = self.pause > 0;
         self.pause -= usize::from(is_paused);
         let room = worker.job.budget.replica_cells * size_of::<Cell>() / BYTES_PER_STEP;
-        let is_far_ahead = self.steps.is_some_and(|steps| steps > room.min(COMMITS_AHEAD * most));
+        let furthest = room.min(worker.job.tuning().commits_ahead * most);
+        let is_far_ahead = self.steps.is_some_and(|steps| steps > furthest);
         worker.job.processes == 1 && edits * STEPS_PER_EDIT < most && !is_paused && !is_far_ahead
     }
 
@@ -39,14 +39,13 @@ impl Lead {
     pub fn run(&mut self, worker: &mut Worker, circuit: &Circuit, inputs: Vec<(NodeId, Vec<Cell>)>) -> Option<Outputs> {
         if self.steps.is_none() {
             let batches = worker.share_locally(circuit.batches());
-            let start =
-                || (Sequential::new(circuit, &worker.job, batches), worker.job.store.reserve(Holder::Shortcut, 0));
-            self.sequential = (worker.index() == 0).then(start);
+            self.sequential = (worker.index() == 0).then(|| Sequential::new(circuit, &worker.job, batches));
         }
         let inputs = worker.all_gather(inputs).concat();
         let most = worker.job.tuning().commit_steps;
         let before = self.steps.unwrap_or(0);
-        let outcome = self.sequential.as_mut().map(|(sequential, memory)| {
+        let outcome = self.sequential.as_mut().map(|sequential| {
+            let memory = self.memory.get_or_insert_with(|| worker.job.store.reserve(Holder::Shortcut, 0));
             memory.resize((before + most) * BYTES_PER_STEP);
             sequential.run(inputs, most)
         });
@@ -63,6 +62,7 @@ impl Lead {
     /// Must come before the dataflow catches up.
     pub fn give_up(&mut self) {
         self.sequential = None;
+        self.memory = None;
         self.steps = None;
     }
 }

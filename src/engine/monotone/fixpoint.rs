@@ -197,21 +197,21 @@ impl<'a> Driver<'a> {
         length: u32,
     ) -> Option<(Vec<Progress>, u64)> {
         let mut found = Cow::Borrowed(found);
-        let mut closures = Vec::new();
+        let mut locals = Vec::new();
         for (number, target) in self.targets.iter().enumerate().filter(|_| self.may_reorder && !self.is_deep) {
-            if let Some(closure) = local_rounds::close(worker, &mut variants, (number, target), &found[number]) {
-                found.to_mut()[number] = found[number].with(&closure.progress.found);
-                closures.push(closure);
+            if let Some(local) = local_rounds::run(worker, &mut variants, (number, target), &found[number]) {
+                found.to_mut()[number] = found[number].with(&local.progress.found);
+                locals.push(local);
             }
         }
         let (mut progress, rounds) = epoch(worker, variants, &self.targets, &found, length, usize::MAX)?;
         drop(found);
-        for closure in closures {
-            let own = &mut progress[closure.target];
-            own.unseen = closure.progress.unseen.with(&own.found);
-            own.found = closure.progress.found.with(&own.found);
-            self.is_deep |= closure.is_deep;
-            self.local_rounds += closure.rounds;
+        for local in locals {
+            let own = &mut progress[local.target];
+            own.unseen = local.progress.unseen.with(&own.found);
+            own.found = local.progress.found.with(&own.found);
+            self.is_deep |= local.is_deep;
+            self.local_rounds += local.rounds;
         }
         Some((progress, rounds))
     }

@@ -5,7 +5,10 @@
 
 use std::rc::Rc;
 
+use serde::{Deserialize, Serialize};
+
 use super::Clause;
+use super::clause::BoundGoal;
 use super::epoch::{Progress, Target};
 use super::local_plans::{Steps, copies_pay, feed, merges_are_cheaper, plan_and_replicate};
 use crate::dataflow::{Job, Route, Table, Worker, build_plain_indexes, identity};
@@ -13,15 +16,13 @@ use crate::rows::merge::union;
 use crate::rows::sort::Duplicates;
 use crate::rows::{Run, Sorter};
 
-/// Sequential rounds are faster for a recursion that has more thin rounds in a row.
-const MOST_THIN_ROUNDS: usize = 1024;
-
 /// What local rounds have added to a target.
-pub struct Closure {
+pub struct LocalRounds {
     pub target: usize,
     /// `unseen` has the rows that the local clauses were stopped before.
     pub progress: Progress,
     pub rounds: u64,
+    /// Whether they were stopped for being many and thin.
     pub is_deep: bool,
 }
 
@@ -34,12 +35,12 @@ fn is_local(variant: &Clause<'_>, target: usize) -> bool {
 
 /// Runs the local ones of `variants` for target `number`, if that pays. They are then taken out, and the others get
 /// the new rows. `found` has the target's rows so far.
-pub fn close(
+pub fn run(
     worker: &mut Worker,
     variants: &mut Vec<Clause<'_>>,
     (number, target): (usize, &Target),
     found: &Table,
-) -> Option<Closure> {
+) -> Option<LocalRounds> {
     let excluded = target.known.with(found);
     if excluded.len() < worker.job.tuning().local_rows {
         return None;
@@ -49,22 +50,24 @@ pub fn close(
     if local.len() == variants.len() || !is_worthwhile(worker, &local, unseen, &excluded) {
         return None;
     }
-    let closure = if unseen.is_empty() {
-        Closure { target: number, progress: Progress::new(unseen.clone(), unseen.clone()), rounds: 0, is_deep: false }
+    let done = if unseen.is_empty() {
+        let progress = Progress::new(unseen.clone(), unseen.clone());
+        LocalRounds { target: number, progress, rounds: 0, is_deep: false }
     } else {
         build_plain_indexes(worker, [unseen, &excluded]);
         let plans = plan_and_replicate(worker, &local, Route::Local)?;
         worker.idle();
-        let own = run(&worker.job, plans, target, union(unseen.plain_runs()), excluded.plain_runs());
-        own.share(worker, number, found.width)
+        let own = Share::compute(&worker.job, plans, target, union(unseen.plain_runs()), excluded.plain_runs());
+        own.combine(worker, number, found.width)
     };
     variants.retain(|variant| !is_local(variant, number));
-    for variant in variants {
-        for goal in Rc::make_mut(&mut variant.goals).iter_mut().filter(|goal| goal.source.growing == Some(number)) {
-            goal.source.table = goal.source.table.with(&closure.progress.found);
+    let reads_target = |goal: &BoundGoal<'_>| goal.source.growing == Some(number);
+    for variant in variants.iter_mut().filter(|variant| variant.goals.iter().any(reads_target)) {
+        for goal in Rc::make_mut(&mut variant.goals).iter_mut().filter(|goal| reads_target(goal)) {
+            goal.source.table = goal.source.table.with(&done.progress.found);
         }
     }
-    Some(closure)
+    Some(done)
 }
 
 /// There must be first values enough to share out, and none that is spread.
@@ -77,7 +80,7 @@ fn is_worthwhile(worker: &mut Worker, local: &[Clause<'_>], unseen: &Table, excl
     excluded.statistics().distinct[0] >= groups as f64 && !merges_are_cheaper(worker, local, unseen)
 }
 
-/// One worker's part of a [`Closure`].
+/// One worker's part of a [`LocalRounds`].
 struct Share {
     found: Run,
     unseen: Run,
@@ -85,46 +88,56 @@ struct Share {
     is_deep: bool,
 }
 
-fn run(job: &Job, mut plans: Vec<Steps>, target: &Target, mut unseen: Run, excluded: Vec<Run>) -> Share {
-    let novelty = &mut *target.novelty.borrow_mut();
-    let mut found = Sorter::new(Duplicates::Keep);
-    let mut rounds = 0;
-    let mut thin_rounds = 0;
-    // Checkpoints are taken only between epochs.
-    while !unseen.is_empty() && found.len() < job.tuning().group_rows && thin_rounds < MOST_THIN_ROUNDS {
-        rounds += 1;
-        thin_rounds = if unseen.len() < job.tuning().thin_rows { thin_rounds + 1 } else { 0 };
-        let width = unseen.width();
-        let mut candidates = Sorter::new(Duplicates::Remove);
-        for steps in &mut plans {
-            for page in unseen.pages() {
-                feed(steps, &page.load(), &mut |cells| {
-                    job.control().check();
-                    candidates.push(Run::from_cells(cells, width));
-                    true
-                });
-            }
-        }
-        unseen = novelty.new_rows(candidates.take(), [&excluded, found.runs()].concat());
-        found.push(unseen.clone());
-    }
-    // These are no reason to postpone the target.
-    novelty.repeats = 0;
-    Share { found: found.take(), unseen, rounds, is_deep: thin_rounds == MOST_THIN_ROUNDS }
+/// What the workers tell each other of their shares.
+#[derive(Serialize, Deserialize)]
+struct Report {
+    found: usize,
+    unseen: usize,
+    rounds: u64,
+    is_deep: bool,
 }
 
 impl Share {
-    fn share(self, worker: &mut Worker, target: usize, width: usize) -> Closure {
-        let reports = worker.all_gather(([self.found.len(), self.unseen.len()], self.rounds, self.is_deep));
-        let table = |number: usize, run: Run| {
-            let rows = reports.iter().map(|(rows, ..)| rows[number]).sum();
-            Table::of_indexes(width, rows, vec![(identity(width), run)])
-        };
-        Closure {
+    fn compute(job: &Job, mut plans: Vec<Steps>, target: &Target, mut unseen: Run, excluded: Vec<Run>) -> Self {
+        let tuning = job.tuning();
+        let novelty = &mut *target.novelty.borrow_mut();
+        let mut found = Sorter::new(Duplicates::Keep);
+        let mut rounds = 0;
+        let mut thin_rounds = 0;
+        // Checkpoints are taken only between epochs.
+        while !unseen.is_empty() && found.len() < tuning.group_rows && thin_rounds < tuning.thin_local_rounds {
+            rounds += 1;
+            thin_rounds = if unseen.len() < tuning.thin_rows { thin_rounds + 1 } else { 0 };
+            let width = unseen.width();
+            let mut candidates = Sorter::new(Duplicates::Remove);
+            for steps in &mut plans {
+                for page in unseen.pages() {
+                    feed(steps, &page.load(), &mut |cells| {
+                        job.control().check();
+                        candidates.push(Run::from_cells(cells, width));
+                        true
+                    });
+                }
+            }
+            unseen = novelty.new_rows(candidates.take(), [&excluded, found.runs()].concat());
+            found.push(unseen.clone());
+        }
+        // These are no reason to postpone the target.
+        novelty.repeats = 0;
+        Self { found: found.take(), unseen, rounds, is_deep: thin_rounds == tuning.thin_local_rounds }
+    }
+
+    fn combine(self, worker: &mut Worker, target: usize, width: usize) -> LocalRounds {
+        let Self { found, unseen, rounds, is_deep } = self;
+        let reports = worker.all_gather(Report { found: found.len(), unseen: unseen.len(), rounds, is_deep });
+        let table = |rows: usize, run: Run| Table::of_indexes(width, rows, vec![(identity(width), run)]);
+        let found = table(reports.iter().map(|report| report.found).sum(), found);
+        let unseen = table(reports.iter().map(|report| report.unseen).sum(), unseen);
+        LocalRounds {
             target,
-            progress: Progress::new(table(0, self.found), table(1, self.unseen)),
-            rounds: reports.iter().map(|(_, rounds, _)| *rounds).fold(0, u64::max),
-            is_deep: reports.iter().any(|(.., is_deep)| *is_deep),
+            progress: Progress::new(found, unseen),
+            rounds: reports.iter().map(|report| report.rounds).fold(0, u64::max),
+            is_deep: reports.iter().any(|report| report.is_deep),
         }
     }
 }

@@ -24,7 +24,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ("grounding refused, so nested scopes", r#"{"ground_rows":0,"max_stalled_rounds":0}"#),
     (
         "everything spilled",
-        r#"{"commit_steps":150,"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8}"#,
+        r#"{"commit_steps":150,"commits_ahead":1,"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8}"#,
     ),
     (
         "lookups wherever possible",
@@ -40,7 +40,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "groups followed apart, and some handed back",
-        r#"{"local_rows":0,"groups_per_worker":0,"trial_matches":2,"group_rows":7,"buffer_cells":8,"page_cells":8}"#,
+        r#"{"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"trial_matches":2,"group_rows":7,"buffer_cells":8,"page_cells":8}"#,
     ),
 ];
 
