@@ -135,6 +135,7 @@ impl Block {
                         ranks.extend(row.iter().zip(&**senses).map(|(cell, sense)| match sense {
                             Sense::Ascending => *cell,
                             Sense::Descending => !*cell,
+                            // Any rank will do, since the value is replaced below.
                             Sense::Raw => ranking.rank(cell::UNIT),
                         }));
                     }

@@ -1,13 +1,27 @@
 //! Where a set disagrees with the counts that it is made from.
 
+use std::ops::AddAssign;
+
 use crate::dataflow::updates::{Change, Time};
 
 #[derive(Default)]
 pub struct Presence {
-    /// Each time with its difference to the count, and to the set.
-    changes: Vec<(Time, [i64; 2])>,
-    /// The same for each inner round, summed over the outer rounds so far.
-    columns: Vec<(u32, [i64; 2])>,
+    changes: Vec<(Time, Differences)>,
+    /// For each inner round, summed over the outer rounds so far.
+    columns: Vec<(u32, Differences)>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Differences {
+    count: i64,
+    set: i64,
+}
+
+impl AddAssign for Differences {
+    fn add_assign(&mut self, other: Self) {
+        self.count += other.count;
+        self.set += other.set;
+    }
 }
 
 impl Presence {
@@ -17,21 +31,21 @@ impl Presence {
     pub fn first_mistake(&mut self, counts: &[Change], set: &[Change]) -> Option<Change> {
         let Self { changes, columns } = self;
         changes.clear();
-        changes.extend(counts.iter().map(|(time, difference)| (*time, [*difference, 0])));
-        changes.extend(set.iter().map(|(time, difference)| (*time, [0, *difference])));
+        changes.extend(counts.iter().map(|&(time, count)| (time, Differences { count, set: 0 })));
+        changes.extend(set.iter().map(|&(time, set)| (time, Differences { count: 0, set })));
         changes.sort_unstable_by_key(|([_, outer, _], _)| *outer);
         columns.clear();
         for round in changes.chunk_by(|left, right| left.0[1] == right.0[1]) {
             for ([.., inner], differences) in round {
                 match columns.binary_search_by_key(inner, |(inner, _)| *inner) {
-                    Ok(at) => columns[at].1 = sum(columns[at].1, *differences),
+                    Ok(at) => columns[at].1 += *differences,
                     Err(at) => columns.insert(at, (*inner, *differences)),
                 }
             }
-            let mut totals = [0; 2];
+            let mut totals = Differences::default();
             for (inner, differences) in &*columns {
-                totals = sum(totals, *differences);
-                let missing = i64::from(totals[0] > 0) - totals[1];
+                totals += *differences;
+                let missing = i64::from(totals.count > 0) - totals.set;
                 if missing != 0 {
                     return Some(([0, round[0].0[1], *inner], missing));
                 }
@@ -39,10 +53,6 @@ impl Presence {
         }
         None
     }
-}
-
-fn sum(left: [i64; 2], right: [i64; 2]) -> [i64; 2] {
-    [left[0] + right[0], left[1] + right[1]]
 }
 
 #[cfg(test)]

@@ -6,6 +6,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
 use super::Clause;
 use super::epoch::Progress;
 use super::local_plans::{Steps, copies_pay, merges_are_cheaper, plan_and_replicate};
@@ -49,6 +51,14 @@ struct Share {
     handed_back: Vec<Run>,
     groups_at_once: usize,
     longest_work: Duration,
+    rounds: u64,
+}
+
+/// What the workers tell each other at a pause.
+#[derive(Serialize, Deserialize)]
+struct Report {
+    found: usize,
+    is_finished: bool,
     rounds: u64,
 }
 
@@ -96,11 +106,11 @@ impl Groups {
             3 => self.share.search::<3>(&mut self.pivots),
             _ => self.share.search::<4>(&mut self.pivots),
         };
-        let reports = worker.all_gather((found.len(), is_finished, self.share.rounds));
+        let reports = worker.all_gather(Report { found: found.len(), is_finished, rounds: self.share.rounds });
         let paused_at = Instant::now();
-        let rows = reports.iter().map(|report| report.0).sum();
-        self.is_finished = reports.iter().all(|report| report.1);
-        self.share.rounds = reports.iter().map(|report| report.2).fold(0, u64::max);
+        let rows = reports.iter().map(|report| report.found).sum();
+        self.is_finished = reports.iter().all(|report| report.is_finished);
+        self.share.rounds = reports.iter().map(|report| report.rounds).fold(0, u64::max);
         let found = if self.share.order.is_sorted() {
             Table::of_indexes(width, rows, vec![(identity(width), found)])
         } else {
