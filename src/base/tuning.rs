@@ -56,8 +56,7 @@ pub struct Tuning {
     pub heavy_ratio: usize,
     /// It is heavy if its owner would otherwise have more than this percentage of that share.
     pub load_percent: usize,
-    /// A join with less work than this copies no table, and tries no other first choice.
-    /// With 0, every join copies all that it may.
+    /// A join with less work than this copies no table. With 0, every join copies all that it may.
     pub lookup_rows: usize,
     /// After each so many matches, a lookup decides whether looking for repeats pays.
     pub trial_matches: usize,

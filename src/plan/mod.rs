@@ -22,7 +22,7 @@ use crate::dataflow::Job;
 
 /// Plans one rule. Lookups may replicate `room` cells, and take what they use from it.
 pub fn plan(query: &Query<'_>, job: &Job, room: &mut usize) -> Plan {
-    let sequences = order::candidates(query, job.tuning());
+    let sequences = order::candidates(query);
     let best =
         sequences.iter().min_by(|left, right| left.cost.total_cmp(&right.cost)).expect("a rule has a positive goal");
     let merging = merges::lay_out(query, best, &job.constants);
@@ -35,5 +35,5 @@ pub fn plan_locally(query: &Query<'_>, job: &Job, room: &mut usize) -> Option<Pl
     if query.inputs.len() == 1 {
         return Some(plan(query, job, room));
     }
-    lookups::cheaper_than(f64::INFINITY, query, &order::candidates(query, job.tuning()), job, room)
+    lookups::cheaper_than(f64::INFINITY, query, &order::candidates(query), job, room)
 }

@@ -1,18 +1,15 @@
 //! The order of a rule's joins, filters and computations.
 //!
 //! From each possible start, the join with the smallest estimated result is taken next, and the
-//! cheapest of those sequences wins. How the body was written only breaks ties. A small first join can
-//! multiply every later one, so where the work is large, others are tried in its place.
+//! cheapest of those sequences wins. How the body was written only breaks ties.
 
 use super::{Input, Query};
 use crate::analysis::ir::{Comparison, Expression, Structure, Term, Variable, variables_of};
-use crate::base::{Map, Tuning};
+use crate::base::Map;
 use crate::dataflow::Statistics;
 
 /// Longer bodies try only this many of their smallest relations as the start.
 const MAX_STARTS: usize = 8;
-/// How many joins are tried at a sequence's first choice.
-const FIRST_CHOICES: usize = 3;
 /// The share of rows that a comparison other than `!=` is taken to pass.
 const SELECTIVITY: f64 = 0.5;
 
@@ -42,22 +39,12 @@ pub struct Estimate {
     pub rows_are_heavier: bool,
 }
 
-/// The sequences that are worth comparing.
-pub fn candidates<'a>(query: &Query<'a>, tuning: &Tuning) -> Vec<Sequence<'a>> {
+/// A sequence from each start that is worth trying.
+pub fn candidates<'a>(query: &Query<'a>) -> Vec<Sequence<'a>> {
     let mut starts: Vec<usize> = (0..query.inputs.len()).filter(|input| !query.inputs[*input].negated).collect();
     starts.retain(|start| query.delta.is_none_or(|delta| delta == *start));
     starts.sort_by(|left, right| query.inputs[*left].statistics.rows.total_cmp(&query.inputs[*right].statistics.rows));
-    let mut sequences = Vec::new();
-    for start in starts.into_iter().take(MAX_STARTS) {
-        let sequence = |passed_over: usize| Search::new(query, passed_over).run(start).finish();
-        let greedy = sequence(0);
-        let cost = greedy.cost;
-        sequences.push(greedy);
-        if query.inputs.len() > 2 && cost >= tuning.lookup_rows as f64 {
-            sequences.extend((1..FIRST_CHOICES).map(sequence).filter(|other| other.cost < cost));
-        }
-    }
-    sequences
+    starts.into_iter().take(MAX_STARTS).map(|start| Search::new(query).run(start).finish()).collect()
 }
 
 #[derive(Clone, Copy)]
@@ -70,8 +57,6 @@ struct Binding {
 struct Search<'a, 'q> {
     query: &'q Query<'a>,
     inputs: Vec<usize>,
-    /// How many of the smallest joins are passed over at the first choice.
-    passed_over: usize,
     /// Whether no skew is a guess.
     is_measured: bool,
     comparisons: Vec<&'a Comparison>,
@@ -83,13 +68,12 @@ struct Search<'a, 'q> {
 }
 
 impl<'a, 'q> Search<'a, 'q> {
-    fn new(query: &'q Query<'a>, passed_over: usize) -> Self {
+    fn new(query: &'q Query<'a>) -> Self {
         let inputs = (0..query.inputs.len()).collect();
         let comparisons = query.comparisons.clone();
         Self {
             query,
             inputs,
-            passed_over,
             is_measured: query.inputs.iter().all(|input| input.negated || input.statistics.is_measured),
             comparisons,
             bound: Map::default(),
@@ -118,7 +102,9 @@ impl<'a, 'q> Search<'a, 'q> {
                     .read_best(|search, input| variables_of(input.arguments).all(|variable| search.is_bound(variable)))
                 || self.filter(|_, _| true)
                 || self.assign(Self::restricts)
-                || self.join_next()
+                || self.read_best(|search, input| {
+                    !input.negated && variables_of(input.arguments).any(|variable| search.is_bound(variable))
+                })
                 || self.read_best(|_, input| !input.negated)
                 || self.assign(|_, _| true);
             assert!(progressed, "a safe rule binds all its variables");
@@ -219,29 +205,11 @@ impl<'a, 'q> Search<'a, 'q> {
         true
     }
 
-    /// The wanted inputs, those with the fewest matches first.
-    fn ranked(&self, is_wanted: impl Fn(&Self, &Input<'a>) -> bool) -> Vec<usize> {
-        let wanted = self.inputs.iter().filter(|input| is_wanted(self, &self.query.inputs[**input]));
-        let mut scored: Vec<(f64, usize)> =
-            wanted.map(|input| (self.matches(&self.query.inputs[*input]), *input)).collect();
-        scored.sort_by(|left, right| left.0.total_cmp(&right.0));
-        scored.into_iter().map(|(_, input)| input).collect()
-    }
-
     fn read_best(&mut self, is_wanted: impl Fn(&Self, &Input<'a>) -> bool) -> bool {
-        let Some(&best) = self.ranked(is_wanted).first() else { return false };
+        let wanted = self.inputs.iter().filter(|input| is_wanted(self, &self.query.inputs[**input]));
+        let scored = wanted.map(|input| (self.matches(&self.query.inputs[*input]), *input));
+        let Some((_, best)) = scored.min_by(|left, right| left.0.total_cmp(&right.0)) else { return false };
         self.read(best);
-        true
-    }
-
-    /// Reads a positive input that has a bound variable.
-    fn join_next(&mut self) -> bool {
-        let options = self.ranked(|search, input| {
-            !input.negated && variables_of(input.arguments).any(|variable| search.is_bound(variable))
-        });
-        let Some(last) = options.len().checked_sub(1) else { return false };
-        let passed_over = if last > 0 { std::mem::take(&mut self.passed_over) } else { 0 };
-        self.read(options[passed_over.min(last)]);
         true
     }
 
@@ -323,38 +291,5 @@ impl<'a, 'q> Search<'a, 'q> {
         live.sort_unstable();
         live.dedup();
         live.iter().filter_map(|variable| self.bound.get(variable)).map(|binding| binding.distinct).product()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::dataflow::identity;
-
-    #[test]
-    fn a_larger_join_comes_first_if_it_lets_a_test_drop_most_rows() {
-        let [x, y, z, w] = [0, 1, 2, 3].map(Term::Variable);
-        let goals: [(&[Term], f64, &[f64]); 4] = [
-            (&[x, y], 1e4, &[1e3, 1e3]),
-            (&[x, z], 1e4, &[1e3, 1e3]),
-            (&[y, w], 4e4, &[1e3, 1e4]),
-            (&[w], 10.0, &[10.0]),
-        ];
-        let inputs = goals.map(|(arguments, rows, distinct)| Input {
-            arguments,
-            negated: false,
-            statistics: Statistics::uniform(rows, distinct.to_vec()),
-            indexes: Vec::new(),
-            scan_order: identity(arguments.len()),
-            parts: 1,
-            replicated_rows: 0.0,
-        });
-        let head = [x, y, z, w];
-        let query = Query { head: &head, inputs: inputs.into(), comparisons: Vec::new(), delta: Some(0), origin: None };
-        let sequences = candidates(&query, &Tuning::default());
-        let best = sequences.iter().min_by(|left, right| left.cost.total_cmp(&right.cost)).unwrap();
-        use Operation::Read;
-        assert!(matches!(sequences[0].operations[..], [Read(0), Read(1), Read(2), Read(3)]));
-        assert!(matches!(best.operations[..], [Read(0), Read(2), Read(3), Read(1)]));
     }
 }
