@@ -281,9 +281,10 @@ impl<'a> Candidate<'a> {
     }
 }
 
-/// All workers wait for the one that builds a replica. But exchanges cost more too, the more workers there are.
+/// All workers wait for the one that builds a replica. But an exchange costs more too: 2.5 times on 16 workers.
 fn copy_cost(workers: usize) -> f64 {
-    COPY * workers as f64 / (1.0 + 0.4 * f64::from(workers.ilog2()))
+    let exchange_growth = (0.5 + 0.5 * f64::from(workers.ilog2())).max(1.0);
+    COPY * workers as f64 / exchange_growth
 }
 
 /// A lookup costs more as the index outgrows each cache.
