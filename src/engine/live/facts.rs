@@ -1,6 +1,7 @@
 //! The facts of a live model, which are a set.
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use crate::analysis::ir::PredicateId;
 use crate::base::Set;
@@ -27,12 +28,15 @@ pub fn has_cells(row: &[Cell], given: &[Option<Cell>]) -> bool {
     given.iter().zip(row).all(|(wanted, own)| wanted.is_none_or(|cell| cell == *own))
 }
 
+/// Every lookup reads all the edited facts, so short ones lie in the set itself.
+type Row = SmallVec<[Cell; 4]>;
+
 /// This worker's share of a predicate's facts.
 pub struct FactSet {
     first: Run,
     loaded: Cursor,
     /// The facts whose presence is the opposite of what `loaded` says.
-    flipped: Set<Vec<Cell>>,
+    flipped: Set<Row>,
     finder: Finder,
 }
 
@@ -53,8 +57,8 @@ impl FactSet {
 
     /// The facts that now have the `given` cells, from those that had them `at_first`.
     fn with_flips(&self, at_first: Run, given: &[Option<Cell>]) -> [Run; 2] {
-        let fits = |row: &&Vec<Cell>| has_cells(row, given);
-        let width = self.flipped.iter().next().map_or(1, Vec::len);
+        let fits = |row: &&Row| has_cells(row, given);
+        let width = self.flipped.iter().next().map_or(1, Row::len);
         let mut cells: Vec<Cell> = self.flipped.iter().filter(fits).flatten().copied().collect();
         sort(&mut cells, width, Duplicates::Remove);
         let flipped = Run::from_cells(&cells, width);
@@ -66,7 +70,7 @@ impl FactSet {
         if self.loaded.contains(row) == is_present {
             self.flipped.remove(row)
         } else {
-            self.flipped.insert(row.to_vec())
+            self.flipped.insert(Row::from_slice(row))
         }
     }
 }
