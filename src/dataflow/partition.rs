@@ -10,7 +10,7 @@ use crate::rows::{Cell, Run, cell};
 
 const FILTER_BITS: usize = 1 << 14;
 const SAMPLE_ROWS: usize = 4096;
-/// Any heavy value slows all exchanges, so a worker may also have this share of `Tuning::heavy_rows` too many.
+/// Any heavy value slows all exchanges, so an excess of `Tuning::heavy_rows` divided by this is tolerated too.
 const TOLERATED_SHARE: usize = 8;
 
 pub struct Partitioner {

@@ -11,7 +11,7 @@ pub struct Statistics {
     pub distinct: Vec<f64>,
     /// For each column, how many rows share the value of a row drawn at random. Hot keys raise it.
     pub crowding: Vec<f64>,
-    /// Or else guessed.
+    /// Whether these come from sketches, and are no guess.
     pub is_measured: bool,
 }
 

@@ -83,7 +83,7 @@ impl RunBuilder {
         }
     }
 
-    /// Takes no more memory than it needs if it gets about so many `rows`, and no more.
+    /// Starts with room for `rows`, so that a short run is neither grown nor trimmed.
     pub fn expecting(width: usize, rows: usize) -> Self {
         let builder = Self::new(width);
         let limit = builder.capacity.min((rows + 1) * width);

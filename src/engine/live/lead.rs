@@ -12,7 +12,7 @@ const LONGEST_PAUSE: usize = 64;
 
 #[derive(Default)]
 pub struct Lead {
-    /// Only worker 0 has one.
+    /// Only worker 0 has these two.
     sequential: Option<Sequential>,
     memory: Option<Reservation>,
     /// The steps since the dataflow caught up, or `None` if no commit has been tried since.

@@ -43,7 +43,7 @@ impl Pace {
     ) -> Option<u32> {
         self.thin_rounds = if unseen_rows < self.tuning.thin_rows { self.thin_rounds + 1 } else { 0 };
         let wasted = self.thin_rounds * variants.len();
-        let is_thick = unseen_rows > self.tuning.replanned_rows * variants.len();
+        let pays_for_epoch = unseen_rows > self.tuning.replanned_rows * variants.len();
         self.last = if self.last.is_none() {
             // Rows were handed back because a round was too thick: let the dataflow have that one.
             Some(1)
@@ -51,7 +51,7 @@ impl Pace {
             && is_worth_gathering(worker, variants, targets, found, wasted)
         {
             None
-        } else if is_thick && variants.iter().any(Clause::is_planned_blindly) {
+        } else if pays_for_epoch && variants.iter().any(Clause::is_planned_blindly) {
             // Such a clause can then be planned by its first rows.
             Some(1)
         } else {
