@@ -58,6 +58,8 @@ pub struct Tuning {
     pub load_percent: usize,
     /// A join with less work than this copies no table. With 0, every join copies all that it may.
     pub lookup_rows: usize,
+    /// With this many matches for each row, a lookup keeps only those that the next one has a match for.
+    pub narrowed_matches: usize,
     /// After each so many matches, a lookup decides whether looking for repeats pays.
     pub trial_matches: usize,
     /// With this many groups for each worker, a recursion that keeps them apart follows each on one worker.
@@ -115,6 +117,7 @@ impl Default for Tuning {
             heavy_ratio: 32,
             load_percent: 115,
             lookup_rows: 4096,
+            narrowed_matches: 4,
             trial_matches: 2048,
             groups_per_worker: 16,
             cached_keys: 1 << 18,

@@ -56,7 +56,7 @@ pub enum Access {
 pub struct Lookup {
     /// Where a row has its key.
     pub key: Vec<Operand>,
-    /// More indexes that must have the value of the one column after the key, each after its own key.
+    /// More indexes that must have the value of the one column after the key, each next after its own key.
     pub intersected: Vec<(usize, Order, Vec<Operand>)>,
     /// Matches whose column after the key is a number beyond these would fail an action.
     pub limits: Vec<Limit>,

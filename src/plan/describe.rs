@@ -98,8 +98,9 @@ impl Speller<'_> {
         match &probe.access {
             Access::Lookup(lookup) => {
                 let mut text = ", looked up in a copy in each process".to_owned();
-                for (input, ..) in &lookup.intersected {
-                    let _ = write!(text, "\n    intersect with {}", self.goal(goals[*input]));
+                for (input, order, key) in &lookup.intersected {
+                    let verb = if key.len() + 1 == order.len() { "intersect with" } else { "narrow by" };
+                    let _ = write!(text, "\n    {verb} {}", self.goal(goals[*input]));
                 }
                 if !lookup.limits.is_empty() {
                     let _ = write!(

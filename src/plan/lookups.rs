@@ -13,7 +13,8 @@ use super::order::{Estimate, Operation, Sequence};
 use super::stages::{Stage, completed, key_columns, stages};
 use super::{Input, Plan, Query};
 use crate::analysis::ir::{Expression, Rules, Term, Variable, variables_of};
-use crate::dataflow::{Access, Job, Limit, Lookup, Operand, Order, Probe, Route, Step};
+use crate::base::Tuning;
+use crate::dataflow::{Access, Job, Limit, Lookup, Operand, Order, Probe, Route, Statistics, Step};
 use crate::rows::Cell;
 
 /// In the units of [`EXCHANGE`]: a match in its group, and a row that is copied to a replica.
@@ -30,6 +31,8 @@ struct Join<'a> {
     next: Option<usize>,
     intersected: Vec<usize>,
     limits: Vec<(bool, Expression)>,
+    /// The column of the key whose values the join before has intersected with its own. It comes last in the key.
+    narrowing: Option<usize>,
 }
 
 struct Candidate<'a> {
@@ -51,7 +54,7 @@ pub fn cheaper_than(
     if query.inputs.len() < 2 || *room == 0 || cost < EXCHANGE * threshold {
         return None;
     }
-    let candidates = sequences.iter().map(|sequence| (Candidate::new(query, sequence), sequence));
+    let candidates = sequences.iter().map(|sequence| (Candidate::new(query, sequence, job.tuning()), sequence));
     let fitting = candidates.filter(|(candidate, _)| candidate.cells(query) <= *room as f64);
     let costed = fitting.map(|(candidate, sequence)| (candidate.cost(query, job.total_workers()), candidate, sequence));
     let (own, best, sequence) = costed.min_by(|left, right| left.0.total_cmp(&right.0))?;
@@ -82,14 +85,40 @@ impl<'a> Join<'a> {
         self.intersected.push(later.input);
         self.stage.rest.extend(&later.rest);
         self.stage.live.clone_from(&later.live);
-        // The smallest list is about as long as the mean one, however long the others are.
-        let statistics = &query.inputs[self.stage.input].statistics;
-        let keys =
-            (0..statistics.distinct.len()).filter(|other| *other != column).map(|other| statistics.distinct[other]);
-        let mean = (statistics.rows / keys.product::<f64>()).max(1.0);
-        let matched = self.estimate.matched.min(2.0 * self.estimate.incoming * mean);
-        self.estimate = Estimate { matched, distinct: estimate.distinct.min(matched), ..self.estimate };
+        self.estimate.distinct = estimate.distinct;
+        self.match_at_most(self.matches_if_intersected(query, column));
         true
+    }
+
+    /// Where `later` closes a cycle but also binds variables, this join can still keep only the values that it has.
+    fn narrow(&mut self, query: &Query<'_>, later: &mut Self, tuning: &Tuning) {
+        let Some((column, variable)) = only_free(&query.inputs[self.stage.input], &self.stage.bound) else { return };
+        let input = &query.inputs[later.stage.input];
+        let earlier_key = key_columns(input, &self.stage);
+        let mut added = key_columns(input, &later.stage);
+        added.retain(|column| !earlier_key.contains(column));
+        let [theirs] = added[..] else { return };
+        let is_cycle = !input.negated && !earlier_key.is_empty() && input.arguments[theirs] == Term::Variable(variable);
+        let multiplies = self.estimate.matched >= tuning.narrowed_matches as f64 * self.estimate.incoming;
+        if is_cycle && multiplies && self.limits.is_empty() {
+            self.next = Some(column);
+            self.match_at_most(self.matches_if_intersected(query, column));
+            self.estimate.distinct = self.estimate.distinct.min(later.estimate.matched);
+            later.estimate.incoming = self.estimate.distinct;
+            later.narrowing = Some(theirs);
+        }
+    }
+
+    /// The smallest list is about as long as the mean one, however long the others are.
+    fn matches_if_intersected(&self, query: &Query<'_>, column: usize) -> f64 {
+        let Statistics { rows, distinct, .. } = &query.inputs[self.stage.input].statistics;
+        let keys = (0..distinct.len()).filter(|other| *other != column).map(|other| distinct[other]);
+        2.0 * self.estimate.incoming * (rows / keys.product::<f64>()).max(1.0)
+    }
+
+    fn match_at_most(&mut self, rows: f64) {
+        self.estimate.matched = self.estimate.matched.min(rows);
+        self.estimate.distinct = self.estimate.distinct.min(self.estimate.matched);
     }
 
     /// Picks the column that the stage's comparisons limit best.
@@ -97,18 +126,16 @@ impl<'a> Join<'a> {
         let Stage { input, rest, bound, .. } = &self.stage;
         let is_known =
             |(_, value): &(bool, Expression)| value.variables().iter().all(|variable| bound.contains(variable));
-        for (column, variable) in free_columns(&query.inputs[*input], bound) {
+        for (column, variable) in Vec::from_iter(free_columns(&query.inputs[*input], bound)) {
             let tests = rest
                 .iter()
                 .filter_map(|operation| if let Operation::Filter(test) = operation { Some(test) } else { None });
             let found: Vec<(bool, Expression)> =
                 tests.flat_map(|test| limits(test, variable)).filter(is_known).collect();
             if [false, true].iter().all(|wanted| found.iter().any(|(is_upper, _)| is_upper == wanted)) {
-                let matched = self.estimate.matched.min(self.estimate.incoming * ROWS_IN_RANGE);
-                self.estimate = Estimate { matched, distinct: self.estimate.distinct.min(matched), ..self.estimate };
                 self.next = Some(column);
                 self.limits = found;
-                return;
+                return self.match_at_most(self.estimate.incoming * ROWS_IN_RANGE);
             }
         }
     }
@@ -117,35 +144,39 @@ impl<'a> Join<'a> {
         std::iter::once(self.stage.input).chain(self.intersected.iter().copied())
     }
 
-    /// The order of an input that has its key first and then `next`, and where `row` has that key.
-    fn index(
-        &self,
-        input: &Input<'_>,
-        next: Option<usize>,
-        operand: impl Fn(Term) -> Operand,
-    ) -> (Order, Vec<Operand>) {
-        let key = key_columns(input, &self.stage);
+    /// An order of `input` that starts with its key, and goes on with `next`.
+    fn order(&self, input: &Input<'_>, last_of_key: Option<usize>, next: Option<usize>) -> Order {
+        let mut start = key_columns(input, &self.stage);
+        start.retain(|column| Some(*column) != last_of_key);
+        let any_order = start.len();
+        start.extend(last_of_key.into_iter().chain(next));
         let fits = |order: &&Order| {
-            order[..key.len()].iter().all(|column| key.contains(column))
-                && next.is_none_or(|next| order[key.len()] == next)
+            order[..any_order].iter().all(|column| start[..any_order].contains(column))
+                && order[any_order..].starts_with(&start[any_order..])
         };
-        let new = || completed(&key.iter().copied().chain(next).collect::<Order>(), input.arguments.len());
-        let order = input.indexes.iter().find(fits).cloned().unwrap_or_else(new);
-        let operands = order[..key.len()].iter().map(|column| operand(input.arguments[*column])).collect();
-        (order, operands)
+        input.indexes.iter().find(fits).cloned().unwrap_or_else(|| completed(&start, input.arguments.len()))
     }
 
-    fn probe(&self, query: &Query<'_>, row: &[Term], constants: &[Cell]) -> Probe {
+    fn own_order(&self, query: &Query<'_>) -> Order {
+        self.order(&query.inputs[self.stage.input], self.narrowing, self.next)
+    }
+
+    fn probe(&self, query: &Query<'_>, later: Option<&Self>, row: &[Term], constants: &[Cell]) -> Probe {
         let mut operand = |term: Term| match term {
             Term::Constant(constant) => Operand::Constant(constants[constant]),
             Term::Variable(_) => Operand::Column(row.iter().position(|other| *other == term).expect("a key is live")),
         };
+        let key_of = |input: &Input<'_>, order: &Order| -> Vec<Operand> {
+            let key = &order[..key_columns(input, &self.stage).len()];
+            key.iter().map(|column| operand(input.arguments[*column])).collect()
+        };
         let input = &query.inputs[self.stage.input];
-        let (order, key) = self.index(input, self.next, operand);
-        let intersected = self.intersected.iter().map(|other| {
-            let (order, key) = self.index(&query.inputs[*other], None, operand);
-            (*other, order, key)
-        });
+        let order = self.own_order(query);
+        let key = key_of(input, &order);
+        let taken_in = self.intersected.iter().map(|other| (*other, self.order(&query.inputs[*other], None, None)));
+        let narrowing = later.filter(|later| later.narrowing.is_some());
+        let others = taken_in.chain(narrowing.map(|later| (later.stage.input, later.own_order(query))));
+        let intersected = others.map(|(other, order)| (other, order.clone(), key_of(&query.inputs[other], &order)));
         let intersected = intersected.collect();
         let limits = self
             .limits
@@ -164,7 +195,7 @@ impl<'a> Join<'a> {
 }
 
 impl<'a> Candidate<'a> {
-    fn new(query: &Query<'_>, sequence: &Sequence<'a>) -> Self {
+    fn new(query: &Query<'_>, sequence: &Sequence<'a>, tuning: &Tuning) -> Self {
         let mut joins: Vec<Join<'a>> = Vec::new();
         for (stage, estimate) in stages(query, &sequence.operations).into_iter().zip(&sequence.estimates) {
             if !joins
@@ -178,11 +209,16 @@ impl<'a> Candidate<'a> {
                     next: None,
                     intersected: Vec::new(),
                     limits: Vec::new(),
+                    narrowing: None,
                 });
             }
         }
         for join in joins.iter_mut().skip(1).filter(|join| join.intersected.is_empty()) {
             join.find_limits(query);
+        }
+        for number in 2..joins.len() {
+            let (earlier, later) = joins.split_at_mut(number);
+            earlier[number - 1].narrow(query, &mut later[0], tuning);
         }
         let source = &query.inputs[joins[0].stage.input];
         let first_of = |order: &Order| source.arguments[order[0]].variable();
@@ -257,7 +293,7 @@ impl<'a> Candidate<'a> {
         for (number, join) in self.joins.iter().enumerate().skip(usize::from(is_taken_whole)) {
             let is_last = number + 1 == self.joins.len() && (self.group.is_none() || self.ends_in_order(query));
             let output = if is_last { query.head.to_vec() } else { self.row(join.stage.live.iter().copied()) };
-            let probe = (number > 0).then(|| join.probe(query, &row, constants));
+            let probe = (number > 0).then(|| join.probe(query, self.joins.get(number + 1), &row, constants));
             let step = step(query, &join.stage, probe, &row, &output, constants);
             let route = match step.projects {
                 _ if is_last || number == 0 && is_regrouped => Route::Owner,

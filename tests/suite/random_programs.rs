@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use tertium::{Facts, Strategy};
 
-use crate::support::generator::{generate, generate_any, generate_focused, generate_mutual};
+use crate::support::generator::{generate, generate_any, generate_cyclic, generate_focused, generate_mutual};
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
 use crate::support::rules::{Pattern, Term};
@@ -163,6 +163,24 @@ fn the_random_programs_reach_every_rewrite_and_join() {
     ] {
         assert!(plans.matches(line).count() >= 2, "{line}");
     }
+}
+
+#[test]
+fn narrowed_lookups_miss_no_row() {
+    let scratch = Scratch::new();
+    let mut narrowed = 0;
+    for seed in seeds(120) {
+        let program = generate_cyclic(seed).program;
+        let text = program.to_string();
+        let tuning = TUNINGS[[6, 6, 8, 9][seed as usize % 4]].1;
+        let printed = solve_with(&text, &Facts::new(), &options(1 + seed as usize % 3, Strategy::Auto, tuning));
+        assert_eq!(printed.unwrap(), well_founded_model(&program).printed(), "seed {seed}:\n{text}");
+
+        scratch.write("p.lp", text);
+        let plan = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan")).says(0, &[]);
+        narrowed += usize::from(plan.contains("narrow by"));
+    }
+    assert!(5 * narrowed >= seeds(120).count(), "{narrowed}");
 }
 
 /// The rounds of each component, which the order of its clauses changes.

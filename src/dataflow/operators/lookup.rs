@@ -264,7 +264,7 @@ fn push_lists<'a>(
     for part in parts {
         let rows = part.matches(key);
         if !rows.is_empty() {
-            lists.push(List::new(index, rows, width));
+            lists.push(List::new(index, rows, width, key.len()));
         }
     }
     lists.len() > before

@@ -42,6 +42,13 @@ pub fn generate_mutual(seed: u64) -> Generator {
     generator
 }
 
+/// A program of pairs and triples, with cyclic bodies.
+pub fn generate_cyclic(seed: u64) -> Generator {
+    let mut generator = generate(4 * seed + 3, true);
+    generator.close_cycles();
+    generator
+}
+
 /// Every third program is focused.
 pub fn generate_any(seed: u64) -> Generator {
     if seed % 3 == 2 { generate_focused(seed / 3) } else { generate(seed, true) }

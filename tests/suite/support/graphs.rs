@@ -64,6 +64,22 @@ const PAIRS: &[&str] = &[
     "1XY eXW Z=X+ 1ZY",
 ];
 
+/// Bodies with a cycle that a goal of three arguments closes.
+const CYCLES: &[&str] = &[
+    "1XW 1XY 1XZ gWYZ",
+    "1XW 1XY 2XZ gYZW sW",
+    "1XW eXY 1YZ gXZW",
+    "1XW eXY fYZ tZWX ~2WX",
+    "1VW eXY 1YZ gXZW 2WV",
+    "1XW eXY 1YZ gZXW X<Z",
+    "1XW eXY 1YZ gkZW",
+    "1XW 2XY eYZ gZZW",
+    "1XW tXRY 1YZ fRS gWSZ",
+    "tXZW 1XY gYZW",
+    "tXZW eXY 2YZ tXWZ",
+    "tVWX eXY fYZ gXZW gWYV",
+];
+
 const QUESTIONS: &[&str] = &[
     "oYY 1kY",
     "oXX 1Xk",
@@ -114,6 +130,21 @@ impl Generator {
         for shapes in ties {
             let shape = self.pick(&shapes);
             self.add_shape(shape, &["a"], 1);
+        }
+    }
+
+    pub(super) fn close_cycles(&mut self) {
+        let triples = self.program.predicates.len();
+        self.declare("g", 3, 0);
+        self.declare("t", 3, 1);
+        for _ in 0..self.random.usize(20..120) {
+            let fact = self.fact_of(triples);
+            self.program.facts.insert(fact);
+        }
+        self.add_shape("tXYZ gXYZ eX_", &["a"], 1);
+        for _ in 0..self.random.usize(2..=3) {
+            let shape = self.pick(CYCLES);
+            self.add_shape(shape, &["a", "b"], 1);
         }
     }
 
