@@ -72,3 +72,16 @@ fn skewed_graphs_agree_with_direct_computations() {
         }
     }
 }
+
+#[test]
+fn new_rows_that_join_each_other_are_joined_once() {
+    const SPOKES: u64 = 400;
+    let scratch = Scratch::new();
+    let rules = "sibling(A,B) :- child(P,A), child(P,B).  child(A,B) :- sibling(A,B), adopts(A,B).";
+    scratch.write("p.lp", format!("child(0,1..{SPOKES}).  adopts(0,0).  {rules}"));
+    let counts = scratch.run("tertium run p.lp --count -j1 --stats stats.json").clean();
+    assert!(counts.contains(&format!("sibling/2: {} true", SPOKES * SPOKES)), "{counts}");
+    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+    let rows = stats["processes"][0]["workers"][0]["rows"].as_u64().unwrap();
+    assert!(rows < SPOKES * SPOKES * 3 / 2, "{rows}");
+}

@@ -194,7 +194,7 @@ impl<'a> Driver<'a> {
         worker: &mut Worker,
         mut variants: Vec<Clause<'_>>,
         found: &[Table],
-        length: u32,
+        mut length: u32,
     ) -> Option<(Vec<Progress>, u64)> {
         let mut found = Cow::Borrowed(found);
         let mut locals = Vec::new();
@@ -203,6 +203,10 @@ impl<'a> Driver<'a> {
                 found.to_mut()[number] = found[number].with(&local.progress.found);
                 locals.push(local);
             }
+        }
+        if let Some(united) = Clause::united(&variants, worker.job.tuning().thin_rows) {
+            variants = united;
+            length = 1;
         }
         let (mut progress, rounds) = epoch(worker, variants, &self.targets, &found, length, usize::MAX)?;
         drop(found);
