@@ -68,6 +68,8 @@ pub struct Tuning {
     pub cached_keys: usize,
     /// A group with more rows than this is handed back to the dataflow.
     pub group_rows: usize,
+    /// The most groups that are followed together. Small ones may lie next to large ones, which would outgrow the cache.
+    pub groups_at_once: usize,
     /// A predicate with fewer rows has no local rounds.
     pub local_rows: usize,
     /// After this many thin local rounds in a row, a recursion is left to sequential rounds.
@@ -122,6 +124,7 @@ impl Default for Tuning {
             groups_per_worker: 16,
             cached_keys: 1 << 18,
             group_rows: 4 << 20,
+            groups_at_once: 128,
             local_rows: 1 << 16,
             thin_local_rounds: 1024,
             filtered_rows: 1 << 16,

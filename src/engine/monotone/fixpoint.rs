@@ -178,7 +178,8 @@ impl<'a> Driver<'a> {
             *groups = Groups::new(worker, &variants, so_far, std::mem::take(&mut self.has_just_resumed));
         }
         if let Some(groups) = groups.as_mut().filter(|groups| !groups.is_finished()) {
-            return Some(groups.advance(worker));
+            let (progress, rounds) = groups.advance(worker);
+            return Some((vec![progress], rounds));
         }
         let (progress, rounds) = match pace.next_epoch(worker, unseen_rows, &variants, targets, found) {
             Some(length) => self.epoch(worker, variants, found, length)?,

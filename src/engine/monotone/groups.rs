@@ -97,7 +97,7 @@ impl Groups {
     }
 
     /// Goes on to the next pause. Also returns how many more rounds the deepest group has had.
-    pub fn advance(&mut self, worker: &mut Worker) -> (Vec<Progress>, u64) {
+    pub fn advance(&mut self, worker: &mut Worker) -> (Progress, u64) {
         let width = self.share.order.len();
         let rounds_before = self.share.rounds;
         worker.idle();
@@ -119,12 +119,12 @@ impl Groups {
         let unseen = Table::of_bags(worker, vec![(width, self.share.unseen())]).remove(0);
         build_plain_indexes(worker, [&found, &unseen]);
         self.share.longest_work = SHORTEST_WORK.max(WORK_PER_PAUSE * paused_at.elapsed());
-        (vec![Progress::new(found, unseen)], self.share.rounds - rounds_before)
+        (Progress::new(found, unseen), self.share.rounds - rounds_before)
     }
 }
 
 fn recursive_arguments<'c>(variant: &'c Clause<'_>) -> (&'c [Term], Vec<&'c [Term]>) {
-    let growing = variant.goals.iter().filter(|goal| goal.source.growing.is_some());
+    let growing = variant.goals.iter().filter(|goal| goal.source.growing == Some(variant.target));
     (variant.head, growing.map(|goal| goal.arguments).collect())
 }
 
@@ -195,7 +195,8 @@ impl Share {
             }
             self.rounds = self.rounds.max(search.run(&mut self.plans, || self.job.control().check()));
             memory.resize(search.len().max(usual_rows) * N * BYTES_PER_CELL);
-            self.groups_at_once = (taken * usual_rows / search.len().max(1)).clamp(1, 2 * taken);
+            let fitting = taken * usual_rows / search.len().max(1);
+            self.groups_at_once = fitting.min(self.job.tuning().groups_at_once).clamp(1, 2 * taken);
             self.hand_back(search.unseen());
             cells.clear();
             cells.extend_from_slice(search.found());

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::Clause;
 use super::clause::BoundGoal;
 use super::epoch::{Progress, Target};
+use super::groups::Groups;
 use super::local_plans::{Steps, copies_pay, feed, merges_are_cheaper, plan_and_replicate};
 use crate::dataflow::{Job, Route, Table, Worker, build_plain_indexes, identity};
 use crate::rows::merge::union;
@@ -53,6 +54,8 @@ pub fn run(
     let done = if unseen.is_empty() {
         let progress = Progress::new(unseen.clone(), unseen.clone());
         LocalRounds { target: number, progress, rounds: 0, is_deep: false }
+    } else if let Some((progress, rounds)) = by_groups(worker, &local, unseen, &excluded) {
+        LocalRounds { target: number, progress, rounds, is_deep: false }
     } else {
         build_plain_indexes(worker, [unseen, &excluded]);
         let plans = plan_and_replicate(worker, &local, Route::Local)?;
@@ -68,6 +71,15 @@ pub fn run(
         }
     }
     Some(done)
+}
+
+/// Groups read all their earlier rows, so this is `None` unless most rows are new. So it is if no group fits.
+fn by_groups(worker: &mut Worker, local: &[Clause<'_>], unseen: &Table, excluded: &Table) -> Option<(Progress, u64)> {
+    if excluded.len() > 2 * unseen.len() {
+        return None;
+    }
+    let (progress, rounds) = Groups::new(worker, local, excluded.clone(), false)?.advance(worker);
+    (!progress.found.is_empty() || progress.unseen.is_empty()).then_some((progress, rounds))
 }
 
 /// There must be first values enough to share out, and none that is spread.

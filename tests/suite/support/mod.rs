@@ -40,7 +40,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "groups followed apart, and some handed back",
-        r#"{"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"trial_matches":2,"narrowed_matches":0,"group_rows":7,"buffer_cells":8,"page_cells":8}"#,
+        r#"{"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"trial_matches":2,"narrowed_matches":0,"groups_at_once":2,"group_rows":7,"buffer_cells":8,"page_cells":8}"#,
     ),
 ];
 
