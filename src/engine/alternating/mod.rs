@@ -16,7 +16,7 @@ use crate::plan::Form;
 pub fn alternate(worker: &mut Worker, alternation: &mut Alternation<'_>, form: Form) -> Option<Form> {
     alternation.first_known(worker);
     alternation.first_possible(worker);
-    let mut pace = Pace::new(worker.job.tuning(), alternation.open_rows());
+    let mut pace = Pace::new(&worker.job, alternation.open_rows());
     while alternation.may_decide_more() {
         if !alternation.grow_known(worker) {
             break;

@@ -1,9 +1,12 @@
 //! When an alternation's rounds decide so little that a shortcut should take over.
 
 use crate::base::Tuning;
+use crate::dataflow::Job;
 
 pub struct Pace {
     tuning: Tuning,
+    /// With fewer open atoms, an alternation costs more in coordination than in work. That cost grows with the workers.
+    thin_atoms: usize,
     /// The open atoms after the last round.
     open: usize,
     stalled: usize,
@@ -12,8 +15,9 @@ pub struct Pace {
 }
 
 impl Pace {
-    pub fn new(tuning: &Tuning, open: usize) -> Self {
-        Self { tuning: tuning.clone(), open, stalled: 0, tried_at: usize::MAX }
+    pub fn new(job: &Job, open: usize) -> Self {
+        let thin_atoms = 16 * job.tuning().thin_rows * job.total_workers();
+        Self { tuning: job.tuning().clone(), thin_atoms, open, stalled: 0, tried_at: usize::MAX }
     }
 
     pub fn record(&mut self, open: usize) {
@@ -24,7 +28,7 @@ impl Pace {
 
     /// A residue that was too large is tried again once it has halved.
     pub fn should_ground(&mut self, open: usize) -> bool {
-        let is_slow = self.stalled >= self.tuning.stalled_rounds || open < 16 * self.tuning.thin_rows;
+        let is_slow = self.stalled >= self.tuning.stalled_rounds || open < self.thin_atoms;
         let is_due = is_slow && open > 0 && open < self.tried_at / 2;
         if is_due {
             self.tried_at = open;
