@@ -47,10 +47,26 @@ impl Trial {
 }
 
 enum Seen {
+    /// No table is set up for so many more matches, since a thin round would not repay it.
+    Nothing { matches: usize, span: usize, largest: Option<Arc<Replica>> },
     /// For each cell, the last group that had it.
     Cells(Vec<u32>),
     /// For each 64 cells, the last group that had one of them, and which it had.
     Words(Vec<(u32, u64)>),
+}
+
+impl Seen {
+    /// The cells of a table that cost as much to set up as a repeat costs later operators.
+    const CELLS_PER_MATCH: usize = 64;
+
+    /// `largest` is given if only the last column follows the key.
+    #[cold]
+    fn table(span: usize, largest: Option<&Replica>) -> Self {
+        match largest.and_then(Replica::words) {
+            Some(_) => Self::Words(vec![(0, 0); span / 64 + 1]),
+            None => Self::Cells(vec![0; span + 1]),
+        }
+    }
 }
 
 impl Repeats {
@@ -66,12 +82,8 @@ impl Repeats {
         if span >= 4 * rows + (1 << 18) {
             return None;
         }
-        let largest = replicas.iter().max_by_key(|replica| replica.rows.len())?;
-        let seen = if probe.key + 1 == width && largest.words().is_some() {
-            Seen::Words(vec![(0, 0); span / 64 + 1])
-        } else {
-            Seen::Cells(vec![0; span + 1])
-        };
+        let largest = replicas.iter().max_by_key(|replica| replica.rows.len()).filter(|_| probe.key + 1 == width);
+        let seen = Seen::Nothing { matches: span / Seen::CELLS_PER_MATCH, span, largest: largest.cloned() };
         let kept = (0..step.input_width).filter(|column| step.frame.contains(&Slot::Left(*column)));
         Some(Self {
             column,
@@ -103,6 +115,7 @@ impl Repeats {
         }
         if is_new && self.group == u32::MAX {
             match &mut self.seen {
+                Seen::Nothing { .. } => {}
                 Seen::Cells(groups) => groups.fill(0),
                 Seen::Words(words) => words.fill((0, 0)),
             }
@@ -123,7 +136,19 @@ impl Repeats {
         let rows = replica.rows.rows(numbers.clone());
         let cells = rows[self.column..].iter().step_by(self.width);
         let matches = numbers.len();
+        if let Seen::Nothing { matches: left, span, largest } = &mut self.seen {
+            match left.checked_sub(matches) {
+                Some(rest) => *left = rest,
+                None => self.seen = Seen::table(*span, largest.as_deref()),
+            }
+        }
         let count = match &mut self.seen {
+            Seen::Nothing { .. } => {
+                for (place, cell) in found.iter_mut().zip(cells) {
+                    *place = *cell;
+                }
+                matches
+            }
             Seen::Cells(groups) => unseen_cells(cells, groups, self.least, self.group, found),
             Seen::Words(seen) => match replica.words() {
                 Some(words) => unseen_words(words.of(numbers).iter().copied(), seen, self.least, self.group, found),
