@@ -8,6 +8,11 @@ use super::cursor::gallop;
 use super::sort::{Duplicates, sort};
 use super::{Buffer, Cell, Page, Run, RunBuilder, fixed, precedes, with_width};
 
+thread_local! {
+    /// Room for two pages, kept so that each merge of short runs does not allocate and clear its own.
+    static SCRATCH: std::cell::Cell<Vec<Cell>> = const { std::cell::Cell::new(Vec::new()) };
+}
+
 /// Collects sorted runs into one, merging those of like size as they come.
 pub struct Sorter {
     /// Each is more than twice as long as the next.
@@ -78,7 +83,7 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
     let width = left.width();
     let mut merged = RunBuilder::expecting(width, left.len() + right.len());
     let (mut left, mut right) = (Side::new(left), Side::new(right));
-    let mut buffer = Vec::new();
+    let mut buffer = SCRATCH.take();
     while let (Some(left_row), Some(right_row)) = (left.head(), right.head()) {
         let left_leads = left_row[..width] < right_row[..width];
         let (leader, other) = if left_leads { (&mut left, &mut right) } else { (&mut right, &mut left) };
@@ -96,6 +101,7 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
         left.at += from_left;
         right.at += from_right;
     }
+    SCRATCH.set(buffer);
     for mut side in [left, right] {
         while side.head().is_some() {
             side.move_page(&mut merged);

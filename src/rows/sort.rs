@@ -27,9 +27,10 @@ fn with_scratch<K: Key, T>(count: usize, work: impl FnOnce(&mut [K]) -> T) -> T 
     const MAX_KEPT_WORDS: usize = 1 << 20;
     SCRATCH.with_borrow_mut(|scratch| {
         let words = (count * size_of::<K>()).div_ceil(size_of::<u128>());
-        if scratch.len() < words {
-            *scratch = vec![0; words + words / 4];
+        if scratch.capacity() < words {
+            *scratch = Vec::with_capacity((2 * words).min(MAX_KEPT_WORDS).max(words));
         }
+        scratch.resize(scratch.len().max(words), 0);
         let result = work(&mut bytemuck::cast_slice_mut(scratch)[..count]);
         if scratch.len() > MAX_KEPT_WORDS {
             *scratch = Vec::new();
