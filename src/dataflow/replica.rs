@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use super::{Job, Order};
 use crate::base::value::ValueRef;
-use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache, Words};
+use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache, Words, span, with_width};
 
 /// How a replica's rows are sorted.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -35,11 +35,7 @@ impl Replica {
         let width = shape.order.len();
         let memory = job.store.reserve(Holder::Replica, sorted.len() * (width + 2) * size_of::<Cell>());
         let mut rows = NumberedRows::new(sorted, width);
-        let span = |column: usize| {
-            let cells = rows.cells[column..].iter().step_by(width);
-            cells.fold((Cell::MAX, 0), |(least, most), cell| (least.min(*cell), most.max(*cell)))
-        };
-        let spans = (0..width).map(span).collect();
+        let spans = (0..width).map(|column| with_width!(width, N => span::<N>(&rows.cells, width, column))).collect();
         let magnitudes = shape.by_value.map_or(Vec::new(), |key| sort_by_value(&mut rows.cells, width, key, job));
         Self { rows, width, spans, magnitudes, words: OnceLock::new(), _memory: memory }
     }

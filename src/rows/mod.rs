@@ -119,6 +119,13 @@ pub fn precedes<const N: usize>(left: &[Cell], right: &[Cell], length: usize, or
     (left.0 < right.0) | (left.0 == right.0) & ((left.1 < right.1) | or_equals & (left.1 == right.1))
 }
 
+/// The least and the greatest cell of a column.
+#[inline(always)]
+pub fn span<const N: usize>(cells: &[Cell], width: usize, column: usize) -> (Cell, Cell) {
+    let cells = cells.chunks_exact(fixed::<N>(width)).map(|row| row[column]);
+    cells.fold((Cell::MAX, 0), |(least, most), cell| (least.min(cell), most.max(cell)))
+}
+
 /// The width of a predicate's rows. One without arguments stores [`cell::UNIT`].
 pub fn width_of(arity: usize) -> usize {
     arity.max(1)

@@ -68,7 +68,7 @@ impl NumberedRows {
         for page in sorted.into_pages().into_iter() {
             cells.extend_from_slice(&page.load());
         }
-        let inline = cells.chunks_exact(width).take_while(|row| is_inline(row[0])).count();
+        let inline = first_not(0..cells.len() / width, |row| is_inline(cells[row * width]));
         let directories =
             [0..inline, inline..cells.len() / width].map(|range| Directory::new(range, |row| cells[row * width]));
         Self { cells, width, directories }

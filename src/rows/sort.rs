@@ -8,7 +8,7 @@ use std::ops::{BitOr, Shl, Shr};
 
 use super::cursor::gallop;
 use super::marks::BITS_PER_CELL;
-use super::{Cell, compare, fixed, with_width};
+use super::{Cell, compare, fixed, span, with_width};
 
 /// What becomes of equal rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -177,8 +177,7 @@ impl Packing {
         let mut fields = Vec::new();
         let mut bits = 0;
         for column in (0..width).rev() {
-            let values = cells.chunks_exact(width).map(|row| row[column]);
-            let (least, most) = values.fold((Cell::MAX, 0), |(least, most), cell| (least.min(cell), most.max(cell)));
+            let (least, most) = span::<N>(cells, width, column);
             let used = Cell::BITS - (most - least).leading_zeros();
             fields.push(Field { least, mask: ((1u128 << used) - 1) as Cell, shift: if used == 0 { 0 } else { bits } });
             bits += used;
