@@ -9,6 +9,6 @@ const PURGE_DELAY: libmimalloc_sys::mi_option_t = 15;
 fn main() -> std::process::ExitCode {
     // With the default of a second, short analyses peak a fifth higher. With 0, page faults cost time.
     // SAFETY: options must be set while no other thread runs, and none has been started.
-    unsafe { libmimalloc_sys::mi_option_set(PURGE_DELAY, 1) };
+    unsafe { libmimalloc_sys::mi_option_set_default(PURGE_DELAY, 1) };
     tertium::cli::main()
 }
