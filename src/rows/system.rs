@@ -56,11 +56,11 @@ fn room_in_groups(listing: &str, root: &Path) -> usize {
             ),
         };
         for folder in Path::new(group).ancestors().map(|group| root.join(kind).join(group)) {
+            let Some(limit) = limits.iter().filter_map(|file| reported(folder.join(file), "")).min() else { continue };
             // The system gives cached files back when it must.
             let cached: usize = caches.iter().filter_map(|label| reported(folder.join("memory.stat"), label)).sum();
             let used = reported(folder.join(usage), "").unwrap_or(0).saturating_sub(cached);
-            let limits = limits.iter().filter_map(|file| reported(folder.join(file), ""));
-            room = limits.map(|limit| limit.saturating_sub(used)).fold(room, usize::min);
+            room = room.min(limit.saturating_sub(used));
         }
     }
     room
