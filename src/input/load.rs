@@ -58,7 +58,11 @@ impl<'a> Loader<'a> {
             Encoding::for_label_no_replacement(label.as_bytes())
                 .ok_or_else(|| Error::usage(format!("unknown encoding `{label}`")))
         });
-        let settings = Settings { encoding: encoding.transpose()?, block_bytes: self.store.tuning.block_bytes };
+        let settings = Settings {
+            encoding: encoding.transpose()?,
+            block_bytes: self.store.tuning.block_bytes,
+            threads: self.threads,
+        };
         let mut files = Discovery { program: self.program, wanted: self.wanted, control }.find(facts)?;
         let is_shared = self.peers.count() > 1 && !self.local_inputs;
         if is_shared {
@@ -70,7 +74,12 @@ impl<'a> Loader<'a> {
         find_first_parts(&mut files, names, self.local_inputs, self.peers);
 
         let sinks: Vec<Mutex<Sink<'_>>> = (0..self.threads).map(|_| Mutex::new(new_sink())).collect();
-        self.store.on_new_threads(self.threads, |thread| self.read_memory(facts, thread, &mut sinks[thread].lock()))?;
+        let read_memory = |thread: usize| self.read_memory(facts, thread, &mut sinks[thread].lock());
+        if self.has_rows_in_memory(facts) {
+            self.store.on_new_threads(self.threads, read_memory)?;
+        } else {
+            read_memory(0)?;
+        }
         // Blank nodes are told apart by their file's number, which must then differ between processes.
         let first =
             if self.local_inputs { self.peers.all_gather(files.len())[..self.peers.process].iter().sum() } else { 0 };
@@ -130,6 +139,11 @@ impl<'a> Loader<'a> {
         Err(Error::input(format!("{peer} sees different input files: {there} there, {here} here; {advice}")))
     }
 
+    fn has_rows_in_memory(&self, facts: &Facts) -> bool {
+        let is_written = !self.program.facts.is_empty() || self.program.statements.iter().any(is_stretch_of_facts);
+        is_written || !facts.atoms.is_empty() || !facts.sources.is_empty()
+    }
+
     /// One thread's share of the facts that are in the program or in memory.
     fn read_memory(&self, facts: &Facts, thread: usize, sink: &mut Sink<'_>) -> Result<()> {
         if let Some(atom) = &facts.invalid {
@@ -175,7 +189,7 @@ impl<'a> Loader<'a> {
     fn read_program(&self, share: usize, shares: usize, sink: &mut Sink<'_>) -> Result<()> {
         let Checked { facts, statements, constants, dialect, .. } = self.program;
         sink.add_written(facts, share, shares);
-        let stretches = statements.iter().filter(|statement| matches!(statement.kind, StatementKind::Facts(_)));
+        let stretches = statements.iter().filter(|statement| is_stretch_of_facts(statement));
         for Statement { source, span, .. } in stretches.skip(share).step_by(shares) {
             // The program's check has given the warnings, with their lines.
             read_statements(
@@ -283,6 +297,10 @@ impl<'a> Loader<'a> {
             self.store.control.warn(feeds_nothing(&file.name(), &stray.name, Some(stray.arity), self.wanted));
         }
     }
+}
+
+fn is_stretch_of_facts(statement: &Statement) -> bool {
+    matches!(statement.kind, StatementKind::Facts(_))
 }
 
 /// Keeps the error with the lowest line, so that the same one is reported on any number of threads.

@@ -23,6 +23,18 @@ const HEAD_BYTES: usize = 32 << 10;
 pub struct Settings {
     pub encoding: Option<&'static Encoding>,
     pub block_bytes: usize,
+    pub threads: usize,
+}
+
+impl Settings {
+    /// A small file gets small blocks. Its threads then end together, and take little fresh memory.
+    fn for_file(self, file: &DataFile, shares: usize) -> Self {
+        const BLOCKS_PER_THREAD: usize = 16;
+        let size = file.path.metadata().ok().filter(|metadata| metadata.is_file() && !file.is_stdin());
+        let even =
+            size.map_or(usize::MAX, |metadata| metadata.len() as usize / shares / self.threads / BLOCKS_PER_THREAD);
+        Self { block_bytes: self.block_bytes.min(even.max(2 * HEAD_BYTES)), ..self }
+    }
 }
 
 pub struct Task<'a> {
@@ -54,6 +66,7 @@ struct TextReader {
 
 impl<'a> Task<'a> {
     pub fn new(file: &'a DataFile, number: usize, share: (usize, usize), settings: Settings) -> Self {
+        let settings = settings.for_file(file, share.1);
         Self { file, number, share, settings, reader: OnceLock::new(), seen: Mutex::default() }
     }
 
