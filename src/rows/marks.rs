@@ -1,6 +1,6 @@
 //! A set of single cells that lie close together, as a bitmap.
 
-use super::Cell;
+use super::{Cell, written_zeros};
 use crate::base::processor::prefetch;
 
 /// A bitmap pays while it has no more than this many bits for each cell.
@@ -21,7 +21,7 @@ impl Marks {
         // No word then reaches beyond the greatest cell, where `absorb` would wrap around.
         let least = cells.iter().copied().min()? / 64 * 64;
         let span = (cells.iter().copied().max()? - least) as usize;
-        (span / BITS_PER_CELL < cells.len()).then(|| Self { least, words: vec![0; span / 64 + 1], taken: 0 })
+        (span / BITS_PER_CELL < cells.len()).then(|| Self { least, words: written_zeros(span / 64 + 1), taken: 0 })
     }
 
     /// Takes those of `cells` that it has room for.

@@ -126,6 +126,12 @@ pub fn span<const N: usize>(cells: &[Cell], width: usize, column: usize) -> (Cel
     cells.fold((Cell::MAX, 0), |(least, most), cell| (least.min(cell), most.max(cell)))
 }
 
+/// Zeros that have been written. Those of `vec!` are only promised: a read before the first write maps a shared page,
+/// and replacing that costs a second fault and interrupts every other core.
+pub fn written_zeros<T: Copy + Default>(count: usize) -> Vec<T> {
+    std::iter::repeat_n(std::hint::black_box(T::default()), count).collect()
+}
+
 /// The width of a predicate's rows. One without arguments stores [`cell::UNIT`].
 pub fn width_of(arity: usize) -> usize {
     arity.max(1)

@@ -6,7 +6,7 @@
 use super::cursor::subtract;
 use super::merge::merge;
 use super::sort::Duplicates;
-use super::{Cell, Holder, Reservation, Run, RunBuilder, Store, cell, fixed, with_width};
+use super::{Cell, Holder, Reservation, Run, RunBuilder, Store, cell, fixed, with_width, written_zeros};
 
 /// A filter is full with this many rows to a word.
 const ROWS_PER_WORD: usize = 8;
@@ -66,7 +66,7 @@ impl Filter {
         let _memory = Store::with_current(|store| {
             (bytes < store.reservable() / 16).then(|| store.reserve(Holder::Replica, bytes))
         })?;
-        let mut filter = Self { words: vec![0; words], rows, _memory };
+        let mut filter = Self { words: written_zeros(words), rows, _memory };
         for page in set.iter().flat_map(Run::pages) {
             with_width!(page.width(), N => filter.add::<N>(&page.load(), page.width(), |_, _| {}));
         }

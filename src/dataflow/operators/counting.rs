@@ -10,7 +10,7 @@ use crate::dataflow::updates::{Change, TAIL, parts, tail_cells};
 use crate::dataflow::{Job, Replica, Shape, Slot, Step, identity};
 use crate::rows::cursor::JoinShape;
 use crate::rows::merge::reordered;
-use crate::rows::{Cell, Cursor, Run};
+use crate::rows::{Cell, Cursor, Run, written_zeros};
 
 /// Regrouping pays with this many matches for each row of the inputs.
 const MATCHES_PER_ROW: usize = 8;
@@ -71,7 +71,7 @@ impl CountingJoin {
             order,
             change,
             group: Vec::new(),
-            counts: vec![0; span + 1],
+            counts: written_zeros(span + 1),
             cells: vec![0; span + 2],
             found: 0,
             results: Vec::new(),

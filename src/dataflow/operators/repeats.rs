@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::base::Tuning;
 use crate::dataflow::{Replica, Slot, Step};
-use crate::rows::Cell;
+use crate::rows::{Cell, written_zeros};
 
 pub struct Repeats {
     column: usize,
@@ -63,8 +63,8 @@ impl Seen {
     #[cold]
     fn table(span: usize, largest: Option<&Replica>) -> Self {
         match largest.and_then(Replica::words) {
-            Some(_) => Self::Words(vec![(0, 0); span / 64 + 1]),
-            None => Self::Cells(vec![0; span + 1]),
+            Some(_) => Self::Words(written_zeros(span / 64 + 1)),
+            None => Self::Cells(written_zeros(span + 1)),
         }
     }
 }
