@@ -46,22 +46,40 @@ impl Marks {
 
     /// Moves the least cells to `cells`, until that has `count` or more.
     pub fn take(&mut self, count: usize, cells: &mut Vec<Cell>) {
-        while cells.len() < count
-            && let Some(mut word) = self.words.get(self.taken).copied()
-        {
+        while cells.len() < count && !self.is_used_up() {
             let first = self.least + 64 * self.taken as Cell;
-            self.taken += 1;
-            cells.extend((0..word.count_ones()).map(|_| {
-                let bit = word.trailing_zeros() as u8;
-                word &= word - 1;
-                first + Cell::from(bit)
-            }));
+            let words = &self.words[self.taken..self.words.len().min(self.taken + 64)];
+            self.taken += words.len();
+            for_each_bit(words, |bit| cells.push(first + bit as Cell));
         }
     }
 
     pub fn is_used_up(&self) -> bool {
         self.taken == self.words.len()
     }
+}
+
+/// Visits the number of each bit that is set, in order.
+#[inline(always)]
+pub(super) fn for_each_bit(bitmap: &[u64], mut visit: impl FnMut(usize)) {
+    for (first, words) in (0..).step_by(64).zip(bitmap.chunks(64)) {
+        // Testing each word of a sparse bitmap would mispredict at every bit.
+        let occupied = words.iter().rev().fold(0, |occupied, word| occupied << 1 | u64::from(*word != 0));
+        for index in ones(occupied) {
+            for bit in ones(words[index]) {
+                visit((first + index) * 64 + bit);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn ones(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (word != 0).then(|| word.trailing_zeros())?;
+        word &= word - 1;
+        Some(bit as usize)
+    })
 }
 
 #[cfg(test)]
@@ -80,10 +98,10 @@ mod tests {
     #[test]
     fn each_cell_is_either_left_or_comes_back_once_and_in_order() {
         let mut random = fastrand::Rng::with_seed(1);
-        for most in [2000, Cell::MAX] {
-            let mut cells: Vec<Cell> = (0..900).map(|_| most - random.u64(..2000) as Cell).collect();
+        for most in [20_000, Cell::MAX] {
+            let mut cells: Vec<Cell> = (0..900).map(|_| most - random.u64(..20_000) as Cell).collect();
             let all = BTreeSet::from_iter(cells.clone());
-            let mut marks = Marks::spanning(&cells[..9]).unwrap();
+            let mut marks = Marks::spanning(&cells[..90]).unwrap();
             marks.absorb(&mut cells);
             let mut marked = Vec::new();
             while !marks.is_used_up() {

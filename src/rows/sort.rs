@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::ops::{BitOr, Shl, Shr};
 
 use super::cursor::gallop;
-use super::marks::BITS_PER_CELL;
+use super::marks::{BITS_PER_CELL, for_each_bit};
 use super::{Cell, compare, fixed, span, with_width};
 
 /// What becomes of equal rows.
@@ -212,13 +212,10 @@ fn sort_in_bitmap<const N: usize>(cells: &mut [Cell], packing: &Packing, bitmap:
         bitmap[key as usize / 64] |= 1 << (key % 64);
     }
     let mut end = 0;
-    for (index, mut word) in bitmap.iter().copied().enumerate() {
-        while word != 0 {
-            unpack(index as u32 * 64 + word.trailing_zeros(), fields, &mut cells[end..end + fields.len()]);
-            end += fields.len();
-            word &= word - 1;
-        }
-    }
+    for_each_bit(bitmap, |key| {
+        unpack(key as u32, fields, &mut cells[end..end + fields.len()]);
+        end += fields.len();
+    });
     end
 }
 
