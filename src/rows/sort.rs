@@ -222,12 +222,15 @@ fn sort_in_bitmap<const N: usize>(cells: &mut [Cell], packing: &Packing, bitmap:
 fn sort_packed<const N: usize, K: Key>(cells: &mut [Cell], packing: &Packing) {
     let fields = packing.fields::<N>();
     let rows = cells.len() / fields.len();
-    with_scratch::<K, ()>(2 * rows, |scratch| {
+    // Once they are packed, the rows' own memory is free for the sort, if it holds as many keys.
+    let fits = bytemuck::pod_align_to::<Cell, K>(cells).1.len() >= rows;
+    with_scratch::<K, ()>(if fits { rows } else { 2 * rows }, |scratch| {
         let fields = packing.fields::<N>();
         let (keys, scratch) = scratch.split_at_mut(rows);
         for (key, row) in keys.iter_mut().zip(cells.chunks_exact(fields.len())) {
             *key = pack(row, fields);
         }
+        let scratch = if fits { &mut bytemuck::pod_align_to_mut(cells).1[..rows] } else { scratch };
         radix_sort(keys, scratch, packing.bits);
         for (key, row) in keys.iter().zip(cells.chunks_exact_mut(fields.len())) {
             unpack(*key, fields, row);
