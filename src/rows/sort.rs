@@ -44,6 +44,27 @@ pub fn sort(cells: &mut Vec<Cell>, width: usize, duplicates: Duplicates) {
     cells.truncate(kept);
 }
 
+/// Sorts distinct rows whose first cells are among the ascending `firsts`. One worker's lie far apart, and their
+/// numbers take fewer bits.
+pub fn sort_with_firsts(cells: &mut Vec<Cell>, width: usize, firsts: &[Cell]) {
+    let least = firsts[0];
+    let span = (firsts[firsts.len() - 1] - least) as usize;
+    if span < firsts.len() || span > cells.len() {
+        return sort(cells, width, Duplicates::Remove);
+    }
+    let mut numbers: Vec<Cell> = vec![0; span + 1];
+    for (number, first) in (0..).zip(firsts) {
+        numbers[(first - least) as usize] = number;
+    }
+    for row in cells.chunks_exact_mut(width) {
+        row[0] = numbers[(row[0] - least) as usize];
+    }
+    sort(cells, width, Duplicates::Remove);
+    for row in cells.chunks_exact_mut(width) {
+        row[0] = firsts[row[0] as usize];
+    }
+}
+
 pub fn is_sorted(cells: &[Cell], width: usize) -> bool {
     with_width!(width, N => cells.chunks_exact(fixed::<N>(width)).is_sorted_by(|left, right| compare::<N>(left, right, width).is_le()))
 }

@@ -16,7 +16,7 @@ use crate::analysis::ir::Term;
 use crate::dataflow::{Job, Matcher, Order, Route, Table, Worker, build_indexes, build_plain_indexes, identity};
 use crate::plan::pivot;
 use crate::rows::merge::union;
-use crate::rows::sort::{Duplicates, sort};
+use crate::rows::sort::sort_with_firsts;
 use crate::rows::{Cell, Cursor, Holder, Run, RunBuilder};
 
 /// The bytes of a cell in a search, with its share of the hash table and of the copy that is sorted.
@@ -201,7 +201,7 @@ impl Share {
             cells.clear();
             cells.extend_from_slice(search.found());
             if self.order.is_sorted() {
-                sort(&mut cells, N, Duplicates::Remove);
+                sort_with_firsts(&mut cells, N, &pivots[..taken]);
             }
             found.extend(&cells);
             rows += search.len();
