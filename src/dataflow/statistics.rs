@@ -104,9 +104,9 @@ impl Sketch {
     }
 
     fn distinct(&self) -> f64 {
-        const ONE: u128 = 1 << 65;
+        const ONE: u64 = 1 << 55;
         let buckets = BUCKETS as f64;
-        let harmonic = self.ranks.iter().map(|rank| ONE >> rank).sum::<u128>() as f64 / ONE as f64;
+        let harmonic = self.ranks.iter().map(|rank| ONE.unbounded_shr((*rank).into())).sum::<u64>() as f64 / ONE as f64;
         let estimate = 0.7183 * buckets * buckets / harmonic;
         let empty = self.ranks.iter().filter(|rank| **rank == 0).count() as f64;
         let estimate =

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Cell;
+use super::{Cell, fixed, with_width};
 
 /// Words are of no use unless they have this many cells on average.
 const CELLS_PER_WORD: usize = 3;
@@ -17,8 +17,13 @@ pub struct Words {
 impl Words {
     /// `None` if the cells are too far apart.
     pub fn new(cells: &[Cell], width: usize) -> Option<Self> {
+        with_width!(width, N => Self::of_width::<N>(cells, width))
+    }
+
+    fn of_width<const N: usize>(cells: &[Cell], width: usize) -> Option<Self> {
+        let width = fixed::<N>(width);
         let rows = cells.len() / width;
-        let mut words: Vec<(Cell, u64)> = Vec::new();
+        let mut words: Vec<(Cell, u64)> = Vec::with_capacity(rows / CELLS_PER_WORD + 2);
         let mut word_of_row = Vec::with_capacity(rows + 1);
         let mut previous: Option<&[Cell]> = None;
         for row in cells.chunks_exact(width) {
