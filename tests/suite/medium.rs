@@ -85,3 +85,19 @@ fn new_rows_that_join_each_other_are_joined_once() {
     let rows = stats["processes"][0]["workers"][0]["rows"].as_u64().unwrap();
     assert!(rows < SPOKES * SPOKES * 3 / 2, "{rows}");
 }
+
+/// Its first rows are too few to pay for a replica, but its rounds soon do.
+#[test]
+fn a_deep_recursion_with_groups_needs_few_messages() {
+    const GROUPS: usize = 600;
+    const STEPS: usize = 1000;
+    let scratch = Scratch::new();
+    scratch.write("facts/next.csv", String::from_iter((0..100_000).map(|step| format!("{step},{}\n", step + 1))));
+    let rules = "live(V,Q) :- live(V,P), next(P,Q).";
+    scratch.write("p.lp", format!("live(1..{GROUPS},{}).  {rules}", 100_001 - STEPS));
+    let counts = scratch.run("tertium run p.lp -F facts --count --processes 2 -j1 --stats stats.json").clean();
+    assert_eq!(counts, format!("live/2: {} true, 0 undefined\n", GROUPS * STEPS));
+    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+    let sent = stats["processes"][1]["sent_bytes"].as_u64().unwrap();
+    assert!(sent < 400_000, "{sent}");
+}

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::epoch::{Progress, Target, epoch};
-use super::groups::Groups;
+use super::groups::{Groups, Past};
 use super::outdated::keep_best;
 use super::pace::Pace;
 use super::postponement::Postponement;
@@ -101,7 +101,7 @@ struct Driver<'a> {
     pace: Pace,
     /// For each target with a table mode, its rows after the outdated ones were last dropped.
     kept_rows: Vec<usize>,
-    has_just_resumed: bool,
+    past: Past,
     /// Whether rows may be found in another order than that of the rounds.
     may_reorder: bool,
     /// Whether local rounds have turned out to be many and thin.
@@ -119,7 +119,7 @@ impl<'a> Driver<'a> {
         Self {
             pace: Pace::new(worker.job.tuning(), course.history.is_some(), starts_short),
             kept_rows: vec![0; targets.len()],
-            has_just_resumed: course.resumed.is_some(),
+            past: Past { has_just_resumed: course.resumed.is_some(), rounds: 0 },
             may_reorder,
             is_deep: false,
             local_rounds: 0,
@@ -175,7 +175,8 @@ impl<'a> Driver<'a> {
         drop(unseen);
         if self.may_reorder && targets.len() == 1 && groups.is_none() {
             let so_far = targets[0].known.with(&found[0]);
-            *groups = Groups::new(worker, &variants, so_far, std::mem::take(&mut self.has_just_resumed));
+            *groups = Groups::new(worker, &variants, so_far, self.past);
+            self.past.has_just_resumed = false;
         }
         if let Some(groups) = groups.as_mut().filter(|groups| !groups.is_finished()) {
             let (progress, rounds) = groups.advance(worker);
@@ -186,6 +187,7 @@ impl<'a> Driver<'a> {
             None => sequential::finish(worker, variants, targets, found),
         };
         self.pace.record(&progress, rounds);
+        self.past.rounds += rounds;
         Some((progress, rounds))
     }
 

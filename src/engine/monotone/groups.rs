@@ -62,13 +62,22 @@ struct Report {
     rounds: u64,
 }
 
+/// What a recursion has been through.
+#[derive(Clone, Copy, Default)]
+pub struct Past {
+    pub has_just_resumed: bool,
+    /// Those that all workers took together.
+    pub rounds: u64,
+}
+
 impl Groups {
     /// `None` unless `variants` have a pivot, and this is worth it. `excluded` has all rows so far.
-    pub fn new(worker: &mut Worker, variants: &[Clause<'_>], excluded: Table, is_resumed: bool) -> Option<Self> {
+    pub fn new(worker: &mut Worker, variants: &[Clause<'_>], excluded: Table, past: Past) -> Option<Self> {
         let column = pivot(&variants.iter().map(recursive_arguments).collect::<Vec<_>>())?;
         let unseen = &variants[0].goals[variants[0].delta?].source.table;
-        let excluded = &if is_resumed { without_finished_groups(worker, excluded, unseen, column) } else { excluded };
-        if !is_worthwhile(worker, variants, unseen, excluded, column) {
+        let excluded =
+            &if past.has_just_resumed { without_finished_groups(worker, excluded, unseen, column) } else { excluded };
+        if !is_worthwhile(worker, variants, unseen, excluded, column, past) {
             return None;
         }
         build_plain_indexes(worker, [unseen]);
@@ -143,10 +152,20 @@ fn without_finished_groups(worker: &mut Worker, rows: Table, unseen: &Table, piv
     Table::of_bags(worker, vec![(rows.width, kept.finish())]).remove(0)
 }
 
-/// There must be groups enough to share out, and rows enough to pay for the copies and the sorting.
-fn is_worthwhile(worker: &mut Worker, variants: &[Clause<'_>], unseen: &Table, excluded: &Table, pivot: usize) -> bool {
+/// There must be groups enough to share out, and rows enough to pay for the copies and the sorting. Rounds pay too,
+/// since as many again are likely.
+fn is_worthwhile(
+    worker: &mut Worker,
+    variants: &[Clause<'_>],
+    unseen: &Table,
+    excluded: &Table,
+    pivot: usize,
+    past: Past,
+) -> bool {
     let groups = worker.job.tuning().groups_per_worker * worker.job.total_workers();
-    let pays = copies_pay(&worker.job, variants, excluded.len()) && excluded.len() <= 16 * unseen.len();
+    let spared = past.rounds as usize * worker.job.tuning().rows_per_round;
+    let pays =
+        copies_pay(&worker.job, variants, excluded.len() + spared) && excluded.len() <= 16 * unseen.len() + spared;
     if groups == 0 || !pays || unseen.len() < groups {
         return groups == 0;
     }

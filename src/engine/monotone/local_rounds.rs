@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 use super::Clause;
 use super::clause::BoundGoal;
 use super::epoch::{Progress, Target};
-use super::groups::Groups;
-use super::local_plans::{Steps, copies_pay, feed, merges_are_cheaper, plan_and_replicate};
-use crate::dataflow::{Job, Route, Table, Worker, build_plain_indexes, identity};
+use super::groups::{Groups, Past};
+use super::local_plans::{Steps, copies_pay, merges_are_cheaper, plan_and_replicate};
+use crate::dataflow::{Job, Operator, Route, Table, Worker, build_plain_indexes, identity};
 use crate::rows::merge::union;
 use crate::rows::sort::Duplicates;
 use crate::rows::{Run, Sorter};
@@ -78,7 +78,7 @@ fn by_groups(worker: &mut Worker, local: &[Clause<'_>], unseen: &Table, excluded
     if excluded.len() > 2 * unseen.len() {
         return None;
     }
-    let (progress, rounds) = Groups::new(worker, local, excluded.clone(), false)?.advance(worker);
+    let (progress, rounds) = Groups::new(worker, local, excluded.clone(), Past::default())?.advance(worker);
     (!progress.found.is_empty() || progress.unseen.is_empty()).then_some((progress, rounds))
 }
 
