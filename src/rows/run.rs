@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::{Buffer, Cell, Page, Store, fixed};
 
 /// Rows of one width, sorted unless their holder says otherwise. Cloning shares them.
@@ -64,7 +66,7 @@ pub struct RunBuilder {
     /// The length at which `open` is full. It starts low, so that a few rows take little memory.
     limit: usize,
     open: Buffer,
-    pages: Vec<Page>,
+    pages: SmallVec<[Page; 1]>,
 }
 
 impl RunBuilder {
@@ -79,7 +81,7 @@ impl RunBuilder {
             capacity,
             limit: capacity.min(Self::FIRST_ROWS * width),
             open: Buffer::default(),
-            pages: Vec::new(),
+            pages: SmallVec::new(),
         }
     }
 
@@ -87,7 +89,7 @@ impl RunBuilder {
     pub fn expecting(width: usize, rows: usize) -> Self {
         let builder = Self::new(width);
         let limit = builder.capacity.min((rows + 1) * width);
-        Self { limit, open: Buffer::for_cells(limit), ..builder }
+        Self { limit, open: Buffer::for_cells(if rows == 0 { 0 } else { limit }), ..builder }
     }
 
     #[inline(always)]
@@ -149,6 +151,9 @@ impl RunBuilder {
 
     pub fn finish(mut self) -> Run {
         self.seal();
-        Run::from_pages(self.pages)
+        match self.pages.into_inner() {
+            Ok([page]) => Run { rows: page.rows(), pages: Some(Arc::new([page])) },
+            Err(pages) => Run::from_pages(pages.into_vec()),
+        }
     }
 }

@@ -12,6 +12,7 @@ use std::sync::{Arc, Weak};
 use std::thread;
 
 use parking_lot::Mutex;
+use smallvec::SmallVec;
 
 use super::spill::{SpillFiles, Spilled};
 use super::{Buffer, Cell, codec};
@@ -86,7 +87,7 @@ pub struct Page(Arc<PageInner>);
 
 struct PageInner {
     rows: usize,
-    ends: Box<[Cell]>,
+    ends: SmallVec<[Cell; 6]>,
     body: Mutex<Body>,
     store: Arc<Store>,
 }
@@ -242,7 +243,7 @@ impl Page {
             store.resident.fetch_add(heap_bytes(&cells), Relaxed);
             let page = Arc::new(PageInner {
                 rows: cells.len() / width,
-                ends: [&cells[..width], &cells[cells.len() - width..]].concat().into(),
+                ends: cells[..width].iter().chain(&cells[cells.len() - width..]).copied().collect(),
                 body: Mutex::new(Body::Resident(Arc::new(cells))),
                 store: Arc::clone(store),
             });

@@ -15,6 +15,7 @@ const FIRST_CELLS: usize = 4 << 10;
 /// A join that scatters its results gets a larger buffer, which finds more duplicates and leaves fewer runs to merge.
 const JOIN_GROWTH: usize = 2;
 const SPLIT_ROWS: usize = 1024;
+const COUNTED_SHARE: usize = 2048;
 
 thread_local! {
     /// Every operator flushes before it yields, so one large buffer serves them all.
@@ -175,10 +176,17 @@ impl Emitter {
         self.cells.clear();
     }
 
-    /// One for each worker, with room for a little more than its share.
+    /// One for each worker, with room for its share. Small shares vary too much to be guessed, so they are counted.
     fn builders(&self) -> Vec<RunBuilder> {
         let share = self.cells.len() / self.width / self.workers;
-        (0..self.workers).map(|_| RunBuilder::expecting(self.width, share + share / 8 + 4)).collect()
+        if share > COUNTED_SHARE {
+            return (0..self.workers).map(|_| RunBuilder::expecting(self.width, share + share / 8)).collect();
+        }
+        let mut shares = vec![0; self.workers];
+        for first in self.cells.iter().step_by(self.width) {
+            shares[cell::owner(*first, self.workers)] += 1;
+        }
+        shares.into_iter().map(|rows| RunBuilder::expecting(self.width, rows)).collect()
     }
 
     fn split_heavy<const N: usize>(&self) -> Vec<Run> {
