@@ -14,8 +14,7 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use super::{Job, Kernel, LookupJoin, Matcher, Parcel, Parcels, Probe, Replica, Step, to_targets};
 use crate::dataflow::traces::{RowSpine, runs_of};
 use crate::rows::cursor::JoinShape;
-use crate::rows::sort::Duplicates;
-use crate::rows::{Run, Sorter};
+use crate::rows::{Arrivals, Run};
 
 pub type Growing<'scope> = Arranged<'scope, TraceAgent<RowSpine<u32>>>;
 
@@ -43,7 +42,7 @@ pub struct Stage<'scope> {
 #[derive(Default)]
 struct Backlog {
     /// Rows of rounds that may bring more.
-    collecting: BTreeMap<u32, (Capability<u32>, Sorter)>,
+    collecting: BTreeMap<u32, (Capability<u32>, Arrivals)>,
     ready: VecDeque<(Capability<u32>, Run)>,
 }
 
@@ -137,14 +136,13 @@ impl<'scope> Stage<'scope> {
 
 impl Backlog {
     fn collect(&mut self, time: Capability<u32>, parcel: &mut Parcel) {
-        let (_, sorter) =
-            self.collecting.entry(*time.time()).or_insert_with(|| (time, Sorter::new(Duplicates::Remove)));
-        sorter.push(std::mem::take(&mut parcel.run));
+        let (_, arrivals) = self.collecting.entry(*time.time()).or_insert_with(|| (time, Arrivals::default()));
+        arrivals.push(std::mem::take(&mut parcel.run));
     }
 
     fn release(&mut self, is_due: impl Fn(u32, usize) -> bool) {
-        let due = self.collecting.extract_if(.., |round, (_, sorter)| is_due(*round, sorter.len()));
-        self.ready.extend(due.map(|(_, (time, mut sorter))| (time, sorter.take())));
+        let due = self.collecting.extract_if(.., |round, (_, arrivals)| is_due(*round, arrivals.len()));
+        self.ready.extend(due.map(|(_, (time, mut arrivals))| (time, arrivals.take())));
     }
 }
 

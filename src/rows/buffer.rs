@@ -17,6 +17,18 @@ const MAX_SPARES: usize = 32;
 thread_local! {
     /// The capacity of a page, and empty buffers that have it.
     static SPARES: RefCell<(usize, Vec<Vec<Cell>>)> = const { RefCell::new((0, Vec::new())) };
+    /// Every operator flushes before it yields, so one large buffer serves them all.
+    static LARGE: std::cell::Cell<Vec<Cell>> = const { std::cell::Cell::new(Vec::new()) };
+}
+
+/// This thread's buffer for sorting, empty.
+pub fn take_large() -> Vec<Cell> {
+    LARGE.take()
+}
+
+pub fn keep_large(mut cells: Vec<Cell>) {
+    cells.clear();
+    LARGE.set(cells);
 }
 
 #[derive(Default)]

@@ -3,6 +3,7 @@
 //! A row's width is known only at run time. The hot loops are compiled once for each small width
 //! and once for any width, through [`with_width`].
 
+mod arrivals;
 mod best;
 mod buckets;
 mod buffer;
@@ -35,9 +36,10 @@ mod words;
 
 use std::cmp::Ordering;
 
+pub use arrivals::Arrivals;
 pub use best::Judge;
 pub use buckets::Buckets;
-pub use buffer::Buffer;
+pub use buffer::{Buffer, keep_large, take_large};
 pub use cell::Cell;
 pub use cursor::Cursor;
 pub use decoder::Decoder;

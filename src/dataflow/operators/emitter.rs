@@ -7,7 +7,7 @@ use crate::dataflow::worker::{OWN_INDEX, ROWS_PRODUCED};
 use crate::dataflow::{Job, Parcel, Partitioner, Route, Step};
 use crate::rows::cursor::{groups, has_long_groups};
 use crate::rows::sort::{Duplicates, is_sorted, sort};
-use crate::rows::{Cell, Marks, Run, RunBuilder, cell, fixed, with_width};
+use crate::rows::{Cell, Marks, Run, RunBuilder, cell, fixed, keep_large, take_large, with_width};
 
 /// Cells that an emitter holds before it borrows its thread's large buffer.
 const FIRST_CELLS: usize = 4 << 10;
@@ -16,11 +16,6 @@ const FIRST_CELLS: usize = 4 << 10;
 const JOIN_GROWTH: usize = 2;
 const SPLIT_ROWS: usize = 1024;
 const COUNTED_SHARE: usize = 2048;
-
-thread_local! {
-    /// Every operator flushes before it yields, so one large buffer serves them all.
-    static SPARE: std::cell::Cell<Vec<Cell>> = const { std::cell::Cell::new(Vec::new()) };
-}
 
 /// What an emitter's rows are, which says what becomes of equal ones.
 #[derive(Clone, Copy, PartialEq)]
@@ -84,7 +79,7 @@ impl Emitter {
     #[inline(never)]
     fn make_room(&mut self) {
         if std::mem::replace(&mut self.limit, self.capacity) < self.capacity {
-            let mut large = SPARE.take();
+            let mut large = take_large();
             large.reserve(self.capacity + self.capacity / 4);
             large.append(&mut self.cells);
             self.cells = large;
@@ -134,7 +129,7 @@ impl Emitter {
         }
         let cells = std::mem::take(&mut self.cells);
         if std::mem::replace(&mut self.limit, FIRST_CELLS.min(self.capacity)) == self.capacity {
-            SPARE.set(cells);
+            keep_large(cells);
         }
     }
 

@@ -14,8 +14,7 @@ use super::shared::share;
 use super::{RowBatch, RowSpine, Traced, runs_of};
 use crate::dataflow::updates::{Clock, Pile, Time, Updates, frontier_cells, is_beyond, tail};
 use crate::dataflow::{Parcel, Parcels, to_targets};
-use crate::rows::sort::Duplicates;
-use crate::rows::{Judge, Novelty, Run, RunBuilder, Sorter};
+use crate::rows::{Arrivals, Judge, Novelty, Run, RunBuilder};
 
 type SetTrace = TraceAgent<RowSpine<u32>>;
 
@@ -33,13 +32,24 @@ impl Admission {
     pub fn distinct() -> Self {
         Self::New(Vec::new(), Rc::default())
     }
+
+    /// Those of the `candidates` that a set takes, if it has `gained` these runs since its start.
+    pub fn admit(&mut self, candidates: Run, gained: Vec<Run>) -> Run {
+        let earlier = |known: &[Run]| known.iter().cloned().chain(gained).collect();
+        match self {
+            Self::New(known, novelty) if !candidates.is_empty() => {
+                novelty.borrow_mut().new_rows(candidates, earlier(known))
+            }
+            Self::Better(known, judge) => judge.improvements(candidates, earlier(known)),
+            _ => candidates,
+        }
+    }
 }
 
 /// Arranges rows without times.
 pub fn arrange_set<'scope>(rows: Parcels<'scope, u32>, admission: Admission) -> Arranged<'scope, SetTrace> {
     let own = Rc::new(OnceCell::new());
-    let batcher =
-        SetBatcher { sorter: Sorter::new(Duplicates::Remove), admission, own: Rc::clone(&own), held: Antichain::new() };
+    let batcher = SetBatcher { arrivals: Arrivals::default(), admission, own: Rc::clone(&own), held: Antichain::new() };
     let mut arranged: Arranged<'scope, SetTrace> = arrange_core(rows, to_targets(), "Arrange", |_, _| batcher);
     // Readers take whatever is there, so batches may merge at once.
     arranged.trace.set_physical_compaction(Antichain::new().borrow());
@@ -49,7 +59,7 @@ pub fn arrange_set<'scope>(rows: Parcels<'scope, u32>, admission: Admission) -> 
 
 /// Rows of a later round may slip into an earlier batch. For a set that only grows, that is harmless.
 struct SetBatcher {
-    sorter: Sorter,
+    arrivals: Arrivals,
     admission: Admission,
     own: Rc<OnceCell<SetTrace>>,
     held: Antichain<u32>,
@@ -57,7 +67,7 @@ struct SetBatcher {
 
 impl Batcher<Parcel> for SetBatcher {
     fn insert(&mut self, parcel: &mut Parcel) {
-        self.sorter.push(std::mem::take(&mut parcel.run));
+        self.arrivals.push(std::mem::take(&mut parcel.run));
     }
 }
 
@@ -66,16 +76,8 @@ impl Extract for SetBatcher {
     type Output = RowBatch<u32>;
 
     fn extract<'a>(&'a mut self, _: AntichainRef<'_, u32>) -> (Option<RowBatch<u32>>, AntichainRef<'a, u32>) {
-        let candidates = self.sorter.take();
-        let earlier =
-            |known: &[Run]| known.iter().cloned().chain(self.own.get().into_iter().flat_map(runs_of)).collect();
-        let run = match &mut self.admission {
-            Admission::New(known, novelty) if !candidates.is_empty() => {
-                novelty.borrow_mut().new_rows(candidates, earlier(known))
-            }
-            Admission::Better(known, judge) => judge.improvements(candidates, earlier(known)),
-            _ => candidates,
-        };
+        let own = self.own.get().map(runs_of).unwrap_or_default();
+        let run = self.admission.admit(self.arrivals.take(), own);
         (RowBatch::of_set(run), self.held.borrow())
     }
 }
