@@ -26,9 +26,7 @@ mod worker;
 
 pub use collection::{Arrangement, Collection, Feedback, Loop};
 pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas};
-pub use operators::{
-    Actions, CountingJoin, Kernel, LookupJoin, Matcher, Matches, Transform, Trouble, UpdateKernel, Warner,
-};
+pub use operators::{Actions, CountingJoin, Matcher, Matches, Operator, Transform, Trouble, UpdateKernel, Warner};
 pub use parcel::{Parcel, Parcels, to_targets};
 pub use partition::Partitioner;
 pub use replica::{Replica, Shape};

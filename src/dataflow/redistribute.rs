@@ -5,7 +5,7 @@
 
 use super::pipeline::{self, Pipeline, Probed, Sink};
 use super::traces::Admission;
-use super::{Kernel, Step, Worker};
+use super::{Matcher, Operator, Step, Worker};
 use crate::rows::Run;
 
 /// Each operator takes tens of kilobytes, so a wide program needs several dataflows.
@@ -28,11 +28,10 @@ pub fn redistribute(worker: &mut Worker, transfers: impl IntoIterator<Item = Tra
     for transfer in transfers {
         if let Some(rest) = room.checked_sub(transfer.total_rows * transfer.step.input_width) {
             room = rest;
-            let mut kernel = Kernel::new(&worker.job, &transfer.step);
-            for page in transfer.rows.into_pages() {
-                kernel.scan(&page.load());
-            }
-            parcels.extend(kernel.flush().into_iter().map(|parcel| (count, parcel)));
+            let mut operator = Operator::new(&worker.job, &transfer.step, Vec::new());
+            let mut matcher = Matcher::new(transfer.rows, []);
+            while !operator.advance(&mut matcher, &|| false) {}
+            parcels.extend(operator.flush().into_iter().map(|parcel| (count, parcel)));
         } else {
             large.push((count, transfer));
         }

@@ -11,9 +11,8 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Capability;
 use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 
-use super::{Job, Kernel, LookupJoin, Matcher, Parcel, Parcels, Probe, Replica, Step, to_targets};
+use super::{Job, Matcher, Operator, Parcel, Parcels, Replica, Step, to_targets};
 use crate::dataflow::traces::{RowSpine, runs_of};
-use crate::rows::cursor::JoinShape;
 use crate::rows::{Arrivals, Run};
 
 pub type Growing<'scope> = Arranged<'scope, TraceAgent<RowSpine<u32>>>;
@@ -65,7 +64,7 @@ impl<'scope> Stage<'scope> {
         // the size of the index, that saves less than it costs in memory.
         let enough_rows =
             fixed.iter().map(Run::len).sum::<usize>().max(16 * job.tuning().buffer_cells / step.input_width);
-        let (mut lookup, mut kernel) = LookupJoin::with_kernel(job, &step, replicas);
+        let mut operator = Operator::new(job, &step, replicas);
         let job = Arc::clone(job);
 
         builder.build(move |mut capabilities| {
@@ -115,11 +114,8 @@ impl<'scope> Stage<'scope> {
                     if is_next_busy.get() {
                         break activator.activate();
                     }
-                    let is_finished = match &mut lookup {
-                        Some(lookup) => matcher.consume(|rows| lookup.join(rows, &mut kernel)),
-                        None => work(&step, matcher, &mut kernel),
-                    };
-                    for mut parcel in kernel.flush() {
+                    let is_finished = operator.advance(matcher, &|| false);
+                    for mut parcel in operator.flush() {
                         allowance.set(allowance.get().and_then(|rows| rows.checked_sub(parcel.run.len())));
                         output.give(&*time, &mut parcel);
                     }
@@ -144,19 +140,4 @@ impl Backlog {
         let due = self.collecting.extract_if(.., |round, (_, arrivals)| is_due(*round, arrivals.len()));
         self.ready.extend(due.map(|(_, (time, mut arrivals))| (time, arrivals.take())));
     }
-}
-
-/// Works until a buffer of output is full. Returns whether `matcher` is exhausted.
-fn work(step: &Step, matcher: &mut Matcher, kernel: &mut Kernel) -> bool {
-    if let Some(Probe { negated: false, order, key, first_only, .. }) = &step.probe {
-        let shape = JoinShape { left_width: step.input_width, key: *key, first_only: *first_only };
-        return kernel.join_all(matcher, shape, order.len());
-    }
-    while let Some(rows) = matcher.next_unmatched(step.probe.as_ref().map_or(0, |probe| probe.key)) {
-        kernel.scan(&rows);
-        if kernel.has_parcels() {
-            return false;
-        }
-    }
-    true
 }

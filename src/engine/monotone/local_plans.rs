@@ -1,16 +1,15 @@
 //! Plans that only look rows up in replicas, so that a worker runs them without the others.
 
 use super::Clause;
-use crate::dataflow::{Job, Kernel, LookupJoin, Route, Table, Worker, build_indexes, build_replicas};
+use crate::dataflow::{Job, Operator, Route, Table, Worker, build_indexes, build_replicas};
 use crate::plan::{Plan, plan_locally, replicas_of};
-use crate::rows::Cell;
 
 /// With more keys than this for each row, a merge skips so far that it misses the cache too.
 const KEYS_PER_MERGED_ROW: usize = 16;
 /// Copies pay if the recursion has had a row for every so many of theirs.
 const COPIES_PER_ROW: usize = 16;
 
-pub type Steps = Vec<(Option<LookupJoin>, Kernel)>;
+pub type Steps = Vec<Operator>;
 
 /// The tables that `variants` join their new rows with.
 fn partners<'c>(variants: &'c [Clause<'_>]) -> impl Iterator<Item = &'c Table> + Clone {
@@ -61,29 +60,7 @@ fn steps(job: &Job, variant: &Clause<'_>, plan: Plan, route: Route) -> Steps {
         }
         let wanted = step.probe.iter().flat_map(replicas_of);
         let replicas = wanted.map(|(input, shape)| variant.goals[input].source.table.replicas(&shape)).collect();
-        steps.push(LookupJoin::with_kernel(job, &step, replicas));
+        steps.push(Operator::new(job, &step, replicas));
     }
     steps
-}
-
-/// Passes `rows` through `steps` to `sink`, for as long as that returns true.
-pub fn feed(
-    steps: &mut [(Option<LookupJoin>, Kernel)],
-    mut rows: &[Cell],
-    sink: &mut dyn FnMut(&[Cell]) -> bool,
-) -> bool {
-    let Some(((lookup, kernel), later)) = steps.split_first_mut() else { return sink(rows) };
-    let mut goes_on = true;
-    while goes_on && !rows.is_empty() {
-        let done = match lookup {
-            Some(lookup) => lookup.join(rows, kernel).0,
-            None => {
-                kernel.scan(rows);
-                rows.len()
-            }
-        };
-        rows = &rows[done..];
-        kernel.drain(|cells| goes_on = goes_on && feed(later, cells, sink));
-    }
-    goes_on
 }

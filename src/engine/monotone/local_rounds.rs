@@ -124,7 +124,7 @@ impl Share {
             let mut candidates = Sorter::new(Duplicates::Remove);
             for steps in &mut plans {
                 for page in unseen.pages() {
-                    feed(steps, &page.load(), &mut |cells| {
+                    Operator::feed(steps, &page.load(), &mut |cells| {
                         job.control().check();
                         candidates.push(Run::from_cells(cells, width));
                         true

@@ -3,7 +3,8 @@
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
-use super::local_plans::{Steps, feed};
+use super::local_plans::Steps;
+use crate::dataflow::Operator;
 use crate::rows::{Cell, hash};
 
 /// Rows that go through the plans together.
@@ -72,7 +73,7 @@ impl<const N: usize> Search<N> {
             current.clear();
             current.extend_from_slice(&self.rows[self.done..round_end.min(self.done + ROWS_AT_ONCE)]);
             for steps in &mut *plans {
-                feed(steps, current.as_flattened(), &mut |cells| {
+                Operator::feed(steps, current.as_flattened(), &mut |cells| {
                     check();
                     self.add(cells)
                 });
