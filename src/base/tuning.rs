@@ -48,8 +48,12 @@ pub struct Tuning {
     pub max_stalled_rounds: usize,
     /// Bytes that may wait for the network, and for the workers after it, instead of what the memory limit allows.
     pub backlog_bytes: Option<u64>,
-    /// Up to this many cells are indexed or copied at once without a dataflow.
+    /// With fewer cells than this for each worker, tables are indexed and a single round is run without a dataflow.
     pub direct_cells: usize,
+    /// On this many workers of one process, a few clauses run in direct rounds only, which cost less than a dataflow's.
+    pub many_workers: usize,
+    /// The fewest rows of such a round that a worker gives to an idle sibling.
+    pub gift_rows: usize,
     /// Smaller inputs are not searched for heavy keys.
     pub heavy_rows: usize,
     /// A value may be heavy if it has more than one in this many of a worker's fair share of rows.
@@ -115,6 +119,8 @@ impl Default for Tuning {
             max_stalled_rounds: 32,
             backlog_bytes: None,
             direct_cells: 1 << 20,
+            many_workers: 8,
+            gift_rows: 128,
             heavy_rows: 1 << 16,
             heavy_ratio: 32,
             load_percent: 115,
@@ -142,7 +148,8 @@ impl Tuning {
     /// Reads a JSON object of the thresholds to change.
     pub fn parse(json: &str) -> Result<Self> {
         let tuning: Self = serde_json::from_str(json).map_err(|cause| Error::usage(format!("bad tuning: {cause}")))?;
-        if [tuning.block_bytes, tuning.page_cells, tuning.buffer_cells, tuning.epoch_rounds as usize].contains(&0) {
+        let sizes = [tuning.block_bytes, tuning.page_cells, tuning.buffer_cells, tuning.gift_rows];
+        if sizes.contains(&0) || tuning.epoch_rounds == 0 {
             return Err(Error::usage("bad tuning: a size is 0"));
         }
         Ok(tuning)

@@ -4,10 +4,21 @@
 
 use std::collections::VecDeque;
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_bytes::ByteBuf;
 use timely::communication::{Pull, Push};
 use timely::dataflow::Scope;
 use timely::dataflow::channels::{ContainerBytes, Message};
 use timely::progress::Stamp;
+
+pub fn encode(value: &impl Serialize) -> ByteBuf {
+    ByteBuf::from(bincode::serialize(value).expect("plain data serialises"))
+}
+
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> T {
+    bincode::deserialize(bytes).expect("peers are the same build")
+}
 
 pub struct Mailbox<T> {
     own: usize,

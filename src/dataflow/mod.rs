@@ -6,8 +6,12 @@
 #[cfg(feature = "abomonation")]
 #[allow(unsafe_code)]
 mod abomonated;
+mod board;
 pub mod circuit;
 mod collection;
+mod collectives;
+mod direct;
+mod exchange;
 mod indexes;
 mod mailbox;
 mod operators;

@@ -10,7 +10,7 @@ use timely::dataflow::channels::pact::Pipeline as SameWorker;
 use timely::dataflow::operators::{Concatenate, ConnectLoop, Feedback, Operator};
 
 use super::stage::{Feed, Growing, Stage};
-use super::{Job, Order, Parcel, Parcels, Replica, Route, Step, Worker};
+use super::{Job, Order, Parcel, Parcels, Replica, Step, Worker, direct};
 use crate::dataflow::traces::{Admission, arrange_set, runs_of};
 use crate::rows::Run;
 use crate::rows::merge::union;
@@ -19,9 +19,17 @@ use crate::rows::merge::union;
 pub struct Pipeline {
     pub sink: usize,
     pub source: Vec<Run>,
+    /// Those of the source, on all workers.
+    pub total_rows: usize,
     /// The sink whose new rows follow `source`, round by round.
     pub follows: Option<usize>,
     pub steps: Vec<(Step, Probed)>,
+}
+
+impl Pipeline {
+    fn total_cells(&self) -> usize {
+        self.total_rows * self.steps[0].0.input_width
+    }
 }
 
 /// The index that a step probes: finished runs, and the sink whose rows are added to them.
@@ -60,6 +68,9 @@ pub fn run(
     rounds: u32,
     allowance: usize,
 ) -> Option<BTreeMap<usize, SinkOutput>> {
+    if rounds == 1 && direct::suits(&worker.job, pipelines.iter().map(Pipeline::total_cells).sum()) {
+        return direct::run(worker, pipelines, sinks, allowance);
+    }
     let job = Arc::clone(&worker.job);
     let allowance = Rc::new(Cell::new(Some(allowance)));
     let collected: BTreeMap<usize, Shared<(Vec<Run>, u32)>> = sinks.keys().map(|sink| (*sink, Rc::default())).collect();
@@ -160,7 +171,7 @@ impl<'scope> Builder<'scope> {
             let is_next_busy = Rc::default();
             let allowance = Rc::clone(&self.allowance);
             let is_busy = std::mem::replace(&mut is_busy, Rc::clone(&is_next_busy));
-            let stays = matches!(step.route, Route::Local | Route::Unsorted);
+            let stays = step.route.stays();
             let rows = Stage { step, fixed, growing, replicas, is_busy, is_next_busy, allowance }
                 .build(self.scope, &self.job, feed);
             if number + 1 == count {

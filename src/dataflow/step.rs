@@ -140,6 +140,12 @@ pub enum Route {
     Unsorted,
 }
 
+impl Route {
+    pub fn stays(self) -> bool {
+        matches!(self, Self::Local | Self::Unsorted)
+    }
+}
+
 impl Step {
     /// A step that only picks `columns` from rows of `input_width`.
     pub fn picking(input_width: usize, columns: impl IntoIterator<Item = usize>) -> Self {

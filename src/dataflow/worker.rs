@@ -1,11 +1,8 @@
-//! Worker threads, and how they agree between dataflows.
+//! Worker threads, and their messages.
 //!
 //! All workers run the same code, and must build the same dataflows in the same order. So every
 //! decision rests on numbers that they have exchanged with [`Worker::all_gather`].
 
-use std::any::Any;
-use std::collections::VecDeque;
-use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,12 +15,12 @@ use timely::communication::{Allocator, AllocatorBuilder, initialize_from};
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::{InputHandle, Scope};
 
-use super::mailbox::Mailbox;
+use super::board::Board;
+use super::mailbox::{Mailbox, decode, encode};
 use super::{Parcel, Partitioner};
 use crate::base::control::POLL;
 use crate::base::{Control, Datum, Error, Result, Tuning};
-use crate::rows::sort::Duplicates;
-use crate::rows::{Budget, Cell, Dictionary, Run, Sorter, Store};
+use crate::rows::{Budget, Cell, Dictionary, Run, Store};
 
 thread_local! {
     /// For operators, which see only the job.
@@ -89,13 +86,12 @@ pub struct Worker {
     parcels: Mailbox<Parcel>,
     /// Nothing leaves for another process until a step ends, so the next must not park.
     has_sent: bool,
-    /// Whether there are more workers than cores.
-    shares_core: bool,
-    board: Arc<Board>,
+    /// Whether the process has no more workers than cores.
+    pub(super) has_own_core: bool,
+    pub(super) board: Arc<Board>,
+    /// The passes of exchanges that it has ended.
+    pub(super) passes: usize,
 }
-
-/// For each worker of a process, what each of them has left for it.
-type Board = Vec<Mutex<Vec<VecDeque<Box<dyn Any + Send>>>>>;
 
 /// Starts a thread for each of `builders`, which calls `work`. Failures go to the job's control.
 pub fn start_workers(
@@ -103,20 +99,19 @@ pub fn start_workers(
     builders: Vec<AllocatorBuilder>,
     work: impl Fn(&mut Worker) -> Result<()> + Send + Sync + 'static,
 ) {
-    let shares_core = job.workers > std::thread::available_parallelism().map_or(1, usize::from);
+    let has_own_core = job.workers <= std::thread::available_parallelism().map_or(1, usize::from);
     // Waking a parked thread costs more than a thin round, but spinning needs a core to itself.
-    let spin = Duration::from_micros(if job.processes == 1 && !shares_core { 200 } else { 0 });
+    let spin = Duration::from_micros(if job.processes == 1 && has_own_core { 200 } else { 0 });
     let (job, control) = (Arc::clone(job), Arc::clone(&job.store.control));
     if job.processes > 1 {
         control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes.unwrap_or(job.budget.window_bytes));
     }
-    let inbox = |_| Mutex::new((0..job.workers).map(|_| VecDeque::new()).collect());
-    let board: Arc<Board> = Arc::new((0..job.workers).map(inbox).collect());
+    let board = Arc::new(Board::new(job.workers));
     let run = move |allocator: Allocator| {
         let config = timely::WorkerConfig::default().idle_spin(spin);
         let timely = timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now()));
         let guarded = || {
-            let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board), shares_core);
+            let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board), has_own_core);
             // The worker is dropped after any unwinding, so that a second panic cannot end the process.
             let result = job.control().guard(|| {
                 assert!(job.tuning().panic_worker != Some(worker.index()), "the tuning asks for a panic");
@@ -140,14 +135,15 @@ pub fn start_workers(
 }
 
 impl Worker {
-    fn new(job: Arc<Job>, mut timely: timely::worker::Worker, board: Arc<Board>, shares_core: bool) -> Self {
+    fn new(job: Arc<Job>, mut timely: timely::worker::Worker, board: Arc<Board>, has_own_core: bool) -> Self {
         OWN_INDEX.set(timely.index());
         let mut open = InputHandle::new();
         let (messages, parcels) = timely.dataflow(|scope: Scope<'_, u32>| {
             open.to_stream(scope);
+            board.take_seat(scope.index() % job.workers, scope.worker().sync_activator_for(scope.addr().to_vec()));
             (Mailbox::new(scope), Mailbox::new(scope))
         });
-        Self { job, timely, _open: open, messages, parcels, has_sent: false, shares_core, board }
+        Self { job, timely, _open: open, messages, parcels, has_sent: false, has_own_core, board, passes: 0 }
     }
 
     pub fn index(&self) -> usize {
@@ -156,6 +152,17 @@ impl Worker {
 
     pub fn local_index(&self) -> usize {
         self.index() % self.job.workers
+    }
+
+    /// The number of `worker` within this process, if it is one of its workers.
+    pub(super) fn sibling(&self, worker: usize) -> Option<usize> {
+        (worker / self.job.workers == self.index() / self.job.workers).then_some(worker % self.job.workers)
+    }
+
+    /// The workers of the other processes.
+    pub(super) fn remote_workers(&self) -> impl Iterator<Item = usize> + use<> {
+        let first = self.index() - self.local_index();
+        (0..first).chain(first + self.job.workers..self.job.total_workers())
     }
 
     pub fn record_effort(&self) {
@@ -178,14 +185,19 @@ impl Worker {
     }
 
     pub fn step(&mut self) {
-        self.step_or_park(Duration::ZERO);
+        self.step_within(Duration::ZERO);
     }
 
-    fn step_or_park(&mut self, longest: Duration) {
+    /// Waits a while for something to do, if there is nothing.
+    pub(super) fn step_or_park(&mut self) {
+        self.step_within(POLL);
+    }
+
+    fn step_within(&mut self, longest: Duration) {
         self.job.control().check();
         self.job.control().traffic.stepping(self.local_index());
         let longest = if std::mem::take(&mut self.has_sent) { Duration::ZERO } else { longest };
-        if self.shares_core && !longest.is_zero() && self.timely.activations().borrow().empty_for().is_none() {
+        if !self.has_own_core && !longest.is_zero() && self.timely.activations().borrow().empty_for().is_none() {
             // Messages then gather, where each would have woken this thread.
             std::thread::yield_now();
         }
@@ -201,150 +213,59 @@ impl Worker {
 
     pub fn step_while(&mut self, mut is_waiting: impl FnMut() -> bool) {
         while is_waiting() {
-            self.step_or_park(POLL);
+            self.step_or_park();
         }
     }
 
-    fn receive<T>(&mut self, mut next: impl FnMut(&mut Self) -> Option<T>) -> T {
+    pub(super) fn receive<T>(&mut self, mut next: impl FnMut(&mut Self) -> Option<T>) -> T {
         loop {
             if let Some(arrived) = next(self) {
                 return arrived;
             }
-            self.step_or_park(POLL);
+            self.step_or_park();
         }
     }
 
-    /// Every worker's `value`, in the order of the workers.
-    pub fn all_gather<T: Serialize + DeserializeOwned>(&mut self, value: T) -> Vec<T> {
-        let workers = self.job.total_workers();
-        if workers == 1 {
-            return vec![value];
-        }
-        self.send(&value, 0..workers);
-        (0..workers).map(|source| self.message_from(source)).collect()
+    /// Whether the network has no room for more rows. If so, this worker is woken once it has.
+    pub(super) fn is_held_back(&self) -> bool {
+        self.job.control().traffic.holds_rows(|| {
+            let thread = std::thread::current();
+            move || thread.unpark()
+        })
     }
 
-    /// Every worker's `value`, merged in their order. Among many workers, worker 0 does that for all.
-    pub fn all_reduce<T: Serialize + DeserializeOwned>(&mut self, value: T, merge: impl Fn(T, T) -> T) -> T {
-        /// Up to this many, a second round trip costs more than each reading what all have sent.
-        const FEW_WORKERS: usize = 2;
-        let workers = self.job.total_workers();
-        if workers <= FEW_WORKERS {
-            return self.all_gather(value).into_iter().reduce(merge).expect("there is a worker");
-        }
-        if self.index() > 0 {
-            self.send(&value, 0..1);
-            return self.message_from(0);
-        }
-        let merged = (1..workers).fold(value, |merged, source| merge(merged, self.message_from(source)));
-        self.send(&merged, 1..workers);
-        self.step();
-        merged
+    pub(super) fn send(&mut self, value: &impl Serialize, targets: impl IntoIterator<Item = usize>) {
+        self.send_encoded(&encode(value), targets);
     }
 
-    fn send<T: Serialize>(&mut self, value: &T, targets: Range<usize>) {
-        let bytes = ByteBuf::from(bincode::serialize(value).expect("plain data serialises"));
+    pub(super) fn send_encoded(&mut self, bytes: &ByteBuf, targets: impl IntoIterator<Item = usize>) {
         for target in targets {
             self.messages.send(target, vec![bytes.clone()]);
+            self.has_sent = true;
         }
-        self.has_sent = true;
     }
 
-    fn send_rows(&mut self, target: usize, run: Run) {
+    pub(super) fn send_rows(&mut self, target: usize, run: Run) {
         self.parcels.send(target, Parcel::local(run));
         self.has_sent = true;
     }
 
-    fn message_from<T: DeserializeOwned>(&mut self, source: usize) -> T {
-        let message = self.receive(|worker| worker.messages.next_from(source));
-        bincode::deserialize(&message[0]).expect("peers are the same build")
-    }
-
-    fn rows_from(&mut self, source: usize) -> Run {
-        self.receive(|worker| worker.parcels.next_from(source)).run
-    }
-
-    /// The `value` of each worker of this process, in order. Nothing is encoded.
-    pub fn share_locally<T: Clone + Send + 'static>(&mut self, value: T) -> Vec<T> {
-        let own = self.local_index();
-        for inbox in self.board.iter() {
-            inbox.lock()[own].push_back(Box::new(value.clone()));
-        }
-        if self.job.workers > 1 {
-            self.all_gather(());
-        }
-        let next = |queue: &mut VecDeque<Box<dyn Any + Send>>| queue.pop_front()?.downcast().ok();
-        self.board[own].lock().iter_mut().map(|queue| *next(queue).expect("all workers share the same")).collect()
-    }
-
-    /// Worker 0's `value`.
-    pub fn broadcast<T: Serialize + DeserializeOwned>(&mut self, value: Option<T>) -> T {
-        if self.index() > 0 {
-            return self.message_from(0);
-        }
-        let value = value.expect("worker 0 has a value");
-        self.send(&value, 1..self.job.total_workers());
-        self.step();
-        value
-    }
-
-    /// The sums over all workers of each of `counts`.
-    pub fn sum(&mut self, counts: Vec<usize>) -> Vec<usize> {
-        let add = |total: Vec<usize>, counts: Vec<usize>| {
-            total.iter().zip(counts).map(|(total, count)| total + count).collect()
-        };
-        self.all_gather(counts).into_iter().reduce(add).unwrap_or_default()
-    }
-
-    /// Sends each sorted parcel to its target at once, with no back-pressure. For each number below `count`, returns
-    /// the union of the parcels that came here with it.
-    pub fn exchange(&mut self, parcels: Vec<(usize, Parcel)>, count: usize) -> Vec<Run> {
-        let own = self.index();
-        let mut arrived: Vec<Sorter> = (0..count).map(|_| Sorter::new(Duplicates::Remove)).collect();
-        let mut announced = vec![Vec::new(); self.job.total_workers()];
-        for (number, Parcel { target, run, .. }) in parcels {
-            if target == own {
-                arrived[number].push(run);
-            } else {
-                announced[target].push(number);
-                self.send_rows(target, run);
-            }
-        }
-        for (target, numbers) in announced.iter().enumerate() {
-            self.send(numbers, target..target + 1);
-        }
-        for source in 0..announced.len() {
-            for number in self.message_from::<Vec<usize>>(source) {
-                arrived[number].push(self.rows_from(source));
-            }
-        }
-        arrived.into_iter().map(|mut sorter| sorter.take()).collect()
-    }
-
-    /// Brings each worker's `runs` to worker 0, which gets a list for each run, by worker.
-    /// The others get empty lists. Within a process no row is copied.
-    pub fn gather(&mut self, runs: Vec<Run>) -> Vec<Vec<Run>> {
-        let pages = self.all_gather(runs.iter().map(|run| run.pages().len()).collect::<Vec<usize>>());
-        if self.index() > 0 {
-            let lists = vec![Vec::new(); runs.len()];
-            for page in runs.into_iter().flat_map(Run::into_pages) {
-                self.send_rows(0, Run::from_pages(vec![page]));
-                let job = Arc::clone(&self.job);
-                let waker = || {
-                    let thread = std::thread::current();
-                    move || thread.unpark()
-                };
-                self.step_while(|| job.control().traffic.holds_rows(waker));
-            }
+    /// Lets what has been sent leave.
+    pub(super) fn dispatch(&mut self) {
+        if self.has_sent {
             self.step();
-            return lists;
         }
-        let mut lists: Vec<Vec<Run>> = runs.into_iter().map(|run| vec![run]).collect();
-        for (source, counts) in pages.into_iter().enumerate().skip(1) {
-            for (list, count) in lists.iter_mut().zip(counts) {
-                list.push(Run::concat((0..count).map(|_| self.rows_from(source))));
-            }
-        }
-        lists
+    }
+
+    pub(super) fn try_message_from<T: DeserializeOwned>(&mut self, source: usize) -> Option<T> {
+        self.messages.next_from(source).map(|message| decode(&message[0]))
+    }
+
+    pub(super) fn message_from<T: DeserializeOwned>(&mut self, source: usize) -> T {
+        self.receive(|worker| worker.try_message_from(source))
+    }
+
+    pub(super) fn rows_from(&mut self, source: usize) -> Run {
+        self.receive(|worker| worker.parcels.next_from(source)).run
     }
 }

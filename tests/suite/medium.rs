@@ -86,6 +86,29 @@ fn new_rows_that_join_each_other_are_joined_once() {
     assert!(rows < SPOKES * SPOKES * 3 / 2, "{rows}");
 }
 
+/// Small buffers make many passes, and in each the worker that ends first takes rows from the other.
+#[test]
+fn shared_rows_keep_the_index_of_the_worker_that_gave_them() {
+    const MIDDLES: u32 = 3000;
+    let scratch = Scratch::new();
+    let mut random = fastrand::Rng::with_seed(1);
+    let edges: BTreeSet<(u32, u32)> = (0..60_000).map(|_| (random.u32(..MIDDLES), random.u32(..9000))).collect();
+    let blocked: BTreeSet<u32> = (0..5000).map(|_| random.u32(..9000)).collect();
+    scratch.write("facts/e.csv", String::from_iter(edges.iter().map(|(from, to)| format!("{from},{to}\n"))));
+    scratch.write("facts/blocked.csv", String::from_iter(blocked.iter().map(|node| format!("{node}\n"))));
+    scratch.write("p.lp", "two(X,Z) :- e(X,Y), e(Y,Z), not blocked(Z).");
+    let after = |node: u32| edges.range((node, 0)..=(node, u32::MAX)).map(|(_, to)| *to);
+    let pairs = edges.iter().flat_map(|(x, y)| after(*y).filter(|z| !blocked.contains(z)).map(|z| (*x, z)));
+    let expected = format!("two/2: {} true, 0 undefined\n", pairs.collect::<BTreeSet<_>>().len());
+    for lookup_rows in [0, u32::MAX] {
+        for flags in ["-j2", "--processes 2 -j2"] {
+            let tuning = format!(r#"{{"gift_rows":1,"buffer_cells":2000,"lookup_rows":{lookup_rows}}}"#);
+            let command = format!("TERTIUM_TUNING='{tuning}' tertium run p.lp -F facts --count {flags}");
+            assert_eq!(scratch.run(&command).clean(), expected, "{command}");
+        }
+    }
+}
+
 /// Its first rows are too few to pay for a replica, but its rounds soon do.
 #[test]
 fn a_deep_recursion_with_groups_needs_few_messages() {

@@ -257,6 +257,7 @@ fn pipeline(
     Pipeline {
         sink: clause.target,
         source: rows,
+        total_rows: source.table.len(),
         follows: source.growing.filter(|_| loops),
         steps: plan.steps.into_iter().map(with_index).collect(),
     }

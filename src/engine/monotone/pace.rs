@@ -54,6 +54,9 @@ impl Pace {
         } else if pays_for_epoch && variants.iter().any(Clause::is_planned_blindly) {
             // Such a clause can then be planned by its first rows.
             Some(1)
+        } else if worker.job.processes == 1 && worker.job.workers >= self.tuning.many_workers.max(variants.len()) {
+            // Planning these again costs less than a round of progress messages among so many.
+            Some(1)
         } else {
             let next = (2 * self.length).min(self.longest);
             Some(std::mem::replace(&mut self.length, next))

@@ -67,6 +67,7 @@ fn interpolate(cells: &[Cell], page: &Page, key: &[Cell]) -> usize {
 }
 
 /// A position in a sorted run. Keys are prefixes of rows. Pages that it skips are never read.
+#[derive(Clone)]
 pub struct Cursor {
     run: Run,
     width: usize,

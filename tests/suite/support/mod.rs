@@ -18,21 +18,21 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "sequential rounds, handed back often",
-        r#"{"thin_rows":2,"epoch_rounds":1,"stalled_rounds":1,"page_cells":16,"dictionary_bytes":200,"wave_bytes":8}"#,
+        r#"{"thin_rows":2,"epoch_rounds":1,"gift_rows":1,"stalled_rounds":1,"page_cells":16,"dictionary_bytes":200,"wave_bytes":8}"#,
     ),
     ("sequential rounds and early grounding", r#"{"thin_rows":1000,"epoch_rounds":1,"backlog_bytes":8}"#),
     ("grounding refused, so nested scopes", r#"{"ground_rows":0,"max_stalled_rounds":0}"#),
     (
         "everything spilled",
-        r#"{"commit_steps":150,"commits_ahead":1,"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8}"#,
+        r#"{"commit_steps":150,"commits_ahead":1,"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8,"gift_rows":1}"#,
     ),
     (
         "lookups wherever possible",
-        r#"{"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"lookup_rows":0,"narrowed_matches":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
+        r#"{"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"lookup_rows":0,"narrowed_matches":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"gift_rows":1}"#,
     ),
     (
         "a few heavy keys",
-        r#"{"replanned_rows":0,"commit_steps":70,"demand_ratio":2,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"thin_rows":2,"epoch_rounds":3}"#,
+        r#"{"replanned_rows":0,"commit_steps":70,"demand_ratio":2,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"many_workers":1,"gift_rows":1,"buffer_cells":2,"thin_rows":2,"epoch_rounds":3}"#,
     ),
     (
         "many heavy keys, and some lookups",
@@ -40,7 +40,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "groups followed apart, and some handed back",
-        r#"{"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"trial_matches":2,"narrowed_matches":0,"groups_at_once":2,"group_rows":7,"buffer_cells":8,"page_cells":8}"#,
+        r#"{"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"trial_matches":2,"narrowed_matches":0,"groups_at_once":2,"group_rows":7,"gift_rows":1,"buffer_cells":8,"page_cells":8}"#,
     ),
 ];
 

@@ -1,0 +1,195 @@
+//! What the workers of one process pass each other through memory.
+//!
+//! If each of n workers sent a message to each other one, there would be n² messages, and any of them might wake a
+//! thread. At a *meeting* each worker leaves its value here, and only the last to come wakes the others.
+//!
+//! One that comes early may offer its help. A sibling that still has work then calls it back with a *gift* of rows.
+
+use std::any::Any;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+use timely::scheduling::SyncActivator;
+
+use super::Matcher;
+use crate::rows::Run;
+
+/// Workers are numbered within their process.
+pub struct Board {
+    meeting: Mutex<Meeting>,
+    seats: Vec<Seat>,
+    has_helpers: AtomicBool,
+}
+
+/// Rows for a step, with the index of the worker that gave them.
+pub struct Gift {
+    pub step: usize,
+    pub matcher: Matcher,
+}
+
+struct Meeting {
+    values: Vec<Option<Box<dyn Any + Send>>>,
+    arrived: usize,
+    /// Those of them that take gifts.
+    helpers: Vec<usize>,
+}
+
+#[derive(Default)]
+struct Seat {
+    waker: OnceLock<SyncActivator>,
+    /// Of the last meeting, until the worker has taken it.
+    outcome: Mutex<Option<Arc<dyn Any + Send + Sync>>>,
+    gift: Mutex<Option<Gift>>,
+    /// Passes take turns in these, since a sibling may already be in the next.
+    inboxes: [Mutex<Inbox>; 2],
+}
+
+#[derive(Default)]
+struct Inbox {
+    runs: Vec<(usize, Run)>,
+    cells: usize,
+}
+
+impl Board {
+    pub fn new(workers: usize) -> Self {
+        Self {
+            meeting: Mutex::new(Meeting {
+                values: (0..workers).map(|_| None).collect(),
+                arrived: 0,
+                helpers: Vec::new(),
+            }),
+            seats: (0..workers).map(|_| Seat::default()).collect(),
+            has_helpers: AtomicBool::new(false),
+        }
+    }
+
+    pub fn take_seat(&self, worker: usize, waker: SyncActivator) {
+        self.seats[worker].waker.get_or_init(|| waker);
+    }
+
+    pub fn wake(&self, worker: usize) {
+        if let Some(waker) = self.seats[worker].waker.get() {
+            // That fails only if the worker has ended.
+            _ = waker.activate();
+        }
+    }
+
+    /// Does not wait. The last worker to arrive makes the [`outcome`](Self::outcome) from all values, in order.
+    pub fn arrive<T: Send + 'static, Outcome: Send + Sync + 'static>(
+        &self,
+        worker: usize,
+        value: T,
+        offers_help: bool,
+        combine: impl FnOnce(Vec<T>) -> Outcome,
+    ) {
+        let mut meeting = self.meeting.lock();
+        meeting.values[worker] = Some(Box::new(value));
+        meeting.arrived += 1;
+        if meeting.arrived < self.seats.len() {
+            if offers_help {
+                meeting.helpers.push(worker);
+                self.has_helpers.store(true, Relaxed);
+            }
+            return;
+        }
+        meeting.arrived = 0;
+        meeting.helpers.clear();
+        self.has_helpers.store(false, Relaxed);
+        let values = meeting.values.iter_mut().map(|value| Some(*value.take()?.downcast().ok()?));
+        let values = values.collect::<Option<_>>().expect("all workers come to the same meeting");
+        drop(meeting);
+        let outcome: Arc<dyn Any + Send + Sync> = Arc::new(combine(values));
+        // Nobody is woken before all have it, since a woken thread may take this one's core.
+        for seat in &self.seats {
+            *seat.outcome.lock() = Some(Arc::clone(&outcome));
+        }
+        for sibling in (0..self.seats.len()).filter(|sibling| *sibling != worker) {
+            self.wake(sibling);
+        }
+    }
+
+    /// `None` until all have arrived.
+    pub fn outcome<Outcome: Send + Sync + 'static>(&self, worker: usize) -> Option<Arc<Outcome>> {
+        let outcome = self.seats[worker].outcome.lock().take()?;
+        Some(outcome.downcast().expect("all workers come to the same meeting"))
+    }
+
+    pub fn has_helpers(&self) -> bool {
+        self.has_helpers.load(Relaxed)
+    }
+
+    /// Calls a helper back from the meeting, if there is one and `split` finds it some work. It must then arrive again.
+    pub fn give(&self, split: impl FnOnce() -> Option<Gift>) {
+        let mut meeting = self.meeting.lock();
+        let Some((helper, gift)) = meeting.helpers.last().and_then(|helper| Some((*helper, split()?))) else { return };
+        meeting.helpers.pop();
+        meeting.arrived -= 1;
+        self.has_helpers.store(!meeting.helpers.is_empty(), Relaxed);
+        drop(meeting);
+        *self.seats[helper].gift.lock() = Some(gift);
+        self.wake(helper);
+    }
+
+    pub fn take_gift(&self, worker: usize) -> Option<Gift> {
+        self.seats[worker].gift.lock().take()
+    }
+
+    /// Leaves `run` for a lane of `worker`, without waking it. Returns the cells that now wait there.
+    pub fn post(&self, worker: usize, pass: usize, lane: usize, run: Run) -> usize {
+        let mut inbox = self.seats[worker].inboxes[pass % 2].lock();
+        inbox.cells += run.len() * run.width();
+        inbox.runs.push((lane, run));
+        inbox.cells
+    }
+
+    pub fn take_posted(&self, worker: usize, pass: usize) -> Vec<(usize, Run)> {
+        std::mem::take(&mut *self.seats[worker].inboxes[pass % 2].lock()).runs
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_meeting_gives_all_its_values_in_order_to_every_worker() {
+        let board = Board::new(3);
+        std::thread::scope(|scope| {
+            for worker in 0..3 {
+                let board = &board;
+                scope.spawn(move || {
+                    for meeting in 0..200 {
+                        board.arrive(worker, 3 * meeting + worker, false, |values| values);
+                        let values = loop {
+                            match board.outcome::<Vec<usize>>(worker) {
+                                Some(values) => break values,
+                                None => std::thread::yield_now(),
+                            }
+                        };
+                        assert_eq!(*values, Vec::from_iter(3 * meeting..3 * meeting + 3));
+                    }
+                });
+            }
+        });
+    }
+
+    #[test]
+    fn a_meeting_waits_for_a_helper_that_was_called_back() {
+        let board = Board::new(3);
+        let gift = || Some(Gift { step: 7, matcher: Matcher::new(Run::default(), []) });
+        board.arrive(0, 'a', false, String::from_iter);
+        assert!(!board.has_helpers());
+        board.arrive(1, 'b', true, String::from_iter);
+        board.give(|| None);
+        assert!(board.has_helpers());
+        board.give(gift);
+        board.give(gift);
+        board.arrive(2, 'c', true, String::from_iter);
+        assert!(board.outcome::<String>(2).is_none() && board.take_gift(0).is_none());
+        assert_eq!(board.take_gift(1).unwrap().step, 7);
+        board.arrive(1, 'd', true, String::from_iter);
+        assert_eq!(*board.outcome::<String>(2).unwrap(), "adc");
+        assert!(!board.has_helpers());
+    }
+}

@@ -1,0 +1,115 @@
+//! Sending sorted rows to their workers without a dataflow.
+//!
+//! Rows travel in numbered *lanes*, and those that arrive in one lane are united. Siblings get them from the board,
+//! and other processes through the mailboxes.
+
+use serde::{Deserialize, Serialize};
+
+use super::board::Gift;
+use super::{Parcel, Worker};
+use crate::rows::{Arrivals, Run};
+
+/// What a worker of another process is told.
+#[derive(Serialize, Deserialize)]
+enum Note {
+    /// A parcel for this lane has been sent.
+    Rows(usize),
+    End {
+        has_more: bool,
+    },
+}
+
+pub enum Ending {
+    /// The pass goes on.
+    CalledBack(Gift),
+    /// Some worker has more to do, so another follows.
+    Pass,
+    LastPass,
+}
+
+pub struct Exchange {
+    lanes: Vec<Arrivals>,
+    /// The workers of other processes that have not ended this pass.
+    awaited: Vec<usize>,
+    /// Whether one of those that have ended it wants another.
+    has_more: bool,
+}
+
+impl Exchange {
+    pub fn new(worker: &Worker, lanes: usize) -> Self {
+        let lanes = (0..lanes).map(|_| Arrivals::default()).collect();
+        Self { lanes, awaited: worker.remote_workers().collect(), has_more: false }
+    }
+
+    pub fn send(&mut self, worker: &mut Worker, lane: usize, Parcel { target, run, .. }: Parcel) {
+        if target == worker.index() {
+            self.lanes[lane].push(run);
+        } else if let Some(sibling) = worker.sibling(target) {
+            if worker.board.post(sibling, worker.passes, lane, run) >= worker.job.tuning().buffer_cells {
+                worker.board.wake(sibling);
+            }
+        } else {
+            worker.send_rows(target, run);
+            worker.send(&Note::Rows(lane), [target]);
+        }
+    }
+
+    /// Takes in what has arrived, and waits until the network has room for more.
+    pub fn keep_up(&mut self, worker: &mut Worker) {
+        worker.step();
+        self.receive(worker);
+        while worker.is_held_back() {
+            worker.step_or_park();
+            self.receive(worker);
+        }
+    }
+
+    /// Waits for all that was sent in this pass, unless the worker `offers_help` and a sibling takes that up.
+    pub fn end_pass(&mut self, worker: &mut Worker, has_more: bool, offers_help: bool) -> Ending {
+        let own = worker.local_index();
+        worker.board.arrive(own, has_more, offers_help, |wishes| wishes.contains(&true));
+        let has_more = loop {
+            if let Some(gift) = worker.board.take_gift(own) {
+                return Ending::CalledBack(gift);
+            }
+            if let Some(has_more) = worker.board.outcome::<bool>(own) {
+                break *has_more;
+            }
+            worker.step_or_park();
+            self.receive(worker);
+        };
+        worker.send(&Note::End { has_more }, worker.remote_workers());
+        worker.dispatch();
+        self.receive(worker);
+        while !self.awaited.is_empty() {
+            worker.step_or_park();
+            self.receive(worker);
+        }
+        worker.passes += 1;
+        self.awaited.extend(worker.remote_workers());
+        if std::mem::take(&mut self.has_more) || has_more { Ending::Pass } else { Ending::LastPass }
+    }
+
+    /// The union of what has arrived in `lane` since the last call.
+    pub fn take(&mut self, lane: usize) -> Run {
+        self.lanes[lane].take()
+    }
+
+    fn receive(&mut self, worker: &mut Worker) {
+        for (lane, run) in worker.board.take_posted(worker.local_index(), worker.passes) {
+            self.lanes[lane].push(run);
+        }
+        self.awaited.retain(|source| {
+            while let Some(note) = worker.try_message_from(*source) {
+                match note {
+                    Note::Rows(lane) => self.lanes[lane].push(worker.rows_from(*source)),
+                    Note::End { has_more } => {
+                        self.has_more |= has_more;
+                        return false;
+                    }
+                }
+            }
+            true
+        });
+    }
+}
