@@ -64,18 +64,23 @@ pub fn build_replicas<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = 
         return;
     }
     let job = Arc::clone(&worker.job);
-    let routed = |(number, (part, shape)): (usize, &(&Part, Shape))| {
-        copying(part, &shape.order, Route::Keepers { place: number % job.workers })
-    };
-    let transfers = missing.iter().enumerate().map(routed);
-    let wholes = if job.total_workers() == 1 {
-        transfers.map(|own| own.rows).collect()
+    let own = worker.local_index();
+    // For each index that this worker is to replicate, the shares of all workers.
+    let shares: Vec<Vec<Run>> = if job.processes == 1 {
+        let indexes = missing.iter().map(|(part, shape)| index_of(part, &shape.order));
+        let everyone = worker.meet(Vec::from_iter(indexes), |everyone| everyone);
+        let shares = |number: usize| everyone.iter().map(|indexes| indexes[number].clone()).collect();
+        (own..missing.len()).step_by(job.workers).map(shares).collect()
     } else {
-        redistribute(worker, transfers)
+        let routed = |(number, (part, shape)): (usize, &(&Part, Shape))| {
+            copying(part, &shape.order, Route::Keepers { place: number % job.workers })
+        };
+        let wholes = redistribute(worker, missing.iter().enumerate().map(routed));
+        wholes.into_iter().skip(own).step_by(job.workers).map(|whole| vec![whole]).collect()
     };
-    let own = wholes.into_iter().zip(&missing).enumerate().skip(worker.local_index()).step_by(job.workers);
+    let shapes = missing.iter().skip(own).step_by(job.workers).map(|(_, shape)| shape);
     let built: Vec<Arc<Replica>> =
-        own.map(|(_, (whole, (_, shape)))| Arc::new(Replica::new(whole, shape, &job))).collect();
+        shares.into_iter().zip(shapes).map(|(shares, shape)| Arc::new(Replica::new(shares, shape, &job))).collect();
     let shared = worker.share_locally(built);
     for (number, (part, shape)) in missing.into_iter().enumerate() {
         part.aids()
@@ -85,10 +90,14 @@ pub fn build_replicas<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = 
     }
 }
 
+fn index_of(part: &Part, order: &Order) -> Run {
+    part.index(order).expect("indexes are built before they are copied")
+}
+
 /// Sends this worker's share of an index along `route`, as it is.
 fn copying(part: &Part, order: &Order, route: Route) -> Transfer {
     Transfer {
-        rows: part.index(order).expect("indexes are built before they are copied"),
+        rows: index_of(part, order),
         total_rows: part.len(),
         step: Step { route, ..Step::picking(order.len(), identity(order.len())) },
     }

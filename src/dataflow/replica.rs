@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use super::{Job, Order};
 use crate::base::value::ValueRef;
+use crate::rows::merge::united_cells;
 use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache, Words, span, with_width};
 
 /// How a replica's rows are sorted.
@@ -31,10 +32,11 @@ pub fn magnitude(value: ValueRef<'_>) -> f64 {
 }
 
 impl Replica {
-    pub fn new(sorted: Run, shape: &Shape, job: &Job) -> Self {
+    pub fn new(shares: Vec<Run>, shape: &Shape, job: &Job) -> Self {
         let width = shape.order.len();
-        let memory = job.store.reserve(Holder::Replica, sorted.len() * (width + 2) * size_of::<Cell>());
-        let mut rows = NumberedRows::new(sorted, width);
+        let count: usize = shares.iter().map(Run::len).sum();
+        let memory = job.store.reserve(Holder::Replica, count * (width + 2) * size_of::<Cell>());
+        let mut rows = NumberedRows::of_cells(united_cells(shares), width);
         let spans = (0..width).map(|column| with_width!(width, N => span::<N>(&rows.cells, width, column))).collect();
         let magnitudes = shape.by_value.map_or(Vec::new(), |key| sort_by_value(&mut rows.cells, width, key, job));
         Self { rows, width, spans, magnitudes, words: OnceLock::new(), _memory: memory }

@@ -4,7 +4,7 @@ use std::iter::Peekable;
 use std::sync::Arc;
 use std::vec::IntoIter;
 
-use super::cursor::gallop;
+use super::cursor::{gallop, groups};
 use super::sort::{Duplicates, sort};
 use super::{Buffer, Cell, Page, Run, RunBuilder, fixed, precedes, with_width};
 
@@ -56,6 +56,39 @@ pub fn union(runs: impl IntoIterator<Item = Run>) -> Run {
         sorter.push(run);
     }
     sorter.take()
+}
+
+/// The same in one piece. The shares of an index have different first cells, so long groups are only put in order.
+pub fn united_cells(runs: Vec<Run>) -> Vec<Cell> {
+    let width = runs.iter().map(Run::width).max().unwrap_or(0);
+    let interleaved = || {
+        let pages: Vec<Arc<Buffer>> = runs.iter().flat_map(Run::pages).map(Page::load).collect();
+        interleave(&pages, width)
+    };
+    (runs.len() > 1).then(interleaved).flatten().unwrap_or_else(|| union(runs).into_cells())
+}
+
+/// `None` if the groups of the sorted `pages` are short, or overlap.
+fn interleave(pages: &[Arc<Buffer>], width: usize) -> Option<Vec<Cell>> {
+    const FEWEST_ROWS: usize = 6;
+    let mut all: Vec<(Cell, &[Cell])> = Vec::new();
+    let mut rows = 0;
+    for page in pages {
+        all.extend(groups(page, width).map(|group| (group[0], group)));
+        rows += page.len() / width;
+        if all.len() * FEWEST_ROWS > rows {
+            return None;
+        }
+    }
+    all.sort_by_key(|(first, _)| *first);
+    let mut cells = Vec::with_capacity(rows * width);
+    for (_, group) in all {
+        if cells[cells.len().saturating_sub(width)..] >= group[..width] {
+            return None;
+        }
+        cells.extend_from_slice(group);
+    }
+    Some(cells)
 }
 
 /// The rows of `run` with their columns in `order`, sorted.
@@ -210,6 +243,18 @@ fn merge_slices<const N: usize>(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn long_groups_are_interleaved_unless_they_overlap() {
+        let page = |groups: &[(Cell, std::ops::Range<Cell>)]| {
+            let rows = groups.iter().flat_map(|(first, rest)| rest.clone().flat_map(|second| [*first, second]));
+            Arc::new(Buffer(rows.collect()))
+        };
+        let pages = [page(&[(1, 0..9), (4, 0..5)]), page(&[(4, 5..20)]), page(&[(2, 0..7)])];
+        assert_eq!(interleave(&pages, 2).unwrap(), page(&[(1, 0..9), (2, 0..7), (4, 0..20)]).0);
+        assert!(interleave(&[page(&[(4, 0..9)]), page(&[(4, 8..20)])], 2).is_none());
+        assert!(interleave(&[page(&[(1, 0..2)]), page(&[(2, 0..2)])], 2).is_none());
+    }
 
     #[test]
     fn slices_merge_as_sorting_them_together_would() {

@@ -64,10 +64,10 @@ fn first_not(Range { mut start, end }: Range<usize>, is_before: impl Fn(usize) -
 
 impl NumberedRows {
     pub fn new(sorted: Run, width: usize) -> Self {
-        let mut cells = Vec::with_capacity(sorted.len() * width);
-        for page in sorted.into_pages().into_iter() {
-            cells.extend_from_slice(&page.load());
-        }
+        Self::of_cells(sorted.into_cells(), width)
+    }
+
+    pub fn of_cells(cells: Vec<Cell>, width: usize) -> Self {
         let inline = first_not(0..cells.len() / width, |row| is_inline(cells[row * width]));
         let directories =
             [0..inline, inline..cells.len() / width].map(|range| Directory::new(range, |row| cells[row * width]));

@@ -51,6 +51,14 @@ impl Run {
         self.pages().to_vec()
     }
 
+    pub fn into_cells(self) -> Vec<Cell> {
+        let mut cells = Vec::with_capacity(self.len() * self.width());
+        for page in self.into_pages() {
+            cells.extend_from_slice(&page.load());
+        }
+        cells
+    }
+
     pub fn for_each_row(&self, mut visit: impl FnMut(&[Cell])) {
         for page in self.pages() {
             page.load().chunks_exact(page.width()).for_each(&mut visit);

@@ -56,7 +56,7 @@ impl CountingJoin {
             return None;
         }
         let right_width = right.width();
-        let right = Replica::new(right.clone(), &Shape { order: identity(right_width), by_value: None }, job);
+        let right = Replica::new(vec![right.clone()], &Shape { order: identity(right_width), by_value: None }, job);
         let (least, most) = right.spans[column];
         let span = Some((most - least) as usize).filter(|span| *span < 2 * right.rows.len() + (1 << 17))?;
         let is_kept = |column: &usize| step.frame.contains(&Slot::Left(*column));
