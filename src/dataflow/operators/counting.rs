@@ -40,6 +40,8 @@ struct Groups {
     /// The first `found` have a count.
     cells: Vec<Cell>,
     found: usize,
+    /// Whether the last group had so many of them that they are not listed as they come.
+    is_dense: bool,
     results: Vec<Cell>,
 }
 
@@ -74,6 +76,7 @@ impl CountingJoin {
             counts: written_zeros(span + 1),
             cells: vec![0; span + 2],
             found: 0,
+            is_dense: false,
             results: Vec::new(),
         };
         Some(Self { rows: Matcher::new(reordered(left, &groups.order), []), groups })
@@ -121,9 +124,16 @@ impl Groups {
             }
             key.clear();
             key.extend(self.key.iter().map(|position| row[*position]));
+            let matches = self.right.matches(&key).chunks_exact(self.right_width);
+            let cells = matches.map(|matched| matched[self.column]);
+            if self.is_dense {
+                for cell in cells {
+                    self.counts[(cell - least) as usize] += 1;
+                }
+                continue;
+            }
             let mut found = self.found;
-            for matched in self.right.matches(&key).chunks_exact(self.right_width) {
-                let cell = matched[self.column];
+            for cell in cells {
                 let count = &mut self.counts[(cell - least) as usize];
                 self.cells[found] = cell;
                 found += usize::from(*count == 0);
@@ -134,23 +144,32 @@ impl Groups {
         (rows.len(), true)
     }
 
+    /// Puts the cells with a count first in `cells`, in order, and returns how many there are.
+    fn list_counted(&mut self) -> usize {
+        let is_many = |found: usize| found * SLOTS_PER_SORTED_CELL >= self.counts.len();
+        let mut found = std::mem::take(&mut self.found);
+        if self.is_dense || is_many(found) {
+            let least = self.right.spans[self.column].0;
+            found = 0;
+            for (offset, count) in (0..).zip(&self.counts) {
+                self.cells[found] = least + offset;
+                found += usize::from(*count != 0);
+            }
+        } else {
+            self.cells[..found].sort_unstable();
+        }
+        self.is_dense = is_many(found);
+        found
+    }
+
     /// Passes on the current group, as one left row and a right row for each cell that was counted.
     fn emit(&mut self, kernel: &mut UpdateKernel) {
-        if self.found == 0 {
+        let found = self.list_counted();
+        if found == 0 {
             return;
         }
         let least = self.right.spans[self.column].0;
         let (time, factor) = self.change;
-        let found = std::mem::take(&mut self.found);
-        if found * SLOTS_PER_SORTED_CELL < self.counts.len() {
-            self.cells[..found].sort_unstable();
-        } else {
-            let mut end = 0;
-            for (offset, count) in (0..).zip(&self.counts) {
-                self.cells[end] = least + offset;
-                end += usize::from(*count != 0);
-            }
-        }
         self.results.clear();
         for cell in &self.cells[..found] {
             let count = std::mem::take(&mut self.counts[(*cell - least) as usize]);
