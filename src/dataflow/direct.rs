@@ -158,10 +158,14 @@ impl Round {
         }
     }
 
-    /// Half of some rows of the earliest step, which have the most work ahead of them.
+    /// Half of some rows of an early step, which have the most work ahead of them, or else of the current one.
     fn split(&mut self, fewest: usize) -> Option<Gift> {
-        let mut shared = self.waiting.iter_mut().filter(|(step, _)| self.steps[**step].may_be_shared());
-        shared.find_map(|(step, matchers)| {
+        /// A wide program has thousands of steps with a few rows each.
+        const EARLY_STEPS: usize = 8;
+        let mut waiting = self.waiting.iter_mut();
+        let current = waiting.next_back();
+        let tried = waiting.take(EARLY_STEPS).chain(current);
+        tried.filter(|(step, _)| self.steps[**step].may_be_shared()).find_map(|(step, matchers)| {
             let matcher = matchers.iter_mut().find_map(|matcher| matcher.split(fewest))?;
             Some(Gift { step: *step, matcher })
         })
