@@ -1,7 +1,7 @@
 //! What the workers of one process pass each other through memory.
 //!
 //! If each of n workers sent a message to each other one, there would be n² messages, and any of them might wake a
-//! thread. At a *meeting* each worker leaves its value here, and only the last to come wakes the others.
+//! thread. At a barrier each worker leaves its value here, and only the last to come wakes the others.
 //!
 //! One that comes early may offer its help. A sibling that still has work then calls it back with a *gift* of rows.
 
@@ -17,7 +17,7 @@ use crate::rows::Run;
 
 /// Workers are numbered within their process.
 pub struct Board {
-    meeting: Mutex<Meeting>,
+    barrier: Mutex<Barrier>,
     seats: Vec<Seat>,
     has_helpers: AtomicBool,
 }
@@ -28,7 +28,7 @@ pub struct Gift {
     pub matcher: Matcher,
 }
 
-struct Meeting {
+struct Barrier {
     values: Vec<Option<Box<dyn Any + Send>>>,
     arrived: usize,
     /// Those of them that take gifts.
@@ -38,10 +38,10 @@ struct Meeting {
 #[derive(Default)]
 struct Seat {
     waker: OnceLock<SyncActivator>,
-    /// Of the last meeting, until the worker has taken it.
+    /// Of the last barrier, until the worker has taken it.
     outcome: Mutex<Option<Arc<dyn Any + Send + Sync>>>,
     gift: Mutex<Option<Gift>>,
-    /// Passes take turns in these, since a sibling may already be in the next.
+    /// Supersteps take turns in these, since a sibling may already be in the next.
     inboxes: [Mutex<Inbox>; 2],
 }
 
@@ -54,7 +54,7 @@ struct Inbox {
 impl Board {
     pub fn new(workers: usize) -> Self {
         Self {
-            meeting: Mutex::new(Meeting {
+            barrier: Mutex::new(Barrier {
                 values: (0..workers).map(|_| None).collect(),
                 arrived: 0,
                 helpers: Vec::new(),
@@ -83,22 +83,22 @@ impl Board {
         offers_help: bool,
         combine: impl FnOnce(Vec<T>) -> Outcome,
     ) {
-        let mut meeting = self.meeting.lock();
-        meeting.values[worker] = Some(Box::new(value));
-        meeting.arrived += 1;
-        if meeting.arrived < self.seats.len() {
+        let mut barrier = self.barrier.lock();
+        barrier.values[worker] = Some(Box::new(value));
+        barrier.arrived += 1;
+        if barrier.arrived < self.seats.len() {
             if offers_help {
-                meeting.helpers.push(worker);
+                barrier.helpers.push(worker);
                 self.has_helpers.store(true, Relaxed);
             }
             return;
         }
-        meeting.arrived = 0;
-        meeting.helpers.clear();
+        barrier.arrived = 0;
+        barrier.helpers.clear();
         self.has_helpers.store(false, Relaxed);
-        let values = meeting.values.iter_mut().map(|value| Some(*value.take()?.downcast().ok()?));
-        let values = values.collect::<Option<_>>().expect("all workers come to the same meeting");
-        drop(meeting);
+        let values = barrier.values.iter_mut().map(|value| Some(*value.take()?.downcast().ok()?));
+        let values = values.collect::<Option<_>>().expect("all workers come to the same barrier");
+        drop(barrier);
         let outcome: Arc<dyn Any + Send + Sync> = Arc::new(combine(values));
         // Nobody is woken before all have it, since a woken thread may take this one's core.
         for seat in &self.seats {
@@ -112,21 +112,21 @@ impl Board {
     /// `None` until all have arrived.
     pub fn outcome<Outcome: Send + Sync + 'static>(&self, worker: usize) -> Option<Arc<Outcome>> {
         let outcome = self.seats[worker].outcome.lock().take()?;
-        Some(outcome.downcast().expect("all workers come to the same meeting"))
+        Some(outcome.downcast().expect("all workers come to the same barrier"))
     }
 
     pub fn has_helpers(&self) -> bool {
         self.has_helpers.load(Relaxed)
     }
 
-    /// Calls a helper back from the meeting, if there is one and `split` finds it some work. It must then arrive again.
+    /// Calls a helper back from the barrier, if there is one and `split` finds it some work. It must then arrive again.
     pub fn give(&self, split: impl FnOnce() -> Option<Gift>) {
-        let mut meeting = self.meeting.lock();
-        let Some((helper, gift)) = meeting.helpers.last().and_then(|helper| Some((*helper, split()?))) else { return };
-        meeting.helpers.pop();
-        meeting.arrived -= 1;
-        self.has_helpers.store(!meeting.helpers.is_empty(), Relaxed);
-        drop(meeting);
+        let mut barrier = self.barrier.lock();
+        let Some((helper, gift)) = barrier.helpers.last().and_then(|helper| Some((*helper, split()?))) else { return };
+        barrier.helpers.pop();
+        barrier.arrived -= 1;
+        self.has_helpers.store(!barrier.helpers.is_empty(), Relaxed);
+        drop(barrier);
         *self.seats[helper].gift.lock() = Some(gift);
         self.wake(helper);
     }
@@ -136,15 +136,15 @@ impl Board {
     }
 
     /// Leaves `run` for a lane of `worker`, without waking it. Returns the cells that now wait there.
-    pub fn post(&self, worker: usize, pass: usize, lane: usize, run: Run) -> usize {
-        let mut inbox = self.seats[worker].inboxes[pass % 2].lock();
+    pub fn post(&self, worker: usize, superstep: usize, lane: usize, run: Run) -> usize {
+        let mut inbox = self.seats[worker].inboxes[superstep % 2].lock();
         inbox.cells += run.len() * run.width();
         inbox.runs.push((lane, run));
         inbox.cells
     }
 
-    pub fn take_posted(&self, worker: usize, pass: usize) -> Vec<(usize, Run)> {
-        std::mem::take(&mut *self.seats[worker].inboxes[pass % 2].lock()).runs
+    pub fn take_posted(&self, worker: usize, superstep: usize) -> Vec<(usize, Run)> {
+        std::mem::take(&mut *self.seats[worker].inboxes[superstep % 2].lock()).runs
     }
 }
 
@@ -153,21 +153,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_meeting_gives_all_its_values_in_order_to_every_worker() {
+    fn each_barrier_gives_all_its_values_in_order_to_every_worker() {
         let board = Board::new(3);
         std::thread::scope(|scope| {
             for worker in 0..3 {
                 let board = &board;
                 scope.spawn(move || {
-                    for meeting in 0..200 {
-                        board.arrive(worker, 3 * meeting + worker, false, |values| values);
+                    for barrier in 0..200 {
+                        board.arrive(worker, 3 * barrier + worker, false, |values| values);
                         let values = loop {
                             match board.outcome::<Vec<usize>>(worker) {
                                 Some(values) => break values,
                                 None => std::thread::yield_now(),
                             }
                         };
-                        assert_eq!(*values, Vec::from_iter(3 * meeting..3 * meeting + 3));
+                        assert_eq!(*values, Vec::from_iter(3 * barrier..3 * barrier + 3));
                     }
                 });
             }
@@ -175,7 +175,7 @@ mod tests {
     }
 
     #[test]
-    fn a_meeting_waits_for_a_helper_that_was_called_back() {
+    fn a_barrier_waits_for_a_helper_that_was_called_back() {
         let board = Board::new(3);
         let gift = || Some(Gift { step: 7, matcher: Matcher::new(Run::default(), []) });
         board.arrive(0, 'a', false, String::from_iter);

@@ -16,7 +16,7 @@ impl<T: Serialize + DeserializeOwned + Send + 'static> Message for T {}
 
 impl Worker {
     /// Waits for the workers of this process. One of them combines their values, in order, for all.
-    pub fn meet<T: Send + 'static, Outcome: Send + Sync + 'static>(
+    pub fn barrier<T: Send + 'static, Outcome: Send + Sync + 'static>(
         &mut self,
         value: T,
         combine: impl FnOnce(Vec<T>) -> Outcome,
@@ -27,7 +27,7 @@ impl Worker {
 
     /// The `value` of each worker of this process, in order. Nothing is encoded.
     pub fn share_locally<T: Clone + Send + Sync + 'static>(&mut self, value: T) -> Vec<T> {
-        Arc::unwrap_or_clone(self.meet(value, |values| values))
+        Arc::unwrap_or_clone(self.barrier(value, |values| values))
     }
 
     /// Every worker's `value`, merged in their order: first within each process, and then between those.
@@ -36,7 +36,7 @@ impl Worker {
             return value;
         }
         let merged = |values: Vec<T>| values.into_iter().reduce(&merge).expect("there is a worker");
-        let local = self.meet(value, |values| encode(&merged(values)));
+        let local = self.barrier(value, |values| encode(&merged(values)));
         let own = self.index();
         let counterparts = (self.local_index()..self.job.total_workers()).step_by(self.job.workers);
         self.send_encoded(&local, counterparts.clone().filter(|other| *other != own));

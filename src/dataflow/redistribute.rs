@@ -2,10 +2,10 @@
 
 use super::pipeline::{self, Pipeline, Probed, Sink};
 use super::traces::Admission;
-use super::{Step, Worker, direct};
+use super::{Step, Worker};
 use crate::rows::Run;
 
-/// A wide program has very many tables. Each takes tens of kilobytes in a dataflow, and about one in a direct round.
+/// A wide program has very many tables. Each takes tens of kilobytes in a dataflow, and far less in a direct round.
 const TRANSFERS_PER_DATAFLOW: usize = 64;
 const TRANSFERS_PER_ROUND: usize = 1024;
 
@@ -27,7 +27,7 @@ pub fn redistribute(worker: &mut Worker, transfers: impl IntoIterator<Item = Tra
         while batch.len() < TRANSFERS_PER_ROUND
             && let Some(transfer) = transfers.next_if(|next| {
                 cells += next.total_rows * next.step.input_width;
-                batch.len() < TRANSFERS_PER_DATAFLOW || direct::suits(&worker.job, cells)
+                batch.len() < TRANSFERS_PER_DATAFLOW || pipeline::is_short(&worker.job, cells)
             })
         {
             batch.push(transfer);

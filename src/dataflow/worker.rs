@@ -89,8 +89,8 @@ pub struct Worker {
     /// Whether the process has no more workers than cores.
     pub(super) has_own_core: bool,
     pub(super) board: Arc<Board>,
-    /// The passes of exchanges that it has ended.
-    pub(super) passes: usize,
+    /// Those of direct rounds that it has ended.
+    pub(super) supersteps: usize,
 }
 
 /// Starts a thread for each of `builders`, which calls `work`. Failures go to the job's control.
@@ -143,7 +143,7 @@ impl Worker {
             board.take_seat(scope.index() % job.workers, scope.worker().sync_activator_for(scope.addr().to_vec()));
             (Mailbox::new(scope), Mailbox::new(scope))
         });
-        Self { job, timely, _open: open, messages, parcels, has_sent: false, has_own_core, board, passes: 0 }
+        Self { job, timely, _open: open, messages, parcels, has_sent: false, has_own_core, board, supersteps: 0 }
     }
 
     pub fn index(&self) -> usize {

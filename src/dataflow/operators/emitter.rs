@@ -15,6 +15,7 @@ const FIRST_CELLS: usize = 4 << 10;
 /// A join that scatters its results gets a larger buffer, which finds more duplicates and leaves fewer runs to merge.
 const JOIN_GROWTH: usize = 2;
 const SPLIT_ROWS: usize = 1024;
+/// Shares of up to this many rows vary too much to be guessed, so they are counted.
 const COUNTED_SHARE: usize = 2048;
 
 /// What an emitter's rows are, which says what becomes of equal ones.
@@ -171,7 +172,7 @@ impl Emitter {
         self.cells.clear();
     }
 
-    /// One for each worker, with room for its share. Small shares vary too much to be guessed, so they are counted.
+    /// One for each worker, with room for its share.
     fn builders(&self) -> Vec<RunBuilder> {
         let share = self.cells.len() / self.width / self.workers;
         if share > COUNTED_SHARE {

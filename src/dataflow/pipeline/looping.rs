@@ -1,4 +1,4 @@
-//! One dataflow that runs pipelines into sinks, for a bounded number of rounds.
+//! Pipelines as one dataflow, whose loop takes each sink's new rows to the pipelines that follow it.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
@@ -9,58 +9,15 @@ use timely::dataflow::Scope;
 use timely::dataflow::channels::pact::Pipeline as SameWorker;
 use timely::dataflow::operators::{Concatenate, ConnectLoop, Feedback, Operator};
 
+use super::parts::{Pipeline, Probed, Sink, SinkOutput};
 use super::stage::{Feed, Growing, Stage};
-use super::{Job, Order, Parcel, Parcels, Replica, Step, Worker, direct};
 use crate::dataflow::traces::{Admission, arrange_set, runs_of};
+use crate::dataflow::{Job, Order, Parcel, Parcels, Step, Worker};
 use crate::rows::Run;
 use crate::rows::merge::union;
 
-/// A plan with the rows that it reads.
-pub struct Pipeline {
-    pub sink: usize,
-    pub source: Vec<Run>,
-    /// Those of the source, on all workers.
-    pub total_rows: usize,
-    /// The sink whose new rows follow `source`, round by round.
-    pub follows: Option<usize>,
-    pub steps: Vec<(Step, Probed)>,
-}
-
-impl Pipeline {
-    fn total_cells(&self) -> usize {
-        self.total_rows * self.steps[0].0.input_width
-    }
-}
-
-/// The index that a step probes: finished runs, and the sink whose rows are added to them.
-#[derive(Default)]
-pub struct Probed {
-    pub fixed: Vec<Run>,
-    pub growing: Option<(usize, Order)>,
-    /// Instead of those, for each index that the step looks up, the replica of each part.
-    pub replicas: Vec<Vec<Arc<Replica>>>,
-}
-
-pub enum Sink {
-    /// Keeps rows as and where they come.
-    Bag,
-    Set(Admission),
-}
-
-/// This worker's share of what a sink received.
-#[derive(Default)]
-pub struct SinkOutput {
-    pub rows: Run,
-    /// The same rows in the other orders that were probed.
-    pub indexes: Vec<(Order, Run)>,
-    /// Those of the last round, which no pipeline has seen.
-    pub unseen: Run,
-    pub rounds: u32,
-}
-
 type Shared<T> = Rc<RefCell<T>>;
 
-/// `sinks` has those that some pipeline feeds. `None` if this worker produced more than `allowance` rows and gave up.
 pub fn run(
     worker: &mut Worker,
     pipelines: Vec<Pipeline>,
@@ -68,9 +25,6 @@ pub fn run(
     rounds: u32,
     allowance: usize,
 ) -> Option<BTreeMap<usize, SinkOutput>> {
-    if rounds == 1 && direct::suits(&worker.job, pipelines.iter().map(Pipeline::total_cells).sum()) {
-        return direct::run(worker, pipelines, sinks, allowance);
-    }
     let job = Arc::clone(&worker.job);
     let allowance = Rc::new(Cell::new(Some(allowance)));
     let collected: BTreeMap<usize, Shared<(Vec<Run>, u32)>> = sinks.keys().map(|sink| (*sink, Rc::default())).collect();

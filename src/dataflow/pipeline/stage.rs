@@ -11,8 +11,8 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Capability;
 use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 
-use super::{Job, Matcher, Operator, Parcel, Parcels, Replica, Step, to_targets};
 use crate::dataflow::traces::{RowSpine, runs_of};
+use crate::dataflow::{Job, Matcher, Operator, Parcel, Parcels, Replica, Step, to_targets};
 use crate::rows::{Arrivals, Run};
 
 pub type Growing<'scope> = Arranged<'scope, TraceAgent<RowSpine<u32>>>;

@@ -5,8 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::board::Gift;
-use super::{Parcel, Worker};
+use crate::dataflow::board::Gift;
+use crate::dataflow::{Parcel, Worker};
 use crate::rows::{Arrivals, Run};
 
 /// What a worker of another process is told.
@@ -14,22 +14,21 @@ use crate::rows::{Arrivals, Run};
 enum Note {
     /// A parcel for this lane has been sent.
     Rows(usize),
-    End {
-        has_more: bool,
-    },
+    /// The sender's process has ended the superstep.
+    End { has_more: bool },
 }
 
 pub enum Ending {
-    /// The pass goes on.
+    /// The superstep goes on.
     CalledBack(Gift),
     /// Some worker has more to do, so another follows.
-    Pass,
-    LastPass,
+    More,
+    Done,
 }
 
 pub struct Exchange {
     lanes: Vec<Arrivals>,
-    /// The workers of other processes that have not ended this pass.
+    /// The workers of other processes that have not ended this superstep.
     awaited: Vec<usize>,
     /// Whether one of those that have ended it wants another.
     has_more: bool,
@@ -45,7 +44,7 @@ impl Exchange {
         if target == worker.index() {
             self.lanes[lane].push(run);
         } else if let Some(sibling) = worker.sibling(target) {
-            if worker.board.post(sibling, worker.passes, lane, run) >= worker.job.tuning().buffer_cells {
+            if worker.board.post(sibling, worker.supersteps, lane, run) >= worker.job.tuning().buffer_cells {
                 worker.board.wake(sibling);
             }
         } else {
@@ -64,8 +63,8 @@ impl Exchange {
         }
     }
 
-    /// Waits for all that was sent in this pass, unless the worker `offers_help` and a sibling takes that up.
-    pub fn end_pass(&mut self, worker: &mut Worker, has_more: bool, offers_help: bool) -> Ending {
+    /// Waits for all that was sent in this superstep, unless the worker `offers_help` and a sibling takes that up.
+    pub fn end_superstep(&mut self, worker: &mut Worker, has_more: bool, offers_help: bool) -> Ending {
         let own = worker.local_index();
         worker.board.arrive(own, has_more, offers_help, |wishes| wishes.contains(&true));
         let has_more = loop {
@@ -85,9 +84,9 @@ impl Exchange {
             worker.step_or_park();
             self.receive(worker);
         }
-        worker.passes += 1;
+        worker.supersteps += 1;
         self.awaited.extend(worker.remote_workers());
-        if std::mem::take(&mut self.has_more) || has_more { Ending::Pass } else { Ending::LastPass }
+        if std::mem::take(&mut self.has_more) || has_more { Ending::More } else { Ending::Done }
     }
 
     /// The union of what has arrived in `lane` since the last call.
@@ -96,7 +95,7 @@ impl Exchange {
     }
 
     fn receive(&mut self, worker: &mut Worker) {
-        for (lane, run) in worker.board.take_posted(worker.local_index(), worker.passes) {
+        for (lane, run) in worker.board.take_posted(worker.local_index(), worker.supersteps) {
             self.lanes[lane].push(run);
         }
         self.awaited.retain(|source| {
