@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::cell::is_inline;
+use super::cursor::{groups, has_long_groups};
 use super::{Cell, Run, compare, precedes, with_width};
 
 /// A directory with this many buckets stays in the cache, however few of them have rows.
@@ -27,19 +28,26 @@ struct Directory {
 }
 
 impl Directory {
-    /// For the rows `range`, whose first cells `first` gives.
-    fn new(range: Range<usize>, first: impl Fn(usize) -> Cell) -> Self {
-        if range.is_empty() {
-            return Self::default();
-        }
-        let least = first(range.start);
-        let span = first(range.end - 1) - first(range.start);
-        let shift = (span as usize / (2 * range.len()).max(SMALL_DIRECTORY.min(64 * range.len())))
-            .checked_ilog2()
-            .map_or(0, |bits| bits + 1);
-        let mut starts = vec![range.end as u32; (span >> shift) as usize + 2];
-        for row in range.rev() {
-            starts[((first(row) - least) >> shift) as usize] = row as u32;
+    /// For the sorted `cells`, whose first row has the number `offset`.
+    fn new(cells: &[Cell], width: usize, offset: usize) -> Self {
+        let Some(least) = cells.first().copied() else { return Self::default() };
+        let rows = cells.len() / width;
+        let span = cells[cells.len() - width] - least;
+        let buckets = (2 * rows).max(SMALL_DIRECTORY.min(64 * rows));
+        let shift = (span as usize / buckets).checked_ilog2().map_or(0, |bits| bits + 1);
+        let bucket = |first: Cell| ((first - least) >> shift) as usize;
+        let mut starts = vec![(offset + rows) as u32; (span >> shift) as usize + 2];
+        if has_long_groups(cells, width) {
+            let mut number = offset as u32;
+            for group in groups(cells, width) {
+                let start = &mut starts[bucket(group[0])];
+                *start = number.min(*start);
+                number += (group.len() / width) as u32;
+            }
+        } else {
+            for row in (0..rows).rev() {
+                starts[bucket(cells[row * width])] = (offset + row) as u32;
+            }
         }
         // An empty bucket starts where the next does.
         let mut next = u32::MAX;
@@ -69,8 +77,8 @@ impl NumberedRows {
 
     pub fn of_cells(cells: Vec<Cell>, width: usize) -> Self {
         let inline = first_not(0..cells.len() / width, |row| is_inline(cells[row * width]));
-        let directories =
-            [0..inline, inline..cells.len() / width].map(|range| Directory::new(range, |row| cells[row * width]));
+        let (integers, entries) = cells.split_at(inline * width);
+        let directories = [Directory::new(integers, width, 0), Directory::new(entries, width, inline)];
         Self { cells, width, directories }
     }
 
@@ -111,5 +119,25 @@ impl NumberedRows {
 
     pub fn rows(&self, numbers: Range<usize>) -> &[Cell] {
         &self.cells[numbers.start * self.width..numbers.end * self.width]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rows::cell::FIRST_NUMBERED;
+
+    #[test]
+    fn each_key_has_the_numbers_of_its_rows_however_long_and_far_apart_the_groups() {
+        for (length, gap) in [(1, 1), (40, 1), (1, 100_000), (40, 100_000)] {
+            let keys = [7, FIRST_NUMBERED].map(|least| (0..50).map(move |key| least + key / 2 * 3 * gap + key % 2));
+            let keys: Vec<Cell> = keys.into_iter().flatten().collect();
+            let cells = keys.iter().flat_map(|key| (0..length).flat_map(|second| [*key, second])).collect();
+            let rows = NumberedRows::of_cells(cells, 2);
+            for (number, key) in keys.iter().enumerate() {
+                assert_eq!(rows.range(&[*key]), number * length as usize..(number + 1) * length as usize);
+            }
+            assert!(rows.range(&[9]).is_empty());
+        }
     }
 }
