@@ -60,7 +60,7 @@ impl Session {
         if !(1..=MAX_WORKERS).contains(&workers) {
             return Err(Error::usage(format!("the number of workers must be from 1 to {MAX_WORKERS}")));
         }
-        let tuning = options.tuning.as_deref().map_or(Ok(Tuning::default()), Tuning::parse)?;
+        let mut tuning = options.tuning.as_deref().map_or(Ok(Tuning::default()), Tuning::parse)?;
         let limits = Limits {
             memory: options
                 .memory_limit
@@ -69,6 +69,8 @@ impl Session {
             interrupt: options.interrupt.clone(),
             baseline: seat.baseline,
         };
+        let budget = limits.budget(workers);
+        tuning.buffer_cells = tuning.buffer_cells.min(budget.buffer_cells);
         let spill_directory = options.spill_directory.clone().unwrap_or_else(default_spill_directory);
         let store = Store::new(Arc::clone(control), tuning, limits.page_budget(), spill_directory);
         let dictionary = Arc::new(Dictionary::new(&store, seat.process, seat.processes));
@@ -79,7 +81,7 @@ impl Session {
             local_inputs: false,
             checkpoint: None,
             program_memory: store.reserve(Holder::Program, 0),
-            budget: limits.budget(workers),
+            budget,
             builders: Mutex::new(if seat.processes == 1 { local_workers(workers)? } else { Vec::new() }),
             finished: Arc::default(),
         };

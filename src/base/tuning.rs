@@ -11,7 +11,7 @@ pub struct Tuning {
     pub block_bytes: usize,
     /// Cells in a page, the unit of spilling.
     pub page_cells: usize,
-    /// Cells that an operator buffers before it sorts and sends them.
+    /// Cells that an operator buffers before it sorts and sends them, unless the memory limit allows fewer.
     pub buffer_cells: usize,
     /// Bytes of pages to keep in memory, instead of what the memory limit allows.
     pub page_budget: Option<usize>,
@@ -50,7 +50,7 @@ pub struct Tuning {
     pub backlog_bytes: Option<u64>,
     /// With fewer cells than this for each worker, tables are indexed and a single round is run without a dataflow.
     pub direct_cells: usize,
-    /// On this many workers of one process, a few clauses run in direct rounds only, which cost less than a dataflow's.
+    /// On this many workers of one process, a few clauses run in direct rounds only, and short runs are sent unsorted.
     pub many_workers: usize,
     /// The fewest rows of such a round that a worker gives to an idle sibling.
     pub gift_rows: usize,

@@ -12,8 +12,7 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 use timely::scheduling::SyncActivator;
 
-use super::Matcher;
-use crate::rows::Run;
+use super::{Matcher, Parcel};
 
 /// Workers are numbered within their process.
 pub struct Board {
@@ -47,7 +46,8 @@ struct Seat {
 
 #[derive(Default)]
 struct Inbox {
-    runs: Vec<(usize, Run)>,
+    /// Each with its lane.
+    parcels: Vec<(usize, Parcel)>,
     cells: usize,
 }
 
@@ -135,22 +135,23 @@ impl Board {
         self.seats[worker].gift.lock().take()
     }
 
-    /// Leaves `run` for a lane of `worker`, without waking it. Returns the cells that now wait there.
-    pub fn post(&self, worker: usize, superstep: usize, lane: usize, run: Run) -> usize {
+    /// Leaves `parcel` for a lane of `worker`, without waking it. Returns the cells that now wait there.
+    pub fn post(&self, worker: usize, superstep: usize, lane: usize, parcel: Parcel) -> usize {
         let mut inbox = self.seats[worker].inboxes[superstep % 2].lock();
-        inbox.cells += run.len() * run.width();
-        inbox.runs.push((lane, run));
+        inbox.cells += parcel.run.len() * parcel.run.width();
+        inbox.parcels.push((lane, parcel));
         inbox.cells
     }
 
-    pub fn take_posted(&self, worker: usize, superstep: usize) -> Vec<(usize, Run)> {
-        std::mem::take(&mut *self.seats[worker].inboxes[superstep % 2].lock()).runs
+    pub fn take_posted(&self, worker: usize, superstep: usize) -> Vec<(usize, Parcel)> {
+        std::mem::take(&mut *self.seats[worker].inboxes[superstep % 2].lock()).parcels
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::rows::Run;
 
     #[test]
     fn each_barrier_gives_all_its_values_in_order_to_every_worker() {

@@ -18,7 +18,7 @@ use timely::progress::Stamp;
 #[cfg(feature = "abomonation")]
 use super::abomonated as codec;
 use super::updates::{Change, Updates};
-use crate::rows::{Page, Run, Store};
+use crate::rows::{Page, Run, Sorting, Store};
 
 pub type Parcels<'scope, T> = Stream<'scope, T, Parcel>;
 
@@ -26,6 +26,8 @@ pub type Parcels<'scope, T> = Stream<'scope, T, Parcel>;
 pub struct Parcel {
     pub target: usize,
     pub run: Run,
+    /// Only a parcel between threads may be unsorted.
+    pub sorting: Sorting,
     /// As in [`Updates`].
     pub shared: Option<Change>,
     /// Timely asks for the length of the bytes before it asks for them.
@@ -33,8 +35,8 @@ pub struct Parcel {
 }
 
 impl Parcel {
-    pub fn new(target: usize, run: Run) -> Self {
-        Self { target, run, ..Self::default() }
+    pub fn new(target: usize, run: Run, sorting: Sorting) -> Self {
+        Self { target, run, sorting, ..Self::default() }
     }
 
     fn encoded(&self) -> &[u8] {

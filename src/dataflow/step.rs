@@ -114,7 +114,7 @@ pub enum Action {
     Assign { column: usize, value: Expression<Operand> },
 }
 
-/// Where a step's rows go. All but the last are sorted, without repeats.
+/// Where a step's rows go. All but the last end up sorted, without repeats.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Route {
     Owner,

@@ -1,45 +1,60 @@
-//! Uniting the sorted runs that come from other workers.
+//! Uniting the runs that come from other workers.
 //!
 //! Among many workers, each sends a short run. Merging those in pairs would make as many runs again, and copy each
-//! row several times. So short runs wait, and are sorted together.
+//! row several times. So short runs wait with the unsorted ones, and all are sorted together.
 
 use super::buffer::{keep_large, take_large};
 use super::sort::{Duplicates, sort};
 use super::{Run, Sorter, Store};
+use crate::base::Tuning;
 
 /// Fewer runs take fewer passes to merge than to sort.
 const FEWEST_SORTED: usize = 5;
 
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Sorting {
+    /// And without repeats.
+    #[default]
+    Sorted,
+    Unsorted,
+}
+
 pub struct Arrivals {
     merged: Sorter,
-    short: Vec<Run>,
-    short_cells: usize,
+    waiting: Vec<Run>,
+    waiting_cells: usize,
+    has_unsorted: bool,
 }
 
 impl Default for Arrivals {
     fn default() -> Self {
-        Self { merged: Sorter::new(Duplicates::Remove), short: Vec::new(), short_cells: 0 }
+        Self { merged: Sorter::new(Duplicates::Remove), waiting: Vec::new(), waiting_cells: 0, has_unsorted: false }
     }
 }
 
 impl Arrivals {
-    /// Some repeats are counted.
-    pub fn len(&self) -> usize {
-        self.merged.len() + self.short_cells / self.short.first().map_or(1, Run::width)
+    /// The most cells of a short run.
+    pub fn short_cells(tuning: &Tuning) -> usize {
+        tuning.page_cells / 4
     }
 
-    pub fn push(&mut self, run: Run) {
-        const PAGES_AT_ONCE: usize = 4;
-        let page_cells = Store::with_current(|store| store.tuning.page_cells);
+    /// Some repeats are counted.
+    pub fn len(&self) -> usize {
+        self.merged.len() + self.waiting_cells / self.waiting.first().map_or(1, Run::width)
+    }
+
+    pub fn push(&mut self, run: Run, sorting: Sorting) {
         let cells = run.len() * run.width();
-        if cells == 0 || cells > page_cells / 4 {
+        let is_long = Store::with_current(|store| cells > Self::short_cells(&store.tuning));
+        if cells == 0 || is_long && sorting == Sorting::Sorted {
             return self.merged.push(run);
         }
-        self.short.push(run);
-        self.short_cells += cells;
-        if self.short_cells >= PAGES_AT_ONCE * page_cells {
+        if Store::with_current(|store| self.waiting_cells + cells > store.tuning.buffer_cells / 4 * 5) {
             self.settle();
         }
+        self.waiting.push(run);
+        self.waiting_cells += cells;
+        self.has_unsorted |= sorting == Sorting::Unsorted;
     }
 
     /// Takes the set of all rows so far.
@@ -49,23 +64,24 @@ impl Arrivals {
     }
 
     fn settle(&mut self) {
-        self.short_cells = 0;
-        if self.short.len() < FEWEST_SORTED {
-            for run in self.short.drain(..) {
+        let cells = std::mem::take(&mut self.waiting_cells);
+        if !std::mem::take(&mut self.has_unsorted) && self.waiting.len() < FEWEST_SORTED {
+            for run in self.waiting.drain(..) {
                 self.merged.push(run);
             }
             return;
         }
-        let width = self.short[0].width();
-        let mut cells = take_large();
-        for run in self.short.drain(..) {
+        let width = self.waiting[0].width();
+        let mut all = take_large();
+        all.reserve(cells);
+        for run in self.waiting.drain(..) {
             for page in run.pages() {
-                cells.extend_from_slice(&page.load());
+                all.extend_from_slice(&page.load());
             }
         }
-        sort(&mut cells, width, Duplicates::Remove);
-        self.merged.push(Run::from_cells(&cells, width));
-        keep_large(cells);
+        sort(&mut all, width, Duplicates::Remove);
+        self.merged.push(Run::from_cells(&all, width));
+        keep_large(all);
     }
 }
 
@@ -74,12 +90,11 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
-    use crate::base::Tuning;
     use crate::rows::Cell;
 
     #[test]
-    fn short_and_long_runs_unite_to_a_sorted_set() {
-        let tuning = Tuning { page_cells: 64, ..Tuning::default() };
+    fn short_long_and_unsorted_runs_unite_to_a_sorted_set() {
+        let tuning = Tuning { page_cells: 64, buffer_cells: 200, ..Tuning::default() };
         Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
             let mut random = fastrand::Rng::with_seed(1);
             let mut arrivals = Arrivals::default();
@@ -88,7 +103,12 @@ mod tests {
                 for _ in 0..runs {
                     let rows: BTreeSet<[Cell; 2]> =
                         (0..random.usize(..12)).map(|_| [random.u8(..9), random.u8(..40)].map(Cell::from)).collect();
-                    arrivals.push(Run::from_cells(Vec::from_iter(rows.clone()).as_flattened(), 2));
+                    let mut sent = Vec::from_iter(rows.clone());
+                    let sorting = if random.u8(..8) == 0 { Sorting::Unsorted } else { Sorting::Sorted };
+                    if sorting == Sorting::Unsorted {
+                        sent.extend(rows.iter().rev());
+                    }
+                    arrivals.push(Run::from_cells(sent.as_flattened(), 2), sorting);
                     all.extend(rows);
                 }
                 assert!(arrivals.len() >= all.len());

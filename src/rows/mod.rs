@@ -36,7 +36,7 @@ mod words;
 
 use std::cmp::Ordering;
 
-pub use arrivals::Arrivals;
+pub use arrivals::{Arrivals, Sorting};
 pub use best::Judge;
 pub use buckets::Buckets;
 pub use buffer::{Buffer, keep_large, take_large};

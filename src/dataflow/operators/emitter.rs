@@ -1,4 +1,7 @@
 //! An operator's output: buffered, sorted and stripped of duplicates before it is exchanged.
+//!
+//! Between threads, rows that have no duplicates to lose are left to their receivers to sort. Those then merge a few
+//! long runs, and not a short one from each sender.
 
 use std::sync::Arc;
 
@@ -7,7 +10,7 @@ use crate::dataflow::worker::{OWN_INDEX, ROWS_PRODUCED};
 use crate::dataflow::{Job, Parcel, Partitioner, Route, Step};
 use crate::rows::cursor::{groups, has_long_groups};
 use crate::rows::sort::{Duplicates, is_sorted, sort};
-use crate::rows::{Cell, Marks, Run, RunBuilder, cell, fixed, keep_large, take_large, with_width};
+use crate::rows::{Arrivals, Cell, Marks, Run, RunBuilder, Sorting, cell, fixed, keep_large, take_large, with_width};
 
 /// Cells that an emitter holds before it borrows its thread's large buffer.
 const FIRST_CELLS: usize = 4 << 10;
@@ -40,6 +43,9 @@ pub struct Emitter {
     max_capacity: usize,
     /// The length at which the buffer is next looked at.
     limit: usize,
+    /// Whether a full buffer goes unsorted, and up to how many cells the last one does.
+    scatters: bool,
+    scattered_cells: usize,
     worker: usize,
     workers: usize,
     local_workers: usize,
@@ -49,9 +55,14 @@ pub struct Emitter {
 impl Emitter {
     pub fn new(job: &Job, step: &Step, output: Output) -> Self {
         let multiplies = step.probe.as_ref().is_some_and(|probe| !probe.first_only && probe.lookup().is_none());
-        let capacity = job.budget.buffer_cells.min(job.tuning().buffer_cells);
+        let capacity = job.tuning().buffer_cells;
         let route = step.route;
         let max_capacity = if multiplies { job.budget.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
+        let may_scatter = job.processes == 1 && job.workers > 1 && output == Output::Set && route == Route::Owner;
+        let scatters = may_scatter && step.probe.is_none() && !step.projects;
+        // Receivers sort short runs together anyway.
+        let is_among_many = may_scatter && job.workers >= job.tuning().many_workers;
+        let short_cells = if is_among_many { job.workers * Arrivals::short_cells(job.tuning()) } else { 0 };
         Self {
             cells: Vec::new(),
             parcels: Vec::new(),
@@ -62,6 +73,8 @@ impl Emitter {
             capacity,
             max_capacity,
             limit: FIRST_CELLS.min(capacity),
+            scatters,
+            scattered_cells: if scatters { usize::MAX } else { short_cells },
             worker: OWN_INDEX.get(),
             workers: job.total_workers(),
             local_workers: job.workers,
@@ -90,6 +103,9 @@ impl Emitter {
         if self.has_plenty_of_room() {
             return;
         }
+        if self.scatters && !is_sorted(&self.cells, self.width) {
+            return self.ship(Sorting::Unsorted);
+        }
         if self.capacity < self.max_capacity && !is_sorted(&self.cells, self.width) {
             self.capacity = self.max_capacity;
             self.limit = self.capacity;
@@ -97,7 +113,7 @@ impl Emitter {
         }
         self.compact();
         if !self.has_plenty_of_room() {
-            self.ship();
+            self.ship(Sorting::Sorted);
         }
     }
 
@@ -120,13 +136,15 @@ impl Emitter {
         if let Some(marks) = &mut marks {
             marks.absorb(&mut self.cells);
         }
-        if !self.cells.is_empty() {
+        if self.cells.len() <= self.scattered_cells && !is_sorted(&self.cells, self.width) {
+            self.ship(Sorting::Unsorted);
+        } else if !self.cells.is_empty() {
             self.compact();
-            self.ship();
+            self.ship(Sorting::Sorted);
         }
         while let Some(marks) = marks.as_mut().filter(|marks| !marks.is_used_up()) {
             marks.take(self.capacity, &mut self.cells);
-            self.ship();
+            self.ship(Sorting::Sorted);
         }
         let cells = std::mem::take(&mut self.cells);
         if std::mem::replace(&mut self.limit, FIRST_CELLS.min(self.capacity)) == self.capacity {
@@ -145,7 +163,7 @@ impl Emitter {
     }
 
     #[inline(never)]
-    fn ship(&mut self) {
+    fn ship(&mut self, sorting: Sorting) {
         if self.cells.is_empty() {
             return;
         }
@@ -162,12 +180,12 @@ impl Emitter {
             }
             _ if self.partitioner.has_heavy() => with_width!(self.width, N => self.split_heavy::<N>()),
             _ if self.workers == 1 => vec![whole()],
-            _ => with_width!(timed self.width, N => self.split::<N>()),
+            _ => with_width!(timed self.width, N => self.split::<N>(sorting)),
         };
         if let Route::Others { .. } = self.route {
             runs[self.worker] = Run::default();
         }
-        let parcels = runs.into_iter().enumerate().map(|(target, run)| Parcel::new(target, run));
+        let parcels = runs.into_iter().enumerate().map(|(target, run)| Parcel::new(target, run, sorting));
         self.parcels.extend(parcels.filter(|parcel| !parcel.run.is_empty()));
         self.cells.clear();
     }
@@ -205,10 +223,10 @@ impl Emitter {
         builders.into_iter().map(RunBuilder::finish).collect()
     }
 
-    fn split<const N: usize>(&self) -> Vec<Run> {
+    fn split<const N: usize>(&self, sorting: Sorting) -> Vec<Run> {
         let mut builders = self.builders();
         let width = fixed::<N>(self.width);
-        if has_long_groups(&self.cells, width) {
+        if sorting == Sorting::Sorted && has_long_groups(&self.cells, width) {
             for group in groups(&self.cells, width) {
                 builders[cell::owner(group[0], self.workers)].extend(group);
             }

@@ -93,7 +93,7 @@ impl Round {
             exchange: Exchange::new(worker, steps + sinks.len()),
             bags: BTreeMap::new(),
             cells_under_way: 0,
-            most_under_way: BUFFERS_PER_SUPERSTEP * job.budget.buffer_cells.min(job.tuning().buffer_cells),
+            most_under_way: BUFFERS_PER_SUPERSTEP * job.tuning().buffer_cells,
             allowance: Some(allowance),
         };
         for Pipeline { sink, source, steps, .. } in pipelines {

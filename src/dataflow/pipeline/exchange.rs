@@ -1,4 +1,4 @@
-//! Sending sorted rows to their workers without a dataflow.
+//! Sending rows to their workers without a dataflow.
 //!
 //! Rows travel in numbered *lanes*, and those that arrive in one lane are united. Siblings get them from the board,
 //! and other processes through the mailboxes.
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::dataflow::board::Gift;
 use crate::dataflow::{Parcel, Worker};
-use crate::rows::{Arrivals, Run};
+use crate::rows::{Arrivals, Run, Sorting};
 
 /// What a worker of another process is told.
 #[derive(Serialize, Deserialize)]
@@ -40,15 +40,16 @@ impl Exchange {
         Self { lanes, awaited: worker.remote_workers().collect(), has_more: false }
     }
 
-    pub fn send(&mut self, worker: &mut Worker, lane: usize, Parcel { target, run, .. }: Parcel) {
+    pub fn send(&mut self, worker: &mut Worker, lane: usize, parcel: Parcel) {
+        let target = parcel.target;
         if target == worker.index() {
-            self.lanes[lane].push(run);
+            self.lanes[lane].push(parcel.run, parcel.sorting);
         } else if let Some(sibling) = worker.sibling(target) {
-            if worker.board.post(sibling, worker.supersteps, lane, run) >= worker.job.tuning().buffer_cells {
+            if worker.board.post(sibling, worker.supersteps, lane, parcel) >= worker.job.tuning().buffer_cells {
                 worker.board.wake(sibling);
             }
         } else {
-            worker.send_rows(target, run);
+            worker.send_rows(target, parcel.run);
             worker.send(&Note::Rows(lane), [target]);
         }
     }
@@ -95,13 +96,13 @@ impl Exchange {
     }
 
     fn receive(&mut self, worker: &mut Worker) {
-        for (lane, run) in worker.board.take_posted(worker.local_index(), worker.supersteps) {
-            self.lanes[lane].push(run);
+        for (lane, parcel) in worker.board.take_posted(worker.local_index(), worker.supersteps) {
+            self.lanes[lane].push(parcel.run, parcel.sorting);
         }
         self.awaited.retain(|source| {
             while let Some(note) = worker.try_message_from(*source) {
                 match note {
-                    Note::Rows(lane) => self.lanes[lane].push(worker.rows_from(*source)),
+                    Note::Rows(lane) => self.lanes[lane].push(worker.rows_from(*source), Sorting::Sorted),
                     Note::End { has_more } => {
                         self.has_more |= has_more;
                         return false;

@@ -133,7 +133,7 @@ impl<'scope> Stage<'scope> {
 impl Backlog {
     fn collect(&mut self, time: Capability<u32>, parcel: &mut Parcel) {
         let (_, arrivals) = self.collecting.entry(*time.time()).or_insert_with(|| (time, Arrivals::default()));
-        arrivals.push(std::mem::take(&mut parcel.run));
+        arrivals.push(std::mem::take(&mut parcel.run), parcel.sorting);
     }
 
     fn release(&mut self, is_due: impl Fn(u32, usize) -> bool) {
