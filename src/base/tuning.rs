@@ -52,7 +52,7 @@ pub struct Tuning {
     pub direct_cells: usize,
     /// On this many workers of one process, a few clauses run in direct rounds only, and short runs are sent unsorted.
     pub many_workers: usize,
-    /// The fewest rows of such a round that a worker gives to an idle sibling.
+    /// The fewest rows of a direct round that a worker gives to an idle sibling.
     pub gift_rows: usize,
     /// Smaller inputs are not searched for heavy keys.
     pub heavy_rows: usize,

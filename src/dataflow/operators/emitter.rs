@@ -43,9 +43,10 @@ pub struct Emitter {
     max_capacity: usize,
     /// The length at which the buffer is next looked at.
     limit: usize,
-    /// Whether a full buffer goes unsorted, and up to how many cells the last one does.
-    scatters: bool,
-    scattered_cells: usize,
+    /// Whether even a full buffer goes unsorted.
+    sends_unsorted: bool,
+    /// The most cells that go unsorted at a flush.
+    most_unsorted: usize,
     worker: usize,
     workers: usize,
     local_workers: usize,
@@ -58,10 +59,11 @@ impl Emitter {
         let capacity = job.tuning().buffer_cells;
         let route = step.route;
         let max_capacity = if multiplies { job.budget.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
-        let may_scatter = job.processes == 1 && job.workers > 1 && output == Output::Set && route == Route::Owner;
-        let scatters = may_scatter && step.probe.is_none() && !step.projects;
+        let is_between_threads =
+            job.processes == 1 && job.workers > 1 && output == Output::Set && route == Route::Owner;
+        let sends_unsorted = is_between_threads && step.probe.is_none() && !step.projects;
         // Receivers sort short runs together anyway.
-        let is_among_many = may_scatter && job.workers >= job.tuning().many_workers;
+        let is_among_many = is_between_threads && job.workers >= job.tuning().many_workers;
         let short_cells = if is_among_many { job.workers * Arrivals::short_cells(job.tuning()) } else { 0 };
         Self {
             cells: Vec::new(),
@@ -73,8 +75,8 @@ impl Emitter {
             capacity,
             max_capacity,
             limit: FIRST_CELLS.min(capacity),
-            scatters,
-            scattered_cells: if scatters { usize::MAX } else { short_cells },
+            sends_unsorted,
+            most_unsorted: if sends_unsorted { usize::MAX } else { short_cells },
             worker: OWN_INDEX.get(),
             workers: job.total_workers(),
             local_workers: job.workers,
@@ -103,7 +105,7 @@ impl Emitter {
         if self.has_plenty_of_room() {
             return;
         }
-        if self.scatters && !is_sorted(&self.cells, self.width) {
+        if self.sends_unsorted && !is_sorted(&self.cells, self.width) {
             return self.ship(Sorting::Unsorted);
         }
         if self.capacity < self.max_capacity && !is_sorted(&self.cells, self.width) {
@@ -136,7 +138,7 @@ impl Emitter {
         if let Some(marks) = &mut marks {
             marks.absorb(&mut self.cells);
         }
-        if self.cells.len() <= self.scattered_cells && !is_sorted(&self.cells, self.width) {
+        if self.cells.len() <= self.most_unsorted && !is_sorted(&self.cells, self.width) {
             self.ship(Sorting::Unsorted);
         } else if !self.cells.is_empty() {
             self.compact();
