@@ -109,7 +109,7 @@ fn shared_rows_keep_the_index_of_the_worker_that_gave_them() {
     }
 }
 
-/// Its first rows are too few to pay for a replica, but its rounds soon do.
+/// By the time that its rows pay for a replica, few of them are new.
 #[test]
 fn a_deep_recursion_with_groups_needs_few_messages() {
     const GROUPS: usize = 600;

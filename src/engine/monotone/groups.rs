@@ -66,7 +66,6 @@ struct Report {
 #[derive(Clone, Copy, Default)]
 pub struct Past {
     pub has_just_resumed: bool,
-    /// Those that all workers took together.
     pub rounds: u64,
 }
 
@@ -152,8 +151,8 @@ fn without_finished_groups(worker: &mut Worker, rows: Table, unseen: &Table, piv
     Table::of_bags(worker, vec![(rows.width, kept.finish())]).remove(0)
 }
 
-/// There must be groups enough to share out, and rows enough to pay for the copies and the sorting. Rounds pay too,
-/// since as many again are likely.
+/// There must be groups enough to share out, and rows enough to pay for the copies and the sorting. Earlier rounds
+/// pay for the sorting too, since as many again are likely.
 fn is_worthwhile(
     worker: &mut Worker,
     variants: &[Clause<'_>],
@@ -164,8 +163,7 @@ fn is_worthwhile(
 ) -> bool {
     let groups = worker.job.tuning().groups_per_worker * worker.job.total_workers();
     let spared = past.rounds as usize * worker.job.tuning().rows_per_round;
-    let pays =
-        copies_pay(&worker.job, variants, excluded.len() + spared) && excluded.len() <= 16 * unseen.len() + spared;
+    let pays = copies_pay(&worker.job, variants, excluded.len()) && excluded.len() <= 16 * unseen.len() + spared;
     if groups == 0 || !pays || unseen.len() < groups {
         return groups == 0;
     }
