@@ -68,7 +68,7 @@ pub fn build_replicas<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = 
     // For each index that this worker is to replicate, the shares of all workers.
     let shares: Vec<Vec<Run>> = if job.processes == 1 {
         let indexes = missing.iter().map(|(part, shape)| index_of(part, &shape.order));
-        let everyone = worker.barrier(Vec::from_iter(indexes), |everyone| everyone);
+        let everyone = worker.share_locally(Vec::from_iter(indexes));
         let shares = |number: usize| everyone.iter().map(|indexes| indexes[number].clone()).collect();
         (own..missing.len()).step_by(job.workers).map(shares).collect()
     } else {

@@ -24,13 +24,14 @@ pub fn redistribute(worker: &mut Worker, transfers: impl IntoIterator<Item = Tra
     while transfers.peek().is_some() {
         let mut batch = Vec::new();
         let mut cells = 0;
-        while batch.len() < TRANSFERS_PER_ROUND
-            && let Some(transfer) = transfers.next_if(|next| {
-                cells += next.total_rows * next.step.input_width;
-                batch.len() < TRANSFERS_PER_DATAFLOW || pipeline::is_short(&worker.job, cells)
-            })
-        {
-            batch.push(transfer);
+        while let Some(next) = transfers.peek() {
+            cells += next.total_rows * next.step.input_width;
+            let most =
+                if pipeline::is_short(&worker.job, cells) { TRANSFERS_PER_ROUND } else { TRANSFERS_PER_DATAFLOW };
+            if batch.len() >= most {
+                break;
+            }
+            batch.extend(transfers.next());
         }
         arrived.extend(carry_out(worker, batch));
     }

@@ -109,6 +109,12 @@ impl DataFile {
         (file, format.is_some())
     }
 
+    /// `None` for a pipe.
+    pub fn size(&self) -> Option<u64> {
+        let metadata = self.path.metadata().ok()?;
+        (metadata.is_file() && !self.is_stdin()).then_some(metadata.len())
+    }
+
     pub fn is_stdin(&self) -> bool {
         self.path == Path::new("-")
     }

@@ -107,12 +107,12 @@ impl<'a> Loader<'a> {
     fn share(&self, file: &DataFile, number: usize, is_shared: bool) -> Option<(usize, usize)> {
         let process = self.peers.process;
         let processes = self.peers.count();
-        match file.path.metadata().ok().filter(|metadata| metadata.is_file() && !file.is_stdin()) {
+        match file.size() {
             _ if !is_shared => Some((0, 1)),
             // Only one process can read a pipe.
             None => (process == 0).then_some((0, 1)),
             // What cannot be divided falls to share 0, so that goes round.
-            Some(metadata) if metadata.len() > self.store.tuning.block_bytes as u64 => {
+            Some(size) if size > self.store.tuning.block_bytes as u64 => {
                 Some(((process + number) % processes, processes))
             }
             Some(_) => (number % processes == process).then_some((0, 1)),

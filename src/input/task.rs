@@ -30,9 +30,7 @@ impl Settings {
     /// A small file gets small blocks. Its threads then end together, and take little fresh memory.
     fn for_file(self, file: &DataFile, shares: usize) -> Self {
         const BLOCKS_PER_THREAD: usize = 16;
-        let size = file.path.metadata().ok().filter(|metadata| metadata.is_file() && !file.is_stdin());
-        let even =
-            size.map_or(usize::MAX, |metadata| metadata.len() as usize / shares / self.threads / BLOCKS_PER_THREAD);
+        let even = file.size().map_or(usize::MAX, |size| size as usize / shares / self.threads / BLOCKS_PER_THREAD);
         Self { block_bytes: self.block_bytes.min(even.max(2 * HEAD_BYTES)), ..self }
     }
 }

@@ -44,12 +44,14 @@ impl Arrivals {
     }
 
     pub fn push(&mut self, run: Run, sorting: Sorting) {
-        let cells = run.len() * run.width();
+        let cells = run.cell_count();
         let is_long = Store::with_current(|store| cells > Self::short_cells(&store.tuning));
         if cells == 0 || is_long && sorting == Sorting::Sorted {
             return self.merged.push(run);
         }
-        if Store::with_current(|store| self.waiting_cells + cells > store.tuning.buffer_cells / 4 * 5) {
+        // The thread's large buffer has a quarter to spare.
+        let room = Store::with_current(|store| store.tuning.buffer_cells / 4 * 5);
+        if self.waiting_cells + cells > room {
             self.settle();
         }
         self.waiting.push(run);
@@ -75,9 +77,7 @@ impl Arrivals {
         let mut all = take_large();
         all.reserve(cells);
         for run in self.waiting.drain(..) {
-            for page in run.pages() {
-                all.extend_from_slice(&page.load());
-            }
+            run.append_to(&mut all);
         }
         sort(&mut all, width, Duplicates::Remove);
         self.merged.push(Run::from_cells(&all, width));

@@ -60,12 +60,14 @@ pub fn union(runs: impl IntoIterator<Item = Run>) -> Run {
 
 /// The same in one piece. The shares of an index have different first cells, so long groups are only put in order.
 pub fn united_cells(runs: Vec<Run>) -> Vec<Cell> {
-    let width = runs.iter().map(Run::width).max().unwrap_or(0);
-    let interleaved = || {
+    if runs.len() > 1 {
+        let width = runs.iter().map(Run::width).max().unwrap_or(0);
         let pages: Vec<Arc<Buffer>> = runs.iter().flat_map(Run::pages).map(Page::load).collect();
-        interleave(&pages, width)
-    };
-    (runs.len() > 1).then(interleaved).flatten().unwrap_or_else(|| union(runs).into_cells())
+        if let Some(cells) = interleave(&pages, width) {
+            return cells;
+        }
+    }
+    union(runs).into_cells()
 }
 
 /// `None` if the groups of the sorted `pages` are short, or overlap.
@@ -83,7 +85,8 @@ fn interleave(pages: &[Arc<Buffer>], width: usize) -> Option<Vec<Cell>> {
     all.sort_by_key(|(first, _)| *first);
     let mut cells = Vec::with_capacity(rows * width);
     for (_, group) in all {
-        if cells[cells.len().saturating_sub(width)..] >= group[..width] {
+        let last_row = &cells[cells.len().saturating_sub(width)..];
+        if last_row >= &group[..width] {
             return None;
         }
         cells.extend_from_slice(group);

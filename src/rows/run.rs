@@ -42,6 +42,10 @@ impl Run {
         self.pages().first().map_or(0, Page::width)
     }
 
+    pub fn cell_count(&self) -> usize {
+        self.len() * self.width()
+    }
+
     pub fn pages(&self) -> &[Page] {
         self.pages.as_deref().unwrap_or_default()
     }
@@ -52,11 +56,15 @@ impl Run {
     }
 
     pub fn into_cells(self) -> Vec<Cell> {
-        let mut cells = Vec::with_capacity(self.len() * self.width());
+        let mut cells = Vec::with_capacity(self.cell_count());
+        self.append_to(&mut cells);
+        cells
+    }
+
+    pub fn append_to(self, cells: &mut Vec<Cell>) {
         for page in self.into_pages() {
             cells.extend_from_slice(&page.load());
         }
-        cells
     }
 
     pub fn for_each_row(&self, mut visit: impl FnMut(&[Cell])) {
@@ -160,6 +168,7 @@ impl RunBuilder {
     pub fn finish(mut self) -> Run {
         self.seal();
         match self.pages.into_inner() {
+            // Most parcels have one page, which then needs no list on the heap first.
             Ok([page]) => Run { rows: page.rows(), pages: Some(Arc::new([page])) },
             Err(pages) => Run::from_pages(pages.into_vec()),
         }

@@ -51,7 +51,7 @@ impl CountingJoin {
         let key = step.probe.as_ref()?.key;
         let mut used = (0..right.width()).filter(|column| step.frame.contains(&Slot::Right(*column)));
         let column = used.next().filter(|_| step.projects && used.next().is_none())?;
-        let fits = right.len() * right.width() <= job.budget.replica_cells / job.workers;
+        let fits = right.cell_count() <= job.budget.replica_cells / job.workers;
         let threshold = job.tuning().lookup_rows;
         let needed = threshold.max(MATCHES_PER_ROW * (left.len() + right.len()));
         if !fits || threshold > 0 && estimated_matches(left, right, key) < needed {

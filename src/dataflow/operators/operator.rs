@@ -63,7 +63,8 @@ impl Operator {
                 matcher.join(*shape, |row, matches| {
                     kernel.join(row, matches, *index_width);
                     rows += 1;
-                    !(kernel.has_parcels() || rows.is_multiple_of(ROWS_AT_ONCE) && should_pause())
+                    let pauses = rows.is_multiple_of(ROWS_AT_ONCE) && should_pause();
+                    !kernel.has_parcels() && !pauses
                 })
             }
             Work::Lookup { join, width } => matcher.consume(|rows| {

@@ -141,7 +141,11 @@ impl Round {
             let Some((step, mut matchers)) = self.waiting.pop_last() else { return };
             let stage = &mut self.stages[step];
             let may_be_shared = stage.may_be_shared();
-            matchers.pop_if(|matcher| stage.operator.advance(matcher, &|| may_be_shared && worker.board.has_helpers()));
+            let should_pause = || may_be_shared && worker.board.has_helpers();
+            let matcher = matchers.last_mut().expect("only steps with rows wait");
+            if stage.operator.advance(matcher, &should_pause) {
+                matchers.pop();
+            }
             if !matchers.is_empty() {
                 self.waiting.insert(step, matchers);
             }
@@ -175,7 +179,9 @@ impl Round {
                 (true, true) => self.enqueue(lane, parcel.run),
                 (true, false) => self.bags.entry(lane).or_default().push(parcel.run),
                 (false, _) => {
-                    self.cells_under_way += usize::from(is_for_step) * parcel.run.len() * parcel.run.width();
+                    if is_for_step {
+                        self.cells_under_way += parcel.run.cell_count();
+                    }
                     self.exchange.send(worker, lane, parcel);
                 }
             }
