@@ -76,24 +76,31 @@ impl<'a> Clause<'a> {
     /// `variants`, with one clause over all rows for each step that is cheaper so. `None` if there is no such step.
     /// That clause follows no new rows, so its epoch must have only one round.
     pub fn united(variants: &[Self], thin_rows: usize) -> Option<Vec<Self>> {
-        let steps = || variants.chunk_by(|left, right| std::ptr::eq(left.rule, right.rule));
-        let cheaper = |step: &[Self]| Self::whole(step, thin_rows).map_or_else(|| step.to_vec(), |whole| vec![whole]);
-        steps().any(|step| Self::whole(step, thin_rows).is_some()).then(|| steps().flat_map(cheaper).collect())
+        let steps = variants.chunk_by(|left, right| std::ptr::eq(left.rule, right.rule));
+        let wholes: Vec<Option<Self>> = steps.clone().map(|step| Self::whole(step, thin_rows)).collect();
+        if wholes.iter().all(Option::is_none) {
+            return None;
+        }
+        let cheaper = |(step, whole): (&[Self], Option<Self>)| whole.map_or_else(|| step.to_vec(), |whole| vec![whole]);
+        Some(steps.zip(wholes).flat_map(cheaper).collect())
     }
 
     /// Each of a step's `variants` does the share of its work that its new rows are of all. Together that may be more.
     fn whole(variants: &[Self], thin_rows: usize) -> Option<Self> {
         let [first, second, ..] = variants else { return None };
-        let rows = |variant: &Self, goal: usize| variant.goals[goal].source.table.len();
+        // A goal reads all its rows in every variant but its own.
+        let with_all_rows =
+            |goal: usize| if first.delta == Some(goal) { &second.goals[goal] } else { &first.goals[goal] };
         let share = |variant: &Self| {
-            let delta = variant.delta.filter(|delta| rows(variant, *delta) > thin_rows)?;
-            let other = if first.delta == Some(delta) { second } else { first };
-            Some(rows(variant, delta) as f64 / rows(other, delta) as f64)
+            let delta = variant.delta?;
+            let new_rows = variant.goals[delta].source.table.len();
+            (new_rows > thin_rows).then(|| new_rows as f64 / with_all_rows(delta).source.table.len() as f64)
         };
-        let delta = first.delta.filter(|_| variants.iter().filter_map(share).sum::<f64>() > 1.0)?;
-        let mut whole = Self { delta: None, ..first.clone() };
-        Rc::make_mut(&mut whole.goals)[delta] = second.goals[delta].clone();
-        Some(whole)
+        if variants.iter().filter_map(share).sum::<f64>() <= 1.0 {
+            return None;
+        }
+        let goals = (0..first.goals.len()).map(with_all_rows).cloned().collect();
+        Some(Self { goals, delta: None, ..first.clone() })
     }
 
     /// Without the goals that cannot fail. `None` if one cannot hold.
