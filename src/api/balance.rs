@@ -3,7 +3,7 @@
 use crate::analysis::ir::{PredicateId, Rule, Term};
 use crate::base::{Map, Tuning};
 use crate::cluster::Peers;
-use crate::dataflow::partition::{heavy_values, sample};
+use crate::dataflow::partition::{Sample, heavy_values};
 use crate::engine::batch::Bags;
 use crate::plan::Schedule;
 use crate::rows::{Cell, Run};
@@ -35,12 +35,14 @@ pub fn heavy_keys(
     }
     let rules = || schedule.components.iter().flat_map(|(component, _)| &component.rules);
     let large: Vec<&PredicateId> = bags[0].keys().filter(|predicate| 16 * sizes[predicate] >= total).collect();
-    let own: Vec<_> =
-        large.iter().map(|predicate| sample(&bags.iter().map(|own| &own[predicate]).collect::<Vec<&Run>>())).collect();
-    let everyone = peers.all_gather(own);
+    let sample = |predicate: &PredicateId| {
+        let runs: Vec<&Run> = bags.iter().map(|own| &own[predicate]).collect();
+        Sample::of(&runs, schedule.rules.predicates[*predicate].width)
+    };
+    let everyone: Vec<Vec<Sample>> = peers.all_gather(large.iter().copied().map(sample).collect());
     let mut heavy = Vec::new();
     for (table, predicate) in large.into_iter().enumerate() {
-        let samples: Vec<_> = everyone.iter().map(|samples| samples[table].clone()).collect();
+        let samples: Vec<&Sample> = everyone.iter().map(|samples| &samples[table]).collect();
         for column in 0..schedule.rules.predicates[*predicate].width {
             // Any heavy value slows all exchanges, so a column that is only tested gives none.
             if column == 0 || rules().any(|rule| may_make_key(rule, *predicate, column)) {
