@@ -54,6 +54,8 @@ pub struct Tuning {
     pub many_workers: usize,
     /// The fewest rows of a direct round that a worker gives to an idle sibling.
     pub gift_rows: usize,
+    /// Work that is like a merge of fewer cells does not fork. With 0, all work does, even if no worker is idle.
+    pub fork_cells: usize,
     /// Smaller inputs are not searched for heavy keys.
     pub heavy_rows: usize,
     /// A value may be heavy if it has more than one in this many of a worker's fair share of rows.
@@ -121,6 +123,7 @@ impl Default for Tuning {
             direct_cells: 1 << 20,
             many_workers: 8,
             gift_rows: 128,
+            fork_cells: 1 << 16,
             heavy_rows: 1 << 16,
             heavy_ratio: 32,
             load_percent: 115,

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use super::{Job, Order};
+use crate::base::fork;
 use crate::base::value::ValueRef;
 use crate::rows::merge::united_cells;
 use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache, Words, span, with_width};
@@ -36,8 +37,12 @@ impl Replica {
         let width = shape.order.len();
         let count: usize = shares.iter().map(Run::len).sum();
         let memory = job.store.reserve(Holder::Replica, count * (width + 2) * size_of::<Cell>());
-        let mut rows = NumberedRows::of_cells(united_cells(shares), width);
-        let spans = (0..width).map(|column| with_width!(width, N => span::<N>(&rows.cells, width, column))).collect();
+        let pages = Run::concat(shares.clone());
+        let cells = united_cells(shares);
+        let number = || NumberedRows::of_cells(cells, width);
+        let measure = move || spans(&pages, width);
+        let (mut rows, spans) =
+            if fork::is_wanted(count * width) { fork::join(number, measure) } else { (number(), measure()) };
         let magnitudes = shape.by_value.map_or(Vec::new(), |key| sort_by_value(&mut rows.cells, width, key, job));
         Self { rows, width, spans, magnitudes, words: OnceLock::new(), _memory: memory }
     }
@@ -62,6 +67,18 @@ impl Replica {
         let rows = self.rows.rows(range);
         [&rows[start * self.width..end * self.width], &rows[texts * self.width..]]
     }
+}
+
+fn spans(rows: &Run, width: usize) -> Vec<(Cell, Cell)> {
+    let mut spans = vec![(Cell::MAX, 0); width];
+    for page in rows.pages() {
+        let cells = page.load();
+        for (column, whole) in spans.iter_mut().enumerate() {
+            let (least, most) = with_width!(width, N => span::<N>(&cells, width, column));
+            *whole = (least.min(whole.0), most.max(whole.1));
+        }
+    }
+    spans
 }
 
 fn sort_by_value(cells: &mut Vec<Cell>, width: usize, key: usize, job: &Job) -> Vec<f64> {

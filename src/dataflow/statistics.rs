@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Order;
 use crate::rows::cursor::{groups, has_long_groups};
-use crate::rows::{Cell, Run, cell};
+use crate::rows::{Cell, Page, Run, cell};
 
 #[derive(Clone, Debug)]
 pub struct Statistics {
@@ -57,10 +58,22 @@ impl Default for Sketch {
 
 impl Sketch {
     /// Sketches of the columns of `run`, which has them in `order`.
-    pub fn of_columns(run: &Run, order: &[usize], is_sorted: bool) -> Vec<Self> {
+    pub fn of_columns(run: Run, order: Order, is_sorted: bool) -> Vec<Self> {
+        run.fold_shared(1, move |pages| Self::of_pages(pages, &order, is_sorted), Self::merged)
+    }
+
+    /// Merges the sketches of each column.
+    pub fn merged(mut sketches: Vec<Self>, others: Vec<Self>) -> Vec<Self> {
+        for (sketch, other) in sketches.iter_mut().zip(&others) {
+            sketch.merge(other);
+        }
+        sketches
+    }
+
+    fn of_pages(pages: impl Iterator<Item = Page>, order: &[usize], is_sorted: bool) -> Vec<Self> {
         let mut sketches = vec![Self::default(); order.len()];
         let width = order.len();
-        for page in run.pages() {
+        for page in pages {
             let cells = page.load();
             for (position, column) in order.iter().enumerate() {
                 let sketch = &mut sketches[*column];

@@ -229,13 +229,10 @@ impl Table {
         }
         let local = parts.iter().map(|(width, part)| {
             let (order, run) = part.any_rows(*width);
-            Sketch::of_columns(&run, &order, part.bag.borrow().is_none())
+            Sketch::of_columns(run, order, part.bag.borrow().is_none())
         });
-        let merged = worker.all_reduce(local.collect(), |mut merged: Vec<Vec<Sketch>>, other| {
-            for (merged, sketch) in merged.iter_mut().flatten().zip(other.iter().flatten()) {
-                merged.merge(sketch);
-            }
-            merged
+        let merged = worker.all_reduce(local.collect(), |own: Vec<Vec<Sketch>>, others| {
+            own.into_iter().zip(others).map(|(own, others)| Sketch::merged(own, others)).collect()
         });
         for ((_, part), sketches) in parts.into_iter().zip(merged) {
             part.aids().sketches.get_or_init(|| sketches);

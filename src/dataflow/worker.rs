@@ -3,6 +3,7 @@
 //! All workers run the same code, and must build the same dataflows in the same order. So every
 //! decision rests on numbers that they have exchanged with [`Worker::all_gather`].
 
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,6 +20,7 @@ use super::board::Board;
 use super::mailbox::{Mailbox, decode, encode};
 use super::{Parcel, Partitioner};
 use crate::base::control::POLL;
+use crate::base::fork::{Member, SPIN, Team};
 use crate::base::{Control, Datum, Error, Result, Tuning};
 use crate::rows::{Budget, Cell, Dictionary, Run, Store};
 
@@ -89,6 +91,7 @@ pub struct Worker {
     /// Whether the process has no more workers than cores.
     pub(super) has_own_core: bool,
     pub(super) board: Arc<Board>,
+    member: Rc<Member>,
     /// Those of direct rounds that it has ended.
     pub(super) supersteps: usize,
 }
@@ -100,18 +103,18 @@ pub fn start_workers(
     work: impl Fn(&mut Worker) -> Result<()> + Send + Sync + 'static,
 ) {
     let has_own_core = job.workers <= std::thread::available_parallelism().map_or(1, usize::from);
-    // Waking a parked thread costs more than a thin round, but spinning needs a core to itself.
-    let spin = Duration::from_micros(if job.processes == 1 && has_own_core { 200 } else { 0 });
+    let spin = if job.processes == 1 && has_own_core { SPIN } else { Duration::ZERO };
     let (job, control) = (Arc::clone(job), Arc::clone(&job.store.control));
     if job.processes > 1 {
         control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes.unwrap_or(job.budget.window_bytes));
     }
     let board = Arc::new(Board::new(job.workers));
+    let team = Team::new(job.workers, &control, job.tuning().fork_cells);
     let run = move |allocator: Allocator| {
         let config = timely::WorkerConfig::default().idle_spin(spin);
         let timely = timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now()));
         let guarded = || {
-            let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board), has_own_core);
+            let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board), &team, has_own_core);
             // The worker is dropped after any unwinding, so that a second panic cannot end the process.
             let result = job.control().guard(|| {
                 assert!(job.tuning().panic_worker != Some(worker.index()), "the tuning asks for a panic");
@@ -135,7 +138,13 @@ pub fn start_workers(
 }
 
 impl Worker {
-    fn new(job: Arc<Job>, mut timely: timely::worker::Worker, board: Arc<Board>, has_own_core: bool) -> Self {
+    fn new(
+        job: Arc<Job>,
+        mut timely: timely::worker::Worker,
+        board: Arc<Board>,
+        team: &Arc<Team>,
+        has_own_core: bool,
+    ) -> Self {
         OWN_INDEX.set(timely.index());
         let mut open = InputHandle::new();
         let (messages, parcels) = timely.dataflow(|scope: Scope<'_, u32>| {
@@ -143,7 +152,21 @@ impl Worker {
             board.take_seat(scope.index() % job.workers, scope.worker().sync_activator_for(scope.addr().to_vec()));
             (Mailbox::new(scope), Mailbox::new(scope))
         });
-        Self { job, timely, _open: open, messages, parcels, has_sent: false, has_own_core, board, supersteps: 0 }
+        let number = timely.index() % job.workers;
+        let shared = Arc::clone(&board);
+        let member = team.enter(number, move || shared.wake(number));
+        Self {
+            job,
+            timely,
+            _open: open,
+            messages,
+            parcels,
+            has_sent: false,
+            has_own_core,
+            board,
+            member,
+            supersteps: 0,
+        }
     }
 
     pub fn index(&self) -> usize {
@@ -196,12 +219,20 @@ impl Worker {
     fn step_within(&mut self, longest: Duration) {
         self.job.control().check();
         self.job.control().traffic.stepping(self.local_index());
-        let longest = if std::mem::take(&mut self.has_sent) { Duration::ZERO } else { longest };
-        if !self.has_own_core && !longest.is_zero() && self.timely.activations().borrow().empty_for().is_none() {
+        // What ran in the last step counts until the next, which then tells whether anything is left.
+        let has_work = std::mem::take(&mut self.has_sent) || self.timely.activations().borrow().empty_for().is_some();
+        let longest = if has_work { Duration::ZERO } else { longest };
+        let mut step = || _ = self.timely.step_or_park(Some(longest));
+        if longest.is_zero() {
+            step();
+        } else if !self.has_own_core {
             // Messages then gather, where each would have woken this thread.
             std::thread::yield_now();
+            step();
+        } else if let Some(half) = self.member.idle_during(step) {
+            self.idle();
+            half();
         }
-        self.timely.step_or_park(Some(longest));
         self.messages.collect();
         self.parcels.collect();
     }

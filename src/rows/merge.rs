@@ -1,12 +1,12 @@
 //! Merging sorted runs.
 
-use std::iter::Peekable;
 use std::sync::Arc;
 use std::vec::IntoIter;
 
 use super::cursor::{gallop, groups};
 use super::sort::{Duplicates, sort};
 use super::{Buffer, Cell, Page, Run, RunBuilder, fixed, precedes, with_width};
+use crate::base::fork;
 
 thread_local! {
     /// Room for two pages, kept so that each merge of short runs does not allocate and clear its own.
@@ -119,7 +119,6 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
     let width = left.width();
     let mut merged = RunBuilder::expecting(width, left.len() + right.len());
     let (mut left, mut right) = (Side::new(left), Side::new(right));
-    let mut buffer = SCRATCH.take();
     while let (Some(left_row), Some(right_row)) = (left.head(), right.head()) {
         let left_leads = left_row[..width] < right_row[..width];
         let (leader, other) = if left_leads { (&mut left, &mut right) } else { (&mut right, &mut left) };
@@ -127,17 +126,24 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
             leader.move_page(&mut merged);
             continue;
         }
+        let longer = if left.cells_left() > right.cells_left() { &left } else { &right };
+        if fork::is_wanted(left.cells_left() + right.cells_left())
+            && let Some(key) = longer.middle_key()
+        {
+            return Run::concat([merged.finish(), merge_halves(left.rest(width), right.rest(width), &key, duplicates)]);
+        }
         left.load();
         right.load();
         let (left_rows, right_rows) = (&left.cells[left.at..], &right.cells[right.at..]);
+        let mut buffer = SCRATCH.take();
         buffer.resize(buffer.len().max(left_rows.len() + right_rows.len()), 0);
         let (from_left, from_right, written) =
             with_width!(timed width, N => merge_slices::<N>(left_rows, right_rows, width, duplicates, &mut buffer));
         merged.extend(&buffer[..written]);
+        SCRATCH.set(buffer);
         left.at += from_left;
         right.at += from_right;
     }
-    SCRATCH.set(buffer);
     for mut side in [left, right] {
         while side.head().is_some() {
             side.move_page(&mut merged);
@@ -146,29 +152,57 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
     merged.finish()
 }
 
+/// Merges the rows before `key` here, and the others on an idle sibling.
+fn merge_halves(left: Run, right: Run, key: &[Cell], duplicates: Duplicates) -> Run {
+    let (left_front, left_back) = left.split_before(key);
+    let (right_front, right_back) = right.split_before(key);
+    let (front, back) =
+        fork::join(|| merge(left_front, right_front, duplicates), move || merge(left_back, right_back, duplicates));
+    Run::concat([front, back])
+}
+
 struct Side {
-    pages: Peekable<IntoIter<Page>>,
+    pages: IntoIter<Page>,
     cells: Arc<Buffer>,
     at: usize,
 }
 
 impl Side {
     fn new(run: Run) -> Self {
-        Self { pages: run.into_pages().into_iter().peekable(), cells: Arc::default(), at: 0 }
+        Self { pages: run.into_pages().into_iter(), cells: Arc::default(), at: 0 }
     }
 
     fn is_loaded(&self) -> bool {
         self.at < self.cells.len()
     }
 
+    fn next_page(&self) -> Option<&Page> {
+        self.pages.as_slice().first()
+    }
+
+    /// Roughly.
+    fn cells_left(&self) -> usize {
+        self.pages.len() * self.next_page().map_or(0, |page| page.rows() * page.width())
+    }
+
+    /// The row that starts the middle one of the unread pages, if some row is less.
+    fn middle_key(&self) -> Option<Vec<Cell>> {
+        let key = self.pages.as_slice().get(self.pages.len() / 2)?.first();
+        (&self.head()?[..key.len()] < key).then(|| key.to_vec())
+    }
+
+    fn rest(self, width: usize) -> Run {
+        Run::concat([Run::from_cells(&self.cells[self.at..], width), Run::from_pages(self.pages.collect())])
+    }
+
     /// Cells that start with the next row.
-    fn head(&mut self) -> Option<&[Cell]> {
-        if self.is_loaded() { Some(&self.cells[self.at..]) } else { self.pages.peek().map(Page::first) }
+    fn head(&self) -> Option<&[Cell]> {
+        if self.is_loaded() { Some(&self.cells[self.at..]) } else { self.next_page().map(Page::first) }
     }
 
     /// The last row of the page that has the next row.
-    fn tail(&mut self, width: usize) -> Option<&[Cell]> {
-        if self.is_loaded() { Some(&self.cells[self.cells.len() - width..]) } else { self.pages.peek().map(Page::last) }
+    fn tail(&self, width: usize) -> Option<&[Cell]> {
+        if self.is_loaded() { Some(&self.cells[self.cells.len() - width..]) } else { self.next_page().map(Page::last) }
     }
 
     fn load(&mut self) {
@@ -246,6 +280,8 @@ fn merge_slices<const N: usize>(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::Tuning;
+    use crate::rows::Store;
 
     #[test]
     fn long_groups_are_interleaved_unless_they_overlap() {
@@ -257,6 +293,28 @@ mod tests {
         assert_eq!(interleave(&pages, 2).unwrap(), page(&[(1, 0..9), (2, 0..7), (4, 0..20)]).0);
         assert!(interleave(&[page(&[(4, 0..9)]), page(&[(4, 8..20)])], 2).is_none());
         assert!(interleave(&[page(&[(1, 0..2)]), page(&[(2, 0..2)])], 2).is_none());
+    }
+
+    #[test]
+    fn runs_merge_alike_when_they_fork_at_every_chance() {
+        let tuning = Tuning { page_cells: 8, ..Tuning::default() };
+        fork::Team::new(1, &Arc::default(), 0).enter(0, || {});
+        Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
+            let mut random = fastrand::Rng::with_seed(1);
+            for case in 0..400 {
+                let duplicates = [Duplicates::Remove, Duplicates::Keep][case % 2];
+                let values = random.u8(1..20);
+                let sides = [(); 2].map(|()| {
+                    let mut cells = Vec::from_iter((0..2 * random.usize(..90)).map(|_| random.u8(..values).into()));
+                    sort(&mut cells, 2, duplicates);
+                    cells
+                });
+                let mut expected = sides.concat();
+                sort(&mut expected, 2, duplicates);
+                let [left, right] = sides.map(|cells| Run::from_cells(&cells, 2));
+                assert_eq!(merge(left, right, duplicates).into_cells(), expected, "case {case}");
+            }
+        });
     }
 
     #[test]

@@ -14,6 +14,7 @@ mod decoder;
 pub mod dictionary;
 mod entries;
 mod finder;
+mod halves;
 mod hashed;
 mod limits;
 mod marks;

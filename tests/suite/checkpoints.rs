@@ -46,7 +46,7 @@ fn runs_that_are_killed_at_random_end_with_the_right_model() {
         let program = generate_any(seed).program;
         let scratch = Scratch::new();
         scratch.write("p.lp", program.to_string());
-        let tuning = TUNINGS[[5, 1, 8, 5, 2, 6, 4, 9, 9][seed as usize % 9]].1;
+        let tuning = TUNINGS[[5, 1, 8, 5, 2, 6, 4, 9, 9, 10][seed as usize % 10]].1;
         let mut shape = shapes[random.usize(..shapes.len())];
         let command = |shape: &str| format!("TERTIUM_TUNING='{tuning}' exec tertium run p.lp {SAVING} {shape}");
         for _ in 0..2 {

@@ -25,12 +25,12 @@ fn agrees(strategy: Strategy, count: u64, tunings: &[usize]) {
 
 #[test]
 fn auto_agrees_with_the_oracle() {
-    agrees(Strategy::Auto, 160, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9]);
+    agrees(Strategy::Auto, 160, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]);
 }
 
 #[test]
 fn nested_agrees_with_the_oracle() {
-    agrees(Strategy::Nested, 150, &[0, 1, 5, 6, 7, 8]);
+    agrees(Strategy::Nested, 150, &[0, 1, 5, 6, 7, 8, 10]);
 }
 
 #[test]
@@ -214,6 +214,6 @@ fn postponed_clauses_miss_no_row() {
 
 #[test]
 fn local_rounds_miss_no_row() {
-    let share = share_with_other_rounds(&[6, 9], [r#""local_rows":0"#, r#""local_rows":9999"#]);
+    let share = share_with_other_rounds(&[6, 9, 10], [r#""local_rows":0"#, r#""local_rows":9999"#]);
     assert!(share >= 0.2, "{share}");
 }

@@ -1,7 +1,9 @@
 //! Plans that only look rows up in replicas, so that a worker runs them without the others.
 
+use std::sync::Arc;
+
 use super::Clause;
-use crate::dataflow::{Job, Operator, Route, Table, Worker, build_indexes, build_replicas};
+use crate::dataflow::{Job, Operator, Replica, Route, Step, Table, Worker, build_indexes, build_replicas};
 use crate::plan::{Plan, plan_locally, replicas_of};
 
 /// With more keys than this for each row, a merge skips so far that it misses the cache too.
@@ -9,7 +11,22 @@ const KEYS_PER_MERGED_ROW: usize = 16;
 /// Copies pay if the recursion has had a row for every so many of theirs.
 const COPIES_PER_ROW: usize = 16;
 
-pub type Steps = Vec<Operator>;
+/// Each plan's steps, from which any worker of the process can make operators.
+#[derive(Clone)]
+pub struct LocalPlans(Arc<[Vec<LocalStep>]>);
+
+struct LocalStep {
+    step: Step,
+    replicas: Vec<Vec<Arc<Replica>>>,
+}
+
+impl LocalPlans {
+    /// Those of each plan.
+    pub fn operators(&self, job: &Job) -> Vec<Vec<Operator>> {
+        let operator = |local: &LocalStep| Operator::new(job, &local.step, local.replicas.clone());
+        self.0.iter().map(|steps| steps.iter().map(operator).collect()).collect()
+    }
+}
 
 /// The tables that `variants` join their new rows with.
 fn partners<'c>(variants: &'c [Clause<'_>]) -> impl Iterator<Item = &'c Table> + Clone {
@@ -35,7 +52,7 @@ pub fn merges_are_cheaper(worker: &mut Worker, variants: &[Clause<'_>], unseen: 
 }
 
 /// Results take `route` in place of going to their owners. `None` if the replicas do not fit.
-pub fn plan_and_replicate(worker: &mut Worker, variants: &[Clause<'_>], route: Route) -> Option<Vec<Steps>> {
+pub fn plan_and_replicate(worker: &mut Worker, variants: &[Clause<'_>], route: Route) -> Option<LocalPlans> {
     let goals = variants.iter().filter(|variant| variant.has_choice()).flat_map(|variant| variant.goals.iter());
     Table::measure(worker, goals.filter(|goal| !goal.negated).map(|goal| &goal.source.table));
     let mut room = worker.job.budget.replica_cells;
@@ -49,10 +66,10 @@ pub fn plan_and_replicate(worker: &mut Worker, variants: &[Clause<'_>], route: R
     };
     build_indexes(worker, replicas().map(|(table, shape)| (table, shape.order)));
     build_replicas(worker, replicas());
-    Some(variants.iter().zip(plans).map(|(variant, plan)| steps(&worker.job, variant, plan, route)).collect())
+    Some(LocalPlans(variants.iter().zip(plans).map(|(variant, plan)| steps(variant, plan, route)).collect()))
 }
 
-fn steps(job: &Job, variant: &Clause<'_>, plan: Plan, route: Route) -> Steps {
+fn steps(variant: &Clause<'_>, plan: Plan, route: Route) -> Vec<LocalStep> {
     let mut steps = Vec::new();
     for mut step in plan.steps {
         if step.route == Route::Owner {
@@ -60,7 +77,7 @@ fn steps(job: &Job, variant: &Clause<'_>, plan: Plan, route: Route) -> Steps {
         }
         let wanted = step.probe.iter().flat_map(replicas_of);
         let replicas = wanted.map(|(input, shape)| variant.goals[input].source.table.replicas(&shape)).collect();
-        steps.push(Operator::new(job, &step, replicas));
+        steps.push(LocalStep { step, replicas });
     }
     steps
 }

@@ -4,6 +4,7 @@
 //! such clauses to their fixpoint before an epoch, which leaves fewer and larger rounds to the others.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +12,8 @@ use super::Clause;
 use super::clause::BoundGoal;
 use super::epoch::{Progress, Target};
 use super::groups::{Groups, Past};
-use super::local_plans::{Steps, copies_pay, merges_are_cheaper, plan_and_replicate};
+use super::local_plans::{LocalPlans, copies_pay, merges_are_cheaper, plan_and_replicate};
+use crate::base::fork;
 use crate::dataflow::{Job, Operator, Route, Table, Worker, build_plain_indexes, identity};
 use crate::rows::merge::union;
 use crate::rows::sort::Duplicates;
@@ -60,7 +62,7 @@ pub fn run(
         build_plain_indexes(worker, [unseen, &excluded]);
         let plans = plan_and_replicate(worker, &local, Route::Local)?;
         worker.idle();
-        let own = Share::compute(&worker.job, plans, target, union(unseen.plain_runs()), excluded.plain_runs());
+        let own = Share::compute(&worker.job, &plans, target, union(unseen.plain_runs()), excluded.plain_runs());
         own.combine(worker, number, found.width)
     };
     variants.retain(|variant| !is_local(variant, number));
@@ -92,6 +94,36 @@ fn is_worthwhile(worker: &mut Worker, local: &[Clause<'_>], unseen: &Table, excl
     excluded.statistics().distinct[0] >= groups as f64 && !merges_are_cheaper(worker, local, unseen)
 }
 
+/// The set of rows that one round derives from `unseen`. `operators` are this thread's, of those `plans`.
+fn derive(job: &Arc<Job>, plans: &LocalPlans, operators: &mut [Vec<Operator>], unseen: Run) -> Run {
+    /// A cell takes this many times as long as in a merge.
+    const CELL_COST: usize = 16;
+    if unseen.len() > 1 && fork::is_wanted(unseen.cell_count() * CELL_COST) {
+        let half = unseen.len() / 2;
+        let (front, back) = unseen.split_at(half);
+        let lent = (Arc::clone(job), plans.clone());
+        let halves = fork::join(
+            || derive(job, plans, operators, front),
+            move || {
+                let (job, plans) = &lent;
+                derive(job, plans, &mut plans.operators(job), back)
+            },
+        );
+        return union(<[Run; 2]>::from(halves));
+    }
+    let mut candidates = Sorter::new(Duplicates::Remove);
+    for steps in operators {
+        for page in unseen.pages() {
+            Operator::feed(steps, &page.load(), &mut |cells| {
+                job.control().check();
+                candidates.push(Run::from_cells(cells, page.width()));
+                true
+            });
+        }
+    }
+    candidates.take()
+}
+
 /// One worker's part of a [`LocalRounds`].
 struct Share {
     found: Run,
@@ -110,9 +142,10 @@ struct Report {
 }
 
 impl Share {
-    fn compute(job: &Job, mut plans: Vec<Steps>, target: &Target, mut unseen: Run, excluded: Vec<Run>) -> Self {
+    fn compute(job: &Arc<Job>, plans: &LocalPlans, target: &Target, mut unseen: Run, excluded: Vec<Run>) -> Self {
         let tuning = job.tuning();
         let novelty = &mut *target.novelty.borrow_mut();
+        let mut operators = plans.operators(job);
         let mut found = Sorter::new(Duplicates::Keep);
         let mut rounds = 0;
         let mut thin_rounds = 0;
@@ -120,18 +153,8 @@ impl Share {
         while !unseen.is_empty() && found.len() < tuning.group_rows && thin_rounds < tuning.thin_local_rounds {
             rounds += 1;
             thin_rounds = if unseen.len() < tuning.thin_rows { thin_rounds + 1 } else { 0 };
-            let width = unseen.width();
-            let mut candidates = Sorter::new(Duplicates::Remove);
-            for steps in &mut plans {
-                for page in unseen.pages() {
-                    Operator::feed(steps, &page.load(), &mut |cells| {
-                        job.control().check();
-                        candidates.push(Run::from_cells(cells, width));
-                        true
-                    });
-                }
-            }
-            unseen = novelty.new_rows(candidates.take(), [&excluded, found.runs()].concat());
+            let candidates = derive(job, plans, &mut operators, unseen);
+            unseen = novelty.new_rows(candidates, [&excluded, found.runs()].concat());
             found.push(unseen.clone());
         }
         // These are no reason to postpone the target.

@@ -14,6 +14,7 @@ mod pace;
 mod postponement;
 mod search;
 mod sequential;
+mod walk;
 
 pub use clause::{Clause, Source};
 pub use epoch::Target;

@@ -3,7 +3,6 @@
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
-use super::local_plans::Steps;
 use crate::dataflow::Operator;
 use crate::rows::{Cell, hash};
 
@@ -61,7 +60,7 @@ impl<const N: usize> Search<N> {
     }
 
     /// Goes on until nothing is new or there are too many rows. Returns the number of rounds.
-    pub fn run(&mut self, plans: &mut [Steps], check: impl Fn()) -> u64 {
+    pub fn run(&mut self, plans: &mut [Vec<Operator>], check: impl Fn()) -> u64 {
         let mut rounds = 0;
         let mut round_end = 0;
         let mut current: Vec<[Cell; N]> = Vec::new();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Cursor, gallop};
-use crate::rows::{Buffer, Cell, Run, RunBuilder, compare, fixed, precedes};
+use crate::rows::{Buffer, Cell, Page, Run, RunBuilder, compare, fixed, precedes};
 
 impl Cursor {
     /// Appends to `out` the rows of the sorted `left` whose first `key` cells start no row here.
@@ -176,13 +176,25 @@ pub fn unmatched(left: Arc<Buffer>, left_width: usize, key: usize, cursors: &mut
 
 /// The rows of `run` that are in none of `others`.
 pub fn subtract(run: Run, others: impl IntoIterator<Item = Run>) -> Run {
-    let mut cursors: Vec<Cursor> = others.into_iter().filter(|other| !other.is_empty()).map(Cursor::new).collect();
-    if run.is_empty() || cursors.is_empty() {
+    /// A search takes this many times as long as merging a cell.
+    const SEARCH_COST: usize = 4;
+    let others: Vec<Run> = others.into_iter().filter(|other| !other.is_empty()).collect();
+    if run.is_empty() || others.is_empty() {
         return run;
     }
     let width = run.width();
+    let cost = SEARCH_COST * others.len();
+    run.fold_shared(
+        cost,
+        move |pages| subtract_from_pages(pages, width, &others),
+        |front, back| Run::concat([front, back]),
+    )
+}
+
+fn subtract_from_pages(pages: impl Iterator<Item = Page>, width: usize, others: &[Run]) -> Run {
+    let mut cursors: Vec<Cursor> = others.iter().cloned().map(Cursor::new).collect();
     let mut rest = RunBuilder::new(width);
-    for page in run.into_pages() {
+    for page in pages {
         match unmatched(page.load(), width, width, &mut cursors) {
             kept if kept.len() == page.rows() * width => rest.push_page(page),
             kept => rest.extend(&kept),

@@ -10,11 +10,11 @@ pub mod rules;
 use tertium::{Facts, Options, Program, Strategy};
 
 /// Thresholds that send small programs down each path of the engine.
-pub const TUNINGS: [(&str, &str); 10] = [
+pub const TUNINGS: [(&str, &str); 11] = [
     ("default", "{}"),
     (
         "dataflow rounds only, in tiny pages",
-        r#"{"commit_steps":0,"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3,"direct_cells":0,"wasted_rows":1,"waste_ratio":99}"#,
+        r#"{"commit_steps":0,"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3,"direct_cells":0,"wasted_rows":1,"waste_ratio":99,"fork_cells":1}"#,
     ),
     (
         "sequential rounds, handed back often",
@@ -24,7 +24,7 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ("grounding refused, so nested scopes", r#"{"ground_rows":0,"max_stalled_rounds":0}"#),
     (
         "everything spilled",
-        r#"{"commit_steps":150,"commits_ahead":1,"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8,"gift_rows":1}"#,
+        r#"{"commit_steps":150,"commits_ahead":1,"page_budget":0,"page_cells":12,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8,"gift_rows":1,"fork_cells":1}"#,
     ),
     (
         "lookups wherever possible",
@@ -40,7 +40,11 @@ pub const TUNINGS: [(&str, &str); 10] = [
     ),
     (
         "groups followed apart, and some handed back",
-        r#"{"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"trial_matches":2,"narrowed_matches":0,"groups_at_once":2,"group_rows":7,"gift_rows":1,"buffer_cells":8,"page_cells":8}"#,
+        r#"{"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"trial_matches":2,"narrowed_matches":0,"groups_at_once":2,"group_rows":7,"gift_rows":1,"buffer_cells":8,"page_cells":8,"fork_cells":1}"#,
+    ),
+    (
+        "forks at every chance",
+        r#"{"fork_cells":0,"local_rows":0,"groups_per_worker":0,"lookup_rows":0,"thin_rows":0,"group_rows":12,"page_cells":4}"#,
     ),
 ];
 
