@@ -13,12 +13,14 @@ use parking_lot::Mutex;
 use timely::scheduling::SyncActivator;
 
 use super::{Matcher, Parcel};
+use crate::rows::Shelf;
 
 /// Workers are numbered within their process.
 pub struct Board {
     barrier: Mutex<Barrier>,
     seats: Vec<Seat>,
     has_helpers: AtomicBool,
+    pub shelf: Shelf,
 }
 
 /// Rows for a step, with the index of the worker that gave them.
@@ -61,6 +63,7 @@ impl Board {
             }),
             seats: (0..workers).map(|_| Seat::default()).collect(),
             has_helpers: AtomicBool::new(false),
+            shelf: Shelf::default(),
         }
     }
 

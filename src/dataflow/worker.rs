@@ -226,6 +226,7 @@ impl Worker {
         if longest.is_zero() {
             step();
         } else if !self.has_own_core {
+            self.board.shelf.leave_scratch();
             // Messages then gather, where each would have woken this thread.
             std::thread::yield_now();
             step();

@@ -3,7 +3,7 @@
 //! Among many workers, each sends a short run. Merging those in pairs would make as many runs again, and copy each
 //! row several times. So short runs wait with the unsorted ones, and all are sorted together.
 
-use super::buffer::{keep_large, take_large};
+use super::scratch::{keep_large, take_large};
 use super::sort::{Duplicates, sort};
 use super::{Run, Sorter, Store};
 use crate::base::Tuning;

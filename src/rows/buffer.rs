@@ -4,32 +4,15 @@
 //! another thread, and the allocator is slow to hand such memory out again. Without this the peak
 //! is half as high again, and fresh memory costs page faults.
 
-use std::cell::RefCell;
 use std::ops::Deref;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_bytes::ByteBuf;
 
 use super::Cell;
+use super::scratch::Scratch;
 
 const MAX_SPARES: usize = 32;
-
-thread_local! {
-    /// The capacity of a page, and empty buffers that have it.
-    static SPARES: RefCell<(usize, Vec<Vec<Cell>>)> = const { RefCell::new((0, Vec::new())) };
-    /// Every operator flushes before it yields, so one large buffer serves them all.
-    static LARGE: std::cell::Cell<Vec<Cell>> = const { std::cell::Cell::new(Vec::new()) };
-}
-
-/// This thread's buffer for sorting, empty.
-pub fn take_large() -> Vec<Cell> {
-    LARGE.take()
-}
-
-pub fn keep_large(mut cells: Vec<Cell>) {
-    cells.clear();
-    LARGE.set(cells);
-}
 
 #[derive(Default)]
 pub struct Buffer(pub Vec<Cell>);
@@ -37,17 +20,18 @@ pub struct Buffer(pub Vec<Cell>);
 impl Buffer {
     /// An empty buffer for a page of `page_cells`.
     pub fn for_page(page_cells: usize) -> Self {
-        SPARES.with_borrow_mut(|(capacity, spares)| {
-            if std::mem::replace(capacity, page_cells) != page_cells {
-                spares.clear();
+        let spare = Scratch::with(|scratch| {
+            if std::mem::replace(&mut scratch.page_cells, page_cells) != page_cells {
+                scratch.pages.clear();
             }
-            Self(spares.pop().unwrap_or_else(|| Vec::with_capacity(page_cells)))
-        })
+            scratch.pages.pop()
+        });
+        Self(spare.unwrap_or_else(|| Vec::with_capacity(page_cells)))
     }
 
     /// An empty buffer for `cells`: a page's, if they nearly fill one.
     pub fn for_cells(cells: usize) -> Self {
-        let page_cells = SPARES.with_borrow(|(capacity, _)| *capacity);
+        let page_cells = Scratch::with(|scratch| scratch.page_cells);
         if (page_cells / 8 * 7..=page_cells).contains(&cells) {
             Self::for_page(page_cells)
         } else {
@@ -80,12 +64,10 @@ impl<'de> Deserialize<'de> for Buffer {
 
 impl Drop for Buffer {
     fn drop(&mut self) {
-        // The spares may be gone already, if the thread is ending.
-        let _ = SPARES.try_with(|spares| {
-            let (capacity, spares) = &mut *spares.borrow_mut();
-            if self.0.capacity() == *capacity && *capacity > 0 && spares.len() < MAX_SPARES {
+        Scratch::with(|Scratch { page_cells, pages, .. }| {
+            if self.0.capacity() == *page_cells && *page_cells > 0 && pages.len() < MAX_SPARES {
                 self.0.clear();
-                spares.push(std::mem::take(&mut self.0));
+                pages.push(std::mem::take(&mut self.0));
             }
         });
     }

@@ -4,14 +4,10 @@ use std::sync::Arc;
 use std::vec::IntoIter;
 
 use super::cursor::{gallop, groups};
+use super::scratch::Scratch;
 use super::sort::{Duplicates, sort};
 use super::{Buffer, Cell, Page, Run, RunBuilder, fixed, precedes, with_width};
 use crate::base::fork;
-
-thread_local! {
-    /// Room for two pages, kept so that each merge of short runs does not allocate and clear its own.
-    static SCRATCH: std::cell::Cell<Vec<Cell>> = const { std::cell::Cell::new(Vec::new()) };
-}
 
 /// Collects sorted runs into one, merging those of like size as they come.
 pub struct Sorter {
@@ -135,12 +131,12 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
         left.load();
         right.load();
         let (left_rows, right_rows) = (&left.cells[left.at..], &right.cells[right.at..]);
-        let mut buffer = SCRATCH.take();
+        let mut buffer = Scratch::with(|scratch| std::mem::take(&mut scratch.merged));
         buffer.resize(buffer.len().max(left_rows.len() + right_rows.len()), 0);
         let (from_left, from_right, written) =
             with_width!(timed width, N => merge_slices::<N>(left_rows, right_rows, width, duplicates, &mut buffer));
         merged.extend(&buffer[..written]);
-        SCRATCH.set(buffer);
+        Scratch::with(|scratch| scratch.merged = buffer);
         left.at += from_left;
         right.at += from_right;
     }

@@ -3,11 +3,11 @@
 //! Columns rarely use all their bits, so each row is packed into one integer of just the bits
 //! that vary. Few bits are sorted in a bitmap, more by radix, and only the widest by comparison.
 
-use std::cell::RefCell;
 use std::ops::{BitOr, Shl, Shr};
 
 use super::cursor::gallop;
 use super::marks::{BITS_PER_CELL, for_each_bit};
+use super::scratch::Scratch;
 use super::{Cell, compare, fixed, span, with_width};
 
 /// What becomes of equal rows.
@@ -17,26 +17,20 @@ pub enum Duplicates {
     Keep,
 }
 
-thread_local! {
-    /// Room for keys and bitmaps, kept so that each sort does not fault in fresh memory.
-    static SCRATCH: RefCell<Vec<u128>> = const { RefCell::new(Vec::new()) };
-}
-
 /// Lends `count` keys, whose values are left over from earlier sorts.
 fn with_scratch<K: Key, T>(count: usize, work: impl FnOnce(&mut [K]) -> T) -> T {
     const MAX_KEPT_WORDS: usize = 1 << 20;
-    SCRATCH.with_borrow_mut(|scratch| {
-        let words = (count * size_of::<K>()).div_ceil(size_of::<u128>());
-        if scratch.capacity() < words {
-            *scratch = Vec::with_capacity((2 * words).min(MAX_KEPT_WORDS).max(words));
-        }
-        scratch.resize(scratch.len().max(words), 0);
-        let result = work(&mut bytemuck::cast_slice_mut(scratch)[..count]);
-        if scratch.len() > MAX_KEPT_WORDS {
-            *scratch = Vec::new();
-        }
-        result
-    })
+    let words = (count * size_of::<K>()).div_ceil(size_of::<u128>());
+    let mut keys = Scratch::with(|scratch| std::mem::take(&mut scratch.keys));
+    if keys.capacity() < words {
+        keys = Vec::with_capacity((2 * words).min(MAX_KEPT_WORDS).max(words));
+    }
+    keys.resize(keys.len().max(words), 0);
+    let result = work(&mut bytemuck::cast_slice_mut(&mut keys)[..count]);
+    if keys.len() <= MAX_KEPT_WORDS {
+        Scratch::with(|scratch| scratch.keys = keys);
+    }
+    result
 }
 
 pub fn sort(cells: &mut Vec<Cell>, width: usize, duplicates: Duplicates) {

@@ -53,6 +53,13 @@ pub struct Emitter {
     partitioner: Arc<Partitioner>,
 }
 
+/// One that is only drained has never given the large buffer back.
+impl Drop for Emitter {
+    fn drop(&mut self) {
+        self.release_buffer();
+    }
+}
+
 impl Emitter {
     pub fn new(job: &Job, step: &Step, output: Output) -> Self {
         let multiplies = step.probe.as_ref().is_some_and(|probe| !probe.first_only && probe.lookup().is_none());
@@ -148,6 +155,10 @@ impl Emitter {
             marks.take(self.capacity, &mut self.cells);
             self.ship(Sorting::Sorted);
         }
+        self.release_buffer();
+    }
+
+    fn release_buffer(&mut self) {
         let cells = std::mem::take(&mut self.cells);
         if std::mem::replace(&mut self.limit, FIRST_CELLS.min(self.capacity)) == self.capacity {
             keep_large(cells);
