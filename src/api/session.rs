@@ -12,7 +12,7 @@ use crate::base::{Control, Diagnostic, Error, Result, Severity, Tuning};
 use crate::checkpoint::Settings;
 use crate::cluster::{self, Membership, Peers};
 use crate::rows::Decoder;
-use crate::rows::{Budget, Dictionary, Holder, Limits, Reservation, Store, default_limit};
+use crate::rows::{Budget, Dictionary, Holder, Limits, Reservation, Store, cores, default_limit};
 
 /// Timely keeps a channel for each pair of workers.
 const MAX_WORKERS: usize = 512;
@@ -55,8 +55,7 @@ impl Seat {
 impl Session {
     /// The limits hold from here on. With several processes, [`Session::join`] must follow.
     pub fn start(options: &Options, control: &Arc<Control>, seat: Seat) -> Result<Self> {
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS);
-        let workers = options.workers.unwrap_or_else(cores);
+        let workers = options.workers.unwrap_or_else(|| cores().min(MAX_WORKERS));
         if !(1..=MAX_WORKERS).contains(&workers) {
             return Err(Error::usage(format!("the number of workers must be from 1 to {MAX_WORKERS}")));
         }

@@ -22,7 +22,7 @@ use super::{Parcel, Partitioner};
 use crate::base::control::POLL;
 use crate::base::fork::{Member, SPIN, Team};
 use crate::base::{Control, Datum, Error, Result, Tuning};
-use crate::rows::{Budget, Cell, Dictionary, Run, Store};
+use crate::rows::{Budget, Cell, Dictionary, Run, Store, cores};
 
 thread_local! {
     /// For operators, which see only the job.
@@ -102,7 +102,7 @@ pub fn start_workers(
     builders: Vec<AllocatorBuilder>,
     work: impl Fn(&mut Worker) -> Result<()> + Send + Sync + 'static,
 ) {
-    let has_own_core = job.workers <= std::thread::available_parallelism().map_or(1, usize::from);
+    let has_own_core = job.workers <= cores();
     let spin = if job.processes == 1 && has_own_core { SPIN } else { Duration::ZERO };
     let (job, control) = (Arc::clone(job), Arc::clone(&job.store.control));
     if job.processes > 1 {

@@ -24,7 +24,7 @@ use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
 use crate::base::{Diagnostic, Error, MAX_ARITY, Result, Signature, Truth};
 use crate::cluster::Peers;
-use crate::rows::{Dictionary, Run, Store, Wave};
+use crate::rows::{Dictionary, Run, Store, Wave, cores};
 use crate::syntax::ast::{Statement, StatementKind};
 
 /// The task number of facts that come from no file.
@@ -43,7 +43,7 @@ pub struct Loader<'a> {
 }
 
 pub struct Loaded {
-    /// Each thread's unsorted rows.
+    /// Each worker's unsorted rows.
     pub bags: Vec<BTreeMap<Kind, Run>>,
     /// What any process has had facts or a table for.
     pub supplied: BTreeSet<Kind>,
@@ -208,7 +208,9 @@ impl<'a> Loader<'a> {
         let first_failed = AtomicUsize::new(usize::MAX);
         let errors: Mutex<BTreeMap<usize, Error>> = Mutex::default();
         let is_idle = tasks.is_empty() && sinks.iter().all(|sink| sink.lock().is_settled());
-        self.store.on_new_threads(if is_idle { 0 } else { self.threads }, |thread| {
+        // Each reader fills buffers of its own, so more than there are cores would only take memory.
+        let readers = if is_idle { 0 } else { self.threads.min(cores()) };
+        self.store.on_new_threads(readers, |thread| {
             let mut sink = sinks[thread].lock();
             let mut buffer = Vec::new();
             // Each thread opens files of its own while there are any, and then helps with the rest.
@@ -230,8 +232,11 @@ impl<'a> Loader<'a> {
                     }
                 }
             }
+            drop(sink);
             if first_failed.load(Relaxed) == usize::MAX {
-                sink.settle();
+                for sink in sinks[thread..].iter().step_by(readers) {
+                    sink.lock().settle();
+                }
             }
             Ok(())
         })?;
@@ -272,14 +277,11 @@ impl<'a> Loader<'a> {
         for task in tasks.iter().filter(|task| !task.file.format.is_tabular()) {
             self.warn_of_strays(task.file, by_task.get(&task.number).unwrap_or(&BTreeSet::new()), &supplied);
         }
-        let bag = |sink: Sink<'_>| {
-            let mut runs: BTreeMap<Kind, Vec<Run>> = BTreeMap::new();
-            for ((_, kind), more) in sink.runs {
-                runs.entry(kind).or_default().extend(more);
-            }
-            runs.into_iter().map(|(kind, runs)| (kind, Run::concat(runs))).collect()
-        };
-        Loaded { bags: sinks.into_iter().map(bag).collect(), supplied }
+        let mut runs: BTreeMap<Kind, Vec<Run>> = BTreeMap::new();
+        for ((_, kind), more) in sinks.into_iter().flat_map(|sink| sink.runs) {
+            runs.entry(kind).or_default().extend(more);
+        }
+        Loaded { bags: deal(runs, self.threads), supplied }
     }
 
     /// A file may well hold more predicates than one program uses. That gets a warning only if it
@@ -297,6 +299,24 @@ impl<'a> Loader<'a> {
             self.store.control.warn(feeds_nothing(&file.name(), &stray.name, Some(stray.arity), self.wanted));
         }
     }
+}
+
+/// Gives each of the `workers` as many rows of each kind, however many its thread has read.
+fn deal(runs: BTreeMap<Kind, Vec<Run>>, workers: usize) -> Vec<BTreeMap<Kind, Run>> {
+    let mut bags = vec![BTreeMap::new(); workers];
+    let mut next = 0;
+    for (kind, runs) in runs {
+        let mut rest = Run::concat(runs);
+        // A small table goes to only a few workers, which take turns.
+        for shares in (1..=workers.min(rest.pages().len())).rev() {
+            let rows = rest.len() / shares;
+            let own;
+            (own, rest) = rest.split_at(rows);
+            bags[next].insert(kind.clone(), own);
+            next = (next + 1) % workers;
+        }
+    }
+    bags
 }
 
 fn is_stretch_of_facts(statement: &Statement) -> bool {
@@ -333,4 +353,28 @@ fn fingerprint(file: &DataFile) -> Result<String> {
         Ok(format!("{size} bytes, digest {:.16x}", hasher.finalize()))
     };
     digest().map_err(|cause| Error::unreadable(&file.path, cause))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::Tuning;
+    use crate::rows::Cell;
+
+    #[test]
+    fn large_tables_are_dealt_evenly_and_small_ones_in_turn() {
+        let tuning = Tuning { page_cells: 4, ..Tuning::default() };
+        Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
+            let kind = |name: &str| (Signature::new(name, 1), Truth::True);
+            let run = |cells: std::ops::Range<Cell>| Run::from_cells(&Vec::from_iter(cells), 1);
+            let tables = [("a", vec![run(0..29), run(29..30)]), ("b", vec![run(0..3)]), ("c", vec![run(0..2)])];
+            let bags = deal(tables.into_iter().map(|(name, runs)| (kind(name), runs)).collect(), 3);
+            let shares = |name: &str| -> Vec<Vec<Cell>> {
+                bags.iter().map(|bag| bag.get(&kind(name)).cloned().unwrap_or_default().into_cells()).collect()
+            };
+            assert_eq!(shares("a"), [0..10, 10..20, 20..30].map(Vec::from_iter));
+            assert_eq!(shares("b"), [0..3, 0..0, 0..0].map(Vec::from_iter));
+            assert_eq!(shares("c"), [0..0, 0..2, 0..0].map(Vec::from_iter));
+        });
+    }
 }

@@ -59,7 +59,7 @@ pub use run::{Run, RunBuilder};
 pub use scratch::{Shelf, keep_large, take_large};
 pub use staged::Staged;
 pub use store::{Holder, Page, Reservation, Store};
-pub use system::{ONE_ARENA, default_limit, peak_memory};
+pub use system::{ONE_ARENA, cores, default_limit, peak_memory};
 pub use words::Words;
 
 /// Evaluates `$body` with the constant `$n` set to `$width` if that is small, and else to 0.

@@ -1,4 +1,4 @@
-//! What the system says about memory.
+//! What the system says about memory and cores.
 
 use std::fs;
 use std::path::Path;
@@ -21,6 +21,10 @@ fn reported(file: impl AsRef<Path>, label: &str) -> Option<usize> {
 /// 0 where the system does not say.
 fn own_size(label: &str) -> usize {
     reported("/proc/self/status", label).unwrap_or(0) << 10
+}
+
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 pub fn resident_memory() -> usize {
