@@ -1,7 +1,8 @@
 //! The order of a rule's joins, filters and computations.
 //!
 //! From each possible start, the join with the smallest estimated result is taken next, and the
-//! cheapest of those sequences wins. How the body was written only breaks ties.
+//! cheapest of those sequences wins. Where another join comes close, a *detour* tries that one
+//! instead. How the body was written only breaks ties.
 
 use super::{Input, Query};
 use crate::analysis::ir::{Comparison, Expression, Structure, Term, Variable, variables_of};
@@ -10,6 +11,10 @@ use crate::dataflow::Statistics;
 
 /// Longer bodies try only this many of their smallest relations as the start.
 const MAX_STARTS: usize = 8;
+/// Longer bodies get no detours.
+const MAX_GOALS_FOR_DETOURS: usize = 8;
+/// Estimates that are within this factor of each other may well be in the wrong order.
+const CLOSE_RATIO: f64 = 2.0;
 /// The share of rows that a comparison other than `!=` is taken to pass.
 const SELECTIVITY: f64 = 0.5;
 
@@ -39,12 +44,19 @@ pub struct Estimate {
     pub rows_are_heavier: bool,
 }
 
-/// A sequence from each start that is worth trying.
+/// The sequences from each start that is worth trying.
 pub fn candidates<'a>(query: &Query<'a>) -> Vec<Sequence<'a>> {
     let mut starts: Vec<usize> = (0..query.inputs.len()).filter(|input| !query.inputs[*input].negated).collect();
     starts.retain(|start| query.delta.is_none_or(|delta| delta == *start));
     starts.sort_by(|left, right| query.inputs[*left].statistics.rows.total_cmp(&query.inputs[*right].statistics.rows));
-    starts.into_iter().take(MAX_STARTS).map(|start| Search::new(query).run(start).finish()).collect()
+    let mut sequences = Vec::new();
+    for start in starts.into_iter().take(MAX_STARTS) {
+        let mut greedy = Search::new(query).run(start);
+        let detours = std::mem::take(&mut greedy.detours);
+        sequences.push(greedy.finish());
+        sequences.extend(detours.into_iter().map(|(search, next)| search.run(next).finish()));
+    }
+    sequences
 }
 
 #[derive(Clone, Copy)]
@@ -54,6 +66,7 @@ struct Binding {
     skew: f64,
 }
 
+#[derive(Clone)]
 struct Search<'a, 'q> {
     query: &'q Query<'a>,
     inputs: Vec<usize>,
@@ -65,6 +78,8 @@ struct Search<'a, 'q> {
     cost: f64,
     operations: Vec<Operation<'a>>,
     estimates: Vec<Estimate>,
+    /// This search as it was before each close choice, with the input that it did not take.
+    detours: Vec<(Self, usize)>,
 }
 
 impl<'a, 'q> Search<'a, 'q> {
@@ -81,6 +96,7 @@ impl<'a, 'q> Search<'a, 'q> {
             cost: 0.0,
             operations: Vec::new(),
             estimates: Vec::new(),
+            detours: Vec::new(),
         }
     }
 
@@ -91,8 +107,8 @@ impl<'a, 'q> Search<'a, 'q> {
         Sequence { operations: self.operations, estimates: self.estimates, cost: self.cost, statistics }
     }
 
-    fn run(mut self, start: usize) -> Self {
-        self.read(start);
+    fn run(mut self, next: usize) -> Self {
+        self.read(next);
         // Cheap tests come before arithmetic, so that a guard such as `Y != 0` or `number(X)` can
         // spare a rule its warning.
         while !self.inputs.is_empty() || !self.comparisons.is_empty() {
@@ -208,7 +224,17 @@ impl<'a, 'q> Search<'a, 'q> {
     fn read_best(&mut self, is_wanted: impl Fn(&Self, &Input<'a>) -> bool) -> bool {
         let wanted = self.inputs.iter().filter(|input| is_wanted(self, &self.query.inputs[**input]));
         let scored = wanted.map(|input| (self.matches(&self.query.inputs[*input]), *input));
-        let Some((_, best)) = scored.min_by(|left, right| left.0.total_cmp(&right.0)) else { return false };
+        let mut scored: Vec<(f64, usize)> = scored.collect();
+        scored.sort_by(|left, right| left.0.total_cmp(&right.0));
+        let Some((least, best)) = scored.first().copied() else { return false };
+        if let Some((matches, second)) = scored.get(1).copied()
+            && least > 1.0
+            && matches < CLOSE_RATIO * least
+            && self.is_measured
+            && self.query.inputs.len() <= MAX_GOALS_FOR_DETOURS
+        {
+            self.detours.push((Self { detours: Vec::new(), ..self.clone() }, second));
+        }
         self.read(best);
         true
     }
@@ -291,5 +317,40 @@ impl<'a, 'q> Search<'a, 'q> {
         live.sort_unstable();
         live.dedup();
         live.iter().filter_map(|variable| self.bound.get(variable)).map(|binding| binding.distinct).product()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dataflow::identity;
+
+    /// The orders that are tried for `a(X), b(X,Y), c(X,Z)`, where each `X` has 10 rows of `b` and `matches` of `c`.
+    fn orders(matches: f64) -> Vec<Vec<usize>> {
+        let [x, y, z] = [0, 1, 2].map(Term::Variable);
+        let arguments = [vec![x], vec![x, y], vec![x, z]];
+        let inputs = arguments.iter().zip([1.0, 10.0, matches]).map(|(arguments, matches)| Input {
+            arguments,
+            negated: false,
+            statistics: Statistics {
+                is_measured: true,
+                ..Statistics::uniform(100.0 * matches, vec![100.0; arguments.len()])
+            },
+            indexes: Vec::new(),
+            scan_order: identity(arguments.len()),
+            parts: 1,
+            replicated_rows: 0.0,
+        });
+        let query =
+            Query { head: &[y, z], inputs: inputs.collect(), comparisons: vec![], delta: Some(0), origin: None };
+        let read = |operation: &Operation<'_>| if let Operation::Read(input) = operation { Some(*input) } else { None };
+        candidates(&query).iter().map(|sequence| sequence.operations.iter().filter_map(read).collect()).collect()
+    }
+
+    #[test]
+    fn the_second_best_join_is_tried_only_if_it_comes_close() {
+        assert_eq!(orders(12.0), [[0, 1, 2], [0, 2, 1]]);
+        assert_eq!(orders(8.0), [[0, 2, 1], [0, 1, 2]]);
+        assert_eq!(orders(50.0), [[0, 1, 2]]);
     }
 }
