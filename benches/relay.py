@@ -47,14 +47,16 @@ def serve(listener: socket.socket, port: int, delay: float) -> None:
 
 
 @contextlib.contextmanager
-def relay(port: int, round_trip: float) -> Iterator[int]:
-    """Yields a port that leads to `port`, with `round_trip` seconds added."""
-    with socket.create_server(("127.0.0.1", 0)) as listener:
+def relay(entrance: int, port: int, round_trip: float) -> Iterator[None]:
+    """Leads from the port `entrance` to `port`, with `round_trip` seconds added."""
+    with socket.create_server(("127.0.0.1", entrance)) as listener:
         threading.Thread(target=serve, args=(listener, port, round_trip / 2), daemon=True).start()
-        yield listener.getsockname()[1]
+        yield
         listener.shutdown(socket.SHUT_RDWR)
 
 
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return int(listener.getsockname()[1])
+def free_ports(count: int) -> list[int]:
+    """All are held until the last is found, so they differ."""
+    with contextlib.ExitStack() as stack:
+        listeners = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [int(listener.getsockname()[1]) for listener in listeners]

@@ -10,7 +10,7 @@ from pathlib import Path
 import generate
 from generate import size, write_rows
 from measure import Command, Sample, median, table
-from relay import free_port, relay
+from relay import free_ports, relay
 from workload import Bench, Workload, of_case
 
 MAKERS: list[Callable[[Bench], Workload]] = [
@@ -21,11 +21,11 @@ MAKERS: list[Callable[[Bench], Workload]] = [
 
 def through_relay(bench: Bench, workload: Workload, round_trip: float) -> Sample:
     """Process 1 dials process 0, so only its hosts file names the relay."""
-    first, second = free_port(), free_port()
+    first, second, entrance = free_ports(3)
     direct, relayed = bench.scratch / "direct.txt", bench.scratch / "relayed.txt"
-    with relay(first, round_trip) as port:
+    with relay(entrance, first, round_trip):
         direct.write_text(f"127.0.0.1:{first}\n127.0.0.1:{second}\n")
-        relayed.write_text(f"127.0.0.1:{port}\n127.0.0.1:{second}\n")
+        relayed.write_text(f"127.0.0.1:{entrance}\n127.0.0.1:{second}\n")
         flags = ["--count", "-j1", f"--hosts={relayed}", "--process=1", f"--timeout={bench.limit:.0f}s"]
         command: Command = [bench.binary, "run", *workload.inputs, *flags]
         with subprocess.Popen(command):
