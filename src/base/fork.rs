@@ -36,7 +36,7 @@ pub struct Team {
 struct Desk {
     is_idle: AtomicBool,
     wake: OnceLock<Box<dyn Fn() + Send + Sync>>,
-    /// What a sibling has left here, until either of them takes it.
+    /// The number of a sibling and what it has left here, until either of them takes it.
     half: Mutex<Option<(usize, Half)>>,
 }
 
@@ -83,7 +83,11 @@ impl Member {
 
     /// Leaves `half` on the desk of an idle sibling, or gives it back.
     fn lend(&self, half: Half) -> Result<&Desk, Half> {
-        for desk in self.team.desks.iter().filter(|desk| desk.is_idle.swap(false, Relaxed)) {
+        for desk in &self.team.desks {
+            // Clearing the mark keeps other lenders away.
+            if !desk.is_idle.swap(false, Relaxed) {
+                continue;
+            }
             let mut place = desk.half.lock();
             if place.is_none() {
                 *place = Some((self.number, half));
@@ -140,7 +144,11 @@ pub fn join<Own, Other: Send + 'static>(
         lender.unpark();
     }));
     let result = own();
-    if let Some(half) = lent.map_or_else(Some, |desk| member.take_back(desk)) {
+    let unstarted = match lent {
+        Ok(desk) => member.take_back(desk),
+        Err(half) => Some(half),
+    };
+    if let Some(half) = unstarted {
         half();
     }
     (result, member.wait_for(&answer))

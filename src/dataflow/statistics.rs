@@ -59,12 +59,16 @@ impl Default for Sketch {
 impl Sketch {
     /// Sketches of the columns of `run`, which has them in `order`.
     pub fn of_columns(run: Run, order: Order, is_sorted: bool) -> Vec<Self> {
-        run.fold_shared(1, move |pages| Self::of_pages(pages, &order, is_sorted), Self::merged)
+        run.fold_shared(
+            1,
+            move |pages| Self::of_pages(pages, &order, is_sorted),
+            |front, back| Self::merged(front, &back),
+        )
     }
 
     /// Merges the sketches of each column.
-    pub fn merged(mut sketches: Vec<Self>, others: Vec<Self>) -> Vec<Self> {
-        for (sketch, other) in sketches.iter_mut().zip(&others) {
+    pub fn merged(mut sketches: Vec<Self>, others: &[Self]) -> Vec<Self> {
+        for (sketch, other) in sketches.iter_mut().zip(others) {
             sketch.merge(other);
         }
         sketches
@@ -106,7 +110,7 @@ impl Sketch {
         self.rows += total;
     }
 
-    pub fn merge(&mut self, other: &Self) {
+    fn merge(&mut self, other: &Self) {
         for (rank, other) in self.ranks.iter_mut().zip(&other.ranks) {
             *rank = (*rank).max(*other);
         }

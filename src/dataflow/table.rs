@@ -203,9 +203,7 @@ impl Table {
     fn sketches(&self) -> Option<Vec<Sketch>> {
         let mut merged = vec![Sketch::default(); self.width];
         for part in &self.parts {
-            for (merged, sketch) in merged.iter_mut().zip(part.aids.get()?.sketches.get()?) {
-                merged.merge(sketch);
-            }
+            merged = Sketch::merged(merged, part.aids.get()?.sketches.get()?);
         }
         Some(merged)
     }
@@ -232,7 +230,7 @@ impl Table {
             Sketch::of_columns(run, order, part.bag.borrow().is_none())
         });
         let merged = worker.all_reduce(local.collect(), |own: Vec<Vec<Sketch>>, others| {
-            own.into_iter().zip(others).map(|(own, others)| Sketch::merged(own, others)).collect()
+            own.into_iter().zip(others).map(|(own, others)| Sketch::merged(own, &others)).collect()
         });
         for ((_, part), sketches) in parts.into_iter().zip(merged) {
             part.aids().sketches.get_or_init(|| sketches);

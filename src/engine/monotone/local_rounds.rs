@@ -101,13 +101,11 @@ fn derive(job: &Arc<Job>, plans: &LocalPlans, operators: &mut [Vec<Operator>], u
     if unseen.len() > 1 && fork::is_wanted(unseen.cell_count() * CELL_COST) {
         let half = unseen.len() / 2;
         let (front, back) = unseen.split_at(half);
-        let lent = (Arc::clone(job), plans.clone());
+        let lent_job = Arc::clone(job);
+        let lent_plans = plans.clone();
         let halves = fork::join(
             || derive(job, plans, operators, front),
-            move || {
-                let (job, plans) = &lent;
-                derive(job, plans, &mut plans.operators(job), back)
-            },
+            move || derive(&lent_job, &lent_plans, &mut lent_plans.operators(&lent_job), back),
         );
         return union(<[Run; 2]>::from(halves));
     }

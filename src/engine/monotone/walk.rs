@@ -84,7 +84,7 @@ impl Walk {
         let mut memory = self.job.store.reserve(Holder::Shortcut, usual_rows * N * BYTES_PER_CELL);
         let mut operators = self.plans.operators(&self.job);
         let mut search = Search::<N>::new(most_rows);
-        let mut loader = Loader::new(self, &seeds, most_rows);
+        let mut seeder = Seeder::new(self, &seeds, most_rows);
         let mut pivots = first_cells(&seeds);
         let mut taken = Vec::new();
         let mut groups_at_once = 1;
@@ -99,7 +99,7 @@ impl Walk {
                 && search.len() < usual_rows
                 && let Some(pivot) = pivots.next()
             {
-                loader.load(pivot, &mut search);
+                seeder.load(pivot, &mut search);
                 taken.push(pivot);
             }
             if taken.is_empty() {
@@ -109,7 +109,7 @@ impl Walk {
             memory.resize(search.len().max(usual_rows) * N * BYTES_PER_CELL);
             let fitting = taken.len() * usual_rows / search.len().max(1);
             groups_at_once = fitting.min(tuning.groups_at_once).clamp(1, 2 * taken.len());
-            loader.handed_back.extend(search.unseen());
+            seeder.handed_back.extend(search.unseen());
             cells.clear();
             cells.extend_from_slice(search.found());
             if self.order.is_sorted() {
@@ -118,16 +118,16 @@ impl Walk {
             found.extend(&cells);
             rows += search.len();
             pause.rows = pause.rows.saturating_sub(search.len());
-            let rows_to_come = rows.div_ceil(loader.seeds_read) * (seeds.len() - loader.seeds_read);
+            let rows_to_come = rows.div_ceil(seeder.seeds_read) * (seeds.len() - seeder.seeds_read);
             let must_pause = pause.has_come();
             if must_pause || fork::is_wanted(rows_to_come * N * CELL_COST) {
-                let (_, rest) = seeds.clone().split_at(loader.seeds_read);
+                let (_, rest) = seeds.clone().split_at(seeder.seeds_read);
                 if must_pause || rest.middle_key(1).is_some() {
                     break rest;
                 }
             }
         };
-        Walked { found: found.finish(), handed_back: loader.handed_back.finish(), rest, rounds }
+        Walked { found: found.finish(), handed_back: seeder.handed_back.finish(), rest, rounds }
     }
 }
 
@@ -154,7 +154,7 @@ pub fn restore(row: &[Cell], order: &[usize], plain: &mut [Cell]) {
 }
 
 /// Gives a search the rows of ascending pivots.
-struct Loader<'a> {
+struct Seeder<'a> {
     walk: &'a Walk,
     seeds: Cursor,
     seeds_read: usize,
@@ -163,7 +163,7 @@ struct Loader<'a> {
     handed_back: RunBuilder,
 }
 
-impl<'a> Loader<'a> {
+impl<'a> Seeder<'a> {
     fn new(walk: &'a Walk, seeds: &Run, most_rows: usize) -> Self {
         Self {
             walk,
