@@ -20,6 +20,8 @@ use super::{Diagnostic, Error, Result};
 
 /// How long a waiting thread goes without looking for a failure.
 pub const POLL: Duration = Duration::from_millis(20);
+/// The same for a wait that lasts the whole run. Each look takes a core from a worker.
+pub const SLOW_POLL: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
 pub struct Control {
@@ -99,7 +101,7 @@ impl Control {
     pub fn receive<T>(&self, messages: &Receiver<T>) -> T {
         loop {
             self.check();
-            match messages.recv_timeout(POLL) {
+            match messages.recv_timeout(SLOW_POLL) {
                 Ok(message) => return message,
                 Err(RecvTimeoutError::Timeout) => {}
                 // The sender is unwinding, and is about to record why.

@@ -16,7 +16,7 @@ use crate::input::{DecimalMark, Facts, Header, Quoting, ReadOptions};
 use crate::plan::Strategy;
 use crate::syntax::{Dialect, Syntax, read_source, unquote};
 
-/// A program and its facts.
+// A program and its facts. A doc comment on flattened arguments would replace the description of each command.
 #[derive(Args, Clone, Debug)]
 pub struct Inputs {
     /// Files of rules; - is standard input
@@ -84,7 +84,7 @@ pub struct Inputs {
     skip_nulls: bool,
 }
 
-/// Which predicates are computed.
+// Which predicates are computed.
 #[derive(Args, Clone, Debug)]
 pub struct Shown {
     /// Show this predicate, as `win` or `win/1`, in place of the program's #show

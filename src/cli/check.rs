@@ -10,7 +10,6 @@ use crate::analysis::counters::unbounded_counters;
 use crate::api::Purpose;
 use crate::base::Result;
 
-/// Report what is wrong with a program, and with its facts if they are given
 #[derive(Args)]
 #[command(after_help = "Examples:\n  tertium check game.lp\n  tertium check game.lp -F facts --plan")]
 pub struct Check {

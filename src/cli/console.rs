@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 use parking_lot::Mutex;
 
-use crate::base::control::POLL;
+use crate::base::control::SLOW_POLL;
 use crate::base::{Control, Diagnostic, Error, ErrorKind, Result, Severity};
 
 /// Runs shorter than this show no progress.
@@ -53,7 +53,7 @@ impl Console {
         let shared = Arc::clone(&console);
         console.control.spawn("command", move || sender.send(shared.control.guard(|| command(&shared))).or(Ok(())));
         let result = loop {
-            match (outcome.recv_timeout(POLL), console.control.failure()) {
+            match (outcome.recv_timeout(SLOW_POLL), console.control.failure()) {
                 (Ok(result), _) => break result,
                 (_, Some(failure)) => break Err(failure.clone()),
                 _ => console.refresh(start),

@@ -12,7 +12,6 @@ use super::console::written;
 use super::graphs::Graph;
 use crate::base::{Error, Result};
 
-/// Generate a graph as CSV
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  tertium gen tree --n 1000 -o facts/move.csv\n  tertium gen random --n 1000000 --nodes 500000 -o facts/move.csv.zst --parts 4"

@@ -29,7 +29,6 @@ const PROBE_TIME: Duration = Duration::from_secs(10);
 /// What ssh exits with when the connection itself fails.
 const SSH_FAILED: i32 = 255;
 
-/// Start a run on each host through ssh, and wait for all of them
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  tertium launch --hosts hosts.txt --retries 1 -- run game.lp -F /shared/facts -D /shared/results"

@@ -44,14 +44,23 @@ struct Cli {
     command: Command,
 }
 
+// Only the arguments of the chosen command are built, which spares a short run half a millisecond.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
+    /// Compute the well-founded model
     Run(run::Run),
+    /// Report what is wrong with a program, and with its facts if they are given
     Check(check::Check),
+    /// Generate a graph as CSV
     Gen(generate::Generate),
+    /// Run regression cases: folders with program.lp, facts/ and an expected result
     Test(test::Test),
+    /// Start a run on each host through ssh, and wait for all of them
     Launch(launch::Launch),
+    /// Keep the model current while facts are added and removed on standard input
     Watch(watch::Watch),
+    /// Explain why an atom is true, undefined or false
     Why(why::Why),
     /// Print a script that completes commands and flags
     #[command(after_help = "Example:\n  source <(tertium completions bash)")]

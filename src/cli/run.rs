@@ -2,6 +2,7 @@
 
 use std::fmt::Write as _;
 use std::io::{self, Write};
+use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -24,7 +25,6 @@ use crate::input::data_files;
 use crate::output::{Format, ResultNames, Staging, Style, write_directory};
 use crate::rows::peak_memory;
 
-/// Compute the well-founded model
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  tertium run game.lp -F facts\n  tertium run game.lp -i move=moves.csv --query 'win(X)'\n  tertium run game.lp -F facts -D results --processes 4"
@@ -119,6 +119,8 @@ impl Run {
             stats.map(check_writable).transpose()?;
             let prints_atoms = !self.count && staging.is_none() && !is_ground(&selection);
             let model = session.solve(&program.checked, &self.inputs.facts(), &selection, prints_atoms)?;
+            // The process is about to end, which frees it faster.
+            let model = ManuallyDrop::new(model);
 
             let start = Instant::now();
             let counts = total_counts(&model, session);

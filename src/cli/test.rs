@@ -23,7 +23,6 @@ const EXPECTATIONS: [&str; 4] = ["expected.lp", "expected.lp.gz", "expected.coun
 /// Lines of each kind that a difference shows.
 const SHOWN_LINES: usize = 10;
 
-/// Run regression cases: folders with program.lp, facts/ and an expected result
 #[derive(Args)]
 #[command(after_help = "Example:\n  tertium test datasets -j 2")]
 pub struct Test {

@@ -11,7 +11,6 @@ use crate::api::Live;
 use crate::base::{Error, Result};
 use crate::output::Format;
 
-/// Keep the model current while facts are added and removed on standard input
 #[derive(Args)]
 #[command(
     after_help = "Each line of input is `+FACT.`, `-FACT.`, `commit.`, `?- ATOM.` or `why ATOM.`\n\nExample:\n  printf -- '-move(1,2).\\ncommit.\\n' | tertium watch game.lp -F facts"

@@ -8,7 +8,6 @@ use super::console::print;
 use crate::base::{Fact, Result, Source};
 use crate::explain::Cutoff;
 
-/// Explain why an atom is true, undefined or false
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  tertium why 'win(1)' game.lp -F facts\n  tertium why 'win(1)' game.lp -F facts --format dot | dot -Tsvg > why.svg"

@@ -1,6 +1,7 @@
 //! What the system says about memory and cores.
 
-use std::fs;
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use rustix::process::{Resource, getrlimit};
@@ -9,18 +10,25 @@ const MIB: usize = 1 << 20;
 const STACK_BYTES: usize = 16 * MIB;
 /// Addresses that the C library takes for each thread, unless [`ONE_ARENA`] is set.
 const ARENA_BYTES: usize = 64 * MIB;
+/// The older control groups write no limit as a number above this.
+const UNLIMITED: usize = usize::MAX / 4;
 pub const ONE_ARENA: (&str, &str) = ("MALLOC_ARENA_MAX", "1");
 
+/// Empty if it cannot be read. Such files tell no size, so `fs::read_to_string` would take them in many small pieces.
+fn read_report(file: impl AsRef<Path>) -> String {
+    let mut report = String::with_capacity(4096);
+    File::open(file).and_then(|mut file| file.read_to_string(&mut report)).map_or(String::new(), |_| report)
+}
+
 /// The number after `label`, at the start of a line.
-fn reported(file: impl AsRef<Path>, label: &str) -> Option<usize> {
-    let report = fs::read_to_string(file).ok()?;
+fn reported(report: &str, label: &str) -> Option<usize> {
     let line = report.lines().find_map(|line| line.strip_prefix(label))?;
     line.split_whitespace().next()?.parse().ok()
 }
 
 /// 0 where the system does not say.
 fn own_size(label: &str) -> usize {
-    reported("/proc/self/status", label).unwrap_or(0) << 10
+    reported(&read_report("/proc/self/status"), label).unwrap_or(0) << 10
 }
 
 pub fn cores() -> usize {
@@ -37,9 +45,9 @@ pub fn peak_memory() -> usize {
 
 /// The memory limit for a process with that many `threads`, which is one of `neighbours` on its host.
 pub fn default_limit(neighbours: usize, threads: usize) -> usize {
-    let machine = reported("/proc/meminfo", "MemAvailable:").map_or(8192 * MIB, |kibibytes| kibibytes << 10);
-    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let shared = machine.min(room_in_groups(&groups, Path::new("/sys/fs/cgroup")));
+    let machine =
+        reported(&read_report("/proc/meminfo"), "MemAvailable:").map_or(8192 * MIB, |kibibytes| kibibytes << 10);
+    let shared = machine.min(room_in_groups(&read_report("/proc/self/cgroup"), Path::new("/sys/fs/cgroup")));
     let own = [Resource::As, Resource::Data].into_iter().filter_map(|resource| getrlimit(resource).current);
     // These count addresses, and the allocator takes far more of them than it fills.
     let per_thread = STACK_BYTES + if std::env::var_os(ONE_ARENA.0).is_some() { 0 } else { ARENA_BYTES };
@@ -53,6 +61,7 @@ fn room_in_groups(listing: &str, root: &Path) -> usize {
     for (kind, group) in listing.lines().filter_map(|line| line.split_once(':')?.1.split_once(":/")) {
         let (limits, usage, caches) = match kind {
             "" => (&["memory.max", "memory.high"][..], "memory.current", ["active_file ", "inactive_file "]),
+            _ if !kind.split(',').any(|controller| controller == "memory") => continue,
             _ => (
                 &["memory.limit_in_bytes"][..],
                 "memory.usage_in_bytes",
@@ -60,10 +69,13 @@ fn room_in_groups(listing: &str, root: &Path) -> usize {
             ),
         };
         for folder in Path::new(group).ancestors().map(|group| root.join(kind).join(group)) {
-            let Some(limit) = limits.iter().filter_map(|file| reported(folder.join(file), "")).min() else { continue };
+            let number = |file: &str| reported(&read_report(folder.join(file)), "");
+            let limit = limits.iter().filter_map(|file| number(file)).min();
+            let Some(limit) = limit.filter(|limit| *limit < UNLIMITED) else { continue };
             // The system gives cached files back when it must.
-            let cached: usize = caches.iter().filter_map(|label| reported(folder.join("memory.stat"), label)).sum();
-            let used = reported(folder.join(usage), "").unwrap_or(0).saturating_sub(cached);
+            let statistics = read_report(folder.join("memory.stat"));
+            let cached: usize = caches.iter().filter_map(|label| reported(&statistics, label)).sum();
+            let used = number(usage).unwrap_or(0).saturating_sub(cached);
             room = room.min(limit.saturating_sub(used));
         }
     }
@@ -72,6 +84,8 @@ fn room_in_groups(listing: &str, root: &Path) -> usize {
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+
     use super::*;
 
     #[test]
