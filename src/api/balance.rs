@@ -37,7 +37,7 @@ pub fn heavy_keys(
     let large: Vec<&PredicateId> = bags[0].keys().filter(|predicate| 16 * sizes[predicate] >= total).collect();
     let sample = |predicate: &PredicateId| {
         let runs: Vec<&Run> = bags.iter().map(|own| &own[predicate]).collect();
-        Sample::of(&runs, schedule.rules.predicates[*predicate].width)
+        Sample::of(&runs, schedule.rules.predicates[*predicate].width, tuning)
     };
     let everyone: Vec<Vec<Sample>> = peers.all_gather(large.iter().copied().map(sample).collect());
     let mut heavy = Vec::new();

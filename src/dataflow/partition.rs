@@ -16,6 +16,8 @@ const DRAWS_PER_WORKER: usize = 512;
 const MOST_DRAWS: usize = 4096;
 /// Any heavy value slows all exchanges, so an excess of `Tuning::heavy_rows` divided by this is tolerated too.
 const TOLERATED_SHARE: usize = 8;
+/// So that excess need not be drawn more often than this.
+const DRAWS_PER_TOLERATED: usize = 32;
 
 pub struct Partitioner {
     workers: usize,
@@ -84,9 +86,10 @@ pub struct Sample {
 
 impl Sample {
     /// Takes rows at even distances. `runs` has those of each worker.
-    pub fn of(runs: &[&Run], width: usize) -> Self {
+    pub fn of(runs: &[&Run], width: usize, tuning: &Tuning) -> Self {
         let draws = MOST_DRAWS.min(DRAWS_PER_WORKER * runs.len());
-        let stride = runs.iter().map(|run| run.len()).sum::<usize>().div_ceil(draws).max(1);
+        let stride = runs.iter().map(|run| run.len()).sum::<usize>().div_ceil(draws);
+        let stride = stride.max(tuning.heavy_rows / TOLERATED_SHARE / DRAWS_PER_TOLERATED).max(1);
         // Not at the same place in each stretch, since sorted data may repeat with that period.
         let mut random = fastrand::Rng::with_seed(0);
         let mut columns = vec![Vec::new(); width];
