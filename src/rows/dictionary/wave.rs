@@ -13,7 +13,7 @@ use super::shard::Numbering;
 use super::{Dictionary, Question, SHARDS};
 use crate::base::processor::prefetch;
 use crate::rows::cell::{self, FIRST_ENTRY};
-use crate::rows::{Buffer, Cell, Page, Run, Staged};
+use crate::rows::{Buffer, Cell, Holder, Page, Run, Staged};
 
 /// Requests that go to the processes in one round trip.
 const REQUESTS_AT_ONCE: usize = 64;
@@ -89,12 +89,18 @@ impl<'a, Label> Wave<'a, Label> {
         let bytes: usize = self.open.iter().map(|request| request.bytes.len()).sum();
         if self.dictionary.has_spilled.load(Relaxed) {
             self.seal(self.request_bytes);
-        } else if bytes >= self.capacity {
+        } else if bytes >= self.capacity || bytes >= self.capacity / GROWTH && self.is_dictionary_small() {
             self.intern_open();
             self.fill();
         } else if bytes >= self.capacity / GROWTH {
             self.make_room();
         }
+    }
+
+    /// One that stays in the cache gains nothing from long queues, unless they have to cross the network.
+    fn is_dictionary_small(&self) -> bool {
+        let Dictionary { store, processes, .. } = self.dictionary;
+        *processes == 1 && store.reserved_by(Holder::Dictionary) < self.capacity / 4
     }
 
     fn adopt_prefixes(&mut self, cuts: &Cuts) {
