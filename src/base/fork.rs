@@ -4,21 +4,23 @@
 //! sibling is idle. If so it *forks*: the sibling does half of the rest, and hands the result back.
 
 use std::cell::RefCell;
+use std::mem::MaybeUninit;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock, mpsc};
-use std::thread;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::Control;
 use super::control::POLL;
 
 /// Waking a parked thread costs more than most waits last, so one with a core of its own first spins this long.
 pub const SPIN: Duration = Duration::from_micros(200);
 
-type Half = Box<dyn FnOnce() + Send>;
+type Work<'a> = Box<dyn FnOnce() + Send + 'a>;
 
 thread_local! {
     /// Forks start deep within merges, which know no workers.
@@ -28,7 +30,6 @@ thread_local! {
 /// The workers of one process.
 pub struct Team {
     desks: Vec<Desk>,
-    control: Arc<Control>,
     fewest_cells: usize,
 }
 
@@ -36,8 +37,24 @@ pub struct Team {
 struct Desk {
     is_idle: AtomicBool,
     wake: OnceLock<Box<dyn Fn() + Send + Sync>>,
-    /// The number of a sibling and what it has left here, until either of them takes it.
-    half: Mutex<Option<(usize, Half)>>,
+    /// What a sibling has left here, until either of them takes it.
+    half: Mutex<Option<Half>>,
+}
+
+/// Work that its lender waits for.
+pub struct Half {
+    /// It never unwinds.
+    work: Work<'static>,
+    is_done: Arc<AtomicBool>,
+    lender: Thread,
+}
+
+impl Half {
+    pub fn run(self) {
+        (self.work)();
+        self.is_done.store(true, Release);
+        self.lender.unpark();
+    }
 }
 
 /// One thread's part in a team.
@@ -48,9 +65,8 @@ pub struct Member {
 
 impl Team {
     /// Work on fewer than `fewest_cells` does not fork. With 0 all work does, even if nobody is idle.
-    pub fn new(workers: usize, control: &Arc<Control>, fewest_cells: usize) -> Arc<Self> {
-        let desks = (0..workers).map(|_| Desk::default()).collect();
-        Arc::new(Self { desks, control: Arc::clone(control), fewest_cells })
+    pub fn new(workers: usize, fewest_cells: usize) -> Arc<Self> {
+        Arc::new(Self { desks: (0..workers).map(|_| Desk::default()).collect(), fewest_cells })
     }
 
     /// Makes this thread the worker with that `number`. `wake` must end its waits.
@@ -72,12 +88,14 @@ impl Member {
         self.desk().is_idle.store(true, Relaxed);
         wait();
         self.desk().is_idle.store(false, Relaxed);
-        self.desk().half.lock().take().map(|(_, half)| half)
+        self.desk().half.lock().take()
     }
 
     fn sees_idle_sibling(&self) -> bool {
-        // A wait may have turned into work.
-        self.desk().is_idle.store(false, Relaxed);
+        // A wait may have turned into work. A needless write would take the line from the siblings' caches.
+        if self.desk().is_idle.load(Relaxed) {
+            self.desk().is_idle.store(false, Relaxed);
+        }
         self.team.desks.iter().any(|desk| desk.is_idle.load(Relaxed))
     }
 
@@ -90,7 +108,7 @@ impl Member {
             }
             let mut place = desk.half.lock();
             if place.is_none() {
-                *place = Some((self.number, half));
+                *place = Some(half);
                 drop(place);
                 desk.wake.get().inspect(|wake| wake());
                 return Ok(desk);
@@ -99,22 +117,13 @@ impl Member {
         Err(half)
     }
 
-    /// `None` if the sibling has started on it.
-    fn take_back(&self, desk: &Desk) -> Option<Half> {
-        desk.half.lock().take_if(|(lender, _)| *lender == self.number).map(|(_, half)| half)
-    }
-
-    /// Helps others in the meantime. If the sibling unwinds instead of answering, so does this thread.
-    fn wait_for<T>(&self, answer: &mpsc::Receiver<T>) -> T {
+    /// Helps others in the meantime.
+    fn wait_until(&self, is_done: &AtomicBool) {
         let start = Instant::now();
         let wait = || if start.elapsed() < SPIN { thread::yield_now() } else { thread::park_timeout(POLL) };
-        loop {
-            if let Ok(result) = answer.try_recv() {
-                return result;
-            }
-            self.team.control.check();
+        while !is_done.load(Acquire) {
             if let Some(half) = self.idle_during(wait) {
-                half();
+                half.run();
             }
         }
     }
@@ -130,28 +139,59 @@ pub fn is_wanted(cells: usize) -> bool {
     })
 }
 
-/// Runs `own` here, and `other` on a sibling if one is idle.
-pub fn join<Own, Other: Send + 'static>(
-    own: impl FnOnce() -> Own,
-    other: impl FnOnce() -> Other + Send + 'static,
-) -> (Own, Other) {
+/// Runs `own` here, and `other` on a sibling if one is idle. If either unwinds, so does this, once both have ended.
+pub fn join<Own, Other: Send>(own: impl FnOnce() -> Own, other: impl FnOnce() -> Other + Send) -> (Own, Other) {
     let Some(member) = OWN.with_borrow(Clone::clone) else { return (own(), other()) };
-    let (sender, answer) = mpsc::sync_channel(1);
-    let lender = thread::current();
-    let lent = member.lend(Box::new(move || {
-        // That fails only if the run has.
-        drop(sender.send(other()));
-        lender.unpark();
-    }));
-    let result = own();
+    let mut answer = None;
+    let work: Work<'_> = Box::new(|| answer = Some(catch_unwind(AssertUnwindSafe(other))));
+    // SAFETY: only the lifetime changes. Before this function ends, `work` is either run here or seen to be done.
+    // Nothing in between unwinds, since both halves are caught.
+    let work = unsafe { std::mem::transmute::<Work<'_>, Work<'static>>(work) };
+    let is_done = Arc::new(AtomicBool::new(false));
+    let lent = member.lend(Half { work, is_done: Arc::clone(&is_done), lender: thread::current() });
+    let result = catch_unwind(AssertUnwindSafe(own));
     let unstarted = match lent {
-        Ok(desk) => member.take_back(desk),
+        Ok(desk) => desk.half.lock().take_if(|half| Arc::ptr_eq(&half.is_done, &is_done)),
         Err(half) => Some(half),
     };
-    if let Some(half) = unstarted {
-        half();
+    match unstarted {
+        Some(half) => (half.work)(),
+        None => member.wait_until(&is_done),
     }
-    (result, member.wait_for(&answer))
+    match (result, answer.expect("the half has run")) {
+        (Ok(result), Ok(answer)) => (result, answer),
+        (Err(panic), _) | (_, Err(panic)) => resume_unwind(panic),
+    }
+}
+
+/// Like `concat` of a slice. Most of the time goes to page faults, which an idle sibling shares.
+pub fn concat<T: Copy + Send + Sync>(pieces: &[&[T]]) -> Vec<T> {
+    let length = total_length(pieces);
+    let mut whole = Vec::with_capacity(length);
+    fill(&mut whole.spare_capacity_mut()[..length], pieces);
+    // SAFETY: `fill` has written all of that room. Zeroing it first would leave every fault to this thread.
+    unsafe { whole.set_len(length) };
+    whole
+}
+
+fn total_length<T>(pieces: &[&[T]]) -> usize {
+    pieces.iter().map(|piece| piece.len()).sum()
+}
+
+/// `room` must be just as long as the `pieces`.
+fn fill<T: Copy + Send + Sync>(mut room: &mut [MaybeUninit<T>], mut pieces: &[&[T]]) {
+    while pieces.len() == 1 || !pieces.is_empty() && !is_wanted(room.len()) {
+        let (own, rest) = room.split_at_mut(pieces[0].len());
+        own.write_copy_of_slice(pieces[0]);
+        room = rest;
+        pieces = &pieces[1..];
+    }
+    if pieces.is_empty() {
+        return assert!(room.is_empty());
+    }
+    let (front, back) = pieces.split_at(pieces.len() / 2);
+    let (front_room, back_room) = room.split_at_mut(total_length(front));
+    join(|| fill(front_room, front), || fill(back_room, back));
 }
 
 #[cfg(test)]
@@ -159,27 +199,24 @@ mod tests {
     use std::ops::Range;
 
     use super::*;
-    use crate::base::Error;
+    use crate::base::{Control, Error};
 
-    /// Runs `work` on one worker, once two siblings are idle.
+    /// Runs `work` on one worker, beside two that are idle.
     fn with_idle_siblings<T>(work: impl FnOnce() -> T) -> crate::base::Result<T> {
-        let control = Arc::new(Control::default());
-        let team = Team::new(3, &control, 2);
+        let team = Team::new(3, 2);
         let is_done = AtomicBool::new(false);
         let help = |number: usize| {
             let member = team.enter(number, || {});
             while !is_done.load(Relaxed) {
-                member.idle_during(thread::yield_now).into_iter().for_each(|half| half());
+                member.idle_during(thread::yield_now).into_iter().for_each(Half::run);
             }
-            Ok(())
         };
         thread::scope(|scope| {
             for number in [1, 2] {
-                let control = &control;
-                scope.spawn(move || control.guard(|| help(number)));
+                scope.spawn(move || help(number));
             }
             team.enter(0, || {});
-            let result = control.guard(|| Ok(work()));
+            let result = Control::default().guard(|| Ok(work()));
             is_done.store(true, Relaxed);
             result
         })
@@ -209,6 +246,43 @@ mod tests {
             listed(0..20_000)
         });
         assert_eq!(list.unwrap(), Vec::from_iter(0..20_000));
+    }
+
+    #[test]
+    fn pieces_of_any_lengths_are_concatenated_in_order() {
+        let numbers = Vec::from_iter(0..200_000);
+        let pieces: Vec<&[i32]> = numbers.chunk_by(|left, _| left % 997 % 300 > 1).flat_map(|own| [own, &[]]).collect();
+        let wholes = with_idle_siblings(|| {
+            run_elsewhere(|| {});
+            [0, 1, 2, pieces.len()].map(|count| (concat(&pieces[..count]), pieces[..count].concat()))
+        });
+        assert!(wholes.unwrap().iter().all(|(whole, expected)| whole == expected));
+    }
+
+    #[test]
+    fn a_lender_that_fails_waits_for_the_half_that_borrows_from_it() {
+        let has_started = AtomicBool::new(false);
+        let has_ended = AtomicBool::new(false);
+        let outcome = with_idle_siblings(|| {
+            let own = thread::current().id();
+            let fail_once_started = || {
+                thread::sleep(Duration::from_millis(1));
+                assert!(!has_started.load(Relaxed));
+            };
+            let linger_elsewhere = || {
+                if thread::current().id() != own {
+                    has_started.store(true, Relaxed);
+                    thread::sleep(Duration::from_millis(50));
+                    has_ended.store(true, Relaxed);
+                }
+            };
+            while catch_unwind(|| join(fail_once_started, linger_elsewhere)).is_ok() {
+                has_started.store(false, Relaxed);
+                has_ended.store(false, Relaxed);
+            }
+            has_ended.load(Relaxed)
+        });
+        assert!(outcome.unwrap());
     }
 
     #[test]

@@ -8,6 +8,7 @@ pub mod control;
 mod datum;
 pub mod diagnostic;
 pub mod findings;
+#[allow(unsafe_code)]
 pub mod fork;
 pub mod functions;
 pub mod notation;

@@ -37,10 +37,9 @@ impl Replica {
         let width = shape.order.len();
         let count: usize = shares.iter().map(Run::len).sum();
         let memory = job.store.reserve(Holder::Replica, count * (width + 2) * size_of::<Cell>());
-        let pages = Run::concat(shares.clone());
-        let cells = united_cells(shares);
+        let cells = united_cells(&shares);
         let number = || NumberedRows::of_cells(cells, width);
-        let measure = move || spans(&pages, width);
+        let measure = || spans(&shares, width);
         let (mut rows, spans) =
             if fork::is_wanted(count * width) { fork::join(number, measure) } else { (number(), measure()) };
         let magnitudes = shape.by_value.map_or(Vec::new(), |key| sort_by_value(&mut rows.cells, width, key, job));
@@ -69,9 +68,9 @@ impl Replica {
     }
 }
 
-fn spans(rows: &Run, width: usize) -> Vec<(Cell, Cell)> {
+fn spans(shares: &[Run], width: usize) -> Vec<(Cell, Cell)> {
     let mut spans = vec![(Cell::MAX, 0); width];
-    for page in rows.pages() {
+    for page in shares.iter().flat_map(Run::pages) {
         let cells = page.load();
         for (column, whole) in spans.iter_mut().enumerate() {
             let (least, most) = with_width!(width, N => span::<N>(&cells, width, column));

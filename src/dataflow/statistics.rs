@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Order;
 use crate::rows::cursor::{groups, has_long_groups};
 use crate::rows::{Cell, Page, Run, cell};
 
@@ -58,12 +57,8 @@ impl Default for Sketch {
 
 impl Sketch {
     /// Sketches of the columns of `run`, which has them in `order`.
-    pub fn of_columns(run: Run, order: Order, is_sorted: bool) -> Vec<Self> {
-        run.fold_shared(
-            1,
-            move |pages| Self::of_pages(pages, &order, is_sorted),
-            |front, back| Self::merged(front, &back),
-        )
+    pub fn of_columns(run: Run, order: &[usize], is_sorted: bool) -> Vec<Self> {
+        run.fold_shared(1, &|pages| Self::of_pages(pages, order, is_sorted), |front, back| Self::merged(front, &back))
     }
 
     /// Merges the sketches of each column.

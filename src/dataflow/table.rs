@@ -227,7 +227,7 @@ impl Table {
         }
         let local = parts.iter().map(|(width, part)| {
             let (order, run) = part.any_rows(*width);
-            Sketch::of_columns(run, order, part.bag.borrow().is_none())
+            Sketch::of_columns(run, &order, part.bag.borrow().is_none())
         });
         let merged = worker.all_reduce(local.collect(), |own: Vec<Vec<Sketch>>, others| {
             own.into_iter().zip(others).map(|(own, others)| Sketch::merged(own, &others)).collect()

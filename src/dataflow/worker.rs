@@ -109,7 +109,7 @@ pub fn start_workers(
         control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes.unwrap_or(job.budget.window_bytes));
     }
     let board = Arc::new(Board::new(job.workers));
-    let team = Team::new(job.workers, &control, job.tuning().fork_cells);
+    let team = Team::new(job.workers, job.tuning().fork_cells);
     let run = move |allocator: Allocator| {
         let config = timely::WorkerConfig::default().idle_spin(spin);
         let timely = timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now()));
@@ -232,7 +232,7 @@ impl Worker {
             step();
         } else if let Some(half) = self.member.idle_during(step) {
             self.idle();
-            half();
+            half.run();
         }
         self.messages.collect();
         self.parcels.collect();

@@ -50,10 +50,10 @@ impl Run {
 
     /// Does `work` on stretches of the pages, and `unite`s the results in order. There is only one stretch unless a
     /// sibling turns idle. Each cell takes `cost` times as long as in a merge.
-    pub fn fold_shared<T: Send + 'static>(
+    pub fn fold_shared<T: Send>(
         self,
         cost: usize,
-        work: impl Fn(&mut dyn Iterator<Item = Page>) -> T + Clone + Send + 'static,
+        work: &(impl Fn(&mut dyn Iterator<Item = Page>) -> T + Sync),
         unite: fn(T, T) -> T,
     ) -> T {
         let width = self.width();
@@ -69,17 +69,13 @@ impl Run {
             return done;
         }
         let (front, back) = Run::from_pages(pages.collect()).split_at(rows_left / 2);
-        let lent = work.clone();
-        let (front, back) =
-            fork::join(|| front.fold_shared(cost, work, unite), move || back.fold_shared(cost, lent, unite));
+        let (front, back) = fork::join(|| front.fold_shared(cost, work, unite), || back.fold_shared(cost, work, unite));
         unite(unite(done, front), back)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use super::*;
     use crate::base::Tuning;
     use crate::rows::Store;
@@ -120,10 +116,10 @@ mod tests {
 
     #[test]
     fn a_fold_that_forks_at_every_chance_sees_each_row_once_and_in_order() {
-        fork::Team::new(1, &Arc::default(), 0).enter(0, || {});
+        fork::Team::new(1, 0).enter(0, || {});
         for_each_run(|rows, run| {
             let stretch = |pages: &mut dyn Iterator<Item = Page>| vec![Run::from_pages(pages.collect()).into_cells()];
-            let stretches = run.fold_shared(1, stretch, |front, back| [front, back].concat());
+            let stretches = run.fold_shared(1, &stretch, |front, back| [front, back].concat());
             assert!(stretches.len() >= rows.len());
             assert_eq!(stretches.concat(), rows.as_flattened());
         });

@@ -55,21 +55,35 @@ pub fn union(runs: impl IntoIterator<Item = Run>) -> Run {
 }
 
 /// The same in one piece. The shares of an index have different first cells, so long groups are only put in order.
-pub fn united_cells(runs: Vec<Run>) -> Vec<Cell> {
-    if runs.len() > 1 {
-        let width = runs.iter().map(Run::width).max().unwrap_or(0);
-        let pages: Vec<Arc<Buffer>> = runs.iter().flat_map(Run::pages).map(Page::load).collect();
-        if let Some(cells) = interleave(&pages, width) {
-            return cells;
-        }
-    }
-    union(runs).into_cells()
+pub fn united_cells(runs: &[Run]) -> Vec<Cell> {
+    let width = runs.iter().map(Run::width).max().unwrap_or(0);
+    let pages: Vec<Arc<Buffer>> = runs.iter().flat_map(Run::pages).map(Page::load).collect();
+    let pieces = match runs {
+        [_] => Some(pages.iter().map(|page| &page[..]).collect()),
+        _ => interleave(&pages, width),
+    };
+    pieces.map_or_else(|| united_cells(&[union(runs.iter().cloned())]), |pieces| fork::concat(&pieces))
 }
 
-/// `None` if the groups of the sorted `pages` are short, or overlap.
-fn interleave(pages: &[Arc<Buffer>], width: usize) -> Option<Vec<Cell>> {
+/// The groups of the sorted `pages`, in order. `None` if they are short, or overlap.
+fn interleave(pages: &[Arc<Buffer>], width: usize) -> Option<Vec<&[Cell]>> {
+    let mut all = long_groups(pages, width)?;
+    all.sort_by_key(|(first, _)| *first);
+    let overlaps = |[(first, group), (next_first, next)]: &[(Cell, &[Cell]); 2]| {
+        first == next_first && group[group.len() - width..] >= next[..width]
+    };
+    (!all.array_windows().any(overlaps)).then(|| all.into_iter().map(|(_, group)| group).collect())
+}
+
+/// Each with its first cell. `None` if they are short.
+fn long_groups(pages: &[Arc<Buffer>], width: usize) -> Option<Vec<(Cell, &[Cell])>> {
     const FEWEST_ROWS: usize = 6;
-    let mut all: Vec<(Cell, &[Cell])> = Vec::new();
+    if pages.len() > 1 && fork::is_wanted(pages.len() * pages[0].len()) {
+        let (front, back) = pages.split_at(pages.len() / 2);
+        let (front, back) = fork::join(|| long_groups(front, width), || long_groups(back, width));
+        return Some([front?, back?].concat());
+    }
+    let mut all = Vec::new();
     let mut rows = 0;
     for page in pages {
         all.extend(groups(page, width).map(|group| (group[0], group)));
@@ -78,16 +92,7 @@ fn interleave(pages: &[Arc<Buffer>], width: usize) -> Option<Vec<Cell>> {
             return None;
         }
     }
-    all.sort_by_key(|(first, _)| *first);
-    let mut cells = Vec::with_capacity(rows * width);
-    for (_, group) in all {
-        let last_row = &cells[cells.len().saturating_sub(width)..];
-        if last_row >= &group[..width] {
-            return None;
-        }
-        cells.extend_from_slice(group);
-    }
-    Some(cells)
+    Some(all)
 }
 
 /// The rows of `run` with their columns in `order`, sorted.
@@ -153,7 +158,7 @@ fn merge_halves(left: Run, right: Run, key: &[Cell], duplicates: Duplicates) -> 
     let (left_front, left_back) = left.split_before(key);
     let (right_front, right_back) = right.split_before(key);
     let (front, back) =
-        fork::join(|| merge(left_front, right_front, duplicates), move || merge(left_back, right_back, duplicates));
+        fork::join(|| merge(left_front, right_front, duplicates), || merge(left_back, right_back, duplicates));
     Run::concat([front, back])
 }
 
@@ -286,7 +291,7 @@ mod tests {
             Arc::new(Buffer(rows.collect()))
         };
         let pages = [page(&[(1, 0..9), (4, 0..5)]), page(&[(4, 5..20)]), page(&[(2, 0..7)])];
-        assert_eq!(interleave(&pages, 2).unwrap(), page(&[(1, 0..9), (2, 0..7), (4, 0..20)]).0);
+        assert_eq!(interleave(&pages, 2).unwrap().concat(), page(&[(1, 0..9), (2, 0..7), (4, 0..20)]).0);
         assert!(interleave(&[page(&[(4, 0..9)]), page(&[(4, 8..20)])], 2).is_none());
         assert!(interleave(&[page(&[(1, 0..2)]), page(&[(2, 0..2)])], 2).is_none());
     }
@@ -294,7 +299,7 @@ mod tests {
     #[test]
     fn runs_merge_alike_when_they_fork_at_every_chance() {
         let tuning = Tuning { page_cells: 8, ..Tuning::default() };
-        fork::Team::new(1, &Arc::default(), 0).enter(0, || {});
+        fork::Team::new(1, 0).enter(0, || {});
         Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
             let mut random = fastrand::Rng::with_seed(1);
             for case in 0..400 {

@@ -12,8 +12,7 @@ const KEYS_PER_MERGED_ROW: usize = 16;
 const COPIES_PER_ROW: usize = 16;
 
 /// Each plan's steps, from which any worker of the process can make operators.
-#[derive(Clone)]
-pub struct LocalPlans(Arc<[Vec<LocalStep>]>);
+pub struct LocalPlans(Vec<Vec<LocalStep>>);
 
 struct LocalStep {
     step: Step,

@@ -4,7 +4,6 @@
 //! such clauses to their fixpoint before an epoch, which leaves fewer and larger rounds to the others.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -95,18 +94,14 @@ fn is_worthwhile(worker: &mut Worker, local: &[Clause<'_>], unseen: &Table, excl
 }
 
 /// The set of rows that one round derives from `unseen`. `operators` are this thread's, of those `plans`.
-fn derive(job: &Arc<Job>, plans: &LocalPlans, operators: &mut [Vec<Operator>], unseen: Run) -> Run {
+fn derive(job: &Job, plans: &LocalPlans, operators: &mut [Vec<Operator>], unseen: Run) -> Run {
     /// A cell takes this many times as long as in a merge.
     const CELL_COST: usize = 16;
     if unseen.len() > 1 && fork::is_wanted(unseen.cell_count() * CELL_COST) {
         let half = unseen.len() / 2;
         let (front, back) = unseen.split_at(half);
-        let lent_job = Arc::clone(job);
-        let lent_plans = plans.clone();
-        let halves = fork::join(
-            || derive(job, plans, operators, front),
-            move || derive(&lent_job, &lent_plans, &mut lent_plans.operators(&lent_job), back),
-        );
+        let halves =
+            fork::join(|| derive(job, plans, operators, front), || derive(job, plans, &mut plans.operators(job), back));
         return union(<[Run; 2]>::from(halves));
     }
     let mut candidates = Sorter::new(Duplicates::Remove);
@@ -140,7 +135,7 @@ struct Report {
 }
 
 impl Share {
-    fn compute(job: &Arc<Job>, plans: &LocalPlans, target: &Target, mut unseen: Run, excluded: Vec<Run>) -> Self {
+    fn compute(job: &Job, plans: &LocalPlans, target: &Target, mut unseen: Run, excluded: Vec<Run>) -> Self {
         let tuning = job.tuning();
         let novelty = &mut *target.novelty.borrow_mut();
         let mut operators = plans.operators(job);

@@ -13,6 +13,7 @@ mod outdated;
 mod pace;
 mod postponement;
 mod search;
+mod seeder;
 mod sequential;
 mod walk;
 

@@ -10,6 +10,7 @@ use crate::rows::{Cell, hash};
 const ROWS_AT_ONCE: usize = 2048;
 
 /// Rows of width `N`.
+#[derive(Default)]
 pub struct Search<const N: usize> {
     seen: HashTable<[Cell; N]>,
     /// The seeds, and then the rows that were found.
@@ -17,12 +18,16 @@ pub struct Search<const N: usize> {
     seeds: usize,
     /// The rows before this one have had their consequences drawn.
     done: usize,
+    /// Room for those that are having theirs drawn.
+    current: Vec<[Cell; N]>,
+    round_end: usize,
+    rounds: u64,
     most_rows: usize,
 }
 
 impl<const N: usize> Search<N> {
     pub fn new(most_rows: usize) -> Self {
-        Self { seen: HashTable::new(), rows: Vec::new(), seeds: 0, done: 0, most_rows }
+        Self { most_rows, ..Self::default() }
     }
 
     /// Starts again, with room for `rows`.
@@ -34,6 +39,8 @@ impl<const N: usize> Search<N> {
         self.rows.clear();
         self.seeds = 0;
         self.done = 0;
+        self.round_end = 0;
+        self.rounds = 0;
     }
 
     /// The rows that are known, whether found here or not.
@@ -59,30 +66,34 @@ impl<const N: usize> Search<N> {
         self.seeds += 1;
     }
 
-    /// Goes on until nothing is new or there are too many rows. Returns the number of rounds.
-    pub fn run(&mut self, plans: &mut [Vec<Operator>], check: impl Fn()) -> u64 {
-        let mut rounds = 0;
-        let mut round_end = 0;
-        let mut current: Vec<[Cell; N]> = Vec::new();
-        while self.done < self.rows.len() {
-            if self.done == round_end {
-                rounds += 1;
-                round_end = self.rows.len();
-            }
-            current.clear();
-            current.extend_from_slice(&self.rows[self.done..round_end.min(self.done + ROWS_AT_ONCE)]);
-            for steps in &mut *plans {
-                Operator::feed(steps, current.as_flattened(), &mut |cells| {
-                    check();
-                    self.add(cells)
-                });
-            }
-            if self.len() > self.most_rows {
-                break;
-            }
+    /// Draws the consequences of some rows. False if nothing is new, or there are too many rows.
+    pub fn advance(&mut self, plans: &mut [Vec<Operator>], check: impl Fn()) -> bool {
+        if self.done == self.rows.len() {
+            return false;
+        }
+        if self.done == self.round_end {
+            self.rounds += 1;
+            self.round_end = self.rows.len();
+        }
+        let mut current = std::mem::take(&mut self.current);
+        current.clear();
+        current.extend_from_slice(&self.rows[self.done..self.round_end.min(self.done + ROWS_AT_ONCE)]);
+        for steps in plans {
+            Operator::feed(steps, current.as_flattened(), &mut |cells| {
+                check();
+                self.add(cells)
+            });
+        }
+        let fits = self.len() <= self.most_rows;
+        if fits {
             self.done += current.len();
         }
-        rounds
+        self.current = current;
+        fits
+    }
+
+    pub fn rounds(&self) -> u64 {
+        self.rounds
     }
 
     /// Returns whether there is room for more.

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use super::local_plans::LocalPlans;
 use super::search::Search;
+use super::seeder::Seeder;
 use crate::base::fork;
-use crate::dataflow::{Job, Order};
-use crate::rows::cursor::groups;
+use crate::dataflow::{Job, Operator, Order};
 use crate::rows::sort::sort_with_firsts;
-use crate::rows::{Cell, Cursor, Holder, Run, RunBuilder};
+use crate::rows::{Cell, Holder, Reservation, Run, RunBuilder};
 
 /// The bytes of a cell in a search, with its share of the hash table and of the copy that is sorted.
 const BYTES_PER_CELL: usize = size_of::<[Cell; 8]>();
@@ -18,7 +18,6 @@ const USUAL_SHARE: usize = 256;
 /// A cell of a search takes this many times as long as one of a merge.
 const CELL_COST: usize = 8;
 
-#[derive(Clone)]
 pub struct Walk {
     pub job: Arc<Job>,
     /// The pivot, and then the other columns. Seeds and `excluded` are in this order.
@@ -57,140 +56,132 @@ impl Walked {
 }
 
 impl Walk {
-    pub fn follow(&self, seeds: Run, mut pause: Pause) -> Walked {
-        let mut walked = match self.order.len() {
-            2 => self.follow_alone::<2>(seeds, &mut pause),
-            3 => self.follow_alone::<3>(seeds, &mut pause),
-            _ => self.follow_alone::<4>(seeds, &mut pause),
-        };
-        if walked.rest.is_empty() || pause.has_come() {
-            return walked;
+    pub fn follow(&self, seeds: Run, pause: Pause) -> Walked {
+        match self.order.len() {
+            2 => Walker::<2>::new(self, seeds, pause).follow(),
+            3 => Walker::<3>::new(self, seeds, pause).follow(),
+            _ => Walker::<4>::new(self, seeds, pause).follow(),
         }
-        let rest = std::mem::take(&mut walked.rest);
-        let pivot = rest.middle_key(1).expect("only groups that can be halved are left for a fork");
-        let (front, back) = rest.split_before(&pivot);
-        pause.rows /= 2;
-        let lent = self.clone();
-        let (front, back) = fork::join(|| self.follow(front, pause), move || lent.follow(back, pause));
-        walked.then(front).then(back)
+    }
+}
+
+/// One thread's way through some groups of rows of width `N`.
+struct Walker<'a, const N: usize> {
+    walk: &'a Walk,
+    pause: Pause,
+    operators: Vec<Vec<Operator>>,
+    seeder: Seeder<'a>,
+    search: Search<N>,
+    /// Those of the groups in the search.
+    pivots: Vec<Cell>,
+    groups_at_once: usize,
+    usual_rows: usize,
+    /// Those of the searches that have ended.
+    rows: usize,
+    rounds: u64,
+    found: RunBuilder,
+    /// Room to sort what a search has found.
+    cells: Vec<Cell>,
+    memory: Reservation,
+}
+
+impl<'a, const N: usize> Walker<'a, N> {
+    fn new(walk: &'a Walk, seeds: Run, pause: Pause) -> Self {
+        let job = &walk.job;
+        let room = (job.store.reservable() / 4 / job.workers).max(1 << 20);
+        let most_rows = job.tuning().group_rows.min(room / (N * BYTES_PER_CELL));
+        let usual_rows = (job.tuning().group_rows / USUAL_SHARE).clamp(4, most_rows.max(16) / 4);
+        Self {
+            walk,
+            pause,
+            operators: walk.plans.operators(job),
+            seeder: Seeder::new(walk, seeds, most_rows),
+            search: Search::new(most_rows),
+            pivots: Vec::new(),
+            groups_at_once: 1,
+            usual_rows,
+            rows: 0,
+            rounds: 0,
+            found: RunBuilder::new(N),
+            cells: Vec::new(),
+            memory: job.store.reserve(Holder::Shortcut, usual_rows * N * BYTES_PER_CELL),
+        }
     }
 
-    /// Goes on until the `pause`, or until a sibling could take half of the rest.
-    fn follow_alone<const N: usize>(&self, seeds: Run, pause: &mut Pause) -> Walked {
-        let tuning = self.job.tuning();
-        let room = (self.job.store.reservable() / 4 / self.job.workers).max(1 << 20);
-        let most_rows = tuning.group_rows.min(room / (N * BYTES_PER_CELL));
-        let usual_rows = (tuning.group_rows / USUAL_SHARE).clamp(4, most_rows.max(16) / 4);
-        let mut memory = self.job.store.reserve(Holder::Shortcut, usual_rows * N * BYTES_PER_CELL);
-        let mut operators = self.plans.operators(&self.job);
-        let mut search = Search::<N>::new(most_rows);
-        let mut seeder = Seeder::new(self, &seeds, most_rows);
-        let mut pivots = first_cells(&seeds);
-        let mut taken = Vec::new();
-        let mut groups_at_once = 1;
-        let mut found = RunBuilder::new(N);
-        let mut cells = Vec::new();
-        let mut rows = 0;
-        let mut rounds = 0;
-        let rest = loop {
-            search.clear(usual_rows);
-            taken.clear();
-            while taken.len() < groups_at_once
-                && search.len() < usual_rows
-                && let Some(pivot) = pivots.next()
-            {
-                seeder.load(pivot, &mut search);
-                taken.push(pivot);
-            }
-            if taken.is_empty() {
-                break Run::default();
-            }
-            rounds = search.run(&mut operators, || self.job.control().check()).max(rounds);
-            memory.resize(search.len().max(usual_rows) * N * BYTES_PER_CELL);
-            let fitting = taken.len() * usual_rows / search.len().max(1);
-            groups_at_once = fitting.min(tuning.groups_at_once).clamp(1, 2 * taken.len());
-            seeder.handed_back.extend(search.unseen());
-            cells.clear();
-            cells.extend_from_slice(search.found());
-            if self.order.is_sorted() {
-                sort_with_firsts(&mut cells, N, &taken);
-            }
-            found.extend(&cells);
-            rows += search.len();
-            pause.rows = pause.rows.saturating_sub(search.len());
-            let rows_to_come = rows.div_ceil(seeder.seeds_read) * (seeds.len() - seeder.seeds_read);
-            let must_pause = pause.has_come();
-            if must_pause || fork::is_wanted(rows_to_come * N * CELL_COST) {
-                let (_, rest) = seeds.clone().split_at(seeder.seeds_read);
-                if must_pause || rest.middle_key(1).is_some() {
-                    break rest;
-                }
-            }
+    fn follow(mut self) -> Walked {
+        let lent = if self.start_search() { self.go_on() } else { Vec::new() };
+        let own = Walked {
+            found: self.found.finish(),
+            rest: self.seeder.rest(),
+            handed_back: self.seeder.handed_back.finish(),
+            rounds: self.rounds,
         };
-        Walked { found: found.finish(), handed_back: seeder.handed_back.finish(), rest, rounds }
+        lent.into_iter().fold(own, Walked::then)
+    }
+
+    /// Until the pause, or the last seed. Returns what siblings have made of the later seeds, in order.
+    fn go_on(&mut self) -> Vec<Walked> {
+        let walk = self.walk;
+        loop {
+            if let Some(seeds) = self.seeds_to_lend() {
+                self.pause.rows /= 2;
+                let pause = self.pause;
+                let (mut lent, last) = fork::join(|| self.go_on(), || walk.follow(seeds, pause));
+                lent.push(last);
+                return lent;
+            }
+            if self.search.advance(&mut self.operators, || walk.job.control().check()) {
+                continue;
+            }
+            self.end_search();
+            if self.pause.has_come() || !self.start_search() {
+                return Vec::new();
+            }
+        }
+    }
+
+    /// A search may have far more rows than were expected, so siblings need not wait for its end.
+    fn seeds_to_lend(&mut self) -> Option<Run> {
+        let Seeder { read, end, .. } = self.seeder;
+        let rows_to_come = (self.rows + self.search.len()).div_ceil(read) * (end - read);
+        let is_wanted = read < end && fork::is_wanted(rows_to_come * N * CELL_COST) && !self.pause.has_come();
+        is_wanted.then(|| self.seeder.give_up_half())
+    }
+
+    /// False if no groups are left.
+    fn start_search(&mut self) -> bool {
+        self.search.clear(self.usual_rows);
+        self.pivots.clear();
+        while self.pivots.len() < self.groups_at_once
+            && self.search.len() < self.usual_rows
+            && let Some(pivot) = self.seeder.load_next(&mut self.search)
+        {
+            self.pivots.push(pivot);
+        }
+        !self.pivots.is_empty()
+    }
+
+    fn end_search(&mut self) {
+        let Self { walk, search, pivots, cells, .. } = self;
+        let rows = search.len();
+        self.memory.resize(rows.max(self.usual_rows) * N * BYTES_PER_CELL);
+        self.seeder.handed_back.extend(search.unseen());
+        cells.clear();
+        cells.extend_from_slice(search.found());
+        if walk.order.is_sorted() {
+            sort_with_firsts(cells, N, pivots);
+        }
+        self.found.extend(cells);
+        self.rounds = self.rounds.max(search.rounds());
+        self.rows += rows;
+        self.pause.rows = self.pause.rows.saturating_sub(rows);
+        let fitting = pivots.len() * self.usual_rows / rows.max(1);
+        self.groups_at_once = fitting.min(walk.job.tuning().groups_at_once).clamp(1, 2 * pivots.len());
     }
 }
 
 impl Pause {
     fn has_come(self) -> bool {
         self.rows == 0 || Instant::now() >= self.time
-    }
-}
-
-/// The distinct first cells of the sorted `run`.
-fn first_cells(run: &Run) -> impl Iterator<Item = Cell> {
-    let of_pages =
-        run.pages().iter().map(|page| Vec::from_iter(groups(&page.load(), page.width()).map(|group| group[0])));
-    let mut last = None;
-    of_pages.flatten().filter(move |first| last.replace(*first) != Some(*first))
-}
-
-/// Puts the columns of a `row` that has them in `order` back in their places.
-#[inline(always)]
-pub fn restore(row: &[Cell], order: &[usize], plain: &mut [Cell]) {
-    for (cell, column) in row.iter().zip(order) {
-        plain[*column] = *cell;
-    }
-}
-
-/// Gives a search the rows of ascending pivots.
-struct Seeder<'a> {
-    walk: &'a Walk,
-    seeds: Cursor,
-    seeds_read: usize,
-    excluded: Vec<Cursor>,
-    most_rows: usize,
-    handed_back: RunBuilder,
-}
-
-impl<'a> Seeder<'a> {
-    fn new(walk: &'a Walk, seeds: &Run, most_rows: usize) -> Self {
-        Self {
-            walk,
-            seeds: Cursor::new(seeds.clone()),
-            seeds_read: 0,
-            excluded: walk.excluded.iter().cloned().map(Cursor::new).collect(),
-            most_rows,
-            handed_back: RunBuilder::new(walk.order.len()),
-        }
-    }
-
-    fn load<const N: usize>(&mut self, pivot: Cell, search: &mut Search<N>) {
-        let plain = |row: &[Cell]| {
-            let mut plain = [0; N];
-            restore(row, &self.walk.order, &mut plain);
-            plain
-        };
-        let mut fits = !self.walk.job.partitioner.is_spread(&[pivot]);
-        for cursor in &mut self.excluded {
-            cursor.visit_each::<1>(&[pivot], |row| {
-                fits &= search.len() < self.most_rows;
-                _ = fits && search.exclude(plain(row));
-            });
-        }
-        self.seeds.visit_each::<1>(&[pivot], |row| {
-            self.seeds_read += 1;
-            if fits { search.seed(plain(row)) } else { self.handed_back.push::<N>(&plain(row)) }
-        });
     }
 }

@@ -184,11 +184,7 @@ pub fn subtract(run: Run, others: impl IntoIterator<Item = Run>) -> Run {
     }
     let width = run.width();
     let cost = SEARCH_COST * others.len();
-    run.fold_shared(
-        cost,
-        move |pages| subtract_from_pages(pages, width, &others),
-        |front, back| Run::concat([front, back]),
-    )
+    run.fold_shared(cost, &|pages| subtract_from_pages(pages, width, &others), |front, back| Run::concat([front, back]))
 }
 
 fn subtract_from_pages(pages: impl Iterator<Item = Page>, width: usize, others: &[Run]) -> Run {
