@@ -103,9 +103,9 @@ impl Session {
 
     fn load(&self, program: &Checked, wanted: &Wanted, facts: &Facts) -> Result<Loaded> {
         let Decoder { store, dictionary, threads } = &self.decoder;
-        let Self { options, peers, local_inputs, .. } = self;
-        let options = &options.reading;
-        Loader { program, wanted, options, local_inputs: *local_inputs, threads: *threads, peers, store, dictionary }
+        let Self { local_inputs, cores, ref peers, .. } = *self;
+        let options = &self.options.reading;
+        Loader { program, wanted, options, local_inputs, threads: *threads, cores, peers, store, dictionary }
             .load(facts)
     }
 
@@ -132,6 +132,7 @@ impl Session {
             constants,
             workers: threads,
             processes: self.peers.count(),
+            has_enough_cores: threads <= self.cores,
             budget: Budget { replica_cells, ..self.budget },
             partitioner: Arc::new(Partitioner::new(threads * self.peers.count(), heavy)),
             efforts: Mutex::new(vec![Effort::default(); threads]),

@@ -26,6 +26,7 @@ pub struct Session {
     pub checkpoint: Option<Settings>,
     pub program_memory: Reservation,
     pub(super) budget: Budget,
+    pub(super) cores: usize,
     pub(super) builders: Mutex<Vec<AllocatorBuilder>>,
     /// Ends the thread that watches the limits.
     finished: Arc<AtomicBool>,
@@ -55,7 +56,8 @@ impl Seat {
 impl Session {
     /// The limits hold from here on. With several processes, [`Session::join`] must follow.
     pub fn start(options: &Options, control: &Arc<Control>, seat: Seat) -> Result<Self> {
-        let workers = options.workers.unwrap_or_else(|| cores().min(MAX_WORKERS));
+        let cores = cores();
+        let workers = options.workers.unwrap_or(cores.min(MAX_WORKERS));
         if !(1..=MAX_WORKERS).contains(&workers) {
             return Err(Error::usage(format!("the number of workers must be from 1 to {MAX_WORKERS}")));
         }
@@ -81,6 +83,7 @@ impl Session {
             checkpoint: None,
             program_memory: store.reserve(Holder::Program, 0),
             budget,
+            cores,
             builders: Mutex::new(if seat.processes == 1 { local_workers(workers)? } else { Vec::new() }),
             finished: Arc::default(),
         };

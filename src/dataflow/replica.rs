@@ -1,6 +1,6 @@
 //! A process's own copy of a whole index, in which rows are looked up directly.
 
-use std::sync::OnceLock;
+use std::ops::Range;
 
 use super::{Job, Order};
 use crate::base::fork;
@@ -23,7 +23,7 @@ pub struct Replica {
     pub spans: Vec<(Cell, Cell)>,
     /// For each row, the magnitude of the value that it is sorted by.
     magnitudes: Vec<f64>,
-    words: OnceLock<Option<Words>>,
+    words: Words,
     _memory: Reservation,
 }
 
@@ -43,12 +43,14 @@ impl Replica {
         let (mut rows, spans) =
             if fork::is_wanted(count * width) { fork::join(number, measure) } else { (number(), measure()) };
         let magnitudes = shape.by_value.map_or(Vec::new(), |key| sort_by_value(&mut rows.cells, width, key, job));
-        Self { rows, width, spans, magnitudes, words: OnceLock::new(), _memory: memory }
+        let words = Words::new(rows.len(), width, job.tuning().page_cells);
+        Self { rows, width, spans, magnitudes, words, _memory: memory }
     }
 
-    /// The last column for each key of all the others, if it is dense. The rows must be in the order of their cells.
-    pub fn words(&self) -> Option<&Words> {
-        self.words.get_or_init(|| Words::new(&self.rows.cells, self.width)).as_ref()
+    /// The last column of the rows with these `numbers`, which share all others. They must be in the order of their cells.
+    #[inline(always)]
+    pub fn words(&self, numbers: Range<usize>) -> Option<&[(Cell, u64)]> {
+        self.words.of(&self.rows.cells, numbers)
     }
 
     #[inline(always)]

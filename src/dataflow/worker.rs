@@ -22,7 +22,7 @@ use super::{Parcel, Partitioner};
 use crate::base::control::POLL;
 use crate::base::fork::{Member, SPIN, Team};
 use crate::base::{Control, Datum, Error, Result, Tuning};
-use crate::rows::{Budget, Cell, Dictionary, Run, Store, cores};
+use crate::rows::{Budget, Cell, Dictionary, Run, Store};
 
 thread_local! {
     /// For operators, which see only the job.
@@ -38,6 +38,8 @@ pub struct Job {
     pub constants: Vec<Cell>,
     pub workers: usize,
     pub processes: usize,
+    /// Whether the process has no more workers than cores.
+    pub has_enough_cores: bool,
     pub budget: Budget,
     pub partitioner: Arc<Partitioner>,
     /// What each worker of this process has done, once it has finished.
@@ -88,8 +90,6 @@ pub struct Worker {
     parcels: Mailbox<Parcel>,
     /// Nothing leaves for another process until a step ends, so the next must not park.
     has_sent: bool,
-    /// Whether the process has no more workers than cores.
-    pub(super) has_own_core: bool,
     pub(super) board: Arc<Board>,
     member: Rc<Member>,
     /// Those of direct rounds that it has ended.
@@ -102,8 +102,7 @@ pub fn start_workers(
     builders: Vec<AllocatorBuilder>,
     work: impl Fn(&mut Worker) -> Result<()> + Send + Sync + 'static,
 ) {
-    let has_own_core = job.workers <= cores();
-    let spin = if job.processes == 1 && has_own_core { SPIN } else { Duration::ZERO };
+    let spin = if job.processes == 1 && job.has_enough_cores { SPIN } else { Duration::ZERO };
     let (job, control) = (Arc::clone(job), Arc::clone(&job.store.control));
     if job.processes > 1 {
         control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes.unwrap_or(job.budget.window_bytes));
@@ -114,7 +113,7 @@ pub fn start_workers(
         let config = timely::WorkerConfig::default().idle_spin(spin);
         let timely = timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now()));
         let guarded = || {
-            let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board), &team, has_own_core);
+            let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board), &team);
             // The worker is dropped after any unwinding, so that a second panic cannot end the process.
             let result = job.control().guard(|| {
                 assert!(job.tuning().panic_worker != Some(worker.index()), "the tuning asks for a panic");
@@ -138,13 +137,7 @@ pub fn start_workers(
 }
 
 impl Worker {
-    fn new(
-        job: Arc<Job>,
-        mut timely: timely::worker::Worker,
-        board: Arc<Board>,
-        team: &Arc<Team>,
-        has_own_core: bool,
-    ) -> Self {
+    fn new(job: Arc<Job>, mut timely: timely::worker::Worker, board: Arc<Board>, team: &Arc<Team>) -> Self {
         OWN_INDEX.set(timely.index());
         let mut open = InputHandle::new();
         let (messages, parcels) = timely.dataflow(|scope: Scope<'_, u32>| {
@@ -155,18 +148,7 @@ impl Worker {
         let number = timely.index() % job.workers;
         let shared = Arc::clone(&board);
         let member = team.enter(number, move || shared.wake(number));
-        Self {
-            job,
-            timely,
-            _open: open,
-            messages,
-            parcels,
-            has_sent: false,
-            has_own_core,
-            board,
-            member,
-            supersteps: 0,
-        }
+        Self { job, timely, _open: open, messages, parcels, has_sent: false, board, member, supersteps: 0 }
     }
 
     pub fn index(&self) -> usize {
@@ -225,7 +207,7 @@ impl Worker {
         let mut step = || _ = self.timely.step_or_park(Some(longest));
         if longest.is_zero() {
             step();
-        } else if !self.has_own_core {
+        } else if !self.job.has_enough_cores {
             self.board.shelf.leave_scratch();
             // Messages then gather, where each would have woken this thread.
             std::thread::yield_now();

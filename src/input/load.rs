@@ -24,7 +24,7 @@ use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
 use crate::base::{Diagnostic, Error, MAX_ARITY, Result, Signature, Truth};
 use crate::cluster::Peers;
-use crate::rows::{Dictionary, Run, Store, Wave, cores};
+use crate::rows::{Dictionary, Run, Store, Wave};
 use crate::syntax::ast::{Statement, StatementKind};
 
 /// The task number of facts that come from no file.
@@ -37,6 +37,7 @@ pub struct Loader<'a> {
     /// Whether each process has files of its own, instead of a share of the same ones.
     pub local_inputs: bool,
     pub threads: usize,
+    pub cores: usize,
     pub peers: &'a Peers,
     pub store: &'a Arc<Store>,
     pub dictionary: &'a Dictionary,
@@ -209,7 +210,7 @@ impl<'a> Loader<'a> {
         let errors: Mutex<BTreeMap<usize, Error>> = Mutex::default();
         let is_idle = tasks.is_empty() && sinks.iter().all(|sink| sink.lock().is_settled());
         // Each reader fills buffers of its own, so more than there are cores would only take memory.
-        let readers = if is_idle { 0 } else { self.threads.min(cores()) };
+        let readers = if is_idle { 0 } else { self.threads.min(self.cores) };
         self.store.on_new_threads(readers, |thread| {
             let mut sink = sinks[thread].lock();
             let mut buffer = Vec::new();

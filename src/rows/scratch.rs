@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::Cell;
+use super::{Cell, Stamps};
 
 thread_local! {
     static OWN: RefCell<Option<Scratch>> = const { RefCell::new(None) };
@@ -24,6 +24,7 @@ pub(super) struct Scratch {
     pub keys: Vec<u128>,
     /// For two pages that are merged.
     pub merged: Vec<Cell>,
+    pub stamps: Vec<Stamps>,
 }
 
 /// Where threads that take turns on a core leave their scratch to each other.

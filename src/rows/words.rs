@@ -1,29 +1,95 @@
 //! The last cells of sorted rows, as the words of a sparse bitmap for each key. A dense list then has few items.
+//!
+//! Words are made for a stretch of rows at a time, by the worker that first asks for them. So all share that work.
 
 use std::ops::Range;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::cursor::gallop;
 use super::{Cell, fixed, with_width};
 
 /// Words are of no use unless they have this many cells on average.
 const CELLS_PER_WORD: usize = 3;
 
+/// A cell divided by 64, and the bits of the cells that give that.
+type Word = (Cell, u64);
+
 pub struct Words {
-    /// Each is a cell divided by 64, and the bits of the cells that give that.
-    words: Vec<(Cell, u64)>,
+    width: usize,
+    /// The logarithm of the rows between the starts of two stretches.
+    shift: u32,
+    slots: Vec<Slot>,
+}
+
+#[derive(Default)]
+struct Slot {
+    is_claimed: AtomicBool,
+    stretch: OnceLock<Option<Stretch>>,
+}
+
+struct Stretch {
+    words: Vec<Word>,
     /// The word of each row, and the end of the last.
     word_of_row: Vec<u32>,
 }
 
 impl Words {
+    /// For so many `rows`, in stretches of about `stretch_rows`.
+    pub fn new(rows: usize, width: usize, stretch_rows: usize) -> Self {
+        let shift = stretch_rows.ilog2();
+        Self { width, shift, slots: (0..rows.div_ceil(1 << shift)).map(|_| Slot::default()).collect() }
+    }
+
+    /// Whether most of some samples of the sorted `cells` are dense enough.
+    pub fn are_likely(cells: &[Cell], width: usize) -> bool {
+        const SAMPLES: usize = 8;
+        const SAMPLE_ROWS: usize = 256;
+        let apart = (cells.len() / width / SAMPLES).max(SAMPLE_ROWS);
+        let samples = cells.chunks(apart * width).map(|rows| &rows[..rows.len().min(SAMPLE_ROWS * width)]);
+        let dense = samples.clone().filter_map(|sample| Stretch::new(sample, width)).count();
+        2 * dense >= samples.count()
+    }
+
+    /// `rows` are the numbers of all those of `cells` with one key. `None` if the cells around them are too far apart,
+    /// or if another worker is making their words.
+    #[inline]
+    pub fn of(&self, cells: &[Cell], rows: Range<usize>) -> Option<&[Word]> {
+        if rows.is_empty() {
+            return Some(&[]);
+        }
+        let number = rows.start >> self.shift;
+        let stretch = self.slots[number].stretch.get().or_else(|| self.make(cells, number))?.as_ref()?;
+        let word = |row: usize| stretch.word_of_row[row - (number << self.shift)] as usize;
+        Some(&stretch.words[word(rows.start)..word(rows.end)])
+    }
+
+    #[cold]
+    fn make(&self, cells: &[Cell], number: usize) -> Option<&Option<Stretch>> {
+        let Slot { is_claimed, stretch } = &self.slots[number];
+        if is_claimed.load(Relaxed) || is_claimed.swap(true, Relaxed) {
+            return None;
+        }
+        let width = self.width;
+        let cells = &cells[(number << self.shift) * width..];
+        // A stretch goes on to the end of its last key.
+        let last = cells.len().min(width << self.shift) - width;
+        let key = &cells[last..last + width - 1];
+        let end = gallop(cells, last, width, |row| row.starts_with(key));
+        Some(stretch.get_or_init(|| Stretch::new(&cells[..end], width)))
+    }
+}
+
+impl Stretch {
     /// `None` if the cells are too far apart.
-    pub fn new(cells: &[Cell], width: usize) -> Option<Self> {
+    fn new(cells: &[Cell], width: usize) -> Option<Self> {
         with_width!(width, N => Self::of_width::<N>(cells, width))
     }
 
     fn of_width<const N: usize>(cells: &[Cell], width: usize) -> Option<Self> {
         let width = fixed::<N>(width);
         let rows = cells.len() / width;
-        let mut words: Vec<(Cell, u64)> = Vec::with_capacity(rows / CELLS_PER_WORD + 2);
+        let mut words: Vec<Word> = Vec::new();
         let mut word_of_row = Vec::with_capacity(rows + 1);
         let mut previous: Option<&[Cell]> = None;
         for row in cells.chunks_exact(width) {
@@ -41,12 +107,6 @@ impl Words {
         word_of_row.push(words.len() as u32);
         Some(Self { words, word_of_row })
     }
-
-    /// `rows` are the numbers of all the rows with one key.
-    #[inline]
-    pub fn of(&self, rows: Range<usize>) -> &[(Cell, u64)] {
-        &self.words[self.word_of_row[rows.start] as usize..self.word_of_row[rows.end] as usize]
-    }
 }
 
 #[cfg(test)]
@@ -54,12 +114,22 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_key_has_its_own_words() {
+    fn each_key_has_its_own_words_wherever_the_stretches_end() {
         let rows = (60..70).map(|cell| [1, cell]).chain((64..67).map(|cell| [2, cell]));
-        let words = Words::new(&rows.flatten().collect::<Vec<Cell>>(), 2).unwrap();
-        assert_eq!(words.of(0..10), [(0, 0xf << 60), (1, 0x3f)]);
-        assert_eq!(words.of(10..13), [(1, 7)]);
-        assert_eq!(words.of(10..10), []);
-        assert!(Words::new(&[0, 100, 200, 300], 1).is_none());
+        let cells: Vec<Cell> = rows.flatten().collect();
+        for stretch_rows in [1, 4, 8, 100] {
+            let words = Words::new(13, 2, stretch_rows);
+            assert_eq!(words.of(&cells, 13..13).unwrap(), []);
+            assert_eq!(words.of(&cells, 10..13).unwrap(), [(1, 7)]);
+            assert_eq!(words.of(&cells, 0..10).unwrap(), [(0, 0xf << 60), (1, 0x3f)]);
+        }
+        assert!(Words::are_likely(&cells, 2));
+    }
+
+    #[test]
+    fn cells_that_are_far_apart_have_no_words() {
+        let cells = [0, 100, 200, 300];
+        assert!(!Words::are_likely(&cells, 1));
+        assert!(Words::new(4, 1, 2).of(&cells, 0..4).is_none());
     }
 }

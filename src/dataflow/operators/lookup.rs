@@ -89,6 +89,12 @@ impl LookupJoin {
         }
     }
 
+    pub fn rest(&mut self) {
+        if let Mode::Distinct(repeats) = &mut self.mode {
+            repeats.rest();
+        }
+    }
+
     #[inline(never)]
     fn antijoin<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
         let Self { lookup, replicas, key, found, .. } = self;

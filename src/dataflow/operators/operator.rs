@@ -79,6 +79,13 @@ impl Operator {
         self.kernel.flush()
     }
 
+    /// Gives back the scratch that it holds, before a wait.
+    pub fn rest(&mut self) {
+        if let Work::Lookup { join, .. } = &mut self.work {
+            join.rest();
+        }
+    }
+
     /// Passes `rows` through `operators` to `sink`, for as long as that returns true. They must not merge, and must
     /// keep their rows on this worker.
     pub fn feed(operators: &mut [Self], mut rows: &[Cell], sink: &mut dyn FnMut(&[Cell]) -> bool) -> bool {

@@ -5,15 +5,21 @@ use std::sync::Arc;
 
 use crate::base::Tuning;
 use crate::dataflow::{Replica, Slot, Step};
-use crate::rows::{Cell, written_zeros};
+use crate::rows::{Cell, Stamps, Words};
 
 pub struct Repeats {
     column: usize,
     width: usize,
     /// A multiple of 64 that no cell of the column is below.
     least: Cell,
-    seen: Seen,
-    group: u32,
+    /// From there to the greatest.
+    span: usize,
+    seen: Option<Stamps>,
+    /// No table is set up for so many more matches, since a thin round would not repay it.
+    unchecked: usize,
+    /// The part that tells whether there are words, until it is asked. Only a last column after a key can have them.
+    largest: Option<Arc<Replica>>,
+    has_words: bool,
     trial: Trial,
     /// The columns of a row that reach the output, and their cells in this group.
     kept: Vec<(usize, Cell)>,
@@ -46,26 +52,12 @@ impl Trial {
     }
 }
 
-enum Seen {
-    /// No table is set up for so many more matches, since a thin round would not repay it.
-    Nothing { matches: usize, span: usize, largest: Option<Arc<Replica>> },
-    /// For each cell, the last group that had it.
-    Cells(Vec<u32>),
-    /// For each 64 cells, the last group that had one of them, and which it had.
-    Words(Vec<(u32, u64)>),
-}
+/// The cells of a table that cost as much to set up as a repeat costs later operators.
+const CELLS_PER_MATCH: usize = 64;
 
-impl Seen {
-    /// The cells of a table that cost as much to set up as a repeat costs later operators.
-    const CELLS_PER_MATCH: usize = 64;
-
-    /// `largest` is given if only the last column follows the key.
-    #[cold]
-    fn table(span: usize, largest: Option<&Replica>) -> Self {
-        match largest.and_then(Replica::words) {
-            Some(_) => Self::Words(written_zeros(span / 64 + 1)),
-            None => Self::Cells(written_zeros(span + 1)),
-        }
+impl Drop for Repeats {
+    fn drop(&mut self) {
+        self.rest();
     }
 }
 
@@ -83,14 +75,16 @@ impl Repeats {
             return None;
         }
         let largest = replicas.iter().max_by_key(|replica| replica.rows.len()).filter(|_| probe.key + 1 == width);
-        let seen = Seen::Nothing { matches: span / Seen::CELLS_PER_MATCH, span, largest: largest.cloned() };
         let kept = (0..step.input_width).filter(|column| step.frame.contains(&Slot::Left(*column)));
         Some(Self {
             column,
             width,
             least,
-            seen,
-            group: 1,
+            span,
+            seen: None,
+            unchecked: span / CELLS_PER_MATCH,
+            largest: largest.cloned(),
+            has_words: false,
             trial: Trial { length: tuning.trial_matches, matches: 0, unseen: 0, paused: 0 },
             kept: kept.map(|column| (column, 0)).collect(),
         })
@@ -113,15 +107,25 @@ impl Repeats {
         for (column, cell) in &mut self.kept {
             is_new |= std::mem::replace(cell, row[*column]) != row[*column];
         }
-        if is_new && self.group == u32::MAX {
-            match &mut self.seen {
-                Seen::Nothing { .. } => {}
-                Seen::Cells(groups) => groups.fill(0),
-                Seen::Words(words) => words.fill((0, 0)),
-            }
-            self.group = 0;
+        if let Some(seen) = &mut self.seen {
+            seen.advance(is_new);
         }
-        self.group += u32::from(is_new);
+    }
+
+    /// Leaves the table to other joins. This one then forgets its group.
+    pub fn rest(&mut self) {
+        if let Some(seen) = self.seen.take() {
+            seen.keep();
+        }
+    }
+
+    #[cold]
+    fn set_up(&mut self) {
+        if let Some(largest) = self.largest.take() {
+            self.has_words = Words::are_likely(&largest.rows.cells, self.width);
+        }
+        self.seen =
+            Some(if self.has_words { Stamps::take(0, self.span / 64 + 1) } else { Stamps::take(self.span + 1, 0) });
     }
 
     /// The cells of the rows with these `numbers` that are new to the group. `found` is room for them.
@@ -136,25 +140,23 @@ impl Repeats {
         let rows = replica.rows.rows(numbers.clone());
         let cells = rows[self.column..].iter().step_by(self.width);
         let matches = numbers.len();
-        if let Seen::Nothing { matches: left, span, largest } = &mut self.seen {
-            match left.checked_sub(matches) {
-                Some(rest) => *left = rest,
-                None => self.seen = Seen::table(*span, largest.as_deref()),
+        if self.seen.is_none() {
+            match self.unchecked.checked_sub(matches) {
+                Some(rest) => self.unchecked = rest,
+                None => self.set_up(),
             }
         }
         let count = match &mut self.seen {
-            Seen::Nothing { .. } => {
+            None => {
                 for (place, cell) in found.iter_mut().zip(cells) {
                     *place = *cell;
                 }
                 matches
             }
-            Seen::Cells(groups) => unseen_cells(cells, groups, self.least, self.group, found),
-            Seen::Words(seen) => match replica.words() {
-                Some(words) => unseen_words(words.of(numbers).iter().copied(), seen, self.least, self.group, found),
-                None => {
-                    unseen_words(cells.map(|cell| (cell / 64, 1 << (cell % 64))), seen, self.least, self.group, found)
-                }
+            Some(seen) if !self.has_words => unseen_cells(cells, seen, self.least, found),
+            Some(seen) => match replica.words(numbers) {
+                Some(words) => unseen_words(words.iter().copied(), seen, self.least, found),
+                None => unseen_words(cells.map(|cell| (cell / 64, 1 << (cell % 64))), seen, self.least, found),
             },
         };
         self.trial.record(matches, count);
@@ -165,11 +167,12 @@ impl Repeats {
 #[inline(always)]
 fn unseen_cells<'a>(
     cells: impl Iterator<Item = &'a Cell>,
-    groups: &mut [u32],
+    seen: &mut Stamps,
     least: Cell,
-    group: u32,
     found: &mut [Cell],
 ) -> usize {
+    let group = seen.group;
+    let groups = &mut seen.cells[..];
     let mut count = 0;
     for cell in cells {
         let last = &mut groups[(cell - least) as usize];
@@ -181,13 +184,9 @@ fn unseen_cells<'a>(
 }
 
 #[inline(always)]
-fn unseen_words(
-    words: impl Iterator<Item = (Cell, u64)>,
-    seen: &mut [(u32, u64)],
-    least: Cell,
-    group: u32,
-    found: &mut [Cell],
-) -> usize {
+fn unseen_words(words: impl Iterator<Item = (Cell, u64)>, seen: &mut Stamps, least: Cell, found: &mut [Cell]) -> usize {
+    let group = seen.group;
+    let seen = &mut seen.words[..];
     let mut count = 0;
     for (index, bits) in words {
         let (last, had) = &mut seen[(index - least / 64) as usize];

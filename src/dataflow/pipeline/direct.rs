@@ -24,7 +24,10 @@ pub fn run(
     let mut round = Round::new(worker, pipelines, &sinks, allowance);
     loop {
         round.work(worker);
-        let offers_help = worker.has_own_core && round.may_work();
+        if !worker.job.has_enough_cores {
+            round.stages.iter_mut().for_each(|stage| stage.operator.rest());
+        }
+        let offers_help = worker.job.has_enough_cores && round.may_work();
         match round.exchange.end_superstep(worker, round.cells_under_way > 0, offers_help) {
             Ending::CalledBack(Gift { step, matcher }) => round.waiting.entry(step).or_default().push(matcher),
             Ending::More => round.start_superstep(),
