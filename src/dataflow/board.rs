@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use timely::scheduling::SyncActivator;
 
 use super::{Matcher, Parcel};
+use crate::base::Map;
 use crate::rows::Shelf;
 
 /// Workers are numbered within their process.
@@ -20,6 +21,8 @@ pub struct Board {
     barrier: Mutex<Barrier>,
     seats: Vec<Seat>,
     has_helpers: AtomicBool,
+    /// Values that one worker makes for all, by their numbers, until the last has asked.
+    errands: Mutex<Map<usize, Errand>>,
     pub shelf: Shelf,
 }
 
@@ -27,6 +30,12 @@ pub struct Board {
 pub struct Gift {
     pub step: usize,
     pub matcher: Matcher,
+}
+
+#[derive(Default)]
+struct Errand {
+    value: Arc<OnceLock<Arc<dyn Any + Send + Sync>>>,
+    askers: usize,
 }
 
 struct Barrier {
@@ -63,6 +72,7 @@ impl Board {
             }),
             seats: (0..workers).map(|_| Seat::default()).collect(),
             has_helpers: AtomicBool::new(false),
+            errands: Mutex::default(),
             shelf: Shelf::default(),
         }
     }
@@ -116,6 +126,19 @@ impl Board {
     pub fn outcome<Outcome: Send + Sync + 'static>(&self, worker: usize) -> Option<Arc<Outcome>> {
         let outcome = self.seats[worker].outcome.lock().take()?;
         Some(outcome.downcast().expect("all workers come to the same barrier"))
+    }
+
+    /// Each worker must ask once for each `number`. The first makes the value, and the others wait only for that.
+    pub fn once<T: Send + Sync + 'static>(&self, number: usize, make: impl FnOnce() -> T) -> Arc<T> {
+        let mut errands = self.errands.lock();
+        let errand = errands.entry(number).or_default();
+        errand.askers += 1;
+        let value = Arc::clone(&errand.value);
+        if errand.askers == self.seats.len() {
+            errands.remove(&number);
+        }
+        drop(errands);
+        Arc::clone(value.get_or_init(|| Arc::new(make()))).downcast().expect("all workers ask for the same values")
     }
 
     pub fn has_helpers(&self) -> bool {
@@ -176,6 +199,14 @@ mod tests {
                 });
             }
         });
+    }
+
+    #[test]
+    fn the_first_worker_to_ask_makes_a_value_and_the_last_takes_it_away() {
+        let board = Board::new(2);
+        assert_eq!([0, 1].map(|number| *board.once(number, || 7 + number)), [7, 8]);
+        let again = [0, 1].map(|number| Arc::into_inner(board.once(number, || 0usize)));
+        assert_eq!(again, [Some(7), Some(8)]);
     }
 
     #[test]

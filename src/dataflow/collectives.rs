@@ -30,6 +30,15 @@ impl Worker {
         Arc::unwrap_or_clone(self.barrier(value, |values| values))
     }
 
+    /// A value that all workers would `make` alike. Where a process has many, only the first to come here does.
+    pub fn make_once<T: Clone + Send + Sync + 'static>(&mut self, make: impl FnOnce() -> T) -> T {
+        if self.job.workers < self.job.tuning().many_workers {
+            return make();
+        }
+        self.errands += 1;
+        Arc::unwrap_or_clone(self.board.once(self.errands, make))
+    }
+
     /// Every worker's `value`, merged in their order: first within each process, and then between those.
     pub fn all_reduce<T: Message>(&mut self, value: T, merge: impl Fn(T, T) -> T) -> T {
         if self.job.total_workers() == 1 {

@@ -94,6 +94,8 @@ pub struct Worker {
     member: Rc<Member>,
     /// Those of direct rounds that it has ended.
     pub(super) supersteps: usize,
+    /// The values that it has asked the board to make once.
+    pub(super) errands: usize,
 }
 
 /// Starts a thread for each of `builders`, which calls `work`. Failures go to the job's control.
@@ -148,7 +150,7 @@ impl Worker {
         let number = timely.index() % job.workers;
         let shared = Arc::clone(&board);
         let member = team.enter(number, move || shared.wake(number));
-        Self { job, timely, _open: open, messages, parcels, has_sent: false, board, member, supersteps: 0 }
+        Self { job, timely, _open: open, messages, parcels, has_sent: false, board, member, supersteps: 0, errands: 0 }
     }
 
     pub fn index(&self) -> usize {

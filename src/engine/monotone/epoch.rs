@@ -86,7 +86,8 @@ pub fn epoch(
     if clauses.is_empty() {
         return Some((targets.iter().map(Progress::none).collect(), 0));
     }
-    let mut plans: Vec<Plan> = Clause::plan_all(worker, &clauses, true).collect();
+    let plans = Clause::plan_all(worker, &clauses, true);
+    let mut plans: Vec<Plan> = worker.make_once(|| plans.collect());
     if clauses.iter().zip(&plans).any(|(clause, plan)| copies_what_grows(clause, plan, &worker.job)) {
         rounds = 1;
         (clauses, plans) = clauses.into_iter().zip(plans).filter(|(clause, _)| can_fire(clause)).unzip();

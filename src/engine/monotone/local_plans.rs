@@ -55,8 +55,9 @@ pub fn plan_and_replicate(worker: &mut Worker, variants: &[Clause<'_>], route: R
     let goals = variants.iter().filter(|variant| variant.has_choice()).flat_map(|variant| variant.goals.iter());
     Table::measure(worker, goals.filter(|goal| !goal.negated).map(|goal| &goal.source.table));
     let mut room = worker.job.budget.replica_cells;
-    let plans = variants.iter().map(|variant| plan_locally(&variant.query(), &worker.job, &mut room));
-    let plans: Vec<Plan> = plans.collect::<Option<_>>()?;
+    let job = Arc::clone(&worker.job);
+    let plans = variants.iter().map(|variant| plan_locally(&variant.query(), &job, &mut room));
+    let plans: Vec<Plan> = worker.make_once(|| plans.collect::<Option<_>>())?;
     let replicas = || {
         let planned = variants.iter().zip(&plans);
         planned.flat_map(|(variant, plan)| {

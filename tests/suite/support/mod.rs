@@ -44,7 +44,11 @@ pub const TUNINGS: [(&str, &str); 11] = [
     ),
     (
         "forks at every chance",
-        r#"{"fork_cells":0,"local_rows":0,"groups_per_worker":0,"lookup_rows":0,"thin_rows":0,"group_rows":12,"page_cells":4}"#,
+        r#"{"fork_cells":0,"many_workers":1,"local_rows":0,"groups_per_worker":0,"lookup_rows":0,"thin_rows":0,"group_rows":12,"page_cells":4}"#,
+    ),
+    (
+        "bitmaps and slices between threads",
+        r#"{"many_workers":1,"marks_per_word":0,"buffer_cells":3,"page_cells":16,"thin_rows":0,"local_rows":0,"direct_cells":16,"fork_cells":1}"#,
     ),
 ];
 
