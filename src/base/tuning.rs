@@ -52,6 +52,8 @@ pub struct Tuning {
     pub direct_cells: usize,
     /// On this many workers of one process, a few clauses run in direct rounds only, and short runs are sent unsorted.
     pub many_workers: usize,
+    /// Between threads, a bitmap is sent as it is if its words have this many cells on average.
+    pub marks_per_word: usize,
     /// The fewest rows of a direct round that a worker gives to an idle sibling.
     pub gift_rows: usize,
     /// Work that is like a merge of fewer cells does not fork. With 0, all work does, even if no worker is idle.
@@ -122,6 +124,7 @@ impl Default for Tuning {
             backlog_bytes: None,
             direct_cells: 1 << 20,
             many_workers: 8,
+            marks_per_word: 1,
             gift_rows: 128,
             fork_cells: 1 << 16,
             heavy_rows: 1 << 16,

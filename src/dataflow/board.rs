@@ -164,7 +164,7 @@ impl Board {
     /// Leaves `parcel` for a lane of `worker`, without waking it. Returns the cells that now wait there.
     pub fn post(&self, worker: usize, superstep: usize, lane: usize, parcel: Parcel) -> usize {
         let mut inbox = self.seats[worker].inboxes[superstep % 2].lock();
-        inbox.cells += parcel.run.cell_count();
+        inbox.cells += parcel.cells();
         inbox.parcels.push((lane, parcel));
         inbox.cells
     }

@@ -18,7 +18,7 @@ use timely::progress::Stamp;
 #[cfg(feature = "abomonation")]
 use super::abomonated as codec;
 use super::updates::{Change, Updates};
-use crate::rows::{Page, Run, Sorting, Store};
+use crate::rows::{Arrivals, Loose, Page, Run, Store};
 
 pub type Parcels<'scope, T> = Stream<'scope, T, Parcel>;
 
@@ -26,8 +26,8 @@ pub type Parcels<'scope, T> = Stream<'scope, T, Parcel>;
 pub struct Parcel {
     pub target: usize,
     pub run: Run,
-    /// Only a parcel between threads may be unsorted.
-    pub sorting: Sorting,
+    /// In place of the run.
+    loose: Option<Loose>,
     /// As in [`Updates`].
     pub shared: Option<Change>,
     /// Timely asks for the length of the bytes before it asks for them.
@@ -35,8 +35,28 @@ pub struct Parcel {
 }
 
 impl Parcel {
-    pub fn new(target: usize, run: Run, sorting: Sorting) -> Self {
-        Self { target, run, sorting, ..Self::default() }
+    pub fn new(target: usize, run: Run) -> Self {
+        Self { target, run, ..Self::default() }
+    }
+
+    /// For a worker of the same process, which must [`deliver`](Self::deliver) it.
+    pub fn loose(target: usize, loose: Loose) -> Self {
+        Self { target, loose: Some(loose), ..Self::default() }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.loose.as_ref().map_or(self.run.len(), Loose::rows)
+    }
+
+    pub fn cells(&self) -> usize {
+        self.loose.as_ref().map_or(self.run.cell_count(), Loose::cells)
+    }
+
+    pub fn deliver(&mut self, arrivals: &mut Arrivals) {
+        match self.loose.take() {
+            Some(loose) => arrivals.push_loose(loose),
+            None => arrivals.push(std::mem::take(&mut self.run)),
+        }
     }
 
     fn encoded(&self) -> &[u8] {
@@ -72,7 +92,7 @@ impl Parcel {
 
 impl Accountable for Parcel {
     fn record_count(&self) -> i64 {
-        self.run.len() as i64
+        self.rows() as i64
     }
 }
 

@@ -1,34 +1,79 @@
-//! Uniting the runs that come from other workers.
+//! Uniting the rows that come from other workers.
 //!
 //! Among many workers, each sends a short run. Merging those in pairs would make as many runs again, and copy each
-//! row several times. So short runs wait with the unsorted ones, and all are sorted together.
+//! row several times. So short runs wait with the unsorted rows, and all are sorted together.
 
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::ownership::Ownership;
 use super::scratch::{keep_large, take_large};
 use super::sort::{Duplicates, sort};
-use super::{Run, Sorter, Store};
+use super::{Marks, Page, Run, Sorter, Store};
 use crate::base::Tuning;
 
 /// Fewer runs take fewer passes to merge than to sort.
 const FEWEST_SORTED: usize = 5;
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Sorting {
-    /// And without repeats.
-    #[default]
-    Sorted,
-    Unsorted,
+/// Rows that are left to their receiver to sort. They travel only between threads.
+#[derive(Clone)]
+pub enum Loose {
+    Run(Run),
+    /// Some cells of a page that has the rows of all receivers.
+    Slice(Page, Range<usize>),
+    /// Those of the `marks` that one of the `workers` owns, which are about so many `rows`.
+    Marked {
+        marks: Arc<Marks>,
+        worker: usize,
+        workers: usize,
+        rows: usize,
+    },
+}
+
+impl Loose {
+    pub fn rows(&self) -> usize {
+        match self {
+            Self::Run(run) => run.len(),
+            Self::Slice(page, cells) => cells.len() / page.width(),
+            Self::Marked { rows, .. } => *rows,
+        }
+    }
+
+    pub fn cells(&self) -> usize {
+        match self {
+            Self::Run(run) => run.cell_count(),
+            Self::Slice(_, cells) => cells.len(),
+            Self::Marked { rows, .. } => *rows,
+        }
+    }
 }
 
 pub struct Arrivals {
     merged: Sorter,
-    waiting: Vec<Run>,
+    short: Vec<Run>,
+    unsorted: Vec<(Page, Range<usize>)>,
+    /// Of both of those.
     waiting_cells: usize,
-    has_unsorted: bool,
+    waiting_rows: usize,
+    marked: Option<Box<Marked>>,
+}
+
+struct Marked {
+    bitmaps: Vec<Arc<Marks>>,
+    rows: usize,
+    ownership: Ownership,
 }
 
 impl Default for Arrivals {
     fn default() -> Self {
-        Self { merged: Sorter::new(Duplicates::Remove), waiting: Vec::new(), waiting_cells: 0, has_unsorted: false }
+        Self {
+            merged: Sorter::new(Duplicates::Remove),
+            short: Vec::new(),
+            unsorted: Vec::new(),
+            waiting_cells: 0,
+            waiting_rows: 0,
+            marked: None,
+        }
     }
 }
 
@@ -40,49 +85,90 @@ impl Arrivals {
 
     /// Some repeats are counted.
     pub fn len(&self) -> usize {
-        self.merged.len() + self.waiting_cells / self.waiting.first().map_or(1, Run::width)
+        self.merged.len() + self.waiting_rows + self.marked.as_ref().map_or(0, |marked| marked.rows)
     }
 
-    pub fn push(&mut self, run: Run, sorting: Sorting) {
-        let cells = run.cell_count();
-        let is_long = Store::with_current(|store| cells > Self::short_cells(&store.tuning));
-        if cells == 0 || is_long && sorting == Sorting::Sorted {
+    /// `run` must be sorted, and without repeats.
+    pub fn push(&mut self, run: Run) {
+        if run.is_empty() || Store::with_current(|store| run.cell_count() > Self::short_cells(&store.tuning)) {
             return self.merged.push(run);
         }
-        // The thread's large buffer has a quarter to spare.
-        let room = Store::with_current(|store| store.tuning.buffer_cells / 4 * 5);
-        if self.waiting_cells + cells > room {
-            self.settle();
+        self.make_room(run.len(), run.cell_count());
+        self.short.push(run);
+    }
+
+    pub fn push_loose(&mut self, loose: Loose) {
+        match loose {
+            Loose::Run(run) => {
+                self.make_room(run.len(), run.cell_count());
+                self.unsorted.extend(whole_pages(&run));
+            }
+            Loose::Slice(page, cells) => {
+                self.make_room(cells.len() / page.width(), cells.len());
+                self.unsorted.push((page, cells));
+            }
+            Loose::Marked { marks, worker, workers, rows } => {
+                let empty = || Marked { bitmaps: Vec::new(), rows: 0, ownership: Ownership::new(worker, workers) };
+                let marked = self.marked.get_or_insert_with(|| Box::new(empty()));
+                marked.bitmaps.push(marks);
+                marked.rows += rows;
+                // Bitmaps cannot spill.
+                if marked.bitmaps.len() == workers {
+                    self.read_marks();
+                }
+            }
         }
-        self.waiting.push(run);
-        self.waiting_cells += cells;
-        self.has_unsorted |= sorting == Sorting::Unsorted;
     }
 
     /// Takes the set of all rows so far.
     pub fn take(&mut self) -> Run {
         self.settle();
+        self.read_marks();
         self.merged.take()
+    }
+
+    fn make_room(&mut self, rows: usize, cells: usize) {
+        // The thread's large buffer has a quarter to spare.
+        let room = Store::with_current(|store| store.tuning.buffer_cells / 4 * 5);
+        if self.waiting_cells + cells > room {
+            self.settle();
+        }
+        self.waiting_rows += rows;
+        self.waiting_cells += cells;
     }
 
     fn settle(&mut self) {
         let cells = std::mem::take(&mut self.waiting_cells);
-        if !std::mem::take(&mut self.has_unsorted) && self.waiting.len() < FEWEST_SORTED {
-            for run in self.waiting.drain(..) {
+        self.waiting_rows = 0;
+        if self.unsorted.is_empty() && self.short.len() < FEWEST_SORTED {
+            for run in self.short.drain(..) {
                 self.merged.push(run);
             }
             return;
         }
-        let width = self.waiting[0].width();
+        for run in self.short.drain(..) {
+            self.unsorted.extend(whole_pages(&run));
+        }
+        let width = self.unsorted[0].0.width();
         let mut all = take_large();
         all.reserve(cells);
-        for run in self.waiting.drain(..) {
-            run.append_to(&mut all);
+        for (page, cells) in self.unsorted.drain(..) {
+            all.extend_from_slice(&page.load()[cells]);
         }
         sort(&mut all, width, Duplicates::Remove);
         self.merged.push(Run::from_cells(&all, width));
         keep_large(all);
     }
+
+    fn read_marks(&mut self) {
+        if let Some(marked) = self.marked.take() {
+            self.merged.push(Marks::united(&marked.bitmaps, &marked.ownership));
+        }
+    }
+}
+
+fn whole_pages(run: &Run) -> impl Iterator<Item = (Page, Range<usize>)> {
+    run.pages().iter().map(|page| (page.clone(), 0..page.rows() * page.width()))
 }
 
 #[cfg(test)]
@@ -104,11 +190,20 @@ mod tests {
                     let rows: BTreeSet<[Cell; 2]> =
                         (0..random.usize(..12)).map(|_| [random.u8(..9), random.u8(..40)].map(Cell::from)).collect();
                     let mut sent = Vec::from_iter(rows.clone());
-                    let sorting = if random.u8(..8) == 0 { Sorting::Unsorted } else { Sorting::Sorted };
-                    if sorting == Sorting::Unsorted {
-                        sent.extend(rows.iter().rev());
+                    let run = |rows: &[[Cell; 2]]| Run::from_cells(rows.as_flattened(), 2);
+                    match random.u8(..16) {
+                        0 => {
+                            sent.extend(rows.iter().rev());
+                            arrivals.push_loose(Loose::Run(run(&sent)));
+                        }
+                        1 => {
+                            sent.extend([[99, 99]]);
+                            sent.reverse();
+                            let page = run(&sent).pages()[0].clone();
+                            arrivals.push_loose(Loose::Slice(page, 2..2 * sent.len()));
+                        }
+                        _ => arrivals.push(run(&sent)),
                     }
-                    arrivals.push(Run::from_cells(sent.as_flattened(), 2), sorting);
                     all.extend(rows);
                 }
                 assert!(arrivals.len() >= all.len());

@@ -72,6 +72,11 @@ pub fn of_index(index: usize) -> Cell {
 /// The worker, of `workers`, that holds the rows that start with `cell`.
 #[inline(always)]
 pub fn owner(cell: Cell, workers: usize) -> usize {
-    let hash = to_u64(cell).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
-    ((hash * workers as u64) >> 32) as usize
+    (((hash(cell) >> 32) * workers as u64) >> 32) as usize
+}
+
+/// That of a sum is the sum of those of its terms.
+#[inline(always)]
+pub(super) fn hash(cell: Cell) -> u64 {
+    to_u64(cell).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }

@@ -22,6 +22,7 @@ pub mod merge;
 mod novelty;
 mod numbered;
 pub mod ordered;
+mod ownership;
 mod ranking;
 pub mod run;
 mod scratch;
@@ -39,7 +40,7 @@ mod words;
 
 use std::cmp::Ordering;
 
-pub use arrivals::{Arrivals, Sorting};
+pub use arrivals::{Arrivals, Loose};
 pub use best::Judge;
 pub use buckets::Buckets;
 pub use buffer::Buffer;

@@ -25,12 +25,12 @@ fn agrees(strategy: Strategy, count: u64, tunings: &[usize]) {
 
 #[test]
 fn auto_agrees_with_the_oracle() {
-    agrees(Strategy::Auto, 160, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]);
+    agrees(Strategy::Auto, 160, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11]);
 }
 
 #[test]
 fn nested_agrees_with_the_oracle() {
-    agrees(Strategy::Nested, 150, &[0, 1, 5, 6, 7, 8, 10]);
+    agrees(Strategy::Nested, 150, &[0, 1, 5, 6, 7, 8, 10, 11]);
 }
 
 #[test]

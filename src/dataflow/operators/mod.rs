@@ -12,6 +12,7 @@ mod operator;
 mod projection;
 mod repeats;
 mod retain;
+mod router;
 mod structures;
 mod update_kernel;
 mod warner;

@@ -177,13 +177,13 @@ impl Round {
         let Stage { route, lane, .. } = self.stages[step];
         let is_for_step = lane < self.stages.len();
         for parcel in self.stages[step].operator.flush() {
-            self.allowance = self.allowance.and_then(|rows| rows.checked_sub(parcel.run.len()));
+            self.allowance = self.allowance.and_then(|rows| rows.checked_sub(parcel.rows()));
             match (route.stays(), is_for_step) {
                 (true, true) => self.enqueue(lane, parcel.run),
                 (true, false) => self.bags.entry(lane).or_default().push(parcel.run),
                 (false, _) => {
                     if is_for_step {
-                        self.cells_under_way += parcel.run.cell_count();
+                        self.cells_under_way += parcel.cells();
                     }
                     self.exchange.send(worker, lane, parcel);
                 }

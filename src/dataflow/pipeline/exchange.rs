@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::dataflow::board::Gift;
 use crate::dataflow::{Parcel, Worker};
-use crate::rows::{Arrivals, Run, Sorting};
+use crate::rows::{Arrivals, Run};
 
 /// What a worker of another process is told.
 #[derive(Serialize, Deserialize)]
@@ -40,10 +40,10 @@ impl Exchange {
         Self { lanes, awaited: worker.remote_workers().collect(), has_more: false }
     }
 
-    pub fn send(&mut self, worker: &mut Worker, lane: usize, parcel: Parcel) {
+    pub fn send(&mut self, worker: &mut Worker, lane: usize, mut parcel: Parcel) {
         let target = parcel.target;
         if target == worker.index() {
-            self.lanes[lane].push(parcel.run, parcel.sorting);
+            parcel.deliver(&mut self.lanes[lane]);
         } else if let Some(sibling) = worker.sibling(target) {
             if worker.board.post(sibling, worker.supersteps, lane, parcel) >= worker.job.tuning().buffer_cells {
                 worker.board.wake(sibling);
@@ -96,13 +96,13 @@ impl Exchange {
     }
 
     fn receive(&mut self, worker: &mut Worker) {
-        for (lane, parcel) in worker.board.take_posted(worker.local_index(), worker.supersteps) {
-            self.lanes[lane].push(parcel.run, parcel.sorting);
+        for (lane, mut parcel) in worker.board.take_posted(worker.local_index(), worker.supersteps) {
+            parcel.deliver(&mut self.lanes[lane]);
         }
         self.awaited.retain(|source| {
             while let Some(note) = worker.try_message_from(*source) {
                 match note {
-                    Note::Rows(lane) => self.lanes[lane].push(worker.rows_from(*source), Sorting::Sorted),
+                    Note::Rows(lane) => self.lanes[lane].push(worker.rows_from(*source)),
                     Note::End { has_more } => {
                         self.has_more |= has_more;
                         return false;

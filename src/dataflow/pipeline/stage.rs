@@ -116,7 +116,7 @@ impl<'scope> Stage<'scope> {
                     }
                     let is_finished = operator.advance(matcher, &|| false);
                     for mut parcel in operator.flush() {
-                        allowance.set(allowance.get().and_then(|rows| rows.checked_sub(parcel.run.len())));
+                        allowance.set(allowance.get().and_then(|rows| rows.checked_sub(parcel.rows())));
                         output.give(&*time, &mut parcel);
                     }
                     if !is_finished {
@@ -133,7 +133,7 @@ impl<'scope> Stage<'scope> {
 impl Backlog {
     fn collect(&mut self, time: Capability<u32>, parcel: &mut Parcel) {
         let (_, arrivals) = self.collecting.entry(*time.time()).or_insert_with(|| (time, Arrivals::default()));
-        arrivals.push(std::mem::take(&mut parcel.run), parcel.sorting);
+        parcel.deliver(arrivals);
     }
 
     fn release(&mut self, is_due: impl Fn(u32, usize) -> bool) {

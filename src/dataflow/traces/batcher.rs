@@ -67,7 +67,7 @@ struct SetBatcher {
 
 impl Batcher<Parcel> for SetBatcher {
     fn insert(&mut self, parcel: &mut Parcel) {
-        self.arrivals.push(std::mem::take(&mut parcel.run), parcel.sorting);
+        parcel.deliver(&mut self.arrivals);
     }
 }
 

@@ -10,7 +10,7 @@ pub mod rules;
 use tertium::{Facts, Options, Program, Strategy};
 
 /// Thresholds that send small programs down each path of the engine.
-pub const TUNINGS: [(&str, &str); 11] = [
+pub const TUNINGS: [(&str, &str); 12] = [
     ("default", "{}"),
     (
         "dataflow rounds only, in tiny pages",

@@ -1,0 +1,172 @@
+//! Dividing an operator's rows into a parcel for each worker that its route names.
+
+use std::sync::Arc;
+
+use crate::dataflow::worker::OWN_INDEX;
+use crate::dataflow::{Job, Parcel, Partitioner, Route, Step};
+use crate::rows::cursor::{groups, has_long_groups};
+use crate::rows::{Buffer, Cell, Loose, Marks, Page, Run, RunBuilder, cell, fixed, with_width};
+
+const SPLIT_ROWS: usize = 1024;
+/// Shares of up to this many rows vary too much to be guessed, so they are counted.
+const COUNTED_SHARE: usize = 2048;
+
+/// Rows that are not sorted may only go to their owners, within one process.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sorting {
+    Sorted,
+    Unsorted,
+    /// Unsorted, and few enough to share one page.
+    Sliced,
+}
+
+pub struct Router {
+    route: Route,
+    width: usize,
+    /// The cells at the end of a row that have no say in where it goes.
+    tail: usize,
+    worker: usize,
+    workers: usize,
+    local_workers: usize,
+    partitioner: Arc<Partitioner>,
+}
+
+impl Router {
+    pub fn new(job: &Job, step: &Step, tail: usize) -> Self {
+        Self {
+            route: step.route,
+            width: step.output.len() + tail,
+            tail,
+            worker: OWN_INDEX.get(),
+            workers: job.total_workers(),
+            local_workers: job.workers,
+            partitioner: Arc::clone(&job.partitioner),
+        }
+    }
+
+    pub fn parcels(&self, cells: &[Cell], sorting: Sorting) -> Vec<Parcel> {
+        let whole = || Run::from_cells(cells, self.width);
+        let mut runs = match self.route {
+            Route::Local | Route::Unsorted => vec![whole()],
+            Route::Copied { key: 0 } | Route::Others { key: 0 } => vec![whole(); self.workers],
+            Route::Keepers { place } => {
+                let run = whole();
+                let share =
+                    |target: usize| if target % self.local_workers == place { run.clone() } else { Run::default() };
+                (0..self.workers).map(share).collect()
+            }
+            _ if self.partitioner.has_heavy() => with_width!(self.width, N => self.split_heavy::<N>(cells)),
+            _ if self.workers == 1 => vec![whole()],
+            _ if sorting == Sorting::Sliced => return with_width!(self.width, N => self.slices::<N>(cells)),
+            _ => with_width!(timed self.width, N => self.split::<N>(cells, sorting)),
+        };
+        if let Route::Others { .. } = self.route {
+            runs[self.worker] = Run::default();
+        }
+        let parcel = |(target, run): (usize, Run)| match sorting {
+            Sorting::Sorted => Parcel::new(target, run),
+            Sorting::Unsorted | Sorting::Sliced => Parcel::loose(target, Loose::Run(run)),
+        };
+        runs.into_iter().enumerate().filter(|(_, run)| !run.is_empty()).map(parcel).collect()
+    }
+
+    /// Each worker gets all `marks`, which are so many `rows`, and picks its own.
+    pub fn marked_parcels(&self, marks: Marks, rows: usize) -> impl Iterator<Item = Parcel> {
+        let marks = Arc::new(marks);
+        let workers = self.workers;
+        let rows = rows.div_ceil(workers);
+        let share = move |worker: usize| Loose::Marked { marks: Arc::clone(&marks), worker, workers, rows };
+        (0..workers).map(move |worker| Parcel::loose(worker, share(worker)))
+    }
+
+    /// One for each worker, with room for its share.
+    fn builders(&self, cells: &[Cell]) -> Vec<RunBuilder> {
+        let share = cells.len() / self.width / self.workers;
+        if share > COUNTED_SHARE {
+            return (0..self.workers).map(|_| RunBuilder::expecting(self.width, share + share / 8)).collect();
+        }
+        self.shares(cells).into_iter().map(|rows| RunBuilder::expecting(self.width, rows)).collect()
+    }
+
+    /// The rows of each worker, if no value is heavy.
+    fn shares(&self, cells: &[Cell]) -> Vec<usize> {
+        let mut shares = vec![0; self.workers];
+        for first in cells.iter().step_by(self.width) {
+            shares[cell::owner(*first, self.workers)] += 1;
+        }
+        shares
+    }
+
+    /// Among many workers, a page for each would cost more than its rows.
+    fn slices<const N: usize>(&self, cells: &[Cell]) -> Vec<Parcel> {
+        let width = fixed::<N>(self.width);
+        let mut slices = Vec::with_capacity(self.workers);
+        let mut start = 0;
+        for rows in self.shares(cells) {
+            slices.push(start..start);
+            start += rows * width;
+        }
+        let mut grouped = vec![0; cells.len()];
+        for row in cells.chunks_exact(width) {
+            let end = &mut slices[cell::owner(row[0], self.workers)].end;
+            grouped[*end..][..width].copy_from_slice(row);
+            *end += width;
+        }
+        let page = Page::new(Buffer(grouped), width);
+        let filled = slices.into_iter().enumerate().filter(|(_, slice)| !slice.is_empty());
+        filled.map(|(target, slice)| Parcel::loose(target, Loose::Slice(page.clone(), slice))).collect()
+    }
+
+    fn split_heavy<const N: usize>(&self, cells: &[Cell]) -> Vec<Run> {
+        let mut builders = self.builders(cells);
+        let deciding = match self.route {
+            Route::Grouped { key } => key,
+            _ => self.width - self.tail,
+        };
+        for row in cells.chunks_exact(fixed::<N>(self.width)) {
+            match self.route {
+                Route::Copied { key } | Route::Others { key } if self.partitioner.is_spread(&row[..key]) => {
+                    for builder in &mut builders {
+                        builder.push::<N>(row);
+                    }
+                }
+                Route::Others { .. } => {}
+                _ => builders[self.partitioner.owner(&row[..deciding])].push::<N>(row),
+            }
+        }
+        builders.into_iter().map(RunBuilder::finish).collect()
+    }
+
+    fn split<const N: usize>(&self, cells: &[Cell], sorting: Sorting) -> Vec<Run> {
+        let mut builders = self.builders(cells);
+        let width = fixed::<N>(self.width);
+        if sorting == Sorting::Sorted && has_long_groups(cells, width) {
+            for group in groups(cells, width) {
+                builders[cell::owner(group[0], self.workers)].extend(group);
+            }
+        } else if let [first, second] = &mut builders[..] {
+            // Writing each row to both sides keeps the two ends in registers.
+            let mut sides = vec![0; 2 * SPLIT_ROWS.min(cells.len() / width) * width];
+            let half = sides.len() / 2;
+            let (left, right) = sides.split_at_mut(half);
+            for rows in cells.chunks(SPLIT_ROWS * width) {
+                let mut left_end = 0;
+                let mut right_end = 0;
+                for row in rows.chunks_exact(width) {
+                    left[left_end..][..width].copy_from_slice(row);
+                    right[right_end..][..width].copy_from_slice(row);
+                    let step = width * cell::owner(row[0], 2);
+                    left_end = left_end + width - step;
+                    right_end += step;
+                }
+                first.extend(&left[..left_end]);
+                second.extend(&right[..right_end]);
+            }
+        } else {
+            for row in cells.chunks_exact(width) {
+                builders[cell::owner(row[0], self.workers)].push::<N>(row);
+            }
+        }
+        builders.into_iter().map(RunBuilder::finish).collect()
+    }
+}
