@@ -79,13 +79,7 @@ fn sort_by_stretches<const N: usize>(cells: &mut [Cell], width: usize, duplicate
     while start < cells.len() {
         let end = end_of_stretch(cells, start, width);
         // The groups are numbered, since the first cells of one worker lie far apart.
-        firsts.clear();
-        for row in cells[start..end].chunks_exact_mut(width) {
-            if firsts.last() != Some(&row[0]) {
-                firsts.push(row[0]);
-            }
-            row[0] = firsts.len() as Cell - 1;
-        }
+        number_groups(&mut cells[start..end], width, &mut firsts);
         let length = sort_rows::<N>(&mut cells[start..end], width, duplicates);
         for row in cells[start..start + length].chunks_exact_mut(width) {
             row[0] = firsts[row[0] as usize];
@@ -95,6 +89,23 @@ fn sort_by_stretches<const N: usize>(cells: &mut [Cell], width: usize, duplicate
         start = end;
     }
     kept
+}
+
+/// Replaces the first cell of each row with the number of its group, by which `firsts` then has that cell.
+#[inline(always)]
+fn number_groups(cells: &mut [Cell], width: usize, firsts: &mut Vec<Cell>) {
+    let mut first = cells[0];
+    let mut number = 0;
+    firsts.clear();
+    firsts.push(first);
+    for row in cells.chunks_exact_mut(width) {
+        if row[0] != first {
+            first = row[0];
+            number += 1;
+            firsts.push(first);
+        }
+        row[0] = number;
+    }
 }
 
 /// A stretch is one long group, or several short ones.

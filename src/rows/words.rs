@@ -53,7 +53,7 @@ impl Words {
 
     /// `rows` are the numbers of all those of `cells` with one key. `None` if the cells around them are too far apart,
     /// or if another worker is making their words.
-    #[inline]
+    #[inline(always)]
     pub fn of(&self, cells: &[Cell], rows: Range<usize>) -> Option<&[Word]> {
         if rows.is_empty() {
             return Some(&[]);
