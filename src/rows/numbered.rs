@@ -86,6 +86,10 @@ impl NumberedRows {
         self.cells.len() / self.width
     }
 
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
     /// The numbers of the rows that start with `key`.
     #[inline(always)]
     pub fn range(&self, key: &[Cell]) -> Range<usize> {

@@ -1,7 +1,7 @@
 //! The values that several indexes all have after their keys.
 
-use crate::rows::Cell;
 use crate::rows::cursor::gallop;
+use crate::rows::{Cell, NumberedRows};
 
 /// The matches in one part of an index.
 #[derive(Clone, Copy)]
@@ -11,17 +11,31 @@ pub struct List<'a> {
     cells: &'a [Cell],
     rows: usize,
     width: usize,
+    /// The part, if the key is empty. Its directory then finds a cell at once.
+    whole: Option<&'a NumberedRows>,
     at: usize,
 }
 
 impl<'a> List<'a> {
-    /// `index` numbers the indexes. The parts of one must be next to each other.
-    pub fn new(index: usize, rows: &'a [Cell], width: usize, key: usize) -> Self {
-        Self { index, cells: &rows[key..], rows: rows.len() / width, width, at: 0 }
+    /// `index` numbers the indexes, and the parts of one must be next to each other. `None` if nothing matches.
+    #[inline(always)]
+    pub fn new(index: usize, part: &'a NumberedRows, key: &[Cell]) -> Option<Self> {
+        let numbers = part.range(key);
+        (!numbers.is_empty()).then(|| Self {
+            index,
+            rows: numbers.len(),
+            cells: &part.rows(numbers)[key.len()..],
+            width: part.width(),
+            whole: key.is_empty().then_some(part),
+            at: 0,
+        })
     }
 
     #[inline(always)]
     fn reaches(&mut self, cell: Cell) -> bool {
+        if let Some(part) = self.whole {
+            return !part.range(&[cell]).is_empty();
+        }
         self.at = gallop(self.cells, self.at, self.width, |row| row[0] < cell);
         self.cells.get(self.at) == Some(&cell)
     }
@@ -67,17 +81,31 @@ fn keep_reached(cells: &mut [Cell], parts: &mut [List<'_>]) -> usize {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeSet;
+
     use super::*;
 
     #[test]
     fn cells_after_keys_are_intersected_once_each_whatever_follows_them() {
-        let wide = [9, 1, 0, 9, 2, 0, 9, 2, 1, 9, 5, 0];
-        for narrow in [&[2, 5][..], &[0, 2, 3, 4, 5, 6, 7]] {
-            let (low, high) = narrow.split_at(1);
-            let mut lists = [List::new(0, low, 1, 0), List::new(0, high, 1, 0), List::new(1, &wide, 3, 1)];
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..200 {
+            let [few, many] = [40, 400].map(|most| {
+                BTreeSet::from_iter((0..random.usize(2..most)).map(|_| Cell::from(random.u16(..500))).chain([7, 500]))
+            });
+            let key = &[9][..random.usize(..2)];
+            let part = |cells: &[Cell], rests: &[&[Cell]]| {
+                let rows = cells.iter().flat_map(|cell| rests.iter().flat_map(|rest| [key, &[*cell], rest].concat()));
+                NumberedRows::of_cells(rows.collect(), key.len() + 1 + rests[0].len())
+            };
+            let (even, odd): (Vec<Cell>, Vec<Cell>) = many.iter().partition(|cell| *cell % 2 == 0);
+            let parts = [(0, part(&even, &[&[]])), (0, part(&odd, &[&[]]))];
+            let repeating = part(&Vec::from_iter(few.clone()), &[&[0], &[1]]);
+            let mut lists = Vec::from_iter(parts.iter().filter_map(|(index, part)| List::new(*index, part, key)));
+            lists.extend(List::new(1, &repeating, key));
             let mut found = Vec::new();
             intersect(&mut lists, 2, false, &mut found);
-            assert_eq!(found, [2, 5]);
+            found.sort_unstable();
+            assert_eq!(found, Vec::from_iter(&few & &many));
         }
     }
 }

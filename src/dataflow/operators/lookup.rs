@@ -36,7 +36,8 @@ enum Mode {
     Plain,
     Negated,
     Distinct(Repeats),
-    Intersected,
+    /// The numbers of the indexes. The smallest comes first, since it is the likeliest to have no match.
+    Intersected(Vec<usize>),
     Limited(Box<Limits>),
 }
 
@@ -49,14 +50,16 @@ impl LookupJoin {
         let mode = if probe.negated {
             Mode::Negated
         } else if !lookup.intersected.is_empty() {
-            Mode::Intersected
+            let mut indexes = Vec::from_iter(0..replicas.len());
+            indexes.sort_by_key(|index| replicas[*index].iter().map(|part| part.rows.len()).sum::<usize>());
+            Mode::Intersected(indexes)
         } else if !lookup.limits.is_empty() {
             Mode::Limited(Box::new(Limits::new(job, &lookup.limits)))
         } else {
             Repeats::new(step, &replicas[0], job.tuning()).map_or(Mode::Plain, Mode::Distinct)
         };
         let mut step = step.clone();
-        if matches!(mode, Mode::Distinct(_) | Mode::Intersected) {
+        if matches!(mode, Mode::Distinct(_) | Mode::Intersected(_)) {
             // These pass on one column of each match.
             for slot in step.frame.iter_mut().filter(|slot| matches!(slot, Slot::Right(_))) {
                 *slot = Slot::Right(0);
@@ -85,7 +88,7 @@ impl LookupJoin {
             Mode::Plain | Mode::Distinct(_) => {
                 with_width!(@among [1 2] self.lookup.key.len(), K => self.join_plainly::<K>(rows, kernel))
             }
-            Mode::Intersected | Mode::Limited(_) => self.join_narrowly(rows, kernel),
+            Mode::Intersected(_) | Mode::Limited(_) => self.join_narrowly(rows, kernel),
         }
     }
 
@@ -199,17 +202,16 @@ impl LookupJoin {
             limits.load(rows, self.input_width);
         }
         // Not allocated for each row.
-        let mut lists = Vec::new();
+        let mut lists = Vec::with_capacity(replicas.iter().map(Vec::len).sum());
         for (number, row) in rows.chunks_exact(self.input_width).enumerate() {
-            fill(key, &lookup.key, row);
-            lists.clear();
             if let Mode::Limited(limits) = mode {
+                fill(key, &lookup.key, row);
                 let (least, most) = limits.of(&lookup.limits, row);
                 for rows in replicas[0].iter().flat_map(|replica| replica.matches_within(key, least, most)) {
                     kernel.join(row, rows, width);
                 }
-            } else if push_lists(&mut lists, 0, &replicas[0], key, width)
-                && add_lists(&mut lists, lookup, replicas, row, key)
+            } else if let Mode::Intersected(indexes) = mode
+                && find_lists(&mut lists, indexes, lookup, replicas, row, key)
             {
                 intersect(&mut lists, replicas.len(), self.first_only, found);
                 kernel.join(row, found, 1);
@@ -240,40 +242,30 @@ fn join_many(
     }
 }
 
-/// Adds the matches of `row` in each intersected index. False if one has none.
-fn add_lists<'a>(
+/// Sets `lists` to the matches of `row` in each part of the `indexes`. False if an index has none.
+#[inline(always)]
+fn find_lists<'a>(
     lists: &mut Vec<List<'a>>,
+    indexes: &[usize],
     lookup: &Lookup,
     replicas: &'a [Vec<Arc<Replica>>],
     row: &[Cell],
     key: &mut Vec<Cell>,
 ) -> bool {
-    for (index, (_, order, operands)) in (1..).zip(&lookup.intersected) {
-        fill(key, operands, row);
-        if !push_lists(lists, index, &replicas[index], key, order.len()) {
+    lists.clear();
+    for index in indexes.iter().copied() {
+        fill(key, if index == 0 { &lookup.key } else { &lookup.intersected[index - 1].2 }, row);
+        let before = lists.len();
+        for part in &replicas[index] {
+            if let Some(list) = List::new(index, &part.rows, key) {
+                lists.push(list);
+            }
+        }
+        if lists.len() == before {
             return false;
         }
     }
     true
-}
-
-/// Adds the matches in each part of one index. False if there are none.
-#[inline(always)]
-fn push_lists<'a>(
-    lists: &mut Vec<List<'a>>,
-    index: usize,
-    parts: &'a [Arc<Replica>],
-    key: &[Cell],
-    width: usize,
-) -> bool {
-    let before = lists.len();
-    for part in parts {
-        let rows = part.matches(key);
-        if !rows.is_empty() {
-            lists.push(List::new(index, rows, width, key.len()));
-        }
-    }
-    lists.len() > before
 }
 
 /// A plain loop, since iterator adapters are not inlined here, and a call for each row costs as much as the lookup.
