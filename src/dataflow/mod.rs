@@ -31,7 +31,7 @@ pub use operators::{Actions, CountingJoin, Matcher, Matches, Operator, Transform
 pub use parcel::{Parcel, Parcels, to_targets};
 pub use partition::Partitioner;
 pub use replica::{Replica, Shape};
-pub use statistics::{Sketch, Statistics};
+pub use statistics::{Profile, Sketch, Statistics};
 pub use step::{Access, Action, Limit, Lookup, Operand, Order, Probe, Route, Slot, Step, identity};
 pub use table::{Part, Table};
 pub use worker::{Effort, Job, Worker, start_workers};

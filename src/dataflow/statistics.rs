@@ -1,5 +1,7 @@
 //! Sizes and distinct counts, which decide the order of joins.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::rows::cursor::{groups, has_long_groups};
@@ -11,8 +13,24 @@ pub struct Statistics {
     pub distinct: Vec<f64>,
     /// For each column, how many rows share the value of a row drawn at random. Hot keys raise it.
     pub crowding: Vec<f64>,
-    /// Whether these come from sketches, and are no guess.
-    pub is_measured: bool,
+    /// One for each column, or none if these are a guess.
+    pub profiles: Vec<Profile>,
+}
+
+/// The count sketch of a column, in shares of its rows. It tells whether two columns have the same hot values.
+#[derive(Clone, Debug)]
+pub struct Profile {
+    shares: Arc<[f64]>,
+    norm: f64,
+}
+
+impl Profile {
+    /// How likely a row of this column and one of the `other` are to agree, plus two standard errors.
+    pub fn agreement(&self, other: &Self) -> f64 {
+        let estimate: f64 = self.shares.iter().zip(&*other.shares).map(|(own, other)| own * other).sum();
+        let error = self.norm * other.norm / (BUCKETS as f64).sqrt();
+        estimate + 2.0 * error
+    }
 }
 
 impl Statistics {
@@ -25,7 +43,7 @@ impl Statistics {
         let rows = rows.max(1.0);
         let distinct: Vec<f64> = distinct.into_iter().map(|distinct| distinct.clamp(1.0, rows)).collect();
         let crowding = distinct.iter().map(|distinct| rows / distinct).collect();
-        Self { rows, distinct, crowding, is_measured: false }
+        Self { rows, distinct, crowding, profiles: Vec::new() }
     }
 
     pub fn measured(rows: usize, sketches: &[Sketch]) -> Self {
@@ -33,7 +51,11 @@ impl Statistics {
         for (crowding, sketch) in statistics.crowding.iter_mut().zip(sketches) {
             *crowding = crowding.max(sketch.crowding());
         }
-        Self { is_measured: true, ..statistics }
+        Self { profiles: sketches.iter().map(Sketch::profile).collect(), ..statistics }
+    }
+
+    pub fn is_measured(&self) -> bool {
+        !self.profiles.is_empty()
     }
 }
 
@@ -87,7 +109,7 @@ impl Sketch {
     }
 
     /// Takes cells, each with its number of rows.
-    fn add(&mut self, cells: impl Iterator<Item = (Cell, usize)>) {
+    pub fn add(&mut self, cells: impl Iterator<Item = (Cell, usize)>) {
         let ranks = &mut self.ranks[..BUCKETS];
         let counts = &mut self.signed_counts[..BUCKETS];
         let mut total = 0;
@@ -125,6 +147,12 @@ impl Sketch {
             if estimate < 2.5 * buckets && empty > 0.0 { buckets * (buckets / empty).ln() } else { estimate };
         // Every worker must reach the same plan, whatever its `ln` rounds to.
         estimate.round()
+    }
+
+    fn profile(&self) -> Profile {
+        let rows = self.rows.max(1) as f64;
+        let shares = self.signed_counts.iter().map(|count| *count as f64 / rows).collect();
+        Profile { shares, norm: (self.crowding() / rows).sqrt() }
     }
 
     fn crowding(&self) -> f64 {

@@ -1,13 +1,13 @@
 //! The order of a rule's joins, filters and computations.
 //!
 //! From each possible start, the join with the smallest estimated result is taken next, and the
-//! cheapest of those sequences wins. Where another join comes close, a *detour* tries that one
-//! instead. How the body was written only breaks ties.
+//! cheapest of those sequences wins. Where another join comes close, or closes a cycle with that one, a
+//! *detour* tries it instead. How the body was written only breaks ties.
 
 use super::{Input, Query};
 use crate::analysis::ir::{Comparison, Expression, Structure, Term, Variable, variables_of};
 use crate::base::Map;
-use crate::dataflow::Statistics;
+use crate::dataflow::{Profile, Statistics};
 
 /// Longer bodies try only this many of their smallest relations as the start.
 const MAX_STARTS: usize = 8;
@@ -60,10 +60,20 @@ pub fn candidates<'a>(query: &Query<'a>) -> Vec<Sequence<'a>> {
 }
 
 #[derive(Clone, Copy)]
-struct Binding {
+struct Binding<'q> {
     distinct: f64,
     /// How much more crowded the variable's values are than if they were uniform.
     skew: f64,
+    /// That of the scanned column, until a join repeats some rows more than others.
+    profile: Option<&'q Profile>,
+}
+
+impl<'q> Binding<'q> {
+    fn of(statistics: &'q Statistics, column: usize) -> Self {
+        let distinct = statistics.distinct[column];
+        let skew = statistics.crowding[column] * distinct / statistics.rows;
+        Self { distinct, skew, profile: statistics.profiles.get(column) }
+    }
 }
 
 #[derive(Clone)]
@@ -73,7 +83,7 @@ struct Search<'a, 'q> {
     /// Whether no skew is a guess.
     is_measured: bool,
     comparisons: Vec<&'a Comparison>,
-    bound: Map<Variable, Binding>,
+    bound: Map<Variable, Binding<'q>>,
     rows: f64,
     cost: f64,
     operations: Vec<Operation<'a>>,
@@ -89,7 +99,7 @@ impl<'a, 'q> Search<'a, 'q> {
         Self {
             query,
             inputs,
-            is_measured: query.inputs.iter().all(|input| input.negated || input.statistics.is_measured),
+            is_measured: query.inputs.iter().all(|input| input.negated || input.statistics.is_measured()),
             comparisons,
             bound: Map::default(),
             rows: 1.0,
@@ -215,7 +225,7 @@ impl<'a, 'q> Search<'a, 'q> {
             return false;
         };
         let distinct: f64 = value.variables().iter().map(|operand| self.bound[operand].distinct).product();
-        self.bound.insert(variable, Binding { distinct: distinct.min(self.rows).max(1.0), skew: 1.0 });
+        self.bound.insert(variable, Binding { distinct: distinct.min(self.rows).max(1.0), skew: 1.0, profile: None });
         self.comparisons.remove(position);
         self.operations.push(Operation::Assign(variable, value));
         true
@@ -229,7 +239,7 @@ impl<'a, 'q> Search<'a, 'q> {
         let Some((least, best)) = scored.first().copied() else { return false };
         if let Some((matches, second)) = scored.get(1).copied()
             && least > 1.0
-            && matches < CLOSE_RATIO * least
+            && (matches < CLOSE_RATIO * least || self.close_a_cycle(best, second))
             && self.is_measured
             && self.query.inputs.len() <= MAX_GOALS_FOR_DETOURS
         {
@@ -239,12 +249,18 @@ impl<'a, 'q> Search<'a, 'q> {
         true
     }
 
+    /// Whether two inputs share a variable that is still free. A lookup may then intersect them, in either order.
+    fn close_a_cycle(&self, left: usize, right: usize) -> bool {
+        let variables = |input: usize| variables_of(self.query.inputs[input].arguments);
+        variables(left).any(|variable| !self.is_bound(variable) && variables(right).any(|other| other == variable))
+    }
+
     /// The rows that come out of reading `input`, for each that goes in.
     fn matches(&self, input: &Input<'_>) -> f64 {
         if input.negated {
             return 1.0;
         }
-        let Statistics { rows, distinct, crowding, .. } = &input.statistics;
+        let Statistics { rows, distinct, .. } = &input.statistics;
         let mut keys = 1.0;
         let mut present = 1.0;
         for (column, term) in input.arguments.iter().enumerate() {
@@ -252,15 +268,7 @@ impl<'a, 'q> Search<'a, 'q> {
                 Some(None) => {}
                 None => keys *= distinct[column],
                 Some(Some(binding)) => {
-                    // At worst the hot keys of both sides are the same ones.
-                    let skew = crowding[column] * distinct[column] / rows;
-                    let worst = if self.is_measured {
-                        1.0 + ((skew - 1.0) * (binding.skew - 1.0)).max(0.0).sqrt()
-                    } else {
-                        // A side that is only taken to be uniform rules nothing out.
-                        (skew * binding.skew).sqrt()
-                    };
-                    keys *= (distinct[column] / worst).max(1.0);
+                    keys *= (distinct[column] / self.joint_skew(binding, &input.statistics, column)).max(1.0);
                     present *= (distinct[column] / binding.distinct).min(1.0);
                 }
             }
@@ -269,12 +277,25 @@ impl<'a, 'q> Search<'a, 'q> {
         if variables_of(input.arguments).all(|variable| self.is_bound(variable)) { matches.min(1.0) } else { matches }
     }
 
+    /// How many times more often the values of `binding` match those of `column` than if both were uniform.
+    fn joint_skew(&self, binding: &Binding<'_>, statistics: &Statistics, column: usize) -> f64 {
+        let own = Binding::of(statistics, column);
+        if !self.is_measured {
+            // A side that is only taken to be uniform rules nothing out.
+            return (own.skew * binding.skew).sqrt();
+        }
+        let with_same_hot_keys = 1.0 + ((own.skew - 1.0) * (binding.skew - 1.0)).max(0.0).sqrt();
+        let Some((left, right)) = own.profile.zip(binding.profile) else { return with_same_hot_keys };
+        (left.agreement(right) * own.distinct.max(binding.distinct)).clamp(1.0, with_same_hot_keys)
+    }
+
     fn read(&mut self, number: usize) {
         let input = &self.query.inputs[number];
         let statistics = &input.statistics;
         let is_key =
             |column: &usize| input.arguments[*column].variable().is_none_or(|variable| self.is_bound(variable));
         let key = (0..input.arguments.len()).filter(is_key).count();
+        let keeps_profiles = self.estimates.is_empty() || input.negated || key == input.arguments.len();
         let has_index = input.indexes.iter().any(|order| order[..key].iter().all(is_key));
         let rows = self.rows * self.matches(input);
         let rows_are_heavier = self.are_rows_heavier(input);
@@ -283,14 +304,15 @@ impl<'a, 'q> Search<'a, 'q> {
         self.operations.push(Operation::Read(number));
         for (column, term) in input.arguments.iter().enumerate().filter(|_| !input.negated) {
             if let Some(variable) = term.variable() {
-                let distinct = statistics.distinct[column];
-                let skew = statistics.crowding[column] * distinct / statistics.rows;
-                let binding = self.bound.entry(variable).or_insert(Binding { distinct, skew });
-                *binding = Binding { distinct: binding.distinct.min(distinct), skew: binding.skew.max(skew) };
+                let own = Binding::of(statistics, column);
+                let binding = self.bound.entry(variable).or_insert(own);
+                binding.distinct = binding.distinct.min(own.distinct);
+                binding.skew = binding.skew.max(own.skew);
             }
         }
         for binding in self.bound.values_mut() {
             binding.distinct = binding.distinct.min(rows).max(1.0);
+            binding.profile = binding.profile.filter(|_| keeps_profiles);
         }
         let distinct = rows.min(self.distinct_live_rows());
         self.estimates.push(Estimate { incoming: self.rows, matched: rows, distinct, rows_are_heavier });
@@ -323,34 +345,62 @@ impl<'a, 'q> Search<'a, 'q> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dataflow::identity;
+    use crate::dataflow::{Sketch, identity};
+    use crate::rows::Cell;
 
-    /// The orders that are tried for `a(X), b(X,Y), c(X,Z)`, where each `X` has 10 rows of `b` and `matches` of `c`.
-    fn orders(matches: f64) -> Vec<Vec<usize>> {
-        let [x, y, z] = [0, 1, 2].map(Term::Variable);
-        let arguments = [vec![x], vec![x, y], vec![x, z]];
-        let inputs = arguments.iter().zip([1.0, 10.0, matches]).map(|(arguments, matches)| Input {
+    const Y: Term = Term::Variable(2);
+    const Z: Term = Term::Variable(3);
+
+    /// A goal whose columns have these cells.
+    fn input<'a>(arguments: &'a [Term], columns: &[&[Cell]]) -> Input<'a> {
+        let sketch = |cells: &&[Cell]| {
+            let mut sketch = Sketch::default();
+            sketch.add(cells.iter().map(|cell| (*cell, 1)));
+            sketch
+        };
+        Input {
             arguments,
             negated: false,
-            statistics: Statistics {
-                is_measured: true,
-                ..Statistics::uniform(100.0 * matches, vec![100.0; arguments.len()])
-            },
+            statistics: Statistics::measured(columns[0].len(), &Vec::from_iter(columns.iter().map(sketch))),
             indexes: Vec::new(),
             scan_order: identity(arguments.len()),
             parts: 1,
             replicated_rows: 0.0,
-        });
+        }
+    }
+
+    /// The orders that are tried for `a(X,W), b(X,Y), c(X,last)`, from the values of `X` in each.
+    fn orders(last: Term, keys: [Vec<Cell>; 3]) -> Vec<Vec<usize>> {
+        let [x, w] = [0, 1].map(Term::Variable);
+        let arguments = [[x, w], [x, Y], [x, last]];
+        let others = Vec::from_iter(0..10_000);
+        let inputs = arguments.iter().zip(&keys).map(|(own, keys)| input(own, &[keys, &others[..keys.len()]]));
         let query =
-            Query { head: &[y, z], inputs: inputs.collect(), comparisons: vec![], delta: Some(0), origin: None };
+            Query { head: &[w, Y, last], inputs: inputs.collect(), comparisons: vec![], delta: Some(0), origin: None };
         let read = |operation: &Operation<'_>| if let Operation::Read(input) = operation { Some(*input) } else { None };
         candidates(&query).iter().map(|sequence| sequence.operations.iter().filter_map(read).collect()).collect()
     }
 
+    fn even(rows_per_key: usize) -> Vec<Cell> {
+        Vec::from_iter(0..100).repeat(rows_per_key)
+    }
+
     #[test]
     fn the_second_best_join_is_tried_only_if_it_comes_close() {
-        assert_eq!(orders(12.0), [[0, 1, 2], [0, 2, 1]]);
-        assert_eq!(orders(8.0), [[0, 2, 1], [0, 1, 2]]);
-        assert_eq!(orders(50.0), [[0, 1, 2]]);
+        assert_eq!(orders(Z, [even(1), even(10), even(12)]), [[0, 1, 2], [0, 2, 1]]);
+        assert_eq!(orders(Z, [even(1), even(10), even(8)]), [[0, 2, 1], [0, 1, 2]]);
+        assert_eq!(orders(Z, [even(1), even(10), even(50)]), [[0, 1, 2]]);
+    }
+
+    #[test]
+    fn joins_that_close_a_cycle_are_tried_in_both_orders() {
+        assert_eq!(orders(Y, [even(1), even(10), even(50)]), [[0, 1, 2], [0, 2, 1]]);
+    }
+
+    #[test]
+    fn a_hot_key_counts_against_a_join_only_if_both_sides_have_it() {
+        let hot = |key: Cell, rows: usize| [even(1), vec![key; rows]].concat();
+        assert_eq!(orders(Z, [hot(1, 900), hot(1, 900), hot(2, 1500)]), [[0, 2, 1]]);
+        assert_eq!(orders(Z, [hot(2, 900), hot(1, 1500), hot(2, 900)]), [[0, 1, 2]]);
     }
 }
