@@ -32,6 +32,6 @@ pub use parcel::{Parcel, Parcels, to_targets};
 pub use partition::Partitioner;
 pub use replica::{Replica, Shape};
 pub use statistics::{Profile, Sketch, Statistics};
-pub use step::{Access, Action, Limit, Lookup, Operand, Order, Probe, Route, Slot, Step, identity};
+pub use step::{Access, Action, Intersected, Limit, Lookup, Operand, Order, Probe, Route, Slot, Step, identity};
 pub use table::{Part, Table};
 pub use worker::{Effort, Job, Worker, start_workers};

@@ -56,10 +56,17 @@ pub enum Access {
 pub struct Lookup {
     /// Where a row has its key.
     pub key: Vec<Operand>,
-    /// More indexes that must have the value of the one column after the key, each next after its own key.
-    pub intersected: Vec<(usize, Order, Vec<Operand>)>,
+    pub intersected: Vec<Intersected>,
     /// Matches whose column after the key is a number beyond these would fail an action.
     pub limits: Vec<Limit>,
+}
+
+/// Another index, which must have the value that follows a lookup's key next after its own `key`.
+#[derive(Clone)]
+pub struct Intersected {
+    pub input: usize,
+    pub order: Order,
+    pub key: Vec<Operand>,
 }
 
 #[derive(Clone)]
@@ -91,6 +98,15 @@ impl Operand {
         match self {
             Self::Column(column) => row[column],
             Self::Constant(cell) => cell,
+        }
+    }
+
+    /// Sets `cells` to the `operands` of `row`.
+    #[inline(always)]
+    pub fn fill(cells: &mut Vec<Cell>, operands: &[Self], row: &[Cell]) {
+        cells.clear();
+        for operand in operands {
+            cells.push(operand.of(row));
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::analysis::Component;
 use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
 use crate::base::Map;
 use crate::base::text::printable;
-use crate::dataflow::{Access, Action, Job, Probe, Statistics};
+use crate::dataflow::{Access, Action, Intersected, Job, Probe, Statistics};
 
 /// `known` has the statistics of the facts.
 pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, job: &Job) -> String {
@@ -98,7 +98,7 @@ impl Speller<'_> {
         match &probe.access {
             Access::Lookup(lookup) => {
                 let mut text = ", looked up in a copy in each process".to_owned();
-                for (input, order, key) in &lookup.intersected {
+                for Intersected { input, order, key } in &lookup.intersected {
                     let verb = if key.len() + 1 == order.len() { "intersect with" } else { "narrow by" };
                     let _ = write!(text, "\n    {verb} {}", self.goal(goals[*input]));
                 }

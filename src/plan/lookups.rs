@@ -14,7 +14,7 @@ use super::stages::{Stage, completed, key_columns, stages};
 use super::{Input, Plan, Query};
 use crate::analysis::ir::{Expression, Rules, Term, Variable, variables_of};
 use crate::base::Tuning;
-use crate::dataflow::{Access, Job, Limit, Lookup, Operand, Order, Probe, Route, Statistics, Step};
+use crate::dataflow::{Access, Intersected, Job, Limit, Lookup, Operand, Order, Probe, Route, Statistics, Step};
 use crate::rows::Cell;
 
 /// In the units of [`EXCHANGE`]: a match in its group, and a row that is copied to a replica.
@@ -176,8 +176,8 @@ impl<'a> Join<'a> {
         let taken_in = self.intersected.iter().map(|other| (*other, self.order(&query.inputs[*other], None, None)));
         let narrowing = later.filter(|later| later.narrowing.is_some());
         let others = taken_in.chain(narrowing.map(|later| (later.stage.input, later.own_order(query))));
-        let intersected = others.map(|(other, order)| (other, order.clone(), key_of(&query.inputs[other], &order)));
-        let intersected = intersected.collect();
+        let keyed = |(input, order)| Intersected { input, key: key_of(&query.inputs[input], &order), order };
+        let intersected = others.map(keyed).collect();
         let limits = self
             .limits
             .iter()

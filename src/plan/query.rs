@@ -64,6 +64,6 @@ pub fn replicas_of(probe: &Probe) -> Vec<(usize, Shape)> {
     let Some(lookup) = probe.lookup() else { return Vec::new() };
     let own = Shape { order: probe.order.clone(), by_value: (!lookup.limits.is_empty()).then_some(probe.key) };
     let others =
-        lookup.intersected.iter().map(|(input, order, _)| (*input, Shape { order: order.clone(), by_value: None }));
+        lookup.intersected.iter().map(|other| (other.input, Shape { order: other.order.clone(), by_value: None }));
     std::iter::once((probe.input, own)).chain(others).collect()
 }

@@ -1,11 +1,74 @@
 //! The values that several indexes all have after their keys.
 
+use std::sync::Arc;
+
+use super::Kernel;
+use crate::dataflow::{Lookup, Operand, Replica};
 use crate::rows::cursor::gallop;
 use crate::rows::{Cell, NumberedRows};
 
+pub struct Intersection {
+    /// The number and the key of each index. The smallest comes first, since it is the likeliest to have no match.
+    indexes: Vec<(usize, Vec<Operand>)>,
+    first_only: bool,
+    key: Vec<Cell>,
+    found: Vec<Cell>,
+}
+
+impl Intersection {
+    /// `replicas` has the parts of each index of `lookup`.
+    pub fn new(lookup: &Lookup, replicas: &[Vec<Arc<Replica>>], first_only: bool) -> Self {
+        let others = lookup.intersected.iter().map(|other| other.key.clone());
+        let mut indexes = Vec::from_iter([lookup.key.clone()].into_iter().chain(others).enumerate());
+        indexes.sort_by_key(|(index, _)| replicas[*index].iter().map(|part| part.rows.len()).sum::<usize>());
+        Self { indexes, first_only, key: Vec::new(), found: Vec::new() }
+    }
+
+    /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send.
+    pub fn join(
+        &mut self,
+        replicas: &[Vec<Arc<Replica>>],
+        rows: &[Cell],
+        width: usize,
+        kernel: &mut Kernel,
+    ) -> (usize, bool) {
+        // Not allocated for each row.
+        let mut lists = Vec::with_capacity(replicas.iter().map(Vec::len).sum());
+        for (number, row) in rows.chunks_exact(width).enumerate() {
+            if self.find_lists(&mut lists, replicas, row) {
+                intersect(&mut lists, replicas.len(), self.first_only, &mut self.found);
+                kernel.join(row, &self.found, 1);
+            }
+            if kernel.has_parcels() {
+                return ((number + 1) * width, false);
+            }
+        }
+        (rows.len(), true)
+    }
+
+    /// Sets `lists` to the matches of `row` in each part of each index. False if an index has none.
+    #[inline(always)]
+    fn find_lists<'a>(&mut self, lists: &mut Vec<List<'a>>, replicas: &'a [Vec<Arc<Replica>>], row: &[Cell]) -> bool {
+        lists.clear();
+        for (index, operands) in &self.indexes {
+            Operand::fill(&mut self.key, operands, row);
+            let before = lists.len();
+            for part in &replicas[*index] {
+                if let Some(list) = List::new(*index, &part.rows, &self.key) {
+                    lists.push(list);
+                }
+            }
+            if lists.len() == before {
+                return false;
+            }
+        }
+        true
+    }
+}
+
 /// The matches in one part of an index.
 #[derive(Clone, Copy)]
-pub struct List<'a> {
+struct List<'a> {
     index: usize,
     /// From the first cell after the key on. That column ascends.
     cells: &'a [Cell],
@@ -19,7 +82,7 @@ pub struct List<'a> {
 impl<'a> List<'a> {
     /// `index` numbers the indexes, and the parts of one must be next to each other. `None` if nothing matches.
     #[inline(always)]
-    pub fn new(index: usize, part: &'a NumberedRows, key: &[Cell]) -> Option<Self> {
+    fn new(index: usize, part: &'a NumberedRows, key: &[Cell]) -> Option<Self> {
         let numbers = part.range(key);
         (!numbers.is_empty()).then(|| Self {
             index,
@@ -42,7 +105,7 @@ impl<'a> List<'a> {
 }
 
 /// Finds the cells that all `indexes` have after their keys, in time that follows the index with the fewest.
-pub fn intersect(lists: &mut [List<'_>], indexes: usize, first_only: bool, found: &mut Vec<Cell>) {
+fn intersect(lists: &mut [List<'_>], indexes: usize, first_only: bool, found: &mut Vec<Cell>) {
     found.clear();
     let size = |index: &usize| lists.iter().filter(|list| list.index == *index).map(|list| list.rows).sum::<usize>();
     let smallest = (0..indexes).min_by_key(size).unwrap_or(0);

@@ -7,11 +7,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Kernel;
-use super::intersection::{List, intersect};
+use super::intersection::Intersection;
 use super::limits::Limits;
 use super::projection::Pairs;
 use super::repeats::Repeats;
-use crate::dataflow::{Job, Lookup, Operand, Replica, Slot, Step};
+use crate::dataflow::{Job, Operand, Replica, Slot, Step};
 use crate::rows::{Cell, with_width};
 
 /// Rows whose matches are found before any is joined.
@@ -20,7 +20,8 @@ const ROWS_AT_ONCE: usize = 256;
 const FEW_MATCHES: usize = 4;
 
 pub struct LookupJoin {
-    lookup: Lookup,
+    /// Where a row has its key.
+    operands: Vec<Operand>,
     /// For the probed index and each intersected one, the replica of each part.
     replicas: Vec<Vec<Arc<Replica>>>,
     mode: Mode,
@@ -36,8 +37,7 @@ enum Mode {
     Plain,
     Negated,
     Distinct(Repeats),
-    /// The numbers of the indexes. The smallest comes first, since it is the likeliest to have no match.
-    Intersected(Vec<usize>),
+    Intersected(Intersection),
     Limited(Box<Limits>),
 }
 
@@ -50,11 +50,9 @@ impl LookupJoin {
         let mode = if probe.negated {
             Mode::Negated
         } else if !lookup.intersected.is_empty() {
-            let mut indexes = Vec::from_iter(0..replicas.len());
-            indexes.sort_by_key(|index| replicas[*index].iter().map(|part| part.rows.len()).sum::<usize>());
-            Mode::Intersected(indexes)
+            Mode::Intersected(Intersection::new(lookup, &replicas, probe.first_only))
         } else if !lookup.limits.is_empty() {
-            Mode::Limited(Box::new(Limits::new(job, &lookup.limits)))
+            Mode::Limited(Box::new(Limits::new(job, lookup)))
         } else {
             Repeats::new(step, &replicas[0], job.tuning()).map_or(Mode::Plain, Mode::Distinct)
         };
@@ -66,7 +64,7 @@ impl LookupJoin {
             }
         }
         let join = Self {
-            lookup: lookup.clone(),
+            operands: lookup.key.clone(),
             replicas,
             mode,
             input_width: step.input_width,
@@ -81,14 +79,15 @@ impl LookupJoin {
 
     /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send.
     pub fn join(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
-        match self.mode {
+        match &mut self.mode {
             Mode::Negated => {
-                with_width!(@among [1 2] self.lookup.key.len(), K => self.antijoin::<K>(rows, kernel))
+                with_width!(@among [1 2] self.operands.len(), K => self.antijoin::<K>(rows, kernel))
             }
             Mode::Plain | Mode::Distinct(_) => {
-                with_width!(@among [1 2] self.lookup.key.len(), K => self.join_plainly::<K>(rows, kernel))
+                with_width!(@among [1 2] self.operands.len(), K => self.join_plainly::<K>(rows, kernel))
             }
-            Mode::Intersected(_) | Mode::Limited(_) => self.join_narrowly(rows, kernel),
+            Mode::Intersected(intersection) => intersection.join(&self.replicas, rows, self.input_width, kernel),
+            Mode::Limited(limits) => limits.join(&self.replicas[0], rows, self.input_width, kernel),
         }
     }
 
@@ -100,11 +99,11 @@ impl LookupJoin {
 
     #[inline(never)]
     fn antijoin<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
-        let Self { lookup, replicas, key, found, .. } = self;
+        let Self { operands, replicas, key, found, .. } = self;
         let parts = &replicas[0][..];
         found.clear();
         for row in rows.chunks_exact(self.input_width) {
-            if first_match(parts, key_of(&lookup.key, row, &mut [0; K], key)).is_none() {
+            if first_match(parts, key_of(operands, row, &mut [0; K], key)).is_none() {
                 found.extend(row.iter().copied());
             }
         }
@@ -129,7 +128,7 @@ impl LookupJoin {
     /// Where rows have a few matches each, a loop over those would mispredict at every row. Returns the cells done.
     #[inline(never)]
     fn join_in_pairs<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
-        let Self { lookup, replicas, mode, key, starts, .. } = self;
+        let Self { operands, replicas, mode, key, starts, .. } = self;
         let width = self.index_width;
         let index = &replicas[0][0].rows;
         let column = if let Mode::Distinct(repeats) = mode { repeats.column() } else { 0 };
@@ -139,7 +138,7 @@ impl LookupJoin {
         let mut count = 0;
         let mut left = 0;
         while let Some(row) = rows.get(left..left + self.input_width) {
-            let numbers = index.range(key_of(&lookup.key, row, &mut [0; K], key));
+            let numbers = index.range(key_of(operands, row, &mut [0; K], key));
             if numbers.len() <= FEW_MATCHES {
                 for (number, start) in (numbers.start..).zip(&mut starts[count..count + FEW_MATCHES]) {
                     *start = (left, number * width);
@@ -163,13 +162,13 @@ impl LookupJoin {
     /// Returns the cells done.
     #[inline(never)]
     fn join_each<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
-        let Self { lookup, replicas, mode, key, found, .. } = self;
+        let Self { operands, replicas, mode, key, found, .. } = self;
         let width = self.index_width;
         let parts = &replicas[0][..];
         let mut rest = rows;
         while let Some(row) = rest.split_off(..self.input_width) {
             let mut short = [0; K];
-            let key = key_of(&lookup.key, row, &mut short, key);
+            let key = key_of(operands, row, &mut short, key);
             if let Mode::Distinct(repeats) = mode {
                 repeats.enter_group(row);
                 for part in parts {
@@ -193,35 +192,6 @@ impl LookupJoin {
         }
         rows.len() - rest.len()
     }
-
-    /// Reads only a range of the matches, or those that other indexes have too.
-    fn join_narrowly(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
-        let Self { lookup, replicas, mode, key, found, .. } = self;
-        let width = self.index_width;
-        if let Mode::Limited(limits) = mode {
-            limits.load(rows, self.input_width);
-        }
-        // Not allocated for each row.
-        let mut lists = Vec::with_capacity(replicas.iter().map(Vec::len).sum());
-        for (number, row) in rows.chunks_exact(self.input_width).enumerate() {
-            if let Mode::Limited(limits) = mode {
-                fill(key, &lookup.key, row);
-                let (least, most) = limits.of(&lookup.limits, row);
-                for rows in replicas[0].iter().flat_map(|replica| replica.matches_within(key, least, most)) {
-                    kernel.join(row, rows, width);
-                }
-            } else if let Mode::Intersected(indexes) = mode
-                && find_lists(&mut lists, indexes, lookup, replicas, row, key)
-            {
-                intersect(&mut lists, replicas.len(), self.first_only, found);
-                kernel.join(row, found, 1);
-            }
-            if kernel.has_parcels() {
-                return ((number + 1) * self.input_width, false);
-            }
-        }
-        (rows.len(), true)
-    }
 }
 
 /// Joins `row` with the rows of `replica` that have these `numbers`.
@@ -240,32 +210,6 @@ fn join_many(
     } else {
         kernel.join(row, replica.rows.rows(numbers), replica.spans.len());
     }
-}
-
-/// Sets `lists` to the matches of `row` in each part of the `indexes`. False if an index has none.
-#[inline(always)]
-fn find_lists<'a>(
-    lists: &mut Vec<List<'a>>,
-    indexes: &[usize],
-    lookup: &Lookup,
-    replicas: &'a [Vec<Arc<Replica>>],
-    row: &[Cell],
-    key: &mut Vec<Cell>,
-) -> bool {
-    lists.clear();
-    for index in indexes.iter().copied() {
-        fill(key, if index == 0 { &lookup.key } else { &lookup.intersected[index - 1].2 }, row);
-        let before = lists.len();
-        for part in &replicas[index] {
-            if let Some(list) = List::new(index, &part.rows, key) {
-                lists.push(list);
-            }
-        }
-        if lists.len() == before {
-            return false;
-        }
-    }
-    true
 }
 
 /// A plain loop, since iterator adapters are not inlined here, and a call for each row costs as much as the lookup.
@@ -289,17 +233,9 @@ fn key_of<'a, const K: usize>(
     long: &'a mut Vec<Cell>,
 ) -> &'a [Cell] {
     if K == 0 {
-        fill(long, operands, row);
+        Operand::fill(long, operands, row);
         return long;
     }
     *short = std::array::from_fn(|column| operands[column].of(row));
     short
-}
-
-#[inline(always)]
-fn fill(key: &mut Vec<Cell>, operands: &[Operand], row: &[Cell]) {
-    key.clear();
-    for operand in operands {
-        key.push(operand.of(row));
-    }
 }
