@@ -1,10 +1,9 @@
 //! A rule whose goals have been given tables to read.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
 use crate::analysis::ir::{Goal, Rule, Term};
-use crate::dataflow::{Order, Table, Worker, identity};
+use crate::dataflow::{Job, Order, Table, Worker, identity};
 use crate::plan::{Input, Plan, Query, plan};
 
 /// What a goal reads.
@@ -124,12 +123,8 @@ impl<'a> Clause<'a> {
         joins && self.delta.is_some_and(|delta| self.goals[delta].source.table.is_empty())
     }
 
-    /// Each plan is made as it is taken.
-    pub fn plan_all<'c>(
-        worker: &mut Worker,
-        clauses: &'c [Self],
-        may_look_up: bool,
-    ) -> impl Iterator<Item = Plan> + use<'a, 'c> {
+    /// Counts the distinct values that the plans of `clauses` depend on. All workers must take part.
+    pub fn measure_all(worker: &mut Worker, clauses: &[Self], may_look_up: bool) {
         let has_heavy = worker.job.partitioner.has_heavy();
         let is_worth_measuring = |clause: &&Self| {
             let joins = clause.rule.goals().filter(|goal| !goal.negated).count() > 1;
@@ -141,9 +136,12 @@ impl<'a> Clause<'a> {
         let goals: Vec<&BoundGoal<'_>> =
             clauses.iter().filter(is_worth_measuring).flat_map(|clause| clause.goals.iter()).collect();
         Table::measure(worker, goals.into_iter().filter(|goal| !goal.negated).map(|goal| &goal.source.table));
-        let mut room = if may_look_up { worker.job.budget.replica_cells } else { 0 };
-        let job = Arc::clone(&worker.job);
-        clauses.iter().map(move |clause| plan(&clause.query(), &job, &mut room))
+    }
+
+    /// The `clauses` must have been measured.
+    pub fn plan_all(job: &Job, clauses: &[Self], may_look_up: bool) -> impl Iterator<Item = Plan> {
+        let mut room = if may_look_up { job.budget.replica_cells } else { 0 };
+        clauses.iter().map(move |clause| plan(&clause.query(), job, &mut room))
     }
 
     /// The indexes that `plan` probes, or copies to look rows up in.

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -86,8 +87,9 @@ pub fn epoch(
     if clauses.is_empty() {
         return Some((targets.iter().map(Progress::none).collect(), 0));
     }
-    let plans = Clause::plan_all(worker, &clauses, true);
-    let mut plans: Vec<Plan> = worker.make_once(|| plans.collect());
+    Clause::measure_all(worker, &clauses, true);
+    let job = Arc::clone(&worker.job);
+    let mut plans: Vec<Plan> = worker.make_once(|| Clause::plan_all(&job, &clauses, true).collect());
     if clauses.iter().zip(&plans).any(|(clause, plan)| copies_what_grows(clause, plan, &worker.job)) {
         rounds = 1;
         (clauses, plans) = clauses.into_iter().zip(plans).filter(|(clause, _)| can_fire(clause)).unzip();

@@ -33,7 +33,8 @@ pub fn finish(
     let excluded = excluded(targets, found);
     let mut wanted: Vec<(&Table, Order)> = plain_indexes(&excluded).filter(|(table, _)| !table.is_empty()).collect();
     let mut plans = Vec::new();
-    for (variant, plan) in variants.iter().zip(Clause::plan_all(worker, &variants, false)) {
+    Clause::measure_all(worker, &variants, false);
+    for (variant, plan) in variants.iter().zip(Clause::plan_all(&worker.job, &variants, false)) {
         let source = (&variant.goals[plan.source].source.table, plan.order.clone());
         wanted.extend(variant.probed_indexes(&plan).chain([source]).filter(|(table, _)| !table.is_empty()));
         if worker.index() == 0 {
