@@ -386,7 +386,7 @@ mod tests {
     }
 
     #[test]
-    fn the_second_best_join_is_tried_only_if_it_comes_close() {
+    fn outside_cycles_the_second_best_join_is_tried_only_if_it_comes_close() {
         assert_eq!(orders(Z, [even(1), even(10), even(12)]), [[0, 1, 2], [0, 2, 1]]);
         assert_eq!(orders(Z, [even(1), even(10), even(8)]), [[0, 2, 1], [0, 1, 2]]);
         assert_eq!(orders(Z, [even(1), even(10), even(50)]), [[0, 1, 2]]);

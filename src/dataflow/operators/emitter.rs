@@ -66,11 +66,12 @@ impl Emitter {
         // Receivers sort short runs together anyway.
         let is_among_many = is_between_threads && job.workers >= job.tuning().many_workers;
         let tail = if output == Output::Tailed { TAIL } else { 0 };
+        let width = step.output.len() + tail;
         Self {
             cells: Vec::new(),
             parcels: Vec::new(),
             marks: None,
-            width: step.output.len() + tail,
+            width,
             output,
             route,
             capacity,
@@ -79,7 +80,7 @@ impl Emitter {
             sends_unsorted,
             most_sliced: if is_among_many { job.workers * Arrivals::short_cells(job.tuning()) } else { 0 },
             marks_per_word: is_between_threads.then_some(job.tuning().marks_per_word),
-            router: Router::new(job, step, tail),
+            router: Router::new(job, route, width, tail),
         }
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::dataflow::worker::OWN_INDEX;
-use crate::dataflow::{Job, Parcel, Partitioner, Route, Step};
+use crate::dataflow::{Job, Parcel, Partitioner, Route};
 use crate::rows::cursor::{groups, has_long_groups};
 use crate::rows::{Buffer, Cell, Loose, Marks, Page, Run, RunBuilder, cell, fixed, with_width};
 
@@ -32,10 +32,10 @@ pub struct Router {
 }
 
 impl Router {
-    pub fn new(job: &Job, step: &Step, tail: usize) -> Self {
+    pub fn new(job: &Job, route: Route, width: usize, tail: usize) -> Self {
         Self {
-            route: step.route,
-            width: step.output.len() + tail,
+            route,
+            width,
             tail,
             worker: OWN_INDEX.get(),
             workers: job.total_workers(),

@@ -88,11 +88,15 @@ impl<'a, Label> Wave<'a, Label> {
     fn relieve(&mut self) {
         let bytes: usize = self.open.iter().map(|request| request.bytes.len()).sum();
         if self.dictionary.has_spilled.load(Relaxed) {
-            self.seal(self.request_bytes);
-        } else if bytes >= self.capacity || bytes >= self.capacity / GROWTH && self.is_dictionary_small() {
+            return self.seal(self.request_bytes);
+        }
+        if bytes < self.capacity / GROWTH {
+            return;
+        }
+        if bytes >= self.capacity || self.is_dictionary_small() {
             self.intern_open();
             self.fill();
-        } else if bytes >= self.capacity / GROWTH {
+        } else {
             self.make_room();
         }
     }
