@@ -4,6 +4,7 @@ mod describe;
 mod estimate;
 mod form;
 mod frame;
+mod joins;
 mod limits;
 mod lookups;
 mod merges;
