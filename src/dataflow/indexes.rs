@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::redistribute::{Transfer, redistribute};
-use super::{Order, Part, Replica, Route, Shape, Step, Table, Worker, identity};
+use super::{Extent, Order, Part, Replica, Replicas, Route, Shape, Step, Table, Worker, identity};
 use crate::base::Set;
 use crate::rows::Run;
 
@@ -51,43 +51,54 @@ pub fn build_copies<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&
     }
 }
 
-/// Gives each process the whole of the `wanted` indexes, which must have been built. Its workers take turns.
+/// Gives each process replicas of the `wanted` indexes, which must have been built.
 pub fn build_replicas<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&'a Table, Shape)>) {
     let mut missing = Vec::new();
     let mut seen = Set::default();
     for (table, shape) in wanted {
-        let is_missing = |part: &&Rc<Part>| !part.aids().replicas.borrow().contains_key(&shape);
+        let is_missing = |part: &&Rc<Part>| part.replicas(&shape).is_none();
         let parts = table.parts.iter().filter(is_missing).filter(|part| seen.insert((Rc::as_ptr(part), shape.clone())));
         missing.extend(parts.map(|part| (&**part, shape.clone())));
     }
+    missing.retain(|(part, shape)| shape.extent == Extent::Whole || !seen.contains(&(*part as _, shape.whole())));
     if missing.is_empty() {
         return;
     }
     let job = Arc::clone(&worker.job);
-    let own = worker.local_index();
-    // For each index that this worker is to replicate, the shares of all workers.
-    let shares: Vec<Vec<Run>> = if job.processes == 1 {
-        let indexes = missing.iter().map(|(part, shape)| index_of(part, &shape.order));
-        let everyone = worker.share_locally(Vec::from_iter(indexes));
-        let shares = |number: usize| everyone.iter().map(|indexes| indexes[number].clone()).collect();
-        (own..missing.len()).step_by(job.workers).map(shares).collect()
-    } else {
-        let routed = |(number, (part, shape)): (usize, &(&Part, Shape))| {
-            copying(part, &shape.order, Route::Keepers { place: number % job.workers })
+    let wholes: Vec<&(&Part, Shape)> = missing.iter().filter(|(_, shape)| shape.extent == Extent::Whole).collect();
+    let mut wholes = gather_in_turns(worker, &wholes).into_iter();
+    let build = |(part, shape): &(&Part, Shape)| {
+        let shares = match shape.extent {
+            Extent::Whole => wholes.next().flatten()?,
+            Extent::Share => vec![index_of(part, &shape.order)],
         };
-        let wholes = redistribute(worker, missing.iter().enumerate().map(routed));
-        wholes.into_iter().skip(own).step_by(job.workers).map(|whole| vec![whole]).collect()
+        Some(Arc::new(Replica::new(shares, shape, &job)))
     };
-    let shapes = missing.iter().skip(own).step_by(job.workers).map(|(_, shape)| shape);
-    let built: Vec<Arc<Replica>> =
-        shares.into_iter().zip(shapes).map(|(shares, shape)| Arc::new(Replica::new(shares, shape, &job))).collect();
-    let shared = worker.share_locally(built);
-    for (number, (part, shape)) in missing.into_iter().enumerate() {
-        part.aids()
-            .replicas
-            .borrow_mut()
-            .insert(shape, Arc::clone(&shared[number % job.workers][number / job.workers]));
+    let built = worker.barrier(Vec::from_iter(missing.iter().map(build)), |everyone| {
+        let of_index = |number: usize| Replicas(everyone.iter().filter_map(|own| own[number].clone()).collect());
+        Vec::from_iter((0..missing.len()).map(of_index))
+    });
+    for ((part, shape), replicas) in missing.into_iter().zip(built.iter()) {
+        part.aids().replicas.borrow_mut().insert(shape, replicas.clone());
     }
+}
+
+/// For each of the `wanted` indexes that it is this worker's turn to replicate, the shares of all workers.
+fn gather_in_turns(worker: &mut Worker, wanted: &[&(&Part, Shape)]) -> Vec<Option<Vec<Run>>> {
+    let workers = worker.job.workers;
+    let own = worker.local_index();
+    let has_turn = |number: usize| number % workers == own;
+    if worker.job.processes > 1 || wanted.is_empty() {
+        let routed = |(number, (part, shape)): (usize, &&(&Part, Shape))| {
+            copying(part, &shape.order, Route::Keepers { place: number % workers })
+        };
+        let wholes = redistribute(worker, wanted.iter().enumerate().map(routed));
+        return wholes.into_iter().enumerate().map(|(number, whole)| has_turn(number).then(|| vec![whole])).collect();
+    }
+    let indexes = Vec::from_iter(wanted.iter().map(|(part, shape)| index_of(part, &shape.order)));
+    let everyone = worker.barrier(indexes, |everyone| everyone);
+    let shares = |number: usize| everyone.iter().map(|indexes| indexes[number].clone()).collect();
+    (0..wanted.len()).map(|number| has_turn(number).then(|| shares(number))).collect()
 }
 
 fn index_of(part: &Part, order: &Order) -> Run {

@@ -30,7 +30,7 @@ pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replic
 pub use operators::{Actions, CountingJoin, Matcher, Matches, Operator, Transform, Trouble, UpdateKernel, Warner};
 pub use parcel::{Parcel, Parcels, to_targets};
 pub use partition::Partitioner;
-pub use replica::{Replica, Shape};
+pub use replica::{Extent, Replica, Replicas, Shape};
 pub use statistics::{Profile, Sketch, Statistics};
 pub use step::{Access, Action, Intersected, Limit, Lookup, Operand, Order, Probe, Route, Slot, Step, identity};
 pub use table::{Part, Table};

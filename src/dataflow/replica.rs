@@ -1,6 +1,7 @@
-//! A process's own copy of a whole index, in which rows are looked up directly.
+//! A process's own copy of an index, or of one worker's share, in which rows are looked up directly.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::{Job, Order};
 use crate::base::fork;
@@ -8,12 +9,42 @@ use crate::base::value::ValueRef;
 use crate::rows::merge::united_cells;
 use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache, Words, span, with_width};
 
-/// How a replica's rows are sorted.
+/// Which rows a replica has, and how they are sorted.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Shape {
     pub order: Order,
     /// After this many cells, rows are in the order of the next one's value, which cells do not keep.
     pub by_value: Option<usize>,
+    pub extent: Extent,
+}
+
+impl Shape {
+    pub fn whole(&self) -> Self {
+        Self { extent: Extent::Whole, ..self.clone() }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Extent {
+    Whole,
+    /// Only the rows of one worker, so none has to be sent. No value may be heavy.
+    Share,
+}
+
+/// What a process holds of an index: one replica of the whole, or one for each of its workers.
+#[derive(Clone)]
+pub struct Replicas(pub(super) Arc<[Arc<Replica>]>);
+
+impl Replicas {
+    /// All those of the `parts` of a table.
+    pub fn each(parts: &[Self]) -> impl Iterator<Item = &Arc<Replica>> + Clone {
+        parts.iter().flat_map(|part| part.0.iter())
+    }
+
+    /// The one that has the keys of that worker of the process.
+    pub fn of_worker(&self, worker: usize) -> &Arc<Replica> {
+        &self.0[worker % self.0.len()]
+    }
 }
 
 pub struct Replica {
@@ -38,7 +69,8 @@ impl Replica {
         let count: usize = shares.iter().map(Run::len).sum();
         let memory = job.store.reserve(Holder::Replica, count * (width + 2) * size_of::<Cell>());
         let cells = united_cells(&shares);
-        let number = || NumberedRows::of_cells(cells, width);
+        let spacing = if shape.extent == Extent::Share { job.total_workers() / 2 } else { 1 };
+        let number = || NumberedRows::spaced(cells, width, spacing);
         let measure = || spans(&shares, width);
         let (mut rows, spans) =
             if fork::is_wanted(count * width) { fork::join(number, measure) } else { (number(), measure()) };

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Extent;
 use crate::analysis::ir::{Expression, Origin};
 use crate::rows::Cell;
 use crate::syntax::ast::Comparator;
@@ -48,7 +49,7 @@ pub enum Access {
     CopyRows,
     /// The same, but the index's rows are copied.
     CopyIndex,
-    /// Rows stay where and as they are, and each worker has the whole index.
+    /// Rows stay where and as they are, and read replicas.
     Lookup(Lookup),
 }
 
@@ -59,6 +60,18 @@ pub struct Lookup {
     pub intersected: Vec<Intersected>,
     /// Matches whose column after the key is a number beyond these would fail an action.
     pub limits: Vec<Limit>,
+    /// The column by which the rows are partitioned, if some key starts with it.
+    pub home: Option<usize>,
+}
+
+impl Lookup {
+    /// How much of an index with that `key` the rows can meet.
+    pub fn extent(&self, key: &[Operand]) -> Extent {
+        match key {
+            [Operand::Column(first), ..] if self.home == Some(*first) => Extent::Share,
+            _ => Extent::Whole,
+        }
+    }
 }
 
 /// Another index, which must have the value that follows a lookup's key next after its own `key`.

@@ -2,9 +2,8 @@
 
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
-use std::sync::Arc;
 
-use super::{Order, Replica, Shape, Sketch, Statistics, Worker, identity};
+use super::{Extent, Order, Replicas, Shape, Sketch, Statistics, Worker, identity};
 use crate::base::Map;
 use crate::rows::Run;
 use crate::rows::cursor::subtract;
@@ -33,7 +32,7 @@ pub struct Part {
 pub(super) struct Aids {
     /// For an order and a length of key, the other workers' rows whose key is spread.
     pub copies: RefCell<Map<(Order, usize), Run>>,
-    pub replicas: RefCell<Map<Shape, Arc<Replica>>>,
+    pub replicas: RefCell<Map<Shape, Replicas>>,
     sketches: OnceCell<Vec<Sketch>>,
 }
 
@@ -63,6 +62,12 @@ impl Part {
         let mut indexes = self.indexes.borrow_mut();
         indexes.reserve_exact(1);
         indexes.push((order, run));
+    }
+
+    /// A whole replica serves for the shares too.
+    pub(super) fn replicas(&self, shape: &Shape) -> Option<Replicas> {
+        let built = self.aids().replicas.borrow();
+        built.get(shape).or_else(|| built.get(&shape.whole())).cloned()
     }
 
     /// The rows in some form, and the order of their columns.
@@ -143,15 +148,17 @@ impl Table {
         self.parts.iter().map(|part| part.aids().copies.borrow()[&(order.clone(), key)].clone()).collect()
     }
 
-    /// The replicas that have been built, one for each part.
-    pub fn replicas(&self, shape: &Shape) -> Vec<Arc<Replica>> {
-        self.parts.iter().map(|part| Arc::clone(&part.aids().replicas.borrow()[shape])).collect()
+    /// The replicas that have been built of each part.
+    pub fn replicas(&self, shape: &Shape) -> Vec<Replicas> {
+        self.parts.iter().map(|part| part.replicas(shape).expect("replicas are built before they are read")).collect()
     }
 
-    /// The rows in the parts that have some replica.
-    pub fn replicated_rows(&self) -> usize {
-        let has_replica = |part: &&Rc<Part>| part.aids.get().is_some_and(|aids| !aids.replicas.borrow().is_empty());
-        self.parts.iter().filter(has_replica).map(|part| part.rows).sum()
+    /// The rows in the parts that have some replica that serves for that `extent`.
+    pub fn replicated_rows(&self, extent: Extent) -> usize {
+        let serves = |shape: &Shape| [extent, Extent::Whole].contains(&shape.extent);
+        let has_replica = |aids: &Aids| aids.replicas.borrow().keys().any(serves);
+        let replicated = self.parts.iter().filter(|part| part.aids.get().is_some_and(|aids| has_replica(aids)));
+        replicated.map(|part| part.rows).sum()
     }
 
     /// Frees what only the joins so far needed.

@@ -7,7 +7,7 @@ use crate::analysis::Component;
 use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
 use crate::base::Map;
 use crate::base::text::printable;
-use crate::dataflow::{Access, Action, Intersected, Job, Probe, Statistics};
+use crate::dataflow::{Access, Action, Extent, Intersected, Job, Operand, Order, Probe, Statistics};
 
 /// `known` has the statistics of the facts.
 pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, job: &Job) -> String {
@@ -97,10 +97,14 @@ impl Speller<'_> {
     fn access(&self, probe: &Probe, goals: &[&Goal]) -> String {
         match &probe.access {
             Access::Lookup(lookup) => {
-                let mut text = ", looked up in a copy in each process".to_owned();
+                let place = |input: usize, order: &Order, key: &[Operand]| match lookup.extent(key) {
+                    Extent::Whole => "in a copy in each process".to_owned(),
+                    Extent::Share => format!("at the owner of {}", self.term(goals[input].pattern.arguments[order[0]])),
+                };
+                let mut text = format!(", looked up {}", place(probe.input, &probe.order, &lookup.key));
                 for Intersected { input, order, key } in &lookup.intersected {
                     let verb = if key.len() + 1 == order.len() { "intersect with" } else { "narrow by" };
-                    let _ = write!(text, "\n    {verb} {}", self.goal(goals[*input]));
+                    let _ = write!(text, "\n    {verb} {}, {}", self.goal(goals[*input]), place(*input, order, key));
                 }
                 if !lookup.limits.is_empty() {
                     let _ = write!(

@@ -52,11 +52,13 @@ fn query<'a>(rule: &'a Rule, own: &Estimates, known: &Estimates) -> Query<'a> {
         Input {
             arguments: &goal.pattern.arguments,
             negated: goal.negated,
+            is_growing: own.contains_key(&predicate),
             statistics: statistics.unwrap_or_else(|| Statistics::assumed(1.0, width)),
             indexes: Vec::from_iter(own.contains_key(&predicate).then(|| identity(width))),
             scan_order: identity(width),
             parts: 1,
-            replicated_rows: 0.0,
+            rows_in_wholes: 0,
+            rows_in_shares: 0,
         }
     });
     let comparisons = rule.comparisons().collect();

@@ -55,6 +55,10 @@ pub fn joins<'a>(query: &Query<'_>, sequence: &Sequence<'a>, tuning: &Tuning) ->
     joins
 }
 
+pub fn is_home(input: &Input<'_>, column: usize, home: Option<Variable>) -> bool {
+    home.is_some() && input.arguments[column].variable() == home
+}
+
 /// The only column of `input` that is not `bound`, and its variable.
 fn only_free(input: &Input<'_>, bound: &BTreeSet<Variable>) -> Option<(usize, Variable)> {
     let mut free = free_columns(input, bound);
@@ -131,56 +135,85 @@ impl<'a> Join<'a> {
         }
     }
 
-    pub fn inputs(&self) -> impl Iterator<Item = usize> {
-        std::iter::once(self.stage.input).chain(self.intersected.iter().copied())
+    /// Whether rows have several matches each, so that results may well repeat.
+    pub fn multiplies(&self) -> bool {
+        self.estimate.matched > 2.0 * self.estimate.incoming
     }
 
-    /// An order of `input` that starts with its key, and goes on with `next`.
-    fn order(&self, input: &Input<'_>, last_of_key: Option<usize>, next: Option<usize>) -> Order {
+    /// Intersections and ranges do not look for repeats.
+    pub fn may_drop_repeats(&self) -> bool {
+        self.multiplies() && self.next.is_none()
+    }
+
+    /// The inputs that it looks up, its own first, each with the order of its index.
+    pub fn indexes(&self, query: &Query<'_>, home: Option<Variable>) -> impl Iterator<Item = (usize, Order)> {
+        let own = (self.stage.input, self.order(&query.inputs[self.stage.input], home, self.narrowing, self.next));
+        let taken_in = move |other: &usize| (*other, self.order(&query.inputs[*other], home, None, None));
+        std::iter::once(own).chain(self.intersected.iter().map(taken_in))
+    }
+
+    /// An order of `input` that starts with its key, and goes on with `next`. A key starts with `home` if it may.
+    fn order(
+        &self,
+        input: &Input<'_>,
+        home: Option<Variable>,
+        last_of_key: Option<usize>,
+        next: Option<usize>,
+    ) -> Order {
         let mut start = key_columns(input, &self.stage);
         start.retain(|column| Some(*column) != last_of_key);
+        start.sort_by_key(|column| !is_home(input, *column, home));
         let any_order = start.len();
         start.extend(last_of_key.into_iter().chain(next));
         let fits = |order: &&Order| {
             order[..any_order].iter().all(|column| start[..any_order].contains(column))
                 && order[any_order..].starts_with(&start[any_order..])
         };
-        input.indexes.iter().find(fits).cloned().unwrap_or_else(|| completed(&start, input.arguments.len()))
+        let existing = input.indexes.iter().filter(fits).min_by_key(|order| !is_home(input, order[0], home));
+        existing.cloned().unwrap_or_else(|| completed(&start, input.arguments.len()))
     }
 
-    fn own_order(&self, query: &Query<'_>) -> Order {
-        self.order(&query.inputs[self.stage.input], self.narrowing, self.next)
-    }
-
-    pub fn probe(&self, query: &Query<'_>, later: Option<&Self>, row: &[Term], constants: &[Cell]) -> Probe {
+    /// With a `home`, the keys that start with it read only shares.
+    pub fn probe(
+        &self,
+        query: &Query<'_>,
+        later: Option<&Self>,
+        row: &[Term],
+        home: Option<Variable>,
+        constants: &[Cell],
+    ) -> Probe {
+        let column_of = |term: Term| row.iter().position(|other| *other == term);
         let mut operand = |term: Term| match term {
             Term::Constant(constant) => Operand::Constant(constants[constant]),
-            Term::Variable(_) => Operand::Column(row.iter().position(|other| *other == term).expect("a key is live")),
+            Term::Variable(_) => Operand::Column(column_of(term).expect("a key is live")),
         };
-        let key_of = |input: &Input<'_>, order: &Order| -> Vec<Operand> {
+        let keyed = |(number, order): (usize, Order)| {
+            let input = &query.inputs[number];
             let key = &order[..key_columns(input, &self.stage).len()];
-            key.iter().map(|column| operand(input.arguments[*column])).collect()
+            Intersected {
+                input: number,
+                key: key.iter().map(|column| operand(input.arguments[*column])).collect(),
+                order,
+            }
         };
-        let input = &query.inputs[self.stage.input];
-        let order = self.own_order(query);
-        let key = key_of(input, &order);
-        let taken_in = self.intersected.iter().map(|other| (*other, self.order(&query.inputs[*other], None, None)));
         let narrowing = later.filter(|later| later.narrowing.is_some());
-        let others = taken_in.chain(narrowing.map(|later| (later.stage.input, later.own_order(query))));
-        let keyed = |(input, order)| Intersected { input, key: key_of(&query.inputs[input], &order), order };
-        let intersected = others.map(keyed).collect();
+        let narrowed_by = narrowing.and_then(|later| later.indexes(query, home).next());
+        let mut intersected: Vec<Intersected> = self.indexes(query, home).chain(narrowed_by).map(keyed).collect();
+        let reads_shares = intersected.iter().any(|index| is_home(&query.inputs[index.input], index.order[0], home));
+        let home = home.filter(|_| reads_shares).and_then(|home| column_of(Term::Variable(home)));
+        let Intersected { input, order, key } = intersected.remove(0);
         let limits = self
             .limits
             .iter()
             .map(|(is_upper, value)| Limit { is_upper: *is_upper, value: value.map(&mut operand) })
             .collect();
         Probe {
-            input: self.stage.input,
-            negated: input.negated,
+            input,
+            negated: query.inputs[input].negated,
             order,
             key: key.len(),
             first_only: false,
-            access: Access::Lookup(Lookup { key, intersected, limits }),
+            access: Access::Lookup(Lookup { key, intersected, limits, home }),
         }
     }
 }

@@ -1,30 +1,44 @@
 //! Plans that leave rows where they are, and look their partners up in replicated indexes.
 //!
 //! They need no sorting or exchange between joins, and keep rows grouped by a variable of the head.
-//! The price is a copy of each index in each process.
+//! The price is a copy of each index in each process. An index whose key starts with the rows' *home*, the variable
+//! that they are partitioned by, needs none: its matches are in their worker's share.
 
 use std::collections::BTreeSet;
 
 use super::frame::step;
-use super::joins::{Join, joins};
+use super::joins::{Join, is_home, joins};
 use super::merges::EXCHANGE;
 use super::order::Sequence;
 use super::stages::Stage;
 use super::{Input, Plan, Query};
 use crate::analysis::ir::{Rules, Term, Variable, variables_of};
-use crate::base::Tuning;
-use crate::dataflow::{Job, Order, Route, Step};
+use crate::dataflow::{Extent, Job, Order, Route, Step};
 use crate::rows::Cell;
 
 /// In the units of [`EXCHANGE`]: a match in its group, and a row that is copied to a replica.
 const GROUPED_MATCH: f64 = 2.0;
 const COPY: f64 = 8.0;
 
-struct Candidate<'a> {
-    joins: Vec<Join<'a>>,
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rows {
+    /// They start at the owners of their first cells, and may be sent to others.
+    Owned,
+    Anywhere,
+}
+
+struct Candidate<'c> {
+    query: &'c Query<'c>,
+    sequence: &'c Sequence<'c>,
+    joins: &'c [Join<'c>],
+    /// The variable of the source that rows are sorted by.
+    first: Option<Variable>,
+    /// The same, if it is in the head.
     group: Option<Variable>,
-    /// An index of the source that is sorted by the group.
-    grouped_index: Option<Order>,
+    /// The same, if shares may be read.
+    home: Option<Variable>,
+    /// An index of the source that starts with it.
+    index: Option<&'c Order>,
 }
 
 /// The cheapest plan that fits `room`, if it costs less than `cost`.
@@ -32,6 +46,7 @@ pub fn cheaper_than(
     cost: f64,
     query: &Query<'_>,
     sequences: &[Sequence<'_>],
+    rows: Rows,
     job: &Job,
     room: &mut usize,
 ) -> Option<Plan> {
@@ -39,58 +54,114 @@ pub fn cheaper_than(
     if query.inputs.len() < 2 || *room == 0 || cost < EXCHANGE * threshold {
         return None;
     }
-    let candidates = sequences.iter().map(|sequence| (Candidate::new(query, sequence, job.tuning()), sequence));
-    let fitting = candidates.filter(|(candidate, _)| candidate.cells(query) <= *room as f64);
-    let costed = fitting.map(|(candidate, sequence)| (candidate.cost(query, job.total_workers()), candidate, sequence));
-    let (own, best, sequence) = costed.min_by(|left, right| left.0.total_cmp(&right.0))?;
+    let has_homes = rows == Rows::Owned && job.total_workers() > 1 && !job.partitioner.has_heavy();
+    let joins = Vec::from_iter(sequences.iter().map(|sequence| joins(query, sequence, job.tuning())));
+    let all = sequences.iter().zip(&joins).flat_map(|(own, joins)| candidates(query, own, joins, has_homes));
+    let fitting = Vec::from_iter(all.filter(|candidate| candidate.cells(job.processes) <= *room as f64));
+    let costed = fitting.iter().map(|candidate| (candidate.cost(job.total_workers()), candidate));
+    let (own, best) = costed.min_by(|left, right| left.0.total_cmp(&right.0))?;
     (own < cost || threshold == 0.0).then(|| {
-        *room -= best.cells(query) as usize;
-        best.lay_out(query, sequence, &job.constants)
+        let best = with_fewest_copies(best, &fitting, job.total_workers());
+        *room -= best.cells(job.processes) as usize;
+        best.lay_out(&job.constants)
     })
 }
 
-impl<'a> Candidate<'a> {
-    fn new(query: &Query<'_>, sequence: &Sequence<'a>, tuning: &Tuning) -> Self {
-        let joins = joins(query, sequence, tuning);
-        let source = &query.inputs[joins[0].stage.input];
-        let first_of = |order: &Order| source.arguments[order[0]].variable();
-        let mut groups =
-            variables_of(query.head).filter(|variable| source.arguments.contains(&Term::Variable(*variable)));
-        let indexed = groups
-            .clone()
-            .find_map(|group| Some((group, source.indexes.iter().find(|order| first_of(order) == Some(group))?)));
-        // Sorting the source pays only where matches repeat.
-        let repeats = joins[1..].iter().any(|join| join.estimate.matched > 2.0 * join.estimate.incoming);
-        let group = indexed.map(|(group, _)| group).or(groups.next().filter(|_| repeats));
-        Self { joins, group, grouped_index: indexed.map(|(_, order)| order.clone()) }
+/// A table that grows is copied again and again. That is certain, while what a group saves in the last exchange is
+/// a rough guess. So `best` gives way to the same joins with a home that spares those copies.
+fn with_fewest_copies<'a, 'c>(best: &'a Candidate<'c>, all: &'a [Candidate<'c>], workers: usize) -> &'a Candidate<'c> {
+    let is_alike = |other: &&Candidate<'_>| std::ptr::eq(other.sequence, best.sequence) && other.meets_repeats();
+    let cost = |candidate: &Candidate<'_>| {
+        let growing = candidate.all_replicas().filter(|(input, _)| input.is_growing);
+        candidate.starting_cost() + growing.map(|(input, extent)| building_cost(input, extent, workers)).sum::<f64>()
+    };
+    let copies_what_grows = best.all_replicas().any(|(input, extent)| input.is_growing && extent == Extent::Whole);
+    let others = all.iter().filter(|_| copies_what_grows).filter(is_alike);
+    others.fold(best, |best, other| if cost(other) < cost(best) { other } else { best })
+}
+
+/// The rows are grouped by a variable of the head, or else have a home that spares a copy.
+fn candidates<'c>(
+    query: &'c Query<'c>,
+    sequence: &'c Sequence<'c>,
+    joins: &'c [Join<'c>],
+    has_homes: bool,
+) -> impl Iterator<Item = Candidate<'c>> {
+    let source = &query.inputs[joins[0].stage.input];
+    let index_by = |first: Option<Variable>| source.indexes.iter().find(|order| is_home(source, order[0], first));
+    let sorted_by = move |first: Option<Variable>| Candidate {
+        query,
+        sequence,
+        joins,
+        first,
+        group: first.filter(|first| query.head.contains(&Term::Variable(*first))),
+        home: first.filter(|_| has_homes),
+        index: index_by(first),
+    };
+    let mut groups = variables_of(query.head).filter(|variable| source.arguments.contains(&Term::Variable(*variable)));
+    let indexed = groups.clone().find(|group| index_by(Some(*group)).is_some());
+    // Sorting the source pays only where matches repeat.
+    let repeats = joins[1..].iter().any(Join::multiplies);
+    let group = indexed.or(groups.next().filter(|_| repeats));
+    // With only one index, sending the rows to its shares is a merge.
+    let may_move = has_homes && query.inputs.len() > 2;
+    let homes = variables_of(source.arguments).filter(move |home| may_move && Some(*home) != group);
+    let moved = homes.map(move |home| sorted_by(Some(home)));
+    let reads_shares = |candidate: &Candidate<'_>| candidate.all_replicas().any(|(_, extent)| extent == Extent::Share);
+    std::iter::once(sorted_by(group)).chain(moved.filter(reads_shares))
+}
+
+impl Candidate<'_> {
+    fn replicas(&self, join: &Join<'_>) -> impl Iterator<Item = (&Input<'_>, Extent)> {
+        join.indexes(self.query, self.home).map(|(input, order)| {
+            let input = &self.query.inputs[input];
+            (input, if is_home(input, order[0], self.home) { Extent::Share } else { Extent::Whole })
+        })
     }
 
-    fn replicated<'q>(&self, query: &'q Query<'_>) -> impl Iterator<Item = &'q Input<'q>> {
-        self.joins[1..].iter().flat_map(Join::inputs).map(|input| &query.inputs[input])
+    fn all_replicas(&self) -> impl Iterator<Item = (&Input<'_>, Extent)> {
+        self.joins[1..].iter().flat_map(|join| self.replicas(join))
     }
 
-    fn cells(&self, query: &Query<'_>) -> f64 {
-        self.replicated(query).map(|input| input.statistics.rows * input.arguments.len() as f64).sum()
+    /// Those that each of the `processes` has to hold.
+    fn cells(&self, processes: usize) -> f64 {
+        let held = |(input, extent): (&Input<'_>, Extent)| {
+            let holders = if extent == Extent::Share { processes } else { 1 };
+            input.statistics.rows * input.arguments.len() as f64 / holders as f64
+        };
+        self.all_replicas().map(held).sum()
+    }
+
+    /// Whether the source has to be sorted and exchanged first.
+    fn is_moved(&self) -> bool {
+        self.first.is_some() && self.index.is_none()
     }
 
     /// Whether the results come in the order of the head.
-    fn ends_in_order(&self, query: &Query<'_>) -> bool {
-        self.group.is_some() && query.head[0].variable() == self.group
+    fn ends_in_order(&self) -> bool {
+        self.group.is_some() && self.query.head[0].variable() == self.group
     }
 
-    fn cost(&self, query: &Query<'_>, workers: usize) -> f64 {
+    /// Whether the rows are still grouped at each join that could drop many repeats.
+    fn meets_repeats(&self) -> bool {
+        let mut repeating = self.joins[1..].iter().filter(|join| join.may_drop_repeats());
+        repeating.all(|join| self.first.is_some_and(|first| join.stage.live.contains(&first)))
+    }
+
+    fn starting_cost(&self) -> f64 {
+        self.joins[0].estimate.matched * if self.is_moved() { EXCHANGE } else { 1.0 }
+    }
+
+    fn cost(&self, workers: usize) -> f64 {
         // A recursion uses a replica in many rounds.
-        let rounds = if query.delta.is_some() { 4.0 } else { 1.0 };
-        let new_rows: f64 =
-            self.replicated(query).map(|input| (input.statistics.rows - input.replicated_rows).max(0.0)).sum();
-        let mut cost = new_rows * (EXCHANGE + copy_cost(workers)) / rounds;
-        let is_regrouped = self.group.is_some() && self.grouped_index.is_none();
-        cost += self.joins[0].estimate.matched * if is_regrouped { EXCHANGE } else { 1.0 };
+        let rounds = if self.query.delta.is_some() { 4.0 } else { 1.0 };
+        let building: f64 = self.all_replicas().map(|(input, extent)| building_cost(input, extent, workers)).sum();
+        let mut cost = building / rounds + self.starting_cost();
         let mut rows = self.joins[0].estimate.distinct;
         for join in &self.joins[1..] {
             // An earlier intersection or range has left fewer rows than the sequence reckoned with.
             let share = (rows / join.estimate.incoming).min(1.0);
-            let searching: f64 = join.inputs().map(|input| search_cost(&query.inputs[input])).sum();
+            let searching: f64 = self.replicas(join).map(|(input, _)| search_cost(input)).sum();
             let is_grouped = self.group.is_some() || !join.intersected.is_empty();
             cost += share
                 * (join.estimate.incoming * searching
@@ -98,37 +169,35 @@ impl<'a> Candidate<'a> {
             rows = join.estimate.distinct.min(share * join.estimate.matched);
         }
         // Estimates cannot see that matches repeat, but many for each row mostly do.
-        let multiplies = |join: &Join<'_>| join.estimate.matched > 8.0 * join.estimate.incoming;
-        if self.group.is_some() && self.joins[1..].iter().any(multiplies) {
+        let explodes = |join: &Join<'_>| join.estimate.matched > 8.0 * join.estimate.incoming;
+        if self.group.is_some() && self.joins[1..].iter().any(explodes) {
             rows /= 2.0;
         }
-        cost + rows * if self.ends_in_order(query) { EXCHANGE / 2.0 } else { EXCHANGE }
+        cost + rows * if self.ends_in_order() { EXCHANGE / 2.0 } else { EXCHANGE }
     }
 
-    /// The group, and then the other `variables`.
-    fn row(&self, variables: impl IntoIterator<Item = Variable>) -> Vec<Term> {
-        let mut row = Vec::new();
-        for term in self.group.into_iter().chain(variables).map(Term::Variable) {
-            row.extend((!row.contains(&term)).then_some(term));
-        }
-        if row.is_empty() { vec![Rules::UNIT] } else { row }
+    /// The `live` variables, from the one that rows are sorted by.
+    fn row(&self, live: &BTreeSet<Variable>) -> Vec<Term> {
+        let mut row = Vec::from_iter(live);
+        row.sort_by_key(|variable| Some(**variable) != self.first);
+        if row.is_empty() { vec![Rules::UNIT] } else { row.into_iter().copied().map(Term::Variable).collect() }
     }
 
-    fn lay_out(&self, query: &Query<'_>, sequence: &Sequence<'_>, constants: &[Cell]) -> Plan {
+    fn lay_out(&self, constants: &[Cell]) -> Plan {
+        let query = self.query;
         let first = &self.joins[0].stage;
         let source = &query.inputs[first.input];
-        let order = self.grouped_index.clone().unwrap_or_else(|| source.scan_order.clone());
+        let order = self.index.unwrap_or(&source.scan_order).clone();
         let mut row: Vec<Term> = order.iter().map(|column| source.arguments[*column]).collect();
-        let is_regrouped = self.group.is_some() && self.grouped_index.is_none();
-        let is_taken_whole = first.rest.is_empty() && first.live.len() == row.len() && !is_regrouped;
+        let is_taken_whole = first.rest.is_empty() && first.live.len() == row.len() && !self.is_moved();
         let mut steps = Vec::new();
         for (number, join) in self.joins.iter().enumerate().skip(usize::from(is_taken_whole)) {
-            let is_last = number + 1 == self.joins.len() && (self.group.is_none() || self.ends_in_order(query));
-            let output = if is_last { query.head.to_vec() } else { self.row(join.stage.live.iter().copied()) };
-            let probe = (number > 0).then(|| join.probe(query, self.joins.get(number + 1), &row, constants));
+            let is_last = number + 1 == self.joins.len() && (self.group.is_none() || self.ends_in_order());
+            let output = if is_last { query.head.to_vec() } else { self.row(&join.stage.live) };
+            let probe = (number > 0).then(|| join.probe(query, self.joins.get(number + 1), &row, self.home, constants));
             let step = step(query, &join.stage, probe, &row, &output, constants);
             let route = match step.projects {
-                _ if is_last || number == 0 && is_regrouped => Route::Owner,
+                _ if is_last || number == 0 && self.is_moved() => Route::Owner,
                 true => Route::Local,
                 false => Route::Unsorted,
             };
@@ -142,14 +211,22 @@ impl<'a> Candidate<'a> {
         Plan {
             source: first.input,
             order,
-            reads_index: self.grouped_index.is_some(),
+            reads_index: self.index.is_some(),
             steps,
-            statistics: sequence.statistics.clone(),
+            statistics: self.sequence.statistics.clone(),
         }
     }
 }
 
-/// All workers wait for the one that builds a replica. But an exchange costs more too: 2.5 times on 16 workers.
+fn building_cost(input: &Input<'_>, extent: Extent, workers: usize) -> f64 {
+    let (replicated, copy) = match extent {
+        Extent::Whole => (input.rows_in_wholes, copy_cost(workers)),
+        Extent::Share => (input.rows_in_shares, COPY),
+    };
+    (input.statistics.rows - replicated as f64).max(0.0) * (EXCHANGE + copy)
+}
+
+/// All workers wait for the one that builds a whole replica. But an exchange costs more too: 2.5 times on 16 workers.
 fn copy_cost(workers: usize) -> f64 {
     let exchange_growth = (0.5 + 0.5 * f64::from(workers.ilog2())).max(1.0);
     COPY * workers as f64 / exchange_growth

@@ -20,6 +20,7 @@ pub use pivot::pivot;
 pub use query::{Input, Plan, Query, replicas_of};
 
 use crate::dataflow::Job;
+use lookups::Rows;
 
 /// Plans one rule. Lookups may replicate `room` cells, and take what they use from it.
 pub fn plan(query: &Query<'_>, job: &Job, room: &mut usize) -> Plan {
@@ -28,7 +29,7 @@ pub fn plan(query: &Query<'_>, job: &Job, room: &mut usize) -> Plan {
         sequences.iter().min_by(|left, right| left.cost.total_cmp(&right.cost)).expect("a rule has a positive goal");
     let merging = merges::lay_out(query, best, &job.constants);
     let cost = merges::cost(query, best, &merging);
-    lookups::cheaper_than(cost, query, &sequences, job, room).unwrap_or(merging)
+    lookups::cheaper_than(cost, query, &sequences, Rows::Owned, job, room).unwrap_or(merging)
 }
 
 /// A plan that moves no row between workers, if its replicas fit `room`.
@@ -36,5 +37,5 @@ pub fn plan_locally(query: &Query<'_>, job: &Job, room: &mut usize) -> Option<Pl
     if query.inputs.len() == 1 {
         return Some(plan(query, job, room));
     }
-    lookups::cheaper_than(f64::INFINITY, query, &order::candidates(query), job, room)
+    lookups::cheaper_than(f64::INFINITY, query, &order::candidates(query), Rows::Anywhere, job, room)
 }

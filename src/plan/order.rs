@@ -365,7 +365,9 @@ mod tests {
             indexes: Vec::new(),
             scan_order: identity(arguments.len()),
             parts: 1,
-            replicated_rows: 0.0,
+            is_growing: false,
+            rows_in_wholes: 0,
+            rows_in_shares: 0,
         }
     }
 

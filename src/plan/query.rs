@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::analysis::ir::{Comparison, Origin, Term};
-use crate::dataflow::{Access, Order, Probe, Shape, Statistics, Step};
+use crate::dataflow::{Access, Intersected, Order, Probe, Shape, Statistics, Step};
 
 /// A rule, with what is known about the relation of each goal.
 pub struct Query<'a> {
@@ -18,14 +18,18 @@ pub struct Query<'a> {
 pub struct Input<'a> {
     pub arguments: &'a [Term],
     pub negated: bool,
+    /// Whether it gains rows between the runs of this rule.
+    pub is_growing: bool,
     pub statistics: Statistics,
     /// The indexes that exist already.
     pub indexes: Vec<Order>,
     /// The order that is cheapest to read when any will do.
     pub scan_order: Order,
-    /// How many parts a lookup would search, and the rows that have been replicated already.
+    /// How many parts a lookup would search.
     pub parts: usize,
-    pub replicated_rows: f64,
+    /// The rows that have replicas of each extent already.
+    pub rows_in_wholes: usize,
+    pub rows_in_shares: usize,
 }
 
 /// Reads input `source` with its columns in `order`, and passes the rows through `steps`.
@@ -62,8 +66,10 @@ impl Plan {
 /// The inputs that `probe` looks up, its own first.
 pub fn replicas_of(probe: &Probe) -> Vec<(usize, Shape)> {
     let Some(lookup) = probe.lookup() else { return Vec::new() };
-    let own = Shape { order: probe.order.clone(), by_value: (!lookup.limits.is_empty()).then_some(probe.key) };
-    let others =
-        lookup.intersected.iter().map(|other| (other.input, Shape { order: other.order.clone(), by_value: None }));
-    std::iter::once((probe.input, own)).chain(others).collect()
+    let by_value = (!lookup.limits.is_empty()).then_some(probe.key);
+    let own = Shape { order: probe.order.clone(), by_value, extent: lookup.extent(&lookup.key) };
+    let other = |Intersected { input, order, key }: &Intersected| {
+        (*input, Shape { order: order.clone(), by_value: None, extent: lookup.extent(key) })
+    };
+    std::iter::once((probe.input, own)).chain(lookup.intersected.iter().map(other)).collect()
 }

@@ -29,12 +29,13 @@ struct Directory {
 
 impl Directory {
     /// For the sorted `cells`, whose first row has the number `offset`.
-    fn new(cells: &[Cell], width: usize, offset: usize) -> Self {
+    fn new(cells: &[Cell], width: usize, offset: usize, spacing: usize) -> Self {
         let Some(least) = cells.first().copied() else { return Self::default() };
         let rows = cells.len() / width;
         let span = cells[cells.len() - width] - least;
         let buckets = (2 * rows).max(SMALL_DIRECTORY.min(64 * rows));
         let shift = (span as usize / buckets).checked_ilog2().map_or(0, |bits| bits + 1);
+        let shift = shift.max(spacing.checked_ilog2().unwrap_or(0));
         let bucket = |first: Cell| ((first - least) >> shift) as usize;
         let mut starts = vec![(offset + rows) as u32; (span >> shift) as usize + 2];
         if has_long_groups(cells, width) {
@@ -76,9 +77,15 @@ impl NumberedRows {
     }
 
     pub fn of_cells(cells: Vec<Cell>, width: usize) -> Self {
+        Self::spaced(cells, width, 1)
+    }
+
+    /// For first cells that seldom lie closer than `spacing`, so that a smaller directory tells them apart.
+    pub fn spaced(cells: Vec<Cell>, width: usize, spacing: usize) -> Self {
         let inline = first_not(0..cells.len() / width, |row| is_inline(cells[row * width]));
         let (integers, entries) = cells.split_at(inline * width);
-        let directories = [Directory::new(integers, width, 0), Directory::new(entries, width, inline)];
+        let directories =
+            [Directory::new(integers, width, 0, spacing), Directory::new(entries, width, inline, spacing)];
         Self { cells, width, directories }
     }
 
@@ -107,6 +114,9 @@ impl NumberedRows {
     #[inline]
     fn search<const N: usize>(&self, among: Range<usize>, key: &[Cell]) -> Range<usize> {
         let row = |number: usize| &self.cells[number * self.width..];
+        if N == 1 && row(among.start)[0] == row(among.end - 1)[0] {
+            return among.start..std::hint::select_unpredictable(row(among.start)[0] == key[0], among.end, among.start);
+        }
         let start = first_not(among.clone(), |number| precedes::<N>(row(number), key, key.len(), false));
         let has_key = |number: usize| number < among.end && compare::<N>(row(number), key, key.len()).is_eq();
         match (has_key(start), has_key(start + 1)) {
@@ -136,12 +146,14 @@ mod tests {
         for (length, gap) in [(1, 1), (40, 1), (1, 100_000), (40, 100_000)] {
             let keys = [7, FIRST_NUMBERED].map(|least| (0..50).map(move |key| least + key / 2 * 3 * gap + key % 2));
             let keys: Vec<Cell> = keys.into_iter().flatten().collect();
-            let cells = keys.iter().flat_map(|key| (0..length).flat_map(|second| [*key, second])).collect();
-            let rows = NumberedRows::of_cells(cells, 2);
-            for (number, key) in keys.iter().enumerate() {
-                assert_eq!(rows.range(&[*key]), number * length as usize..(number + 1) * length as usize);
+            let cells = Vec::from_iter(keys.iter().flat_map(|key| (0..length).flat_map(|second| [*key, second])));
+            for spacing in [0, 1, 2, 8] {
+                let rows = NumberedRows::spaced(cells.clone(), 2, spacing);
+                for (number, key) in keys.iter().enumerate() {
+                    assert_eq!(rows.range(&[*key]), number * length as usize..(number + 1) * length as usize);
+                }
+                assert!(rows.range(&[9]).is_empty());
             }
-            assert!(rows.range(&[9]).is_empty());
         }
     }
 }

@@ -43,6 +43,22 @@ fn a_frequent_value_is_heavy_only_where_it_can_be_a_key() {
 }
 
 #[test]
+fn a_table_that_grows_is_looked_up_at_its_owners_unless_repeats_would_be_missed() {
+    let scratch = Scratch::new();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut edge = |_| format!("{},{}\n", random.u32(..3000), random.u32(..3000));
+    scratch.write("facts/e.csv", String::from_iter((0..30_000).map(&mut edge)));
+    for (rule, line) in [
+        ("p(X,Z) :- p(X,Y), p(Y,Z), e(X,Z).", "at the owner of Y"),
+        ("p(X,W) :- e(X,Y), p(Y,Z), e(Z,W).", "in a copy in each process"),
+    ] {
+        scratch.write("p.lp", format!("p(X,Y) :- e(X,Y). {rule}"));
+        let plan = scratch.run("tertium check p.lp -F facts --plan -j4").says(0, &[]);
+        assert!(plan.lines().any(|own| own.contains("p(Y,Z)") && own.ends_with(line)), "{plan}");
+    }
+}
+
+#[test]
 fn the_bytes_sent_include_the_dictionary() {
     let scratch = Scratch::new();
     let mut random = fastrand::Rng::with_seed(1);

@@ -183,6 +183,26 @@ fn narrowed_lookups_miss_no_row() {
     assert!(5 * narrowed >= seeds(120).count(), "{narrowed}");
 }
 
+/// Within one process every share is at hand, so only several show a row that is not at its home.
+#[test]
+fn lookups_at_the_owners_of_their_rows_miss_none() {
+    let mut at_owners = 0;
+    for (number, (tuning, workers)) in (0..).zip([(6, 1), (6, 2), (10, 2)]) {
+        let scratch = Scratch::new();
+        let tertium = format!("TERTIUM_TUNING='{}' tertium", TUNINGS[tuning].1);
+        for seed in seeds(30).map(|seed| 1000 * number + seed) {
+            let program = if seed % 3 == 0 { generate_mutual(seed) } else { generate_cyclic(seed) }.program;
+            scratch.write(&format!("{seed}/program.lp"), program.to_string());
+            scratch.write(&format!("{seed}/expected.lp"), well_founded_model(&program).printed());
+            let plan = scratch.run(&format!("{tertium} check {seed}/program.lp --plan -j2")).says(0, &[]);
+            at_owners += usize::from(plan.contains("at the owner of"));
+        }
+        let report = scratch.run(&format!("{tertium} test . --processes 2 -j {workers}")).clean();
+        assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(30).count())), "{report}");
+    }
+    assert!(at_owners >= seeds(30).count(), "{at_owners}");
+}
+
 /// The rounds of each component, which the order of its clauses changes.
 fn rounds(scratch: &Scratch, tuning: &str, expected: &str) -> Vec<serde_json::Value> {
     let printed = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium run p.lp -j1 --stats stats.json"));

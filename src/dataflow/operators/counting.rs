@@ -7,7 +7,7 @@ use super::matcher::Matcher;
 use super::projection::Matches;
 use super::update_kernel::UpdateKernel;
 use crate::dataflow::updates::{Change, TAIL, parts, tail_cells};
-use crate::dataflow::{Job, Replica, Shape, Slot, Step, identity};
+use crate::dataflow::{Extent, Job, Replica, Shape, Slot, Step, identity};
 use crate::rows::cursor::JoinShape;
 use crate::rows::merge::reordered;
 use crate::rows::{Cell, Cursor, Run, written_zeros};
@@ -58,7 +58,8 @@ impl CountingJoin {
             return None;
         }
         let right_width = right.width();
-        let right = Replica::new(vec![right.clone()], &Shape { order: identity(right_width), by_value: None }, job);
+        let shape = Shape { order: identity(right_width), by_value: None, extent: Extent::Whole };
+        let right = Replica::new(vec![right.clone()], &shape, job);
         let (least, most) = right.spans[column];
         let span = Some((most - least) as usize).filter(|span| *span < 2 * right.rows.len() + (1 << 17))?;
         let is_kept = |column: &usize| step.frame.contains(&Slot::Left(*column));

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Kernel;
-use crate::dataflow::{Lookup, Operand, Replica};
+use crate::dataflow::{Lookup, Operand, Replica, Replicas};
 use crate::rows::cursor::gallop;
 use crate::rows::{Cell, NumberedRows};
 
@@ -17,10 +17,12 @@ pub struct Intersection {
 
 impl Intersection {
     /// `replicas` has the parts of each index of `lookup`.
-    pub fn new(lookup: &Lookup, replicas: &[Vec<Arc<Replica>>], first_only: bool) -> Self {
+    pub fn new(lookup: &Lookup, replicas: &[Vec<Replicas>], first_only: bool) -> Self {
         let others = lookup.intersected.iter().map(|other| other.key.clone());
         let mut indexes = Vec::from_iter([lookup.key.clone()].into_iter().chain(others).enumerate());
-        indexes.sort_by_key(|(index, _)| replicas[*index].iter().map(|part| part.rows.len()).sum::<usize>());
+        indexes.sort_by_key(|(index, _)| {
+            Replicas::each(&replicas[*index]).map(|replica| replica.rows.len()).sum::<usize>()
+        });
         Self { indexes, first_only, key: Vec::new(), found: Vec::new() }
     }
 

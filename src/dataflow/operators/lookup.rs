@@ -1,4 +1,4 @@
-//! Joining rows, in the order that they come in, with indexes that the process has whole.
+//! Joining rows, in the order that they come in, with replicas of indexes.
 //!
 //! Rows that come grouped by a column leave grouped by it, so their repeats meet at once and are
 //! dropped before they are written, as in Gustavson's product of sparse matrices.
@@ -7,11 +7,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Kernel;
+use super::homes::Homes;
 use super::intersection::Intersection;
 use super::limits::Limits;
 use super::projection::Pairs;
 use super::repeats::Repeats;
-use crate::dataflow::{Job, Operand, Replica, Slot, Step};
+use crate::dataflow::{Job, Operand, Replica, Replicas, Slot, Step};
 use crate::rows::{Cell, with_width};
 
 /// Rows whose matches are found before any is joined.
@@ -24,6 +25,8 @@ pub struct LookupJoin {
     operands: Vec<Operand>,
     /// For the probed index and each intersected one, the replica of each part.
     replicas: Vec<Vec<Arc<Replica>>>,
+    /// Changes those `replicas` that are shares.
+    homes: Option<Homes>,
     mode: Mode,
     input_width: usize,
     index_width: usize,
@@ -43,18 +46,20 @@ enum Mode {
 
 impl LookupJoin {
     /// The join, if `step` looks its matches up, and the kernel for its results.
-    pub fn with_kernel(job: &Job, step: &Step, replicas: Vec<Vec<Arc<Replica>>>) -> (Option<Self>, Kernel) {
+    pub fn with_kernel(job: &Job, step: &Step, all: Vec<Vec<Replicas>>) -> (Option<Self>, Kernel) {
         let Some((probe, lookup)) = step.probe.as_ref().and_then(|probe| Some((probe, probe.lookup()?))) else {
             return (None, Kernel::new(job, step));
         };
+        let first_of_each = |parts: &Vec<Replicas>| parts.iter().map(|part| Arc::clone(part.of_worker(0))).collect();
+        let replicas = all.iter().map(first_of_each).collect();
         let mode = if probe.negated {
             Mode::Negated
         } else if !lookup.intersected.is_empty() {
-            Mode::Intersected(Intersection::new(lookup, &replicas, probe.first_only))
+            Mode::Intersected(Intersection::new(lookup, &all, probe.first_only))
         } else if !lookup.limits.is_empty() {
             Mode::Limited(Box::new(Limits::new(job, lookup)))
         } else {
-            Repeats::new(step, &replicas[0], job.tuning()).map_or(Mode::Plain, Mode::Distinct)
+            Repeats::new(step, &all[0], job.tuning()).map_or(Mode::Plain, Mode::Distinct)
         };
         let mut step = step.clone();
         if matches!(mode, Mode::Distinct(_) | Mode::Intersected(_)) {
@@ -66,6 +71,7 @@ impl LookupJoin {
         let join = Self {
             operands: lookup.key.clone(),
             replicas,
+            homes: lookup.home.map(|column| Homes::new(job, column, all)),
             mode,
             input_width: step.input_width,
             index_width: probe.order.len(),
@@ -79,6 +85,7 @@ impl LookupJoin {
 
     /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send.
     pub fn join(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
+        let rows = self.homes.as_mut().map_or(rows, |homes| homes.visit(rows, self.input_width, &mut self.replicas));
         match &mut self.mode {
             Mode::Negated => {
                 with_width!(@among [1 2] self.operands.len(), K => self.antijoin::<K>(rows, kernel))

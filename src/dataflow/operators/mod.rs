@@ -3,6 +3,7 @@
 mod actions;
 mod counting;
 mod emitter;
+mod homes;
 mod intersection;
 mod kernel;
 mod limits;

@@ -1,9 +1,7 @@
 //! A step at work on rows without times: a scan, a merge or a lookup.
 
-use std::sync::Arc;
-
 use super::{Kernel, LookupJoin, Matcher};
-use crate::dataflow::{Job, Parcel, Probe, Replica, Step};
+use crate::dataflow::{Job, Parcel, Probe, Replicas, Step};
 use crate::rows::Cell;
 use crate::rows::cursor::JoinShape;
 
@@ -32,7 +30,7 @@ enum Work {
 
 impl Operator {
     /// `replicas` has the parts of each index that `step` looks up.
-    pub fn new(job: &Job, step: &Step, replicas: Vec<Vec<Arc<Replica>>>) -> Self {
+    pub fn new(job: &Job, step: &Step, replicas: Vec<Vec<Replicas>>) -> Self {
         let (lookup, kernel) = LookupJoin::with_kernel(job, step, replicas);
         let work = match (lookup, &step.probe) {
             (Some(join), _) => Work::Lookup { join: Box::new(join), width: step.input_width },

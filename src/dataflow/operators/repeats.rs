@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::base::Tuning;
-use crate::dataflow::{Replica, Slot, Step};
+use crate::dataflow::{Replica, Replicas, Slot, Step};
 use crate::rows::{Cell, Stamps, Words};
 
 pub struct Repeats {
@@ -63,18 +63,19 @@ impl Drop for Repeats {
 
 impl Repeats {
     /// `None` unless matches can repeat, and one column of them is used whose cells lie close together.
-    pub fn new(step: &Step, replicas: &[Arc<Replica>], tuning: &Tuning) -> Option<Self> {
+    pub fn new(step: &Step, parts: &[Replicas], tuning: &Tuning) -> Option<Self> {
         let probe = step.probe.as_ref()?;
         let width = probe.order.len();
         let mut used = (0..width).filter(|column| step.frame.contains(&Slot::Right(*column)));
         let column = used.next().filter(|_| step.projects && used.next().is_none())?;
-        let least = replicas.iter().map(|replica| replica.spans[column].0).min()? / 64 * 64;
-        let span = (replicas.iter().map(|replica| replica.spans[column].1).max()? - least) as usize;
-        let rows: usize = replicas.iter().map(|replica| replica.rows.len()).sum();
+        let replicas = Replicas::each(parts).filter(|replica| replica.rows.len() > 0);
+        let least = replicas.clone().map(|replica| replica.spans[column].0).min()? / 64 * 64;
+        let span = (replicas.clone().map(|replica| replica.spans[column].1).max()? - least) as usize;
+        let rows: usize = replicas.clone().map(|replica| replica.rows.len()).sum();
         if span >= 4 * rows + (1 << 18) {
             return None;
         }
-        let largest = replicas.iter().max_by_key(|replica| replica.rows.len()).filter(|_| probe.key + 1 == width);
+        let largest = replicas.max_by_key(|replica| replica.rows.len()).filter(|_| probe.key + 1 == width);
         let kept = (0..step.input_width).filter(|column| step.frame.contains(&Slot::Left(*column)));
         Some(Self {
             column,

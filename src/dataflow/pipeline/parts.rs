@@ -1,9 +1,7 @@
 //! What a stretch of rounds is given, and what it returns.
 
-use std::sync::Arc;
-
 use crate::dataflow::traces::Admission;
-use crate::dataflow::{Order, Replica, Step};
+use crate::dataflow::{Order, Replicas, Step};
 use crate::rows::Run;
 
 /// A plan with the rows that it reads.
@@ -29,7 +27,7 @@ pub struct Probed {
     pub fixed: Vec<Run>,
     pub growing: Option<(usize, Order)>,
     /// Instead of those, for each index that the step looks up, the replica of each part.
-    pub replicas: Vec<Vec<Arc<Replica>>>,
+    pub replicas: Vec<Vec<Replicas>>,
 }
 
 pub enum Sink {

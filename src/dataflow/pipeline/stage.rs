@@ -12,7 +12,7 @@ use timely::dataflow::operators::Capability;
 use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 
 use crate::dataflow::traces::{RowSpine, runs_of};
-use crate::dataflow::{Job, Matcher, Operator, Parcel, Parcels, Replica, Step, to_targets};
+use crate::dataflow::{Job, Matcher, Operator, Parcel, Parcels, Replicas, Step, to_targets};
 use crate::rows::{Arrivals, Run};
 
 pub type Growing<'scope> = Arranged<'scope, TraceAgent<RowSpine<u32>>>;
@@ -29,7 +29,7 @@ pub struct Stage<'scope> {
     /// The index to probe: its finished runs, and the arrangement of those still to come.
     pub fixed: Vec<Run>,
     pub growing: Option<Growing<'scope>>,
-    pub replicas: Vec<Vec<Arc<Replica>>>,
+    pub replicas: Vec<Vec<Replicas>>,
     /// Set while this stage has unfinished work, and the same for the stage after it.
     pub is_busy: Rc<Cell<bool>>,
     pub is_next_busy: Rc<Cell<bool>>,

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use crate::analysis::ir::{Goal, Rule, Term};
-use crate::dataflow::{Job, Order, Table, Worker, identity};
+use crate::dataflow::{Extent, Job, Order, Table, Worker, identity};
 use crate::plan::{Input, Plan, Query, plan};
 
 /// What a goal reads.
@@ -158,11 +158,13 @@ impl<'a> Clause<'a> {
             Input {
                 arguments: goal.arguments,
                 negated: goal.negated,
+                is_growing: growing.is_some(),
                 statistics: table.statistics(),
                 indexes: if is_plain { vec![identity(table.width)] } else { table.orders() },
                 scan_order: table.scan_order(),
                 parts: table.parts.len(),
-                replicated_rows: table.replicated_rows() as f64,
+                rows_in_wholes: table.replicated_rows(Extent::Whole),
+                rows_in_shares: table.replicated_rows(Extent::Share),
             }
         };
         let inputs = self.goals.iter().enumerate().map(input).collect();
