@@ -87,7 +87,7 @@ impl Groups {
         worker.idle();
         let pause =
             Pause { rows: PAUSE_RATIO * worker.job.tuning().group_rows, time: Instant::now() + self.longest_work };
-        let Walked { found, handed_back, rest, rounds } = self.walk.follow(std::mem::take(&mut self.seeds), pause);
+        let Walked { found, handed_back, rest, rounds } = self.walk.follow(std::mem::take(&mut self.seeds), pause, 1);
         self.seeds = rest;
         self.handed_back = Run::concat([self.handed_back.clone(), handed_back]);
         let reports = worker.all_gather(Report { found: found.len(), is_finished: self.seeds.is_empty(), rounds });

@@ -56,11 +56,12 @@ impl Walked {
 }
 
 impl Walk {
-    pub fn follow(&self, seeds: Run, pause: Pause) -> Walked {
+    /// The first search has `groups_at_once`. Later ones have as many as seem to fit the cache.
+    pub fn follow(&self, seeds: Run, pause: Pause, groups_at_once: usize) -> Walked {
         match self.order.len() {
-            2 => Walker::<2>::new(self, seeds, pause).follow(),
-            3 => Walker::<3>::new(self, seeds, pause).follow(),
-            _ => Walker::<4>::new(self, seeds, pause).follow(),
+            2 => Walker::<2>::new(self, seeds, pause, groups_at_once).follow(),
+            3 => Walker::<3>::new(self, seeds, pause, groups_at_once).follow(),
+            _ => Walker::<4>::new(self, seeds, pause, groups_at_once).follow(),
         }
     }
 }
@@ -86,7 +87,7 @@ struct Walker<'a, const N: usize> {
 }
 
 impl<'a, const N: usize> Walker<'a, N> {
-    fn new(walk: &'a Walk, seeds: Run, pause: Pause) -> Self {
+    fn new(walk: &'a Walk, seeds: Run, pause: Pause, groups_at_once: usize) -> Self {
         let job = &walk.job;
         let room = (job.store.reservable() / 4 / job.workers).max(1 << 20);
         let most_rows = job.tuning().group_rows.min(room / (N * BYTES_PER_CELL));
@@ -98,7 +99,7 @@ impl<'a, const N: usize> Walker<'a, N> {
             seeder: Seeder::new(walk, seeds, most_rows),
             search: Search::new(most_rows),
             pivots: Vec::new(),
-            groups_at_once: 1,
+            groups_at_once,
             usual_rows,
             rows: 0,
             rounds: 0,
@@ -125,8 +126,8 @@ impl<'a, const N: usize> Walker<'a, N> {
         loop {
             if let Some(seeds) = self.seeds_to_lend() {
                 self.pause.rows /= 2;
-                let pause = self.pause;
-                let (mut lent, last) = fork::join(|| self.go_on(), || walk.follow(seeds, pause));
+                let Self { pause, groups_at_once, .. } = *self;
+                let (mut lent, last) = fork::join(|| self.go_on(), || walk.follow(seeds, pause, groups_at_once));
                 lent.push(last);
                 return lent;
             }
