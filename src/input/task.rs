@@ -31,7 +31,7 @@ impl Settings {
     fn for_file(self, file: &DataFile, shares: usize) -> Self {
         const BLOCKS_PER_THREAD: usize = 16;
         let even = file.size().map_or(usize::MAX, |size| size as usize / shares / self.threads / BLOCKS_PER_THREAD);
-        Self { block_bytes: self.block_bytes.min(even.max(2 * HEAD_BYTES)), ..self }
+        Self { block_bytes: self.block_bytes.min(even.max(HEAD_BYTES)), ..self }
     }
 }
 

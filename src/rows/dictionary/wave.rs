@@ -19,6 +19,8 @@ use crate::rows::{Buffer, Cell, Holder, Page, Run, Staged};
 const REQUESTS_AT_ONCE: usize = 64;
 /// Queues grow by this much in one step, once they seem likely to fill.
 const GROWTH: usize = 32;
+/// A small dictionary gets waves of this share of the capacity, which take little fresh memory.
+const SMALL_SHARE: usize = 128;
 
 /// Rows that wait for cells, each lot of them with a `Label`.
 pub struct Wave<'a, Label> {
@@ -90,13 +92,11 @@ impl<'a, Label> Wave<'a, Label> {
         if self.dictionary.has_spilled.load(Relaxed) {
             return self.seal(self.request_bytes);
         }
-        if bytes < self.capacity / GROWTH {
-            return;
-        }
-        if bytes >= self.capacity || self.is_dictionary_small() {
+        let due_at = if self.is_dictionary_small() { self.capacity / SMALL_SHARE } else { self.capacity };
+        if bytes >= due_at {
             self.intern_open();
             self.fill();
-        } else {
+        } else if bytes >= self.capacity / GROWTH {
             self.make_room();
         }
     }
