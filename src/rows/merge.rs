@@ -78,21 +78,25 @@ fn interleave(pages: &[Arc<Buffer>], width: usize) -> Option<Vec<&[Cell]>> {
 /// Each with its first cell. `None` if they are short.
 fn long_groups(pages: &[Arc<Buffer>], width: usize) -> Option<Vec<(Cell, &[Cell])>> {
     const FEWEST_ROWS: usize = 6;
+    /// So many short groups are tolerated at the start.
+    const SLACK: usize = 256;
     if pages.len() > 1 && fork::is_wanted(pages.len() * pages[0].len()) {
         let (front, back) = pages.split_at(pages.len() / 2);
         let (front, back) = fork::join(|| long_groups(front, width), || long_groups(back, width));
         return Some([front?, back?].concat());
     }
     let mut all = Vec::new();
-    let mut rows = 0;
+    let mut cells = 0;
     for page in pages {
-        all.extend(groups(page, width).map(|group| (group[0], group)));
-        rows += page.len() / width;
-        if all.len() * FEWEST_ROWS > rows {
-            return None;
+        for group in groups(page, width) {
+            all.push((group[0], group));
+            cells += group.len();
+            if all.len().saturating_sub(SLACK) * FEWEST_ROWS * width > cells {
+                return None;
+            }
         }
     }
-    Some(all)
+    (all.len() * FEWEST_ROWS * width <= cells).then_some(all)
 }
 
 /// The rows of `run` with their columns in `order`, sorted.
