@@ -136,7 +136,7 @@ impl Default for Tuning {
             groups_per_worker: 16,
             cached_keys: 1 << 18,
             group_rows: 4 << 20,
-            groups_at_once: 128,
+            groups_at_once: 64,
             local_rows: 1 << 16,
             thin_local_rounds: 1024,
             filtered_rows: 1 << 16,
