@@ -85,10 +85,13 @@ pub fn build_replicas<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = 
 
 /// For each of the `wanted` indexes that it is this worker's turn to replicate, the shares of all workers.
 fn gather_in_turns(worker: &mut Worker, wanted: &[&(&Part, Shape)]) -> Vec<Option<Vec<Run>>> {
+    if wanted.is_empty() {
+        return Vec::new();
+    }
     let workers = worker.job.workers;
     let own = worker.local_index();
     let has_turn = |number: usize| number % workers == own;
-    if worker.job.processes > 1 || wanted.is_empty() {
+    if worker.job.processes > 1 {
         let routed = |(number, (part, shape)): (usize, &&(&Part, Shape))| {
             copying(part, &shape.order, Route::Keepers { place: number % workers })
         };
