@@ -30,9 +30,20 @@ struct Slot {
 
 struct Stretch {
     words: Vec<Word>,
-    /// The word of each row, and the end of the last.
-    word_of_row: Vec<u32>,
+    /// For the rows, and for one more.
+    blocks: Vec<Block>,
 }
+
+/// Tells which word each of some rows is in. A number for each row would miss the cache, most of all where
+/// workers share it.
+#[derive(Clone, Copy)]
+struct Block {
+    words_before: u32,
+    /// A bit for each row that starts a word.
+    starts: u32,
+}
+
+const BLOCK_ROWS: usize = u32::BITS as usize;
 
 impl Words {
     /// For so many `rows`, in stretches of about `stretch_rows`.
@@ -60,7 +71,7 @@ impl Words {
         }
         let number = rows.start >> self.shift;
         let stretch = self.slots[number].stretch.get().or_else(|| self.make(cells, number))?.as_ref()?;
-        let word = |row: usize| stretch.word_of_row[row - (number << self.shift)] as usize;
+        let word = |row: usize| stretch.words_before(row - (number << self.shift));
         Some(&stretch.words[word(rows.start)..word(rows.end)])
     }
 
@@ -86,26 +97,39 @@ impl Stretch {
         with_width!(width, N => Self::of_width::<N>(cells, width))
     }
 
+    #[inline(always)]
+    fn words_before(&self, row: usize) -> usize {
+        let Block { words_before, starts } = self.blocks[row / BLOCK_ROWS];
+        let earlier_rows = (1 << (row % BLOCK_ROWS)) - 1;
+        (words_before + (starts & earlier_rows).count_ones()) as usize
+    }
+
     fn of_width<const N: usize>(cells: &[Cell], width: usize) -> Option<Self> {
         let width = fixed::<N>(width);
         let rows = cells.len() / width;
         let mut words: Vec<Word> = Vec::new();
-        let mut word_of_row = Vec::with_capacity(rows + 1);
+        let mut blocks = Vec::with_capacity(rows.div_ceil(BLOCK_ROWS) + 1);
         let mut previous: Option<&[Cell]> = None;
-        for row in cells.chunks_exact(width) {
-            let (cell, key) = row.split_last()?;
-            let has_same_key = previous.replace(key).is_some_and(|previous| previous.iter().eq(key));
-            match words.last_mut().filter(|(index, _)| has_same_key && *index == cell / 64) {
-                Some((_, bits)) => *bits |= 1 << (cell % 64),
-                None => words.push((cell / 64, 1 << (cell % 64))),
+        for cells in cells.chunks(BLOCK_ROWS * width) {
+            let mut block = Block { words_before: words.len() as u32, starts: 0 };
+            for (number, row) in cells.chunks_exact(width).enumerate() {
+                let (cell, key) = row.split_last()?;
+                let has_same_key = previous.replace(key).is_some_and(|previous| previous.iter().eq(key));
+                match words.last_mut().filter(|(index, _)| has_same_key && *index == cell / 64) {
+                    Some((_, bits)) => *bits |= 1 << (cell % 64),
+                    None => {
+                        words.push((cell / 64, 1 << (cell % 64)));
+                        block.starts |= 1 << number;
+                    }
+                }
             }
             if words.len() * CELLS_PER_WORD > rows + CELLS_PER_WORD {
                 return None;
             }
-            word_of_row.push(words.len() as u32 - 1);
+            blocks.push(block);
         }
-        word_of_row.push(words.len() as u32);
-        Some(Self { words, word_of_row })
+        blocks.push(Block { words_before: words.len() as u32, starts: 0 });
+        Some(Self { words, blocks })
     }
 }
 
@@ -124,6 +148,22 @@ mod tests {
             assert_eq!(words.of(&cells, 0..10).unwrap(), [(0, 0xf << 60), (1, 0x3f)]);
         }
         assert!(Words::are_likely(&cells, 2));
+    }
+
+    #[test]
+    fn keys_may_start_and_end_anywhere_in_a_block() {
+        for length in [5, 31, 32, 33, 64, 200] {
+            let list = 40..40 + length as Cell;
+            let cells = Vec::from_iter((0..32).flat_map(|key| list.clone().flat_map(move |cell| [key, cell])));
+            let words = Words::new(32 * length, 2, 128);
+            for key in 0..32 {
+                let own = words.of(&cells, key * length..(key + 1) * length).unwrap();
+                let cells_of = |&(index, bits): &Word| {
+                    (0..64).filter(move |bit| bits >> bit & 1 == 1).map(move |bit| 64 * index + bit)
+                };
+                assert_eq!(Vec::from_iter(own.iter().flat_map(cells_of)), Vec::from_iter(list.clone()));
+            }
+        }
     }
 
     #[test]
