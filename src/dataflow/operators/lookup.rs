@@ -25,7 +25,7 @@ pub struct LookupJoin {
     operands: Vec<Operand>,
     /// For the probed index and each intersected one, the replica of each part.
     replicas: Vec<Vec<Arc<Replica>>>,
-    /// Changes those `replicas` that are shares.
+    /// Changes those `replicas` that are shares, if this worker has siblings.
     homes: Option<Homes>,
     mode: Mode,
     input_width: usize,
@@ -71,7 +71,7 @@ impl LookupJoin {
         let join = Self {
             operands: lookup.key.clone(),
             replicas,
-            homes: lookup.home.map(|column| Homes::new(job, column, all)),
+            homes: lookup.home.filter(|_| job.workers > 1).map(|column| Homes::new(job, column, all)),
             mode,
             input_width: step.input_width,
             index_width: probe.order.len(),
