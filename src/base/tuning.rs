@@ -66,6 +66,10 @@ pub struct Tuning {
     pub load_percent: usize,
     /// A join with less work than this copies no table. With 0, every join copies all that it may.
     pub lookup_rows: usize,
+    /// Rows move to a home only if it has this many values for each process.
+    pub home_values: usize,
+    /// They also do if a row usually shares its value there with no more than this many.
+    pub home_crowding: usize,
     /// With this many matches for each row, a lookup keeps only those that the next one has a match for.
     pub narrowed_matches: usize,
     /// After each so many matches, a lookup decides whether looking for repeats pays.
@@ -131,6 +135,8 @@ impl Default for Tuning {
             heavy_ratio: 32,
             load_percent: 115,
             lookup_rows: 4096,
+            home_values: 4,
+            home_crowding: 64,
             narrowed_matches: 4,
             trial_matches: 2048,
             groups_per_worker: 16,

@@ -7,13 +7,14 @@
 use std::collections::BTreeSet;
 
 use super::frame::step;
+use super::homes::Homes;
 use super::joins::{Join, is_home, joins};
 use super::merges::EXCHANGE;
 use super::order::Sequence;
 use super::stages::Stage;
 use super::{Input, Plan, Query};
 use crate::analysis::ir::{Rules, Term, Variable, variables_of};
-use crate::dataflow::{Extent, Job, Order, Route, Statistics, Step};
+use crate::dataflow::{Extent, Job, Order, Route, Step};
 use crate::rows::Cell;
 
 /// In the units of [`EXCHANGE`]: a match in its group, and a row that is copied to a replica.
@@ -54,10 +55,9 @@ pub fn cheaper_than(
     if query.inputs.len() < 2 || *room == 0 || cost < EXCHANGE * threshold {
         return None;
     }
-    let has_homes = rows == Rows::Owned && job.total_workers() > 1 && !job.partitioner.has_heavy();
     let joins = Vec::from_iter(sequences.iter().map(|sequence| joins(query, sequence, job.tuning())));
-    let all =
-        sequences.iter().zip(&joins).flat_map(|(own, joins)| candidates(query, own, joins, has_homes, job.processes));
+    let homes = Homes::new(job).filter(|_| rows == Rows::Owned);
+    let all = sequences.iter().zip(&joins).flat_map(|(own, joins)| candidates(query, own, joins, homes));
     let fitting = Vec::from_iter(all.filter(|candidate| candidate.cells(job.processes) <= *room as f64));
     let costed = fitting.iter().map(|candidate| (candidate.cost(job.total_workers()), candidate));
     let (own, best) = costed.min_by(|left, right| left.0.total_cmp(&right.0))?;
@@ -86,8 +86,7 @@ fn candidates<'c>(
     query: &'c Query<'c>,
     sequence: &'c Sequence<'c>,
     joins: &'c [Join<'c>],
-    has_homes: bool,
-    processes: usize,
+    homes: Option<Homes<'c>>,
 ) -> impl Iterator<Item = Candidate<'c>> {
     let source = &query.inputs[joins[0].stage.input];
     let index_by = |first: Option<Variable>| source.indexes.iter().find(|order| is_home(source, order[0], first));
@@ -97,7 +96,7 @@ fn candidates<'c>(
         joins,
         first,
         group: first.filter(|first| query.head.contains(&Term::Variable(*first))),
-        home: first.filter(|_| has_homes),
+        home: first.filter(|_| homes.is_some()),
         index: index_by(first),
     };
     let mut groups = variables_of(query.head).filter(|variable| source.arguments.contains(&Term::Variable(*variable)));
@@ -106,21 +105,10 @@ fn candidates<'c>(
     let repeats = joins[1..].iter().any(Join::multiplies);
     let group = indexed.or(groups.next().filter(|_| repeats));
     // With only one index, sending the rows to its shares is a merge.
-    let may_move = has_homes && query.inputs.len() > 2;
-    let may_be_home = move |column: &usize| may_move && divides_evenly(&source.statistics, *column, processes);
-    let columns = (0..source.arguments.len()).filter(may_be_home);
-    let homes = columns.filter_map(|column| source.arguments[column].variable());
-    let moved = homes.map(Some).filter(move |home| *home != group).map(sorted_by);
+    let others = homes.filter(|_| query.inputs.len() > 2).into_iter().flat_map(|homes| homes.of(source));
+    let moved = others.map(Some).filter(move |home| *home != group).map(sorted_by);
     let reads_shares = |candidate: &Candidate<'_>| candidate.all_replicas().any(|(_, extent)| extent == Extent::Share);
     std::iter::once(sorted_by(group)).chain(moved.filter(reads_shares))
-}
-
-/// Whether the rows that share a value of `column` are usually few beside those of each of the `processes`. Within
-/// one, gifts make up for the rest.
-fn divides_evenly(Statistics { rows, crowding, .. }: &Statistics, column: usize, processes: usize) -> bool {
-    const FEW_ROWS: f64 = 64.0;
-    const VALUES_PER_PROCESS: f64 = 4.0;
-    crowding[column] <= FEW_ROWS.max(rows / processes as f64 / VALUES_PER_PROCESS)
 }
 
 impl Candidate<'_> {
@@ -252,20 +240,4 @@ fn search_cost(input: &Input<'_>) -> f64 {
         _ => 30.0,
     };
     once + 4.0 * input.parts.saturating_sub(1) as f64
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn many_rows_are_not_divided_by_a_column_with_few_values_for_each_process() {
-        let divides = |rows: f64, processes: usize| {
-            let statistics = Statistics::uniform(rows, vec![2.0, 20.0, 2000.0]);
-            [0, 1, 2].map(|column| divides_evenly(&statistics, column, processes))
-        };
-        assert_eq!(divides(1e6, 2), [false, true, true]);
-        assert_eq!(divides(1e6, 8), [false, false, true]);
-        assert_eq!(divides(100.0, 8), [true; 3]);
-    }
 }

@@ -44,7 +44,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "forks at every chance",
-        r#"{"fork_cells":0,"many_workers":1,"local_rows":0,"groups_per_worker":0,"lookup_rows":0,"thin_rows":0,"group_rows":12,"page_cells":4}"#,
+        r#"{"fork_cells":0,"home_crowding":0,"home_values":1,"many_workers":1,"local_rows":0,"groups_per_worker":0,"lookup_rows":0,"thin_rows":0,"group_rows":12,"page_cells":4}"#,
     ),
     (
         "bitmaps and slices between threads",
