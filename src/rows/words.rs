@@ -30,20 +30,20 @@ struct Slot {
 
 struct Stretch {
     words: Vec<Word>,
-    /// For the rows, and for one more.
-    blocks: Vec<Block>,
+    /// The last has no rows, and marks the end.
+    ranks: Vec<Rank>,
 }
 
 /// Tells which word each of some rows is in. A number for each row would miss the cache, most of all where
 /// workers share it.
 #[derive(Clone, Copy)]
-struct Block {
+struct Rank {
     words_before: u32,
     /// A bit for each row that starts a word.
     starts: u32,
 }
 
-const BLOCK_ROWS: usize = u32::BITS as usize;
+const RANK_ROWS: usize = u32::BITS as usize;
 
 impl Words {
     /// For so many `rows`, in stretches of about `stretch_rows`.
@@ -99,8 +99,8 @@ impl Stretch {
 
     #[inline(always)]
     fn words_before(&self, row: usize) -> usize {
-        let Block { words_before, starts } = self.blocks[row / BLOCK_ROWS];
-        let earlier_rows = (1 << (row % BLOCK_ROWS)) - 1;
+        let Rank { words_before, starts } = self.ranks[row / RANK_ROWS];
+        let earlier_rows = (1 << (row % RANK_ROWS)) - 1;
         (words_before + (starts & earlier_rows).count_ones()) as usize
     }
 
@@ -108,28 +108,28 @@ impl Stretch {
         let width = fixed::<N>(width);
         let rows = cells.len() / width;
         let mut words: Vec<Word> = Vec::new();
-        let mut blocks = Vec::with_capacity(rows.div_ceil(BLOCK_ROWS) + 1);
+        let mut ranks = Vec::with_capacity(rows.div_ceil(RANK_ROWS) + 1);
         let mut previous: Option<&[Cell]> = None;
-        for cells in cells.chunks(BLOCK_ROWS * width) {
-            let mut block = Block { words_before: words.len() as u32, starts: 0 };
-            for (number, row) in cells.chunks_exact(width).enumerate() {
+        for ranked in cells.chunks(RANK_ROWS * width) {
+            let mut rank = Rank { words_before: words.len() as u32, starts: 0 };
+            for (number, row) in ranked.chunks_exact(width).enumerate() {
                 let (cell, key) = row.split_last()?;
                 let has_same_key = previous.replace(key).is_some_and(|previous| previous.iter().eq(key));
                 match words.last_mut().filter(|(index, _)| has_same_key && *index == cell / 64) {
                     Some((_, bits)) => *bits |= 1 << (cell % 64),
                     None => {
                         words.push((cell / 64, 1 << (cell % 64)));
-                        block.starts |= 1 << number;
+                        rank.starts |= 1 << number;
                     }
                 }
             }
             if words.len() * CELLS_PER_WORD > rows + CELLS_PER_WORD {
                 return None;
             }
-            blocks.push(block);
+            ranks.push(rank);
         }
-        blocks.push(Block { words_before: words.len() as u32, starts: 0 });
-        Some(Self { words, blocks })
+        ranks.push(Rank { words_before: words.len() as u32, starts: 0 });
+        Some(Self { words, ranks })
     }
 }
 
@@ -151,7 +151,7 @@ mod tests {
     }
 
     #[test]
-    fn keys_may_start_and_end_anywhere_in_a_block() {
+    fn keys_may_start_and_end_anywhere_among_the_rows_of_a_rank() {
         for length in [5, 31, 32, 33, 64, 200] {
             let list = 40..40 + length as Cell;
             let cells = Vec::from_iter((0..32).flat_map(|key| list.clone().flat_map(move |cell| [key, cell])));
