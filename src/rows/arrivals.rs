@@ -54,7 +54,6 @@ pub struct Arrivals {
     unsorted: Vec<(Page, Range<usize>)>,
     /// Of both of those.
     waiting_cells: usize,
-    waiting_rows: usize,
     marked: Option<Box<Marked>>,
 }
 
@@ -71,7 +70,6 @@ impl Default for Arrivals {
             short: Vec::new(),
             unsorted: Vec::new(),
             waiting_cells: 0,
-            waiting_rows: 0,
             marked: None,
         }
     }
@@ -85,7 +83,9 @@ impl Arrivals {
 
     /// Some repeats are counted.
     pub fn len(&self) -> usize {
-        self.merged.len() + self.waiting_rows + self.marked.as_ref().map_or(0, |marked| marked.rows)
+        let width = self.short.first().map(Run::width).or(self.unsorted.first().map(|(page, _)| page.width()));
+        let waiting = width.map_or(0, |width| self.waiting_cells / width);
+        self.merged.len() + waiting + self.marked.as_ref().map_or(0, |marked| marked.rows)
     }
 
     /// `run` must be sorted, and without repeats.
@@ -93,18 +93,18 @@ impl Arrivals {
         if run.is_empty() || Store::with_current(|store| run.cell_count() > Self::short_cells(&store.tuning)) {
             return self.merged.push(run);
         }
-        self.make_room(run.len(), run.cell_count());
+        self.make_room(run.cell_count());
         self.short.push(run);
     }
 
     pub fn push_loose(&mut self, loose: Loose) {
         match loose {
             Loose::Run(run) => {
-                self.make_room(run.len(), run.cell_count());
+                self.make_room(run.cell_count());
                 self.unsorted.extend(whole_pages(&run));
             }
             Loose::Slice(page, cells) => {
-                self.make_room(cells.len() / page.width(), cells.len());
+                self.make_room(cells.len());
                 self.unsorted.push((page, cells));
             }
             Loose::Marked { marks, worker, workers, rows } => {
@@ -127,19 +127,17 @@ impl Arrivals {
         self.merged.take()
     }
 
-    fn make_room(&mut self, rows: usize, cells: usize) {
+    fn make_room(&mut self, cells: usize) {
         // The thread's large buffer has a quarter to spare.
         let room = Store::with_current(|store| store.tuning.buffer_cells / 4 * 5);
         if self.waiting_cells + cells > room {
             self.settle();
         }
-        self.waiting_rows += rows;
         self.waiting_cells += cells;
     }
 
     fn settle(&mut self) {
         let cells = std::mem::take(&mut self.waiting_cells);
-        self.waiting_rows = 0;
         if self.unsorted.is_empty() && self.short.len() < FEWEST_SORTED {
             for run in self.short.drain(..) {
                 self.merged.push(run);
