@@ -23,6 +23,7 @@ mod novelty;
 mod numbered;
 pub mod ordered;
 mod ownership;
+mod radix;
 mod ranking;
 pub mod run;
 mod scratch;

@@ -3,10 +3,9 @@
 //! Columns rarely use all their bits, so each row is packed into one integer of just the bits
 //! that vary. Few bits are sorted in a bitmap, more by radix, and only the widest by comparison.
 
-use std::ops::{BitOr, Shl, Shr};
-
 use super::cursor::gallop;
 use super::marks::{BITS_PER_CELL, for_each_bit};
+use super::radix::{Key, radix_sort};
 use super::scratch::Scratch;
 use super::{Cell, compare, fixed, span, with_width};
 
@@ -127,19 +126,19 @@ fn sort_rows<const N: usize>(cells: &mut [Cell], width: usize, duplicates: Dupli
     match packing.bits {
         0..=30 if duplicates == Duplicates::Remove && 1 << packing.bits <= rows * BITS_PER_CELL => {
             let words = (1usize << packing.bits).div_ceil(64);
-            return with_scratch(words, |bitmap| sort_in_bitmap::<N>(cells, &packing, bitmap));
+            with_scratch(words, |bitmap| sort_in_bitmap::<N>(cells, &packing, bitmap))
         }
-        0..=32 => sort_packed::<N, u32>(cells, &packing),
-        33..=64 => sort_packed::<N, u64>(cells, &packing),
-        65..=128 => sort_packed::<0, u128>(cells, &packing),
+        0..=32 => sort_packed::<N, u32>(cells, &packing, duplicates),
+        33..=64 => sort_packed::<N, u64>(cells, &packing, duplicates),
+        65..=128 => sort_packed::<0, u128>(cells, &packing, duplicates),
         _ => {
             let mut rows: Vec<&[Cell]> = cells.chunks_exact(width).collect();
             rows.sort_unstable();
             let sorted = rows.concat();
             cells.copy_from_slice(&sorted);
+            without_repeats::<N>(cells, width, duplicates)
         }
     }
-    without_repeats::<N>(cells, width, duplicates)
 }
 
 /// Moves the sorted rows that are kept to the front, and returns their cells.
@@ -159,31 +158,6 @@ fn without_repeats<const N: usize>(cells: &mut [Cell], width: usize, duplicates:
     }
     last + width
 }
-
-trait Key:
-    bytemuck::Pod + Ord + Default + BitOr<Output = Self> + Shl<u32, Output = Self> + Shr<u32, Output = Self>
-{
-    fn low(self) -> Cell;
-    fn of(cell: Cell) -> Self;
-}
-
-macro_rules! key {
-    ($($key:ty),*) => {$(
-        impl Key for $key {
-            #[inline(always)]
-            fn low(self) -> Cell {
-                self as Cell
-            }
-
-            #[inline(always)]
-            fn of(cell: Cell) -> Self {
-                cell as Self
-            }
-        }
-    )*};
-}
-
-key!(u32, u64, u128);
 
 #[derive(Clone, Copy)]
 struct Field {
@@ -230,6 +204,7 @@ fn unpack<K: Key>(key: K, fields: &[Field], row: &mut [Cell]) {
     }
 }
 
+#[inline(never)]
 fn sort_in_bitmap<const N: usize>(cells: &mut [Cell], packing: &Packing, bitmap: &mut [u64]) -> usize {
     let fields = packing.fields::<N>();
     bitmap.fill(0);
@@ -245,62 +220,48 @@ fn sort_in_bitmap<const N: usize>(cells: &mut [Cell], packing: &Packing, bitmap:
     end
 }
 
-fn sort_packed<const N: usize, K: Key>(cells: &mut [Cell], packing: &Packing) {
+/// Returns the cells that are kept.
+#[inline(never)]
+fn sort_packed<const N: usize, K: Key>(cells: &mut [Cell], packing: &Packing, duplicates: Duplicates) -> usize {
     let fields = packing.fields::<N>();
     let rows = cells.len() / fields.len();
     // Once they are packed, the rows' own memory is free for the sort, if it holds as many keys.
     let fits = bytemuck::pod_align_to::<Cell, K>(cells).1.len() >= rows;
-    with_scratch::<K, ()>(if fits { rows } else { 2 * rows }, |scratch| {
+    with_scratch::<K, usize>(if fits { rows } else { 2 * rows }, |scratch| {
         let fields = packing.fields::<N>();
         let (keys, scratch) = scratch.split_at_mut(rows);
         for (key, row) in keys.iter_mut().zip(cells.chunks_exact(fields.len())) {
             *key = pack(row, fields);
         }
         let scratch = if fits { &mut bytemuck::pod_align_to_mut(cells).1[..rows] } else { scratch };
-        radix_sort(keys, scratch, packing.bits);
-        for (key, row) in keys.iter().zip(cells.chunks_exact_mut(fields.len())) {
+        radix_sort(keys, scratch, bits_in_order(keys, fields)..packing.bits);
+        let kept = if duplicates == Duplicates::Remove { distinct_keys(keys) } else { keys };
+        for (key, row) in kept.iter().zip(cells.chunks_exact_mut(fields.len())) {
             unpack(*key, fields, row);
         }
-    });
+        kept.len() * fields.len()
+    })
 }
 
-/// Sorts keys that differ only in their low `bits`: by the top two digits, and then each tie.
-fn radix_sort<K: Key>(keys: &mut [K], scratch: &mut [K], bits: u32) {
-    if keys.len() < 512 {
-        return keys.sort_unstable();
-    }
-    let widest = keys.len().ilog2().min(11);
-    // Wide digits are cheaper than ties, but only if they leave none.
-    let digit = if bits <= 2 * widest { bits.div_ceil(2) } else { widest.min(keys.len().ilog2() / 2 + 2) };
-    let rest = bits.saturating_sub(2 * digit);
-    distribute(keys, scratch, rest, digit);
-    distribute(scratch, keys, rest + digit, digit);
-    if rest > 0 {
-        for tie in keys.chunk_by_mut(|left, right| *left >> rest == *right >> rest) {
-            if tie.len() > 1 {
-                radix_sort(tie, &mut scratch[..tie.len()], rest);
-            }
-        }
-    }
+/// The low bits by which `keys` are sorted already. So are those of an index whose later column has been moved first.
+fn bits_in_order<K: Key>(keys: &[K], fields: &[Field]) -> u32 {
+    let all = 8 * size_of::<K>() as u32;
+    let mut shifts = fields.iter().map(|field| field.shift).filter(|shift| *shift > 0);
+    shifts.find(|low| keys.is_sorted_by_key(|key| *key << (all - low))).unwrap_or(0)
 }
 
-fn distribute<K: Key>(from: &[K], to: &mut [K], shift: u32, digit: u32) {
-    const BUCKETS: usize = 1 << 11;
-    let mask = (1 << digit) - 1;
-    let bucket = |key: K| ((key >> shift).low() & mask) as usize % BUCKETS;
-    let mut starts = [0u32; BUCKETS];
-    for key in from {
-        starts[bucket(*key)] += 1;
+/// Moves one of each of the sorted `keys` to the front.
+fn distinct_keys<K: Key>(keys: &mut [K]) -> &[K] {
+    let Some(first) = keys.array_windows().position(|[left, right]| left == right) else { return keys };
+    let mut previous = keys[first];
+    let mut kept = first + 1;
+    for at in kept..keys.len() {
+        let key = keys[at];
+        keys[kept] = key;
+        kept += usize::from(key != previous);
+        previous = key;
     }
-    let mut total = 0;
-    for start in &mut starts[..=mask as usize] {
-        total += std::mem::replace(start, total);
-    }
-    for key in from {
-        let start = &mut starts[bucket(*key)];
-        to[*start as usize] = *key;
-        *start += 1;
-    }
+    &keys[..kept]
 }
 
 #[cfg(test)]
@@ -310,14 +271,17 @@ mod tests {
     #[test]
     fn every_packing_agrees_with_a_comparison_sort() {
         let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..400 {
+        for _ in 0..600 {
             let width = random.usize(1..=6);
             let masks: Vec<Cell> = (0..width).map(|_| ((1u128 << random.u32(0..=Cell::BITS)) - 1) as Cell).collect();
             let count = [0, 1, 7, 600, 9000][random.usize(..5)];
             let mut rows: Vec<Vec<Cell>> =
                 (0..count).map(|_| masks.iter().map(|mask| !(random.u64(..) as Cell & mask)).collect()).collect();
-            if random.bool() {
-                rows.sort_by_key(|row| row[0]);
+            let later = random.usize(..width);
+            match random.u8(..3) {
+                0 => rows.sort_by_key(|row| row[0]),
+                1 => rows.sort_by(|left, right| left[later..].cmp(&right[later..])),
+                _ => {}
             }
             let mut kept = rows.concat();
             let mut removed = rows.concat();
