@@ -255,7 +255,7 @@ fn distinct_keys<K: Key>(keys: &mut [K]) -> &[K] {
     let Some(first) = keys.array_windows().position(|[left, right]| left == right) else { return keys };
     let mut previous = keys[first];
     let mut kept = first + 1;
-    for at in kept..keys.len() {
+    for at in first + 1..keys.len() {
         let key = keys[at];
         keys[kept] = key;
         kept += usize::from(key != previous);
