@@ -14,6 +14,7 @@ impl Cursor {
             (2, 2) => self.antijoin_keyed::<2, 2>(left, left_width, key, out),
             (3, 2) => self.antijoin_keyed::<3, 2>(left, left_width, key, out),
             (3, 3) => self.antijoin_keyed::<3, 3>(left, left_width, key, out),
+            (4, 4) => self.antijoin_keyed::<4, 4>(left, left_width, key, out),
             _ => self.antijoin_keyed::<0, 0>(left, left_width, key, out),
         }
     }
@@ -35,40 +36,24 @@ impl Cursor {
             let last = &right[right.len() - width..];
             let end = gallop(left, l, left_width, |row| compare::<K>(row, last, key).is_le());
             let gap = (right.len() - r) / width / ((end - l) / left_width).max(1);
-            if gap > FAR_APART {
-                keep_unmatched::<K>(&left[l..end], left_width, &right[r..], width, key, out);
+            if gap > FAR_APART || right.len() < RIGHT_BLOCK * width {
+                by_searches::<K>(&left[l..end], left_width, &right[r..], width, key, out);
                 l = end;
                 continue;
             }
-            let marked = keep_unmarked::<K>(&left[l..end], left_width, &right[r..], width, out);
-            l += marked;
+            l += by_bitmaps::<K>(&left[l..end], left_width, &right[r..], width, out);
             if l == end {
                 continue;
             }
+            r = gallop(right, r, width, |other| precedes::<K>(other, &left[l..], key, false));
+            let start = gallop(&left[..end], l, left_width, |row| precedes::<K>(row, &right[r..], key, false));
+            out.extend_from_slice(&left[l..start]);
             // The next rows may be worth a bitmap again.
-            let end = if K > 1 { end.min(l + STRETCH * left_width) } else { end };
-            if marked > 0 {
-                r = gallop(right, r, width, |other| compare::<K>(other, &left[l..], key).is_lt());
-            }
-            let is_sparse = gap > 8;
-            let skipped = gallop(&left[..end], l, left_width, |row| precedes::<K>(row, &right[r..], key, false));
-            out.extend_from_slice(&left[l..skipped]);
-            l = skipped;
-            let mut written = out.len();
-            out.resize(written + end - l, 0);
-            // No row before `end` is beyond `last`, so `r` stays on the page.
-            while l < end {
-                let row = &left[l..l + left_width];
-                if is_sparse {
-                    r = gallop(right, r, width, |other| compare::<K>(other, row, key).is_lt());
-                }
-                let is_done = precedes::<K>(row, &right[r..], key, true);
-                out[written..written + left_width].copy_from_slice(row);
-                written += left_width * usize::from(precedes::<K>(row, &right[r..], key, false));
-                l += left_width * usize::from(is_done);
-                r += width * usize::from(!is_done);
-            }
-            out.truncate(written);
+            l = if K > 1 { end.min(start + STRETCH * left_width) } else { end };
+            let (blocks, rest) = left[start..l].split_at((l - start) - (l - start) % (LEFT_BLOCK * left_width));
+            let by_blocks = if width == key { by_blocks::<N, K, K> } else { by_blocks::<N, K, 0> };
+            r = by_blocks(blocks, left_width, (right, r), width, key, out);
+            by_searches::<K>(rest, left_width, &right[r..], width, key, out);
             self.at = r;
         }
         out.extend_from_slice(&left[l..]);
@@ -76,14 +61,76 @@ impl Cursor {
 }
 
 /// With more rows than this between two that are looked up, each lookup misses the cache.
-const FAR_APART: usize = 24;
-/// Rows that are merged one by one before a bitmap is tried again.
+const FAR_APART: usize = 48;
+/// Rows that go by blocks before a bitmap is tried again.
 const STRETCH: usize = 256;
+/// The rows of each side that are compared at once. Those of the left are the lanes of a vector.
+const LEFT_BLOCK: usize = 4;
+const RIGHT_BLOCK: usize = 8;
+
+/// An antijoin that compares every row of a block with every row of another. That vectorises, whereas each step of a
+/// merge waits for the one before. It starts at the cell `r` of `right`, and returns the cell to go on from.
+/// `left` has only whole blocks and `right` at least one. No row of `left` is beyond the last of `right`.
+#[inline(never)]
+fn by_blocks<const N: usize, const K: usize, const W: usize>(
+    left: &[Cell],
+    left_width: usize,
+    (right, mut r): (&[Cell], usize),
+    width: usize,
+    key: usize,
+    out: &mut Vec<Cell>,
+) -> usize {
+    let left_width = fixed::<N>(left_width);
+    let key = fixed::<K>(key);
+    let width = fixed::<W>(width);
+    let last_block = right.len() - RIGHT_BLOCK * width;
+    let mut short = [[0; LEFT_BLOCK]; K];
+    let mut long = vec![[0; LEFT_BLOCK]; key - K];
+    let columns: &mut [[Cell; LEFT_BLOCK]] = if K == 0 { &mut long } else { &mut short };
+    let mut written = out.len();
+    out.resize(written + left.len(), 0);
+    let room = &mut out[..];
+    for rows in left.chunks_exact(LEFT_BLOCK * left_width) {
+        let last = &rows[rows.len() - left_width..];
+        for (position, column) in columns.iter_mut().enumerate() {
+            *column = std::array::from_fn(|lane| rows[lane * left_width + position]);
+        }
+        let mut matched = [0; LEFT_BLOCK];
+        loop {
+            r = r.min(last_block);
+            let others = &right[r..][..RIGHT_BLOCK * width];
+            for other in 0..RIGHT_BLOCK {
+                mark_equal_lanes(columns, &others[other * width..][..key], &mut matched);
+            }
+            if precedes::<K>(last, &others[others.len() - width..], key, true) {
+                break;
+            }
+            r += others.len();
+        }
+        // If the compiler sees the lanes read one by one, it does not vectorise.
+        for (row, mark) in rows.chunks_exact(left_width).zip(std::hint::black_box(matched)) {
+            room[written..written + left_width].copy_from_slice(row);
+            written += left_width * usize::from(mark == 0);
+        }
+    }
+    out.truncate(written);
+    r
+}
+
+/// Sets the `marks` of the lanes in which the `columns` spell `key`.
+#[inline(always)]
+fn mark_equal_lanes(columns: &[[Cell; LEFT_BLOCK]], key: &[Cell], marks: &mut [Cell; LEFT_BLOCK]) {
+    let mut equal = [Cell::MAX; LEFT_BLOCK];
+    for (column, cell) in columns.iter().zip(key) {
+        equal = std::array::from_fn(|lane| if column[lane] == *cell { equal[lane] } else { 0 });
+    }
+    *marks = std::array::from_fn(|lane| marks[lane] | equal[lane]);
+}
 
 /// An antijoin by binary searches that advance in step, so that their cache misses overlap.
 /// No row of `left` is beyond the last of `right`.
 #[inline(always)]
-fn keep_unmatched<const K: usize>(
+fn by_searches<const K: usize>(
     left: &[Cell],
     left_width: usize,
     right: &[Cell],
@@ -117,7 +164,7 @@ fn keep_unmatched<const K: usize>(
 /// rows share the rest of their key, or the last cells are far apart, and returns how many cells of `left` it did.
 /// No row of `left` is beyond the last of `right`.
 #[inline(always)]
-fn keep_unmarked<const K: usize>(
+fn by_bitmaps<const K: usize>(
     left: &[Cell],
     left_width: usize,
     right: &[Cell],
@@ -204,6 +251,8 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
+    use crate::base::Tuning;
+    use crate::rows::Store;
 
     #[test]
     fn searches_in_step_keep_the_rows_without_a_match() {
@@ -216,8 +265,34 @@ mod tests {
             left.retain(|row| Some(row) <= right.last());
             let flat = |rows: &BTreeSet<[Cell; 2]>| -> Vec<Cell> { rows.iter().flatten().copied().collect() };
             let mut kept = Vec::new();
-            keep_unmatched::<2>(&flat(&left), 2, &flat(&right), 2, 2, &mut kept);
+            by_searches::<2>(&flat(&left), 2, &flat(&right), 2, 2, &mut kept);
             assert_eq!(kept, flat(&(&left - &right)));
+        }
+    }
+
+    #[test]
+    fn rows_and_keys_of_any_widths_keep_those_without_a_match() {
+        for seed in 0..600 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let key = random.usize(0..6);
+            let [left_width, width] = [(); 2].map(|()| (key + random.usize(..3) / 2).max(1));
+            let values = 2 + (4000 >> (3 * key));
+            let [left, right] = [left_width, width].map(|width| {
+                let count = 1 << random.u32(..11);
+                let mut row = || Vec::from_iter((0..width).map(|_| Cell::from(random.u16(..values))));
+                Vec::from_iter(BTreeSet::from_iter((0..count).map(|_| row())))
+            });
+            let keys = BTreeSet::from_iter(right.iter().map(|row| &row[..key]));
+            let expected = Vec::from_iter(left.iter().filter(|row| !keys.contains(&row[..key])).flatten().copied());
+            let tuning = Tuning { page_cells: [50, 1 << 14][seed as usize % 2], ..Tuning::default() };
+            Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
+                let mut cursor = Cursor::new(Run::from_cells(&right.concat(), width));
+                let mut kept = Vec::new();
+                for rows in left.chunks(random.usize(1..=left.len())) {
+                    cursor.antijoin(&rows.concat(), left_width, key, &mut kept);
+                }
+                assert_eq!(kept, expected, "seed {seed}");
+            });
         }
     }
 }
