@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use super::Kernel;
 use crate::dataflow::{Lookup, Operand, Replica, Replicas};
-use crate::rows::cursor::gallop;
 use crate::rows::{Cell, NumberedRows};
+
+/// Cells that are searched for in step.
+const SEARCHES: usize = 4;
 
 pub struct Intersection {
     /// The number and the key of each index. The smallest comes first, since it is the likeliest to have no match.
@@ -38,7 +40,7 @@ impl Intersection {
         let mut lists = Vec::with_capacity(replicas.iter().map(Vec::len).sum());
         for (number, row) in rows.chunks_exact(width).enumerate() {
             if self.find_lists(&mut lists, replicas, row) {
-                intersect(&mut lists, replicas.len(), self.first_only, &mut self.found);
+                intersect(&lists, replicas.len(), self.first_only, &mut self.found);
                 kernel.join(row, &self.found, 1);
             }
             if kernel.has_parcels() {
@@ -69,7 +71,6 @@ impl Intersection {
 }
 
 /// The matches in one part of an index.
-#[derive(Clone, Copy)]
 struct List<'a> {
     index: usize,
     /// From the first cell after the key on. That column ascends.
@@ -78,7 +79,6 @@ struct List<'a> {
     width: usize,
     /// The part, if the key is empty. Its directory then finds a cell at once.
     whole: Option<&'a NumberedRows>,
-    at: usize,
 }
 
 impl<'a> List<'a> {
@@ -92,35 +92,46 @@ impl<'a> List<'a> {
             cells: &part.rows(numbers)[key.len()..],
             width: part.width(),
             whole: key.is_empty().then_some(part),
-            at: 0,
         })
     }
 
+    /// Sets the `marks` of the `wanted` cells that it has. There may be fewer marks than cells.
     #[inline(always)]
-    fn reaches(&mut self, cell: Cell) -> bool {
+    fn mark(&self, wanted: [Cell; SEARCHES], marks: &mut [bool]) {
         if let Some(part) = self.whole {
-            return !part.range(&[cell]).is_empty();
+            for (mark, cell) in marks.iter_mut().zip(wanted) {
+                *mark |= !part.range(&[cell]).is_empty();
+            }
+            return;
         }
-        self.at = gallop(self.cells, self.at, self.width, |row| row[0] < cell);
-        self.cells.get(self.at) == Some(&cell)
+        // These searches neither branch nor wait for each other, as gallops would.
+        let mut places = [0; SEARCHES];
+        let mut remaining = self.rows;
+        while remaining > 1 {
+            let half = remaining / 2;
+            for (place, cell) in places.iter_mut().zip(wanted) {
+                let middle = *place + half * self.width;
+                *place = std::hint::select_unpredictable(self.cells[middle] <= cell, middle, *place);
+            }
+            remaining -= half;
+        }
+        for ((mark, place), cell) in marks.iter_mut().zip(places).zip(wanted) {
+            *mark |= self.cells[place] == cell;
+        }
     }
 }
 
 /// Finds the cells that all `indexes` have after their keys, in time that follows the index with the fewest.
-fn intersect(lists: &mut [List<'_>], indexes: usize, first_only: bool, found: &mut Vec<Cell>) {
+fn intersect(lists: &[List<'_>], indexes: usize, first_only: bool, found: &mut Vec<Cell>) {
     found.clear();
     let size = |index: &usize| lists.iter().filter(|list| list.index == *index).map(|list| list.rows).sum::<usize>();
     let smallest = (0..indexes).min_by_key(size).unwrap_or(0);
-    for number in 0..lists.len() {
-        let List { index, cells, rows, width, .. } = lists[number];
-        if index != smallest {
-            continue;
-        }
+    for List { cells, rows, width, .. } in lists.iter().filter(|list| list.index == smallest) {
         let start = found.len();
-        found.extend((0..rows).map(|row| cells[row * width]));
-        for parts in lists.chunk_by_mut(|left, right| left.index == right.index) {
+        found.extend((0..*rows).map(|row| cells[row * width]));
+        for parts in lists.chunk_by(|left, right| left.index == right.index) {
             if parts[0].index != smallest {
-                let kept = keep_reached(&mut found[start..], parts);
+                let kept = keep_shared(&mut found[start..], parts);
                 found.truncate(start + kept);
             }
         }
@@ -130,16 +141,21 @@ fn intersect(lists: &mut [List<'_>], indexes: usize, first_only: bool, found: &m
 
 /// Moves those of the ascending `cells` that one of `parts` has to the front, once each. Returns their number.
 #[inline(always)]
-fn keep_reached(cells: &mut [Cell], parts: &mut [List<'_>]) -> usize {
-    for part in &mut *parts {
-        part.at = 0;
-    }
+fn keep_shared(cells: &mut [Cell], parts: &[List<'_>]) -> usize {
     let mut kept = 0;
     let mut last = None;
-    for number in 0..cells.len() {
-        let cell = cells[number];
-        cells[kept] = cell;
-        kept += usize::from(last.replace(cell) != Some(cell) && parts.iter_mut().any(|part| part.reaches(cell)));
+    for start in (0..cells.len()).step_by(SEARCHES) {
+        let count = SEARCHES.min(cells.len() - start);
+        let wanted = std::array::from_fn(|search| cells[start + search.min(count - 1)]);
+        let mut are_shared = [false; SEARCHES];
+        for part in parts {
+            part.mark(wanted, &mut are_shared[..count]);
+        }
+        for (cell, is_shared) in wanted.into_iter().zip(are_shared).take(count) {
+            let is_first = last.replace(cell) != Some(cell);
+            cells[kept] = cell;
+            kept += usize::from(is_first & is_shared);
+        }
     }
     kept
 }
@@ -168,7 +184,7 @@ mod tests {
             let mut lists = Vec::from_iter(parts.iter().filter_map(|(index, part)| List::new(*index, part, key)));
             lists.extend(List::new(1, &repeating, key));
             let mut found = Vec::new();
-            intersect(&mut lists, 2, false, &mut found);
+            intersect(&lists, 2, false, &mut found);
             found.sort_unstable();
             assert_eq!(found, Vec::from_iter(&few & &many));
         }
