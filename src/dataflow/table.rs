@@ -215,6 +215,12 @@ impl Table {
         Some(merged)
     }
 
+    /// False if it is empty.
+    pub fn is_measured(&self) -> bool {
+        let has_sketches = |part: &Rc<Part>| part.aids.get().is_some_and(|aids| aids.sketches.get().is_some());
+        !self.is_empty() && self.parts.iter().all(has_sketches)
+    }
+
     /// With distinct counts, if the table has been measured.
     pub fn statistics(&self) -> Statistics {
         match self.sketches() {

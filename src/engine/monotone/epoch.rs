@@ -156,16 +156,18 @@ fn gather_progress(
         let width = target.known.width;
         let plain = identity(width);
         let rows = total(|counts| counts.found);
-        let unseen = if is_cut_off[number] {
-            Table::of_indexes(width, rows, vec![(plain.clone(), own.rows.clone())])
-        } else {
-            Table::of_indexes(width, total(|counts| counts.unseen), vec![(plain.clone(), own.unseen)])
-        };
         let found = if target.may_be_bag {
             Table::of_bag(width, rows, own.rows)
         } else {
-            own.indexes.insert(0, (plain, own.rows));
+            own.indexes.insert(0, (plain.clone(), own.rows));
             Table::of_indexes(width, rows, own.indexes)
+        };
+        let unseen_rows = total(|counts| counts.unseen);
+        // One table for both is measured and copied only once.
+        let unseen = if is_cut_off[number] || unseen_rows == rows {
+            found.clone()
+        } else {
+            Table::of_indexes(width, unseen_rows, vec![(plain, own.unseen)])
         };
         progress[number] = Progress { found, unseen, repeats: total(|counts| counts.repeats) };
     }

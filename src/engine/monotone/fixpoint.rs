@@ -89,9 +89,16 @@ impl<'a> Fixpoint<'a> {
             if worker.local_index() == 0 {
                 worker.job.control().round.fetch_add(more, Relaxed);
             }
+            measure_ahead(worker, &found, &progress);
             state = course.absorb(found, progress);
         }
     }
+}
+
+/// The next plans will want the sketches of the unseen rows. Made now, they spare those of the parts that these merge into.
+fn measure_ahead(worker: &mut Worker, found: &[Table], progress: &[Progress]) {
+    let measured = found.iter().zip(progress).filter(|(found, _)| found.is_measured());
+    Table::measure(worker, measured.map(|(_, new)| &new.unseen));
 }
 
 /// Chooses how each stretch of rounds is run.
