@@ -44,24 +44,39 @@ fn zigzag(difference: u32) -> u32 {
     ((difference << 1) ^ (difference >> 31)) as u32
 }
 
-pub fn decompress(mut bytes: &[u8], width: usize, rows: usize) -> Buffer {
-    let packer = BitPacker4x::new();
+pub fn decompress(bytes: &[u8], width: usize, rows: usize) -> Buffer {
     let mut cells = Buffer::for_cells(rows * width);
     cells.0.resize(rows * width, 0);
-    let width = width * WORDS;
-    let mut above: Vec<u32> = vec![0; width];
+    let words = bytemuck::cast_slice_mut(&mut cells.0);
+    with_width!(width * WORDS, N => decompress_words::<N>(bytes, width * WORDS, words));
+    cells
+}
+
+fn decompress_words<const N: usize>(mut bytes: &[u8], width: usize, words: &mut [u32]) {
+    let width = fixed::<N>(width);
+    let packer = BitPacker4x::new();
+    let mut above = vec![0; width];
     let mut block = [0; BLOCK];
-    for rows in bytemuck::cast_slice_mut::<Cell, u32>(&mut cells.0).chunks_mut(BLOCK * width) {
-        for (column, above) in above.iter_mut().enumerate() {
+    for rows in words.chunks_mut(BLOCK * width) {
+        for (place, above) in (0..width).zip(&mut above) {
             let length = packer.decompress(&bytes[1..], &mut block, bytes[0]);
             bytes = &bytes[1 + length..];
-            for (zigzag, row) in block.iter().zip(rows.chunks_exact_mut(width)) {
-                *above = above.wrapping_add((zigzag >> 1) ^ (zigzag & 1).wrapping_neg());
-                row[column] = *above;
+            // Apart from the sums, this vectorises.
+            for word in &mut block {
+                *word = unzigzag(*word);
             }
+            let mut word: u32 = *above;
+            for (difference, row) in block.iter().zip(rows.chunks_exact_mut(width)) {
+                word = word.wrapping_add(*difference);
+                row[place] = word;
+            }
+            *above = word;
         }
     }
-    cells
+}
+
+fn unzigzag(word: u32) -> u32 {
+    (word >> 1) ^ (word & 1).wrapping_neg()
 }
 
 #[cfg(test)]
