@@ -50,9 +50,11 @@ impl Cursor {
             out.extend_from_slice(&left[l..start]);
             // The next rows may be worth a bitmap again.
             l = if K > 1 { end.min(start + STRETCH * left_width) } else { end };
-            let (blocks, rest) = left[start..l].split_at((l - start) - (l - start) % (LEFT_BLOCK * left_width));
+            let stretch = &left[start..l];
+            let beyond_blocks = stretch.len() % (LEFT_BLOCK * left_width);
+            let (blocks, rest) = stretch.split_at(stretch.len() - beyond_blocks);
             let by_blocks = if width == key { by_blocks::<N, K, K> } else { by_blocks::<N, K, 0> };
-            r = by_blocks(blocks, left_width, (right, r), width, key, out);
+            r = by_blocks(blocks, left_width, right, r, width, key, out);
             by_searches::<K>(rest, left_width, &right[r..], width, key, out);
             self.at = r;
         }
@@ -75,7 +77,8 @@ const RIGHT_BLOCK: usize = 8;
 fn by_blocks<const N: usize, const K: usize, const W: usize>(
     left: &[Cell],
     left_width: usize,
-    (right, mut r): (&[Cell], usize),
+    right: &[Cell],
+    mut r: usize,
     width: usize,
     key: usize,
     out: &mut Vec<Cell>,
