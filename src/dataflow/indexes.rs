@@ -3,8 +3,9 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::pipeline::exchange;
 use super::redistribute::{Transfer, redistribute};
-use super::{Extent, Order, Part, Replica, Replicas, Route, Shape, Step, Table, Worker, identity};
+use super::{Extent, Order, Parcel, Part, Replica, Replicas, Route, Shape, Step, Table, Worker, identity};
 use crate::base::Set;
 use crate::rows::Run;
 
@@ -89,32 +90,26 @@ fn gather_in_turns(worker: &mut Worker, wanted: &[&(&Part, Shape)]) -> Vec<Optio
         return Vec::new();
     }
     let workers = worker.job.workers;
-    let own = worker.local_index();
-    let has_turn = |number: usize| number % workers == own;
-    if worker.job.processes > 1 {
-        let routed = |(number, (part, shape)): (usize, &&(&Part, Shape))| {
-            copying(part, &shape.order, Route::Keepers { place: number % workers })
-        };
-        let wholes = redistribute(worker, wanted.iter().enumerate().map(routed));
-        return wholes.into_iter().enumerate().map(|(number, whole)| has_turn(number).then(|| vec![whole])).collect();
+    let sources = worker.job.total_workers();
+    let tuning = worker.job.tuning();
+    let parcel_pages = tuning.buffer_cells.div_ceil(tuning.page_cells);
+    let mut parcels = Vec::new();
+    for (number, (part, shape)) in wanted.iter().enumerate() {
+        // Shares in one lane would be merged, which takes longer than to interleave them.
+        let lane = number / workers * sources + worker.index();
+        for pages in index_of(part, &shape.order).pages().chunks(parcel_pages) {
+            let keepers = (number % workers..sources).step_by(workers);
+            parcels.extend(keepers.map(|keeper| (lane, Parcel::new(keeper, Run::from_pages(pages.to_vec())))));
+        }
     }
-    let indexes = Vec::from_iter(wanted.iter().map(|(part, shape)| index_of(part, &shape.order)));
-    let everyone = worker.barrier(indexes, |everyone| everyone);
-    let shares = |number: usize| everyone.iter().map(|indexes| indexes[number].clone()).collect();
-    (0..wanted.len()).map(|number| has_turn(number).then(|| shares(number))).collect()
+    let shares = exchange(worker, wanted.len().div_ceil(workers) * sources, parcels);
+    let mut turns = shares.chunks(sources).map(<[Run]>::to_vec);
+    let has_turn = |number: usize| number % workers == worker.local_index();
+    (0..wanted.len()).map(|number| if has_turn(number) { turns.next() } else { None }).collect()
 }
 
 fn index_of(part: &Part, order: &Order) -> Run {
     part.index(order).expect("indexes are built before they are copied")
-}
-
-/// Sends this worker's share of an index along `route`, as it is.
-fn copying(part: &Part, order: &Order, route: Route) -> Transfer {
-    Transfer {
-        rows: index_of(part, order),
-        total_rows: part.len(),
-        step: Step { route, ..Step::picking(order.len(), identity(order.len())) },
-    }
 }
 
 fn copy(worker: &mut Worker, wanted: &[(&Part, Order, usize)]) -> Vec<Run> {
@@ -123,10 +118,10 @@ fn copy(worker: &mut Worker, wanted: &[(&Part, Order, usize)]) -> Vec<Run> {
     }
     let partitioner = Arc::clone(&worker.job.partitioner);
     let routed = |(part, order, key): &(&Part, Order, usize)| {
-        let transfer = copying(part, order, Route::Others { key: *key });
-        let mut pages = transfer.rows.into_pages();
+        let mut pages = index_of(part, order).into_pages();
         pages.retain(|page| *key == 0 || partitioner.has_heavy_within(page.first()[0], page.last()[0]));
-        Transfer { rows: Run::from_pages(pages), ..transfer }
+        let step = Step { route: Route::Others { key: *key }, ..Step::picking(order.len(), identity(order.len())) };
+        Transfer { rows: Run::from_pages(pages), total_rows: part.len(), step }
     };
     redistribute(worker, wanted.iter().map(routed))
 }

@@ -155,10 +155,6 @@ pub enum Route {
     Others {
         key: usize,
     },
-    /// To the worker at this place in every process.
-    Keepers {
-        place: usize,
-    },
     /// To one worker for each value of the first `key` cells.
     Grouped {
         key: usize,

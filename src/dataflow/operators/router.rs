@@ -27,7 +27,6 @@ pub struct Router {
     tail: usize,
     worker: usize,
     workers: usize,
-    local_workers: usize,
     partitioner: Arc<Partitioner>,
 }
 
@@ -39,7 +38,6 @@ impl Router {
             tail,
             worker: OWN_INDEX.get(),
             workers: job.total_workers(),
-            local_workers: job.workers,
             partitioner: Arc::clone(&job.partitioner),
         }
     }
@@ -49,12 +47,6 @@ impl Router {
         let mut runs = match self.route {
             Route::Local | Route::Unsorted => vec![whole()],
             Route::Copied { key: 0 } | Route::Others { key: 0 } => vec![whole(); self.workers],
-            Route::Keepers { place } => {
-                let run = whole();
-                let share =
-                    |target: usize| if target % self.local_workers == place { run.clone() } else { Run::default() };
-                (0..self.workers).map(share).collect()
-            }
             _ if self.partitioner.has_heavy() => with_width!(self.width, N => self.split_heavy::<N>(cells)),
             _ if self.workers == 1 => vec![whole()],
             _ if sorting == Sorting::Sliced => return with_width!(self.width, N => self.slices::<N>(cells)),

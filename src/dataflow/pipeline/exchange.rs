@@ -26,6 +26,17 @@ pub enum Ending {
     Done,
 }
 
+/// Sends each parcel in its lane, in one superstep. Returns what has arrived in each of the `lanes`.
+pub fn exchange(worker: &mut Worker, lanes: usize, parcels: impl IntoIterator<Item = (usize, Parcel)>) -> Vec<Run> {
+    let mut exchange = Exchange::new(worker, lanes);
+    for (lane, parcel) in parcels {
+        exchange.send(worker, lane, parcel);
+        exchange.keep_up(worker);
+    }
+    exchange.end_superstep(worker, false, false);
+    (0..lanes).map(|lane| exchange.take(lane)).collect()
+}
+
 pub struct Exchange {
     lanes: Vec<Arrivals>,
     /// The workers of other processes that have not ended this superstep.

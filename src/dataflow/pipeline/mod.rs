@@ -8,6 +8,7 @@ mod stage;
 
 use std::collections::BTreeMap;
 
+pub use exchange::exchange;
 pub use parts::{Pipeline, Probed, Sink, SinkOutput};
 
 use super::{Job, Worker};
