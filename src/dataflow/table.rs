@@ -64,6 +64,11 @@ impl Part {
         indexes.push((order, run));
     }
 
+    /// One for each column, of the rows of all workers.
+    pub fn set_sketches(&self, sketches: Vec<Sketch>) {
+        self.aids().sketches.get_or_init(|| sketches);
+    }
+
     /// A whole replica serves for the shares too.
     pub(super) fn replicas(&self, shape: &Shape) -> Option<Replicas> {
         let built = self.aids().replicas.borrow();
@@ -201,7 +206,7 @@ impl Table {
             let merged =
                 Self::of_indexes(self.width, rows, orders.into_iter().zip(runs.into_iter().map(union)).collect());
             if let Some(sketches) = sketches {
-                merged.parts[0].aids().sketches.get_or_init(|| sketches);
+                merged.parts[0].set_sketches(sketches);
             }
             self.parts.extend(merged.parts);
         }
@@ -246,7 +251,7 @@ impl Table {
             own.into_iter().zip(others).map(|(own, others)| Sketch::merged(own, &others)).collect()
         });
         for ((_, part), sketches) in parts.into_iter().zip(merged) {
-            part.aids().sketches.get_or_init(|| sketches);
+            part.set_sketches(sketches);
         }
     }
 }

@@ -1,16 +1,14 @@
 //! Some rounds of a fixpoint, as one dataflow with one plan for each clause.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::clause::BoundGoal;
+use super::progress::Progress;
 use super::{Clause, Source};
 use crate::analysis::ir::Best;
-use crate::dataflow::pipeline::{self, Pipeline, Probed, Sink, SinkOutput};
+use crate::dataflow::pipeline::{self, Pipeline, Probed, Sink};
 use crate::dataflow::traces::Admission;
 use crate::dataflow::{
     Access, Job, Order, Probe, Route, Step, Table, Worker, build_copies, build_indexes, build_replicas, identity,
@@ -35,34 +33,6 @@ impl Target {
     pub fn empty(width: usize) -> Self {
         Self { known: Table::empty(width), may_be_bag: false, best: None, novelty: Rc::default() }
     }
-}
-
-/// What a stretch of rounds added to a target.
-pub struct Progress {
-    pub found: Table,
-    /// The part of it whose consequences are still to be drawn.
-    pub unseen: Table,
-    /// Rows that were derived although the target had them, where that is counted.
-    pub repeats: usize,
-}
-
-impl Progress {
-    pub fn new(found: Table, unseen: Table) -> Self {
-        Self { found, unseen, repeats: 0 }
-    }
-
-    fn none(target: &Target) -> Self {
-        Self::new(Table::empty(target.known.width), Table::empty(target.known.width))
-    }
-}
-
-/// What an epoch did to a target on one worker.
-#[derive(Serialize, Deserialize)]
-struct Counts {
-    found: usize,
-    unseen: usize,
-    repeats: usize,
-    rounds: u32,
 }
 
 /// The indexes that new rows are checked against.
@@ -121,9 +91,11 @@ pub fn epoch(
     let sinks =
         pipelines.iter().map(|own| (own.sink, sink(&worker.job, &targets[own.sink], &excluded[own.sink]))).collect();
     drop(excluded);
-    let outputs = pipeline::run(worker, pipelines, sinks, rounds, allowance);
-
-    gather_progress(worker, targets, outputs, &is_cut_off)
+    let mut outputs = pipeline::run(worker, pipelines, sinks, rounds, allowance);
+    for (_, output) in outputs.iter_mut().flatten().filter(|(target, _)| is_cut_off[**target]) {
+        output.unseen = output.rows.clone();
+    }
+    Progress::gather(worker, targets, found, outputs)
 }
 
 fn sink(job: &Job, target: &Target, excluded: &Table) -> Sink {
@@ -132,46 +104,6 @@ fn sink(job: &Job, target: &Target, excluded: &Table) -> Sink {
         None if target.may_be_bag => Sink::Bag,
         None => Sink::Set(Admission::New(excluded.plain_runs(), Rc::clone(&target.novelty))),
     }
-}
-
-/// Makes tables of all workers' `outputs`, and counts the rounds. `None` if one of them gave up.
-fn gather_progress(
-    worker: &mut Worker,
-    targets: &[Target],
-    outputs: Option<BTreeMap<usize, SinkOutput>>,
-    is_cut_off: &[bool],
-) -> Option<(Vec<Progress>, u64)> {
-    let count = |(target, own): (&usize, &SinkOutput)| Counts {
-        found: own.rows.len(),
-        unseen: own.unseen.len(),
-        repeats: std::mem::take(&mut targets[*target].novelty.borrow_mut().repeats),
-        rounds: own.rounds,
-    };
-    let counts = outputs.as_ref().map(|outputs| outputs.iter().map(count).collect());
-    let counts: Vec<Vec<Counts>> = worker.all_gather(counts).into_iter().collect::<Option<_>>()?;
-    let mut progress: Vec<Progress> = targets.iter().map(Progress::none).collect();
-    for (position, (number, mut own)) in outputs?.into_iter().enumerate() {
-        let total = |field: fn(&Counts) -> usize| counts.iter().map(|counts| field(&counts[position])).sum();
-        let target = &targets[number];
-        let width = target.known.width;
-        let plain = identity(width);
-        let rows = total(|counts| counts.found);
-        let found = if target.may_be_bag {
-            Table::of_bag(width, rows, own.rows)
-        } else {
-            own.indexes.insert(0, (plain.clone(), own.rows));
-            Table::of_indexes(width, rows, own.indexes)
-        };
-        let unseen_rows = total(|counts| counts.unseen);
-        // One table for both is measured and copied only once.
-        let unseen = if is_cut_off[number] || unseen_rows == rows {
-            found.clone()
-        } else {
-            Table::of_indexes(width, unseen_rows, vec![(plain, own.unseen)])
-        };
-        progress[number] = Progress { found, unseen, repeats: total(|counts| counts.repeats) };
-    }
-    Some((progress, counts.iter().flatten().map(|counts| u64::from(counts.rounds)).max().unwrap_or(0)))
 }
 
 fn can_fire(clause: &Clause<'_>) -> bool {

@@ -6,11 +6,12 @@
 use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::epoch::{Progress, Target, epoch};
+use super::epoch::{Target, epoch};
 use super::groups::{Groups, Past};
 use super::outdated::keep_best;
 use super::pace::Pace;
 use super::postponement::Postponement;
+use super::progress::Progress;
 use super::{Clause, local_rounds, sequential};
 use crate::dataflow::{Table, Worker};
 
@@ -89,16 +90,9 @@ impl<'a> Fixpoint<'a> {
             if worker.local_index() == 0 {
                 worker.job.control().round.fetch_add(more, Relaxed);
             }
-            measure_ahead(worker, &found, &progress);
             state = course.absorb(found, progress);
         }
     }
-}
-
-/// The next plans will want the sketches of the unseen rows. Made now, they spare those of the parts that these merge into.
-fn measure_ahead(worker: &mut Worker, found: &[Table], progress: &[Progress]) {
-    let measured = found.iter().zip(progress).filter(|(found, _)| found.is_measured());
-    Table::measure(worker, measured.map(|(_, new)| &new.unseen));
 }
 
 /// Chooses how each stretch of rounds is run.

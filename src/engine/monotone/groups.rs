@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::Clause;
-use super::epoch::Progress;
 use super::local_plans::{copies_pay, merges_are_cheaper, plan_and_replicate};
+use super::progress::Progress;
 use super::seeder::restore;
 use super::walk::{Pause, Walk, Walked};
 use crate::analysis::ir::Term;

@@ -12,6 +12,7 @@ mod local_rounds;
 mod outdated;
 mod pace;
 mod postponement;
+mod progress;
 mod search;
 mod seeder;
 mod sequential;

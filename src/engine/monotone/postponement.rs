@@ -4,7 +4,7 @@
 //! goes into the old rows of one target, its clauses are cheaper in a few large steps than in many small ones.
 
 use super::Clause;
-use super::epoch::Progress;
+use super::progress::Progress;
 use crate::base::Tuning;
 use crate::dataflow::Table;
 

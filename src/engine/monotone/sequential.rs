@@ -9,7 +9,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Clause;
-use super::epoch::{Progress, Target, excluded, plain_indexes};
+use super::epoch::{Target, excluded, plain_indexes};
+use super::progress::Progress;
 use crate::base::Map;
 use crate::dataflow::{
     Job, Order, Part, Partitioner, Probe, Table, Transform, Worker, build_indexes, build_plain_indexes, identity,
