@@ -6,19 +6,20 @@ use std::vec::IntoIter;
 use super::cursor::{gallop, groups};
 use super::scratch::Scratch;
 use super::sort::{Duplicates, sort};
+use super::ties::Ties;
 use super::{Buffer, Cell, Page, Run, RunBuilder, fixed, precedes, with_width};
 use crate::base::fork;
 
 /// Collects sorted runs into one, merging those of like size as they come.
-pub struct Sorter {
+pub struct Sorter<T = Duplicates> {
     /// Each is more than twice as long as the next.
     runs: Vec<Run>,
-    duplicates: Duplicates,
+    ties: T,
 }
 
-impl Sorter {
-    pub fn new(duplicates: Duplicates) -> Self {
-        Self { runs: Vec::new(), duplicates }
+impl<T: Ties> Sorter<T> {
+    pub fn new(ties: T) -> Self {
+        Self { runs: Vec::new(), ties }
     }
 
     pub fn len(&self) -> usize {
@@ -33,7 +34,7 @@ impl Sorter {
     pub fn push(&mut self, mut run: Run) {
         if !run.is_empty() {
             while let Some(last) = self.runs.pop_if(|last| last.len() <= 2 * run.len()) {
-                run = merge(last, run, self.duplicates);
+                run = merge(last, run, self.ties);
             }
             self.runs.push(run);
         }
@@ -41,7 +42,7 @@ impl Sorter {
 
     /// Takes all the rows so far.
     pub fn take(&mut self) -> Run {
-        self.runs.drain(..).rev().fold(Run::default(), |merged, run| merge(run, merged, self.duplicates))
+        self.runs.drain(..).rev().fold(Run::default(), |merged, run| merge(run, merged, self.ties))
     }
 }
 
@@ -117,25 +118,26 @@ pub fn reordered(run: &Run, order: &[usize]) -> Run {
 }
 
 /// Merges two runs, freeing their pages as it goes. Pages that interleave with nothing are not read.
-pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
+pub fn merge<T: Ties>(left: Run, right: Run, ties: T) -> Run {
     if left.is_empty() || right.is_empty() {
         return if left.is_empty() { right } else { left };
     }
     let width = left.width();
+    let compared = width - T::UNCOMPARED;
     let mut merged = RunBuilder::expecting(width, left.len() + right.len());
     let (mut left, mut right) = (Side::new(left), Side::new(right));
     while let (Some(left_row), Some(right_row)) = (left.head(), right.head()) {
-        let left_leads = left_row[..width] < right_row[..width];
+        let left_leads = left_row[..compared] < right_row[..compared];
         let (leader, other) = if left_leads { (&mut left, &mut right) } else { (&mut right, &mut left) };
-        if leader.tail(width) < other.head().map(|row| &row[..width]) {
+        if leader.tail(width).map(|row| &row[..compared]) < other.head().map(|row| &row[..compared]) {
             leader.move_page(&mut merged);
             continue;
         }
         let longer = if left.cells_left() > right.cells_left() { &left } else { &right };
         if fork::is_wanted(left.cells_left() + right.cells_left())
-            && let Some(key) = longer.middle_key()
+            && let Some(key) = longer.middle_key(compared)
         {
-            return Run::concat([merged.finish(), merge_halves(left.rest(width), right.rest(width), &key, duplicates)]);
+            return Run::concat([merged.finish(), merge_halves(left.rest(width), right.rest(width), &key, ties)]);
         }
         left.load();
         right.load();
@@ -143,7 +145,7 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
         let mut buffer = Scratch::with(|scratch| std::mem::take(&mut scratch.merged));
         buffer.resize(buffer.len().max(left_rows.len() + right_rows.len()), 0);
         let (from_left, from_right, written) =
-            with_width!(timed width, N => merge_slices::<N>(left_rows, right_rows, width, duplicates, &mut buffer));
+            with_width!(timed compared, K => merge_slices::<K, T>(left_rows, right_rows, compared, ties, &mut buffer));
         merged.extend(&buffer[..written]);
         Scratch::with(|scratch| scratch.merged = buffer);
         left.at += from_left;
@@ -158,11 +160,10 @@ pub fn merge(left: Run, right: Run, duplicates: Duplicates) -> Run {
 }
 
 /// Merges the rows before `key` here, and the others on an idle sibling.
-fn merge_halves(left: Run, right: Run, key: &[Cell], duplicates: Duplicates) -> Run {
+fn merge_halves<T: Ties>(left: Run, right: Run, key: &[Cell], ties: T) -> Run {
     let (left_front, left_back) = left.split_before(key);
     let (right_front, right_back) = right.split_before(key);
-    let (front, back) =
-        fork::join(|| merge(left_front, right_front, duplicates), || merge(left_back, right_back, duplicates));
+    let (front, back) = fork::join(|| merge(left_front, right_front, ties), || merge(left_back, right_back, ties));
     Run::concat([front, back])
 }
 
@@ -190,9 +191,9 @@ impl Side {
         self.pages.len() * self.next_page().map_or(0, |page| page.rows() * page.width())
     }
 
-    /// The row that starts the middle one of the unread pages, if some row is less.
-    fn middle_key(&self) -> Option<Vec<Cell>> {
-        let key = self.pages.as_slice().get(self.pages.len() / 2)?.first();
+    /// The first `length` cells of the middle one of the unread pages, if some row starts with less.
+    fn middle_key(&self, length: usize) -> Option<Vec<Cell>> {
+        let key = &self.pages.as_slice().get(self.pages.len() / 2)?.first()[..length];
         (&self.head()?[..key.len()] < key).then(|| key.to_vec())
     }
 
@@ -229,44 +230,38 @@ impl Side {
     }
 }
 
-/// Merges until either slice ends. Returns the cells taken from each, and those written.
-fn merge_slices<const N: usize>(
+/// Merges by the first `compared` cells, until either slice ends. Returns the cells taken from each, and those written.
+fn merge_slices<const K: usize, T: Ties>(
     left: &[Cell],
     right: &[Cell],
-    width: usize,
-    duplicates: Duplicates,
+    compared: usize,
+    ties: T,
     out: &mut [Cell],
 ) -> (usize, usize, usize) {
     /// Rows merged one by one between looks for a long stretch from one side.
     const BURST: usize = 64;
-    let width = fixed::<N>(width);
-    let removes = duplicates == Duplicates::Remove;
+    let compared = fixed::<K>(compared);
+    let width = compared + T::UNCOMPARED;
     let mut l = 0;
     let mut r = 0;
     let mut written = 0;
     loop {
-        #[cfg(all(target_arch = "x86_64", not(feature = "wide")))]
-        {
-            let done = super::vector::merge::<N>(&left[l..], &right[r..], removes, &mut out[written..]);
-            l += done.0;
-            r += done.1;
-            written += done.2;
-        }
+        let (from_left, from_right, leapt) = ties.leap::<K>(&left[l..], &right[r..], &mut out[written..]);
+        l += from_left;
+        r += from_right;
+        written += leapt;
         let before = (l, r);
         // Neither side can end within this many steps, so the loop tests nothing else.
         let steps = BURST.min((left.len() - l) / width).min((right.len() - r) / width);
         if steps == 0 {
             return (l, r, written);
         }
-        for merged in out[written..written + steps * width].chunks_exact_mut(width) {
-            let (left_row, right_row) = (&left[l..][..width], &right[r..][..width]);
-            let takes_left = precedes::<N>(left_row, right_row, width, true);
-            let takes_right = precedes::<N>(right_row, left_row, width, removes);
-            merged.copy_from_slice(std::hint::select_unpredictable(takes_left, left_row, right_row));
-            l += width * usize::from(takes_left);
-            r += width * usize::from(takes_right);
+        for _ in 0..steps {
+            let taken = ties.step::<K>(&left[l..l + width], &right[r..r + width], &mut out[written..written + width]);
+            l += width * usize::from(taken.left);
+            r += width * usize::from(taken.right);
+            written += width * usize::from(taken.is_kept);
         }
-        written += steps * width;
         if l == left.len() || r == right.len() {
             return (l, r, written);
         }
@@ -275,7 +270,7 @@ fn merge_slices<const N: usize>(
             (_, true) => (left, &mut l, &right[r..]),
             _ => continue,
         };
-        let end = gallop(from, *at, width, |row| precedes::<N>(row, bound, width, false));
+        let end = gallop(from, *at, width, |row| precedes::<K>(row, bound, compared, false));
         out[written..written + end - *at].copy_from_slice(&from[*at..end]);
         written += end - *at;
         *at = end;
@@ -343,7 +338,7 @@ mod tests {
             let left_cells = left.concat();
             let right_cells = right.concat();
             let mut out = vec![0; left_cells.len() + right_cells.len()];
-            let (l, r, written) = with_width!(timed width, N => merge_slices::<N>(&left_cells, &right_cells, width, duplicates, &mut out));
+            let (l, r, written) = with_width!(timed width, N => merge_slices::<N, _>(&left_cells, &right_cells, width, duplicates, &mut out));
             assert!(l == left_cells.len() || r == right_cells.len());
             let merged = [&out[..written], &left_cells[l..], &right_cells[r..]].concat();
             assert_eq!(merged, normalised([left, right].concat()).concat(), "case {case}");

@@ -33,6 +33,7 @@ mod staged;
 mod stamps;
 mod store;
 mod system;
+pub mod ties;
 mod value_order;
 #[cfg(all(target_arch = "x86_64", not(feature = "wide")))]
 #[allow(unsafe_code)]

@@ -67,6 +67,10 @@ impl Run {
         }
     }
 
+    pub fn all_rows(&self, mut test: impl FnMut(&[Cell]) -> bool) -> bool {
+        self.pages().iter().all(|page| page.load().chunks_exact(page.width()).all(&mut test))
+    }
+
     pub fn for_each_row(&self, mut visit: impl FnMut(&[Cell])) {
         for page in self.pages() {
             page.load().chunks_exact(page.width()).for_each(&mut visit);

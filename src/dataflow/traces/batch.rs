@@ -6,7 +6,7 @@ use differential_dataflow::trace::TraceReader;
 use differential_dataflow::trace::implementations::spine_fueled::{Merger, Spine, SpineBatch};
 use timely::progress::frontier::AntichainRef;
 
-use crate::dataflow::updates::{Change, Clock, Pile, Time, Updates, advance, frontier_cells};
+use crate::dataflow::updates::{Change, Clock, Pile, Time, Updates, advanced, frontier_cells};
 use crate::rows::Run;
 use crate::rows::merge::merge;
 use crate::rows::sort::Duplicates;
@@ -80,12 +80,10 @@ impl<T: Clock> Merger<RowBatch<T>> for RowMerger<T> {
             return RowBatch::of_set(merge(older.run, newer.run, Duplicates::Keep));
         }
         let mut pile = Pile::default();
-        for mut updates in [older, newer].map(RowBatch::into_updates) {
-            // Once their times are equal, bare rows merge as they are.
-            updates.shared = updates.shared.map(|(time, difference)| (advance(time, &self.frontier), difference));
-            pile.push(updates);
+        for batch in [older, newer] {
+            pile.push(advanced(batch.into_updates(), &self.frontier));
         }
-        RowBatch::of_updates(pile.sum(&self.frontier))
+        RowBatch::of_updates(pile.sum())
     }
 }
 

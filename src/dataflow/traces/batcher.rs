@@ -117,7 +117,7 @@ impl<T: Clock> Extract for UpdateBatcher<T> {
             self.pile.push(Updates::with_tails(run));
         }
         let upper = frontier_cells(&upper);
-        let mut ready = self.pile.take_before(&upper).sum(&[]);
+        let mut ready = self.pile.take_before(&upper).sum();
         match ready.shared {
             Some((time, _)) if is_beyond(time, &upper) => self.pile.push(std::mem::take(&mut ready)),
             Some(_) => {}

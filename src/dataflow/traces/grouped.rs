@@ -38,7 +38,7 @@ fn group_at(cursors: &mut [UpdateCursor], key: &[Cell], width: usize, time: Time
         });
         pile.push(group.finish());
     }
-    let [present, _] = net_effect(pile.sum(&[]));
+    let [present, _] = net_effect(pile.sum());
     present
 }
 

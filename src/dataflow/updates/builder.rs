@@ -1,7 +1,7 @@
 //! Writing updates in order, bare for as long as they have one time and one difference.
 
-use super::sorted::{Updates, push};
-use super::time::{Change, MOST_DIFFERENCE, TAIL};
+use super::sorted::Updates;
+use super::time::{Change, MOST_DIFFERENCE, TAIL, parts, tail_cells};
 use crate::rows::{Cell, RunBuilder, Store};
 
 pub struct UpdatesBuilder {
@@ -49,5 +49,12 @@ impl UpdatesBuilder {
 
     pub fn finish(self) -> Updates {
         Updates { run: self.rows.finish(), shared: self.shared }
+    }
+}
+
+#[inline(always)]
+fn push(out: &mut RunBuilder, data: &[Cell], (time, difference): Change) {
+    for part in parts(difference) {
+        out.push_parts(data, &tail_cells((time, part)));
     }
 }

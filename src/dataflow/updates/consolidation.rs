@@ -1,8 +1,7 @@
 //! Summing the updates of equal rows.
 
-use super::builder::UpdatesBuilder;
 use super::sorted::Updates;
-use super::time::{Change, MOST_DIFFERENCE, TAIL, Time, advance, tail, tail_cells};
+use super::time::{Change, MOST_DIFFERENCE, TAIL, tail, tail_cells};
 use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Run, RunBuilder, compare, fixed, with_width};
 
@@ -41,36 +40,6 @@ pub fn consolidate_history(history: &mut Vec<Change>) {
     }
 }
 
-/// Advances the times to `frontier`, and sums what is then equal.
-pub(super) fn consolidate(mut updates: Updates, frontier: &[Time]) -> Updates {
-    updates.shared = updates.shared.map(|(time, difference)| (advance(time, frontier), difference));
-    if updates.run.is_empty() || is_consolidated(&updates, frontier) {
-        return updates;
-    }
-    let mut out = UpdatesBuilder::new(updates.data_width(), updates.run.len());
-    with_width!(updates.data_width(), N => updates.for_each_history::<N>(|data, history| {
-        for (time, _) in history.iter_mut() {
-            *time = advance(*time, frontier);
-        }
-        consolidate_history(history);
-        for change in history {
-            out.push(data, *change);
-        }
-    }));
-    out.finish()
-}
-
-/// Whether no data repeats, and no time would advance. Reading is much cheaper than writing anew.
-fn is_consolidated(updates: &Updates, frontier: &[Time]) -> bool {
-    let mut settled = None;
-    let mut is_settled = |time: Time| settled.replace(time) == Some(time) || advance(time, frontier) == time;
-    let mut pages = updates.run.pages().iter();
-    let times_stay = updates.shared.is_some()
-        || frontier.is_empty()
-        || pages.all(|page| page.load().chunks_exact(page.width()).all(|row| is_settled(tail(row).0)));
-    times_stay && !updates.has_repeats()
-}
-
 /// The data that `updates` insert on the whole, and those that they remove.
 pub fn net_effect(updates: Updates) -> [Run; 2] {
     if updates.shared.is_some_and(|(_, difference)| difference > 0) && !updates.has_repeats() {
@@ -91,6 +60,7 @@ pub fn net_effect(updates: Updates) -> [Run; 2] {
 mod tests {
     use std::collections::BTreeMap;
 
+    use super::super::time::Time;
     use super::*;
 
     #[test]

@@ -4,13 +4,17 @@
 //! bare rows, which sort, merge and join with the kernels of sets.
 
 mod builder;
+mod compaction;
 mod consolidation;
 mod cursor;
 mod pile;
 mod sorted;
+mod summing;
+mod tails;
 mod time;
 
 pub use builder::UpdatesBuilder;
+pub use compaction::advanced;
 pub use consolidation::{consolidate_history, net_effect, sort_and_sum};
 pub use cursor::UpdateCursor;
 pub use pile::Pile;

@@ -1,7 +1,8 @@
 //! A sorted run of updates.
 
-use super::time::{Change, TAIL, Time, parts, tail, tail_cells};
-use crate::rows::{Cell, Run, RunBuilder, compare, fixed, with_width};
+use super::tails::{with_tails, without_tails};
+use super::time::{Change, TAIL, Time, tail};
+use crate::rows::{Cell, Run, Store, compare, fixed, with_width};
 
 #[derive(Clone, Default)]
 pub struct Updates {
@@ -20,19 +21,33 @@ impl Updates {
         Self { run, shared: Some((Time::default(), 1)) }
     }
 
+    /// The updates of `tailed`, as bare rows if they are many, distinct, and all have the same tail.
+    pub(super) fn stripped(tailed: Run) -> Self {
+        let updates = Self::with_tails(tailed);
+        let is_thin = updates.run.len() < Store::with_current(|store| store.tuning.thin_rows);
+        let Some(change) = updates.run.pages().first().map(|page| tail(page.first())) else { return updates };
+        if is_thin || !updates.run.all_rows(|row| tail(row) == change) || updates.has_repeats() {
+            return updates;
+        }
+        Self { run: updates.into_data(), shared: Some(change) }
+    }
+
+    /// The rows without their tails.
+    pub fn into_data(self) -> Run {
+        if self.shared.is_some() { self.run } else { without_tails(self.run) }
+    }
+
     /// The width of a row without its tail. 0 if there are no rows.
     pub fn data_width(&self) -> usize {
         self.run.width().saturating_sub(if self.shared.is_some() { 0 } else { TAIL })
     }
 
-    /// The same updates, in rows that end in their tails.
+    /// The same updates, in rows that end in their tails. Equal ones are summed.
     pub fn into_tailed(self) -> Run {
-        if self.shared.is_none() {
-            return self.run;
+        match self.shared {
+            Some(change) => with_tails(self.run, change),
+            None => self.run,
         }
-        let mut out = RunBuilder::new(self.data_width() + TAIL);
-        with_width!(self.data_width(), N => self.for_each_history::<N>(|data, history| push(&mut out, data, history[0])));
-        out.finish()
     }
 
     /// Calls `visit` with each distinct data, and its changes. `N` is the width of the data, or 0.
@@ -83,12 +98,5 @@ impl Updates {
             repeats += pairs.filter(|(left, right)| compare::<N>(left, right, length).is_eq()).count();
         }
         repeats
-    }
-}
-
-#[inline(always)]
-pub(super) fn push(out: &mut RunBuilder, data: &[Cell], (time, difference): Change) {
-    for part in parts(difference) {
-        out.push_parts(data, &tail_cells((time, part)));
     }
 }

@@ -94,8 +94,14 @@ pub fn tail(row: &[Cell]) -> Change {
 
 #[inline(always)]
 pub fn tail_cells((time, difference): Change) -> [Cell; TAIL] {
+    let [commit, outer, inner] = time.map(Cell::from);
+    [commit, outer, inner, difference_cell(difference)]
+}
+
+#[inline(always)]
+pub fn difference_cell(difference: i64) -> Cell {
     let difference = i32::try_from(difference).expect("one input of a join is a set");
-    [time[0], time[1], time[2], difference as u32 ^ SIGN].map(Cell::from)
+    Cell::from(difference as u32 ^ SIGN)
 }
 
 /// A difference too large for one update becomes several, so nothing wraps.
@@ -126,18 +132,13 @@ pub struct Adjustment {
 
 impl Adjustment {
     #[inline(always)]
-    pub fn of(self, (mut time, difference): Change) -> Change {
-        if let Some(axis) = self.next_round {
-            // Timely would drop the records silently.
-            time[axis] = time[axis].checked_add(1).unwrap_or_else(|| {
-                Store::with_current(|store| {
-                    store.control.abort(Error::failed("a recursion took more than 2^32 rounds"))
-                })
-            });
-        }
-        if let Some(axis) = self.leave {
-            time[axis] = 0;
-        }
+    pub fn of(self, (time, difference): Change) -> Change {
+        // Writing one coordinate by its number would stall the read of the whole time.
+        let time = std::array::from_fn(|axis| {
+            let rounds = u32::from(self.next_round == Some(axis));
+            let round = time[axis].checked_add(rounds).unwrap_or_else(|| abort_for_rounds());
+            if self.leave == Some(axis) { 0 } else { round }
+        });
         (time, if self.negate { -difference } else { difference })
     }
 
@@ -150,4 +151,10 @@ impl Adjustment {
             row[width - TAIL..].copy_from_slice(&adjusted);
         }
     }
+}
+
+/// Timely would drop the records silently.
+#[cold]
+fn abort_for_rounds() -> ! {
+    Store::with_current(|store| store.control.abort(Error::failed("a recursion took more than 2^32 rounds")))
 }

@@ -119,6 +119,6 @@ impl Side {
         }
         let ahead = self.ahead.chunks_exact(self.width).filter(|update| has_cells(update, given));
         pile.push(self.summed(ahead.flatten().copied().collect()));
-        net_effect(pile.sum(&[]))[0].clone()
+        net_effect(pile.sum())[0].clone()
     }
 }

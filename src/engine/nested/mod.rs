@@ -54,7 +54,7 @@ impl Output {
 
     /// The rows that have been inserted since the last call, and those removed.
     pub fn take(&self) -> [Run; 2] {
-        net_effect(self.0.take().sum(&[]))
+        net_effect(self.0.take().sum())
     }
 }
 
