@@ -2,6 +2,8 @@
 //!
 //! A row's presence can change not only at the times of its updates but at their joins: updates
 //! at (0, 1) and (1, 0) first meet at (1, 1). Joins that are not yet complete wait in `pending`.
+//!
+//! Until a row is removed or two times are not in order, the set only grows. Its new rows then take just an antijoin.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -16,17 +18,21 @@ use crate::dataflow::updates::{
     self, Change, Clock, TAIL, Time, UpdateCursor, Updates, UpdatesBuilder, advance, consolidate_history,
     frontier_cells, is_beyond, precedes, tail_cells,
 };
+use crate::rows::cursor::subtract;
 use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Run, Sorter, with_width};
 
 pub fn distinct<T: Clock>(counts: Traced<'_, T>, width: usize) -> Traced<'_, T> {
-    share(reduce_with_tactic::<_, RowSpine<T>, _>(counts, "Distinct", Distinct { width, pending: BTreeMap::new() }))
+    let tactic = Distinct { width, pending: BTreeMap::new(), grown_until: Some(Time::default()) };
+    share(reduce_with_tactic::<_, RowSpine<T>, _>(counts, "Distinct", tactic))
 }
 
 struct Distinct {
     width: usize,
     /// The rows to look at again, by time.
     pending: BTreeMap<Time, Vec<Cell>>,
+    /// The latest time, for as long as all updates have been insertions, in the order of their times.
+    grown_until: Option<Time>,
 }
 
 pub(super) fn cursors<T>(batches: Vec<RowBatch<T>>) -> Vec<UpdateCursor> {
@@ -172,7 +178,18 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
         let upper_cells = frontier_cells(upper);
         let is_catching_up = self.pending.keys().any(|time| !is_beyond(*time, &upper_cells));
         let agenda = agenda(&mut self.pending, self.width, new_inputs, &upper_cells);
-        let pass = Pass {
+        if agenda.run.is_empty() && self.pending.is_empty() {
+            return (None, Antichain::new());
+        }
+        let goes_on = |latest: Time| {
+            agenda.insertion_time().filter(|time| precedes(latest, *time) && !is_beyond(*time, &upper_cells))
+        };
+        self.grown_until = self.grown_until.and_then(goes_on);
+        if let Some(time) = self.grown_until {
+            let new = subtract(agenda.into_data(), old_outputs.into_iter().map(|batch| batch.run));
+            return (span(Updates { run: new, shared: Some((time, 1)) }, lower, upper), Antichain::new());
+        }
+        let mut pass = Pass {
             pending: &mut self.pending,
             old_inputs: cursors(old_inputs),
             old_outputs: cursors(old_outputs),
@@ -184,17 +201,8 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
             outputs: Vec::new(),
             times: BinaryHeap::new(),
         };
-        let produced = run(pass, agenda, self.width);
+        with_width!(self.width, N => agenda.for_each_history::<N>(|data, new| pass.update::<N>(data, new)));
+        let produced = pass.produced.finish();
         (span(produced, lower, upper), self.pending.keys().map(|time| T::from_cells(*time)).collect())
     }
-}
-
-fn run(mut pass: Pass<'_>, agenda: Updates, width: usize) -> Updates {
-    if let Some((time, 1..)) =
-        agenda.shared.filter(|(time, _)| pass.old_inputs.is_empty() && !is_beyond(*time, &pass.upper))
-    {
-        return Updates { run: agenda.run, shared: Some((time, 1)) };
-    }
-    with_width!(width, N => agenda.for_each_history::<N>(|data, new| pass.update::<N>(data, new)));
-    pass.produced.finish()
 }

@@ -37,6 +37,15 @@ impl Updates {
         if self.shared.is_some() { self.run } else { without_tails(self.run) }
     }
 
+    /// The time at which all these updates insert their rows, if they do and no row comes twice.
+    pub fn insertion_time(&self) -> Option<Time> {
+        let first = self.run.pages().first()?.first();
+        let (time, difference) = self.shared.unwrap_or_else(|| tail(first));
+        let inserts = |row: &[Cell]| tail(row).0 == time && tail(row).1 > 0;
+        let all_insert = if self.shared.is_some() { difference > 0 } else { self.run.all_rows(inserts) };
+        (all_insert && !self.has_repeats()).then_some(time)
+    }
+
     /// The width of a row without its tail. 0 if there are no rows.
     pub fn data_width(&self) -> usize {
         self.run.width().saturating_sub(if self.shared.is_some() { 0 } else { TAIL })
