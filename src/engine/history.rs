@@ -42,10 +42,12 @@ impl History {
         }
     }
 
-    /// Joins two workers' shares.
+    /// Joins two workers' shares. Either may be the empty history.
     pub fn merge(mut self, other: Self) -> Self {
         for (predicate, stages) in other.predicates {
-            self.predicates.entry(predicate).or_default().listed.extend(stages.listed);
+            let own = self.predicates.entry(predicate).or_default();
+            own.listed.extend(stages.listed);
+            own.rest = own.rest.max(stages.rest);
         }
         self
     }

@@ -58,6 +58,23 @@ fn watch_answers_of_the_last_commit() {
 }
 
 #[test]
+fn watch_explains_an_atom_that_the_first_possible_set_leaves_out_as_why_does() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "p.lp",
+        "a(Y) :- not b(Y), a(X), e(X,Y). a(X) :- not c(Y), e(X,Y).
+         b(Y) :- e(X,Y), b(X). b(X) :- e(X,Y), not a(Y).
+         c(9). e(0,1). e(1,2). e(2,3).",
+    );
+    let expected = scratch.run("tertium why 'b(0)' p.lp").clean();
+    assert!(expected.starts_with("b(0) is false\n") && expected.contains("not c(2) is true"), "{expected}");
+    for workers in [1, 2] {
+        let out = scratch.run_with_input(&format!("tertium watch p.lp -j {workers}"), "why b(0).\n").clean();
+        assert!(out.ends_with(&format!("{expected}% done\n")), "{out}");
+    }
+}
+
+#[test]
 fn an_undefined_fact_under_a_table_mode_is_rejected() {
     let scratch = Scratch::new();
     scratch.write("p.lp", ":- table d(min). d(X) :- e(X). e(5).");

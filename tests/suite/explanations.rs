@@ -270,6 +270,8 @@ fn every_step_holds_on_random_programs() {
         for predicate in (0..generator.program.predicates.len()).rev().cycle().take(8) {
             atoms.push(generator.fact_of(predicate));
         }
+        let live_options = options(1 + seed as usize % 2, Strategy::Auto, "{}");
+        let mut live = program.watch(&Facts::new(), &live_options).unwrap();
         for (number, atom) in atoms.into_iter().enumerate() {
             // Each way of computing the model leaves its atoms in other stages.
             let mode = (seed as usize + number) % (TUNINGS.len() + 1);
@@ -277,17 +279,21 @@ fn every_step_holds_on_random_programs() {
                 TUNINGS.get(mode).map_or((Strategy::Nested, "{}"), |named| (Strategy::Auto, named.1));
             let options = options(1 + seed as usize % 3, strategy, tuning);
             let cutoff = Cutoff { depth: Some(usize::MAX), siblings: usize::MAX };
-            let explanation = program.explain(&atom.to_string().parse().unwrap(), &Facts::new(), &options, cutoff);
-            let explanation = explanation.unwrap_or_else(|error| panic!("seed {seed}, {atom}: {error}\n{source}"));
-            assert!(explanation.to_string().starts_with(&format!("{atom} is {}\n", model.truth(&atom))));
-            let json: Json = serde_json::from_str(&explanation.to_json()).unwrap();
-            let checker = Checker { program: &generator.program, model: &model, nodes: list(&json["nodes"]) };
-            let checked = std::panic::catch_unwind(|| {
-                checker.nodes.iter().for_each(|node| checker.check_node(node));
-                checker.check_circles();
-            });
-            assert!(checked.is_ok(), "seed {seed}:\n{source}\n{explanation}");
-            causes.extend(checker.nodes.iter().map(|node| text(&node["cause"]).to_owned()));
+            let asked = atom.to_string();
+            let fresh = program.explain(&asked.parse().unwrap(), &Facts::new(), &options, cutoff);
+            let watched = (number % 2 == 0).then(|| live.explain(&asked.parse().unwrap(), cutoff));
+            for explanation in std::iter::once(fresh).chain(watched) {
+                let explanation = explanation.unwrap_or_else(|error| panic!("seed {seed}, {atom}: {error}\n{source}"));
+                assert!(explanation.to_string().starts_with(&format!("{atom} is {}\n", model.truth(&atom))));
+                let json: Json = serde_json::from_str(&explanation.to_json()).unwrap();
+                let checker = Checker { program: &generator.program, model: &model, nodes: list(&json["nodes"]) };
+                let checked = std::panic::catch_unwind(|| {
+                    checker.nodes.iter().for_each(|node| checker.check_node(node));
+                    checker.check_circles();
+                });
+                assert!(checked.is_ok(), "seed {seed}:\n{source}\n{explanation}");
+                causes.extend(checker.nodes.iter().map(|node| text(&node["cause"]).to_owned()));
+            }
         }
     }
     assert_eq!(Vec::from_iter(causes), ["absent", "derived", "fact", "refuted", "unfounded"]);
