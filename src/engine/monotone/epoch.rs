@@ -1,39 +1,19 @@
 //! Some rounds of a fixpoint, as one dataflow with one plan for each clause.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use super::clause::BoundGoal;
 use super::progress::Progress;
+use super::target::Target;
 use super::{Clause, Source};
-use crate::analysis::ir::Best;
 use crate::dataflow::pipeline::{self, Pipeline, Probed, Sink};
 use crate::dataflow::traces::Admission;
 use crate::dataflow::{
     Access, Job, Order, Probe, Route, Step, Table, Worker, build_copies, build_indexes, build_replicas, identity,
 };
 use crate::plan::{Plan, replicas_of};
-use crate::rows::{Judge, Novelty, Run};
-
-/// A predicate that a fixpoint adds rows to.
-pub struct Target {
-    /// Rows that are not to be found again.
-    pub known: Table,
-    /// Whether the rows may stay unsorted, where that saves work.
-    pub may_be_bag: bool,
-    /// Set if only the best last cell of each key is wanted.
-    pub best: Option<Best>,
-    /// Lasts from epoch to epoch.
-    pub novelty: Rc<RefCell<Novelty>>,
-}
-
-impl Target {
-    /// A set that starts from nothing.
-    pub fn empty(width: usize) -> Self {
-        Self { known: Table::empty(width), may_be_bag: false, best: None, novelty: Rc::default() }
-    }
-}
+use crate::rows::{Judge, Run};
 
 /// The indexes that new rows are checked against.
 pub fn plain_indexes(excluded: &[Table]) -> impl Iterator<Item = (&Table, Order)> {

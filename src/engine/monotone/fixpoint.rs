@@ -6,12 +6,13 @@
 use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::epoch::{Target, epoch};
+use super::epoch::epoch;
 use super::groups::{Groups, Past};
 use super::outdated::keep_best;
 use super::pace::Pace;
 use super::postponement::Postponement;
 use super::progress::Progress;
+use super::target::Target;
 use super::{Clause, local_rounds, sequential};
 use crate::dataflow::{Table, Worker};
 

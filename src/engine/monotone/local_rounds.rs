@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Clause;
 use super::clause::BoundGoal;
-use super::epoch::Target;
 use super::groups::{Groups, Past};
 use super::local_plans::{LocalPlans, copies_pay, merges_are_cheaper, plan_and_replicate};
 use super::progress::Progress;
+use super::target::Target;
 use crate::base::fork;
 use crate::dataflow::{Job, Operator, Route, Table, Worker, build_plain_indexes, identity};
 use crate::rows::merge::union;

@@ -16,8 +16,9 @@ mod progress;
 mod search;
 mod seeder;
 mod sequential;
+mod target;
 mod walk;
 
 pub use clause::{Clause, Source};
-pub use epoch::Target;
 pub use fixpoint::{Course, Fixpoint, Midway};
+pub use target::Target;

@@ -1,8 +1,8 @@
 //! How many rounds a fixpoint's next epoch has, and when thin rounds go to one worker instead.
 
 use super::Clause;
-use super::epoch::Target;
 use super::progress::Progress;
+use super::target::Target;
 use crate::base::Tuning;
 use crate::dataflow::{Table, Worker};
 use crate::rows::Cell;

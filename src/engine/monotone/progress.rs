@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Target;
+use super::target::Target;
 use crate::dataflow::pipeline::SinkOutput;
 use crate::dataflow::{Sketch, Table, Worker, identity};
 

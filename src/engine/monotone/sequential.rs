@@ -9,8 +9,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Clause;
-use super::epoch::{Target, excluded, plain_indexes};
+use super::epoch::{excluded, plain_indexes};
 use super::progress::Progress;
+use super::target::Target;
 use crate::base::Map;
 use crate::dataflow::{
     Job, Order, Part, Partitioner, Probe, Table, Transform, Worker, build_indexes, build_plain_indexes, identity,
