@@ -95,11 +95,15 @@ fn gather_in_turns(worker: &mut Worker, wanted: &[&(&Part, Shape)]) -> Vec<Optio
     let parcel_pages = tuning.buffer_cells.div_ceil(tuning.page_cells);
     let mut parcels = Vec::new();
     for (number, (part, shape)) in wanted.iter().enumerate() {
+        // One worker of each process builds the replica, and has had so many turns before.
+        let builders = (number % workers..sources).step_by(workers);
+        let earlier_turns = number / workers;
         // Shares in one lane would be merged, which takes longer than to interleave them.
-        let lane = number / workers * sources + worker.index();
+        let lane = earlier_turns * sources + worker.index();
         for pages in index_of(part, &shape.order).pages().chunks(parcel_pages) {
-            let keepers = (number % workers..sources).step_by(workers);
-            parcels.extend(keepers.map(|keeper| (lane, Parcel::new(keeper, Run::from_pages(pages.to_vec())))));
+            for builder in builders.clone() {
+                parcels.push((lane, Parcel::new(builder, Run::from_pages(pages.to_vec()))));
+            }
         }
     }
     let shares = exchange(worker, wanted.len().div_ceil(workers) * sources, parcels);

@@ -178,6 +178,7 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
         let upper_cells = frontier_cells(upper);
         let is_catching_up = self.pending.keys().any(|time| !is_beyond(*time, &upper_cells));
         let agenda = agenda(&mut self.pending, self.width, new_inputs, &upper_cells);
+        // An empty agenda has no time of insertion, but is no reason to end `grown_until`.
         if agenda.run.is_empty() && self.pending.is_empty() {
             return (None, Antichain::new());
         }

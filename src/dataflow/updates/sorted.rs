@@ -1,6 +1,6 @@
 //! A sorted run of updates.
 
-use super::tails::{with_tails, without_tails};
+use super::tails::{add_tails, remove_tails};
 use super::time::{Change, TAIL, Time, tail};
 use crate::rows::{Cell, Run, Store, compare, fixed, with_width};
 
@@ -34,7 +34,7 @@ impl Updates {
 
     /// The rows without their tails.
     pub fn into_data(self) -> Run {
-        if self.shared.is_some() { self.run } else { without_tails(self.run) }
+        if self.shared.is_some() { self.run } else { remove_tails(self.run) }
     }
 
     /// The time at which all these updates insert their rows, if they do and no row comes twice.
@@ -54,7 +54,7 @@ impl Updates {
     /// The same updates, in rows that end in their tails. Equal ones are summed.
     pub fn into_tailed(self) -> Run {
         match self.shared {
-            Some(change) => with_tails(self.run, change),
+            Some(change) => add_tails(self.run, change),
             None => self.run,
         }
     }

@@ -6,11 +6,11 @@ use super::time::{Change, MOST_DIFFERENCE, TAIL, tail_cells};
 use crate::rows::{Run, RunBuilder, compare, fixed, with_width};
 
 /// Gives each of the sorted `bare` rows a tail, which has `change` once for each time that the row comes.
-pub fn with_tails(bare: Run, change: Change) -> Run {
+pub fn add_tails(bare: Run, change: Change) -> Run {
     if bare.is_empty() { bare } else { with_width!(bare.width(), N => count_repeats::<N>(bare, change)) }
 }
 
-pub fn without_tails(tailed: Run) -> Run {
+pub fn remove_tails(tailed: Run) -> Run {
     let Some(width) = tailed.width().checked_sub(TAIL) else { return tailed };
     let mut bare = RunBuilder::expecting(width, tailed.len());
     for page in tailed.into_pages() {
@@ -64,13 +64,13 @@ mod tests {
             let tuning = Tuning { page_cells, ..Tuning::default() };
             Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
                 let counted = |difference: i64| {
-                    let tailed = with_tails(Run::from_cells(&[4, 5, 5, 5, 5, 5, 6, 6], 1), ([0, 2, 1], difference));
+                    let tailed = add_tails(Run::from_cells(&[4, 5, 5, 5, 5, 5, 6, 6], 1), ([0, 2, 1], difference));
                     let mut counts = Vec::new();
                     tailed.for_each_row(|row| {
                         assert_eq!(tail(row).0, [0, 2, 1]);
                         counts.push(tail(row).1 / difference);
                     });
-                    (without_tails(tailed).into_cells(), counts)
+                    (remove_tails(tailed).into_cells(), counts)
                 };
                 let expected = |rows: &[Cell], counts: &[i64]| (rows.to_vec(), counts.to_vec());
                 assert_eq!(counted(-1), expected(&[4, 5, 6], &[1, 5, 2]));
