@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::Worker;
+use super::bundle::Bundle;
 use super::mailbox::{decode, encode};
 use crate::rows::Run;
 
@@ -84,7 +85,7 @@ impl Worker {
         if self.index() > 0 {
             let lists = vec![Vec::new(); runs.len()];
             for page in runs.into_iter().flat_map(Run::into_pages) {
-                self.send_rows(0, Run::from_pages(vec![page]));
+                self.send_rows(0, Bundle::of_run(Run::from_pages(vec![page])));
                 while self.is_held_back() {
                     self.step_or_park();
                 }
@@ -95,7 +96,8 @@ impl Worker {
         let mut lists: Vec<Vec<Run>> = runs.into_iter().map(|run| vec![run]).collect();
         for (source, counts) in pages.into_iter().enumerate().skip(1) {
             for (list, count) in lists.iter_mut().zip(counts) {
-                list.push(Run::concat((0..count).map(|_| self.rows_from(source))));
+                let bundles = (0..count).map(|_| self.receive(|worker| worker.try_rows_from(source)));
+                list.push(Run::concat(bundles.flat_map(Bundle::into_runs).map(|(_, run)| run)));
             }
         }
         lists

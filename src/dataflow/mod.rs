@@ -7,6 +7,7 @@
 #[allow(unsafe_code)]
 mod abomonated;
 mod board;
+mod bundle;
 pub mod circuit;
 mod collection;
 mod collectives;

@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rustix::time::{ClockId, clock_gettime};
@@ -17,12 +17,13 @@ use timely::container::CapacityContainerBuilder;
 use timely::dataflow::{InputHandle, Scope};
 
 use super::board::Board;
+use super::bundle::Bundle;
 use super::mailbox::{Mailbox, decode, encode};
 use super::{Parcel, Partitioner};
 use crate::base::control::POLL;
 use crate::base::fork::{Member, SPIN, Team};
 use crate::base::{Control, Datum, Error, Result, Tuning};
-use crate::rows::{Budget, Cell, Dictionary, Run, Store};
+use crate::rows::{Budget, Cell, Dictionary, Store};
 
 thread_local! {
     /// For operators, which see only the job.
@@ -87,9 +88,11 @@ pub struct Worker {
     /// Keeps the dataflow of the mailboxes from ending.
     _open: InputHandle<u32, CapacityContainerBuilder<Parcel>>,
     messages: Mailbox<Vec<ByteBuf>>,
-    parcels: Mailbox<Parcel>,
+    bundles: Mailbox<Bundle>,
     /// Nothing leaves for another process until a step ends, so the next must not park.
     has_sent: bool,
+    /// When it last ran out of work, unless it has had some since.
+    idle_since: Option<Instant>,
     pub(super) board: Arc<Board>,
     member: Rc<Member>,
     /// Those of direct rounds that it has ended.
@@ -104,7 +107,6 @@ pub fn start_workers(
     builders: Vec<AllocatorBuilder>,
     work: impl Fn(&mut Worker) -> Result<()> + Send + Sync + 'static,
 ) {
-    let spin = if job.processes == 1 && job.has_enough_cores { SPIN } else { Duration::ZERO };
     let (job, control) = (Arc::clone(job), Arc::clone(&job.store.control));
     if job.processes > 1 {
         control.traffic.expect_workers(job.workers, job.tuning().backlog_bytes.unwrap_or(job.budget.window_bytes));
@@ -112,8 +114,8 @@ pub fn start_workers(
     let board = Arc::new(Board::new(job.workers));
     let team = Team::new(job.workers, job.tuning().fork_cells);
     let run = move |allocator: Allocator| {
-        let config = timely::WorkerConfig::default().idle_spin(spin);
-        let timely = timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now()));
+        let config = timely::WorkerConfig::default();
+        let timely = timely::worker::Worker::new(config, allocator, Some(Instant::now()));
         let guarded = || {
             let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board), &team);
             // The worker is dropped after any unwinding, so that a second panic cannot end the process.
@@ -142,7 +144,7 @@ impl Worker {
     fn new(job: Arc<Job>, mut timely: timely::worker::Worker, board: Arc<Board>, team: &Arc<Team>) -> Self {
         OWN_INDEX.set(timely.index());
         let mut open = InputHandle::new();
-        let (messages, parcels) = timely.dataflow(|scope: Scope<'_, u32>| {
+        let (messages, bundles) = timely.dataflow(|scope: Scope<'_, u32>| {
             open.to_stream(scope);
             board.take_seat(scope.index() % job.workers, scope.worker().sync_activator_for(scope.addr().to_vec()));
             (Mailbox::new(scope), Mailbox::new(scope))
@@ -150,7 +152,19 @@ impl Worker {
         let number = timely.index() % job.workers;
         let shared = Arc::clone(&board);
         let member = team.enter(number, move || shared.wake(number));
-        Self { job, timely, _open: open, messages, parcels, has_sent: false, board, member, supersteps: 0, errands: 0 }
+        Self {
+            job,
+            timely,
+            _open: open,
+            messages,
+            bundles,
+            has_sent: false,
+            idle_since: None,
+            board,
+            member,
+            supersteps: 0,
+            errands: 0,
+        }
     }
 
     pub fn index(&self) -> usize {
@@ -205,21 +219,35 @@ impl Worker {
         self.job.control().traffic.stepping(self.local_index());
         // What ran in the last step counts until the next, which then tells whether anything is left.
         let has_work = std::mem::take(&mut self.has_sent) || self.timely.activations().borrow().empty_for().is_some();
-        let longest = if has_work { Duration::ZERO } else { longest };
-        let mut step = || _ = self.timely.step_or_park(Some(longest));
-        if longest.is_zero() {
-            step();
-        } else if !self.job.has_enough_cores {
+        if has_work || longest.is_zero() {
+            self.idle_since = None;
+            self.timely.step();
+        } else if self.job.has_enough_cores {
+            self.wait_with_core(longest);
+        } else {
             self.board.shelf.leave_scratch();
             // Messages then gather, where each would have woken this thread.
             std::thread::yield_now();
-            step();
-        } else if let Some(half) = self.member.idle_during(step) {
-            self.idle();
-            half.run();
+            self.timely.step_or_park(Some(longest));
         }
         self.messages.collect();
-        self.parcels.collect();
+        self.bundles.collect();
+    }
+
+    /// Waking a parked thread costs more than most waits last. So it first only yields, to the network's threads.
+    fn wait_with_core(&mut self, longest: Duration) {
+        let is_early = self.idle_since.get_or_insert_with(Instant::now).elapsed() < SPIN;
+        let wait = || {
+            if is_early {
+                std::thread::yield_now();
+            }
+            self.timely.step_or_park(Some(if is_early { Duration::ZERO } else { longest }));
+        };
+        if let Some(half) = self.member.idle_during(wait) {
+            self.idle();
+            half.run();
+            self.idle_since = None;
+        }
     }
 
     /// Must come before any wait that does not step, so that the worker's siblings still get their rows.
@@ -261,8 +289,8 @@ impl Worker {
         }
     }
 
-    pub(super) fn send_rows(&mut self, target: usize, run: Run) {
-        self.parcels.send(target, Parcel::local(run));
+    pub(super) fn send_rows(&mut self, target: usize, bundle: Bundle) {
+        self.bundles.send(target, bundle);
         self.has_sent = true;
     }
 
@@ -273,15 +301,11 @@ impl Worker {
         }
     }
 
-    pub(super) fn try_message_from<T: DeserializeOwned>(&mut self, source: usize) -> Option<T> {
-        self.messages.next_from(source).map(|message| decode(&message[0]))
-    }
-
     pub(super) fn message_from<T: DeserializeOwned>(&mut self, source: usize) -> T {
-        self.receive(|worker| worker.try_message_from(source))
+        decode(&self.receive(|worker| worker.messages.next_from(source))[0])
     }
 
-    pub(super) fn rows_from(&mut self, source: usize) -> Run {
-        self.receive(|worker| worker.parcels.next_from(source)).run
+    pub(super) fn try_rows_from(&mut self, source: usize) -> Option<Bundle> {
+        self.bundles.next_from(source)
     }
 }

@@ -1,22 +1,14 @@
 //! Sending rows to their workers without a dataflow.
 //!
 //! Rows travel in numbered *lanes*, and those that arrive in one lane are united. Siblings get them from the board,
-//! and other processes through the mailboxes.
+//! and other processes in bundles, which leave when they are large or the superstep ends.
 
-use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 use crate::dataflow::board::Gift;
-use crate::dataflow::{Parcel, Worker};
+use crate::dataflow::bundle::{Bundle, End};
+use crate::dataflow::{Job, Parcel, Worker};
 use crate::rows::{Arrivals, Run};
-
-/// What a worker of another process is told.
-#[derive(Serialize, Deserialize)]
-enum Note {
-    /// A parcel for this lane has been sent.
-    Rows(usize),
-    /// The sender's process has ended the superstep.
-    End { has_more: bool },
-}
 
 pub enum Ending {
     /// The superstep goes on.
@@ -39,6 +31,8 @@ pub fn exchange(worker: &mut Worker, lanes: usize, parcels: impl IntoIterator<It
 
 pub struct Exchange {
     lanes: Vec<Arrivals>,
+    /// By their targets.
+    unsent: BTreeMap<usize, Bundle>,
     /// The workers of other processes that have not ended this superstep.
     awaited: Vec<usize>,
     /// Whether one of those that have ended it wants another.
@@ -48,7 +42,7 @@ pub struct Exchange {
 impl Exchange {
     pub fn new(worker: &Worker, lanes: usize) -> Self {
         let lanes = (0..lanes).map(|_| Arrivals::default()).collect();
-        Self { lanes, awaited: worker.remote_workers().collect(), has_more: false }
+        Self { lanes, unsent: BTreeMap::new(), awaited: worker.remote_workers().collect(), has_more: false }
     }
 
     pub fn send(&mut self, worker: &mut Worker, lane: usize, mut parcel: Parcel) {
@@ -60,8 +54,11 @@ impl Exchange {
                 worker.board.wake(sibling);
             }
         } else {
-            worker.send_rows(target, parcel.run);
-            worker.send(&Note::Rows(lane), [target]);
+            let bundle = self.unsent.entry(target).or_default();
+            bundle.push(lane, parcel);
+            if bundle.cells() >= most_bundled(&worker.job) {
+                worker.send_rows(target, std::mem::take(bundle));
+            }
         }
     }
 
@@ -89,7 +86,11 @@ impl Exchange {
             worker.step_or_park();
             self.receive(worker);
         };
-        worker.send(&Note::End { has_more }, worker.remote_workers());
+        for target in worker.remote_workers() {
+            let mut last = self.unsent.remove(&target).unwrap_or_default();
+            last.end = Some(End { has_more });
+            worker.send_rows(target, last);
+        }
         worker.dispatch();
         self.receive(worker);
         while !self.awaited.is_empty() {
@@ -111,16 +112,22 @@ impl Exchange {
             parcel.deliver(&mut self.lanes[lane]);
         }
         self.awaited.retain(|source| {
-            while let Some(note) = worker.try_message_from(*source) {
-                match note {
-                    Note::Rows(lane) => self.lanes[lane].push(worker.rows_from(*source)),
-                    Note::End { has_more } => {
-                        self.has_more |= has_more;
-                        return false;
-                    }
+            while let Some(bundle) = worker.try_rows_from(*source) {
+                let end = bundle.end;
+                for (lane, run) in bundle.into_runs() {
+                    self.lanes[lane].push(run);
+                }
+                if let Some(End { has_more }) = end {
+                    self.has_more |= has_more;
+                    return false;
                 }
             }
             true
         });
     }
+}
+
+/// The cells at which a bundle leaves. All those that wait then fit one buffer, and so the network's window.
+fn most_bundled(job: &Job) -> usize {
+    job.tuning().buffer_cells / job.total_workers()
 }
