@@ -72,6 +72,10 @@ pub struct Tuning {
     pub home_crowding: usize,
     /// With this many matches for each row, a lookup keeps only those that the next one has a match for.
     pub narrowed_matches: usize,
+    /// A lookup sifts its rows once it has had this many for each row of a small index.
+    pub sieve_ratio: usize,
+    /// The sieve for an index of more rows would not stay in the cache.
+    pub sieve_rows: usize,
     /// After each so many matches, a lookup decides whether looking for repeats pays.
     pub trial_matches: usize,
     /// With this many groups for each worker, a recursion that keeps them apart follows each on one worker.
@@ -138,6 +142,8 @@ impl Default for Tuning {
             home_values: 4,
             home_crowding: 64,
             narrowed_matches: 4,
+            sieve_ratio: 2,
+            sieve_rows: 1 << 16,
             trial_matches: 2048,
             groups_per_worker: 16,
             cached_keys: 1 << 18,

@@ -28,14 +28,8 @@ impl Intersection {
         Self { indexes, first_only, key: Vec::new(), found: Vec::new() }
     }
 
-    /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send.
-    pub fn join(
-        &mut self,
-        replicas: &[Vec<Arc<Replica>>],
-        rows: &[Cell],
-        width: usize,
-        kernel: &mut Kernel,
-    ) -> (usize, bool) {
+    /// Returns how many cells of `rows` were done before the kernel had parcels to send.
+    pub fn join(&mut self, replicas: &[Vec<Arc<Replica>>], rows: &[Cell], width: usize, kernel: &mut Kernel) -> usize {
         // Not allocated for each row.
         let mut lists = Vec::with_capacity(replicas.iter().map(Vec::len).sum());
         for (number, row) in rows.chunks_exact(width).enumerate() {
@@ -44,10 +38,10 @@ impl Intersection {
                 kernel.join(row, &self.found, 1);
             }
             if kernel.has_parcels() {
-                return ((number + 1) * width, false);
+                return (number + 1) * width;
             }
         }
-        (rows.len(), true)
+        rows.len()
     }
 
     /// Sets `lists` to the matches of `row` in each part of each index. False if an index has none.

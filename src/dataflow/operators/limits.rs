@@ -32,8 +32,8 @@ impl Limits {
         }
     }
 
-    /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send.
-    pub fn join(&mut self, parts: &[Arc<Replica>], rows: &[Cell], width: usize, kernel: &mut Kernel) -> (usize, bool) {
+    /// Returns how many cells of `rows` were done before the kernel had parcels to send.
+    pub fn join(&mut self, parts: &[Arc<Replica>], rows: &[Cell], width: usize, kernel: &mut Kernel) -> usize {
         self.load(rows, width);
         let mut key = Vec::new();
         for (number, row) in rows.chunks_exact(width).enumerate() {
@@ -45,10 +45,10 @@ impl Limits {
                 }
             }
             if kernel.has_parcels() {
-                return ((number + 1) * width, false);
+                return (number + 1) * width;
             }
         }
-        (rows.len(), true)
+        rows.len()
     }
 
     fn load(&mut self, rows: &[Cell], width: usize) {

@@ -12,6 +12,7 @@ use super::intersection::Intersection;
 use super::limits::Limits;
 use super::projection::Pairs;
 use super::repeats::Repeats;
+use super::sieve::Sieve;
 use crate::dataflow::{Job, Operand, Replica, Replicas, Slot, Step};
 use crate::rows::{Cell, with_width};
 
@@ -27,11 +28,13 @@ pub struct LookupJoin {
     replicas: Vec<Vec<Arc<Replica>>>,
     /// Changes those `replicas` that are shares, if this worker has siblings.
     homes: Option<Homes>,
+    sieve: Option<Sieve>,
     mode: Mode,
     input_width: usize,
     index_width: usize,
     first_only: bool,
     key: Vec<Cell>,
+    sifted: Vec<Cell>,
     found: Vec<Cell>,
     starts: Vec<(usize, usize)>,
 }
@@ -71,12 +74,14 @@ impl LookupJoin {
         let join = Self {
             operands: lookup.key.clone(),
             replicas,
+            sieve: if probe.negated { None } else { Sieve::new(lookup, &all, job.tuning()) },
             homes: lookup.home.filter(|_| job.workers > 1).map(|column| Homes::new(job, column, all)),
             mode,
             input_width: step.input_width,
             index_width: probe.order.len(),
             first_only: probe.first_only,
             key: Vec::new(),
+            sifted: Vec::new(),
             found: Vec::new(),
             starts: Vec::new(),
         };
@@ -85,6 +90,29 @@ impl LookupJoin {
 
     /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send.
     pub fn join(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
+        let mut done = 0;
+        while done < rows.len() && !kernel.has_parcels() {
+            let end = rows.len().min(done + ROWS_AT_ONCE * self.input_width);
+            done += self.sift_and_join(&rows[done..end], kernel);
+        }
+        (done, !kernel.has_parcels())
+    }
+
+    /// Returns the cells done, as do the other joins of a few rows.
+    fn sift_and_join(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
+        let width = self.input_width;
+        let Some(sieve) = &mut self.sieve else { return self.join_few(rows, kernel) };
+        if sieve.lets_pass(rows.len() / width) {
+            return self.join_few(rows, kernel);
+        }
+        let mut sifted = std::mem::take(&mut self.sifted);
+        sieve.sift(rows, width, &mut sifted);
+        let done = self.join_few(&sifted, kernel);
+        self.sifted = sifted;
+        self.sieve.as_ref().and_then(|sieve| sieve.start_of(done / width)).unwrap_or(rows.len())
+    }
+
+    fn join_few(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
         let rows = self.homes.as_mut().map_or(rows, |homes| homes.visit(rows, self.input_width, &mut self.replicas));
         match &mut self.mode {
             Mode::Negated => {
@@ -105,7 +133,7 @@ impl LookupJoin {
     }
 
     #[inline(never)]
-    fn antijoin<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
+    fn antijoin<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
         let Self { operands, replicas, key, found, .. } = self;
         let parts = &replicas[0][..];
         found.clear();
@@ -115,24 +143,19 @@ impl LookupJoin {
             }
         }
         kernel.scan(found);
-        (rows.len(), !kernel.has_parcels())
+        rows.len()
     }
 
-    fn join_plainly<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
-        let mut done = 0;
-        while done < rows.len() && !kernel.has_parcels() {
-            let some = &rows[done..rows.len().min(done + ROWS_AT_ONCE * self.input_width)];
-            let lets_pass = match &mut self.mode {
-                Mode::Distinct(repeats) => repeats.lets_pass(some.len() / self.input_width),
-                _ => !self.first_only,
-            };
-            let in_pairs = lets_pass && self.replicas[0].len() == 1;
-            done += if in_pairs { self.join_in_pairs::<K>(some, kernel) } else { self.join_each::<K>(some, kernel) };
-        }
-        (done, !kernel.has_parcels())
+    fn join_plainly<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
+        let lets_pass = match &mut self.mode {
+            Mode::Distinct(repeats) => repeats.lets_pass(rows.len() / self.input_width),
+            _ => !self.first_only,
+        };
+        let in_pairs = lets_pass && self.replicas[0].len() == 1;
+        if in_pairs { self.join_in_pairs::<K>(rows, kernel) } else { self.join_each::<K>(rows, kernel) }
     }
 
-    /// Where rows have a few matches each, a loop over those would mispredict at every row. Returns the cells done.
+    /// Where rows have a few matches each, a loop over those would mispredict at every row.
     #[inline(never)]
     fn join_in_pairs<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
         let Self { operands, replicas, mode, key, starts, .. } = self;
@@ -166,7 +189,6 @@ impl LookupJoin {
         left
     }
 
-    /// Returns the cells done.
     #[inline(never)]
     fn join_each<const K: usize>(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
         let Self { operands, replicas, mode, key, found, .. } = self;

@@ -14,6 +14,7 @@ mod projection;
 mod repeats;
 mod retain;
 mod router;
+mod sieve;
 mod structures;
 mod update_kernel;
 mod warner;
