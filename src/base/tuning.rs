@@ -66,6 +66,8 @@ pub struct Tuning {
     pub load_percent: usize,
     /// A join with less work than this copies no table. With 0, every join copies all that it may.
     pub lookup_rows: usize,
+    /// A target may pay this many times the price of an index to do without it, since it would be built several times.
+    pub rent_ratio: usize,
     /// Rows move to a home only if it has this many values for each process.
     pub home_values: usize,
     /// They also do if a row usually shares its value there with no more than this many.
@@ -139,6 +141,7 @@ impl Default for Tuning {
             heavy_ratio: 32,
             load_percent: 115,
             lookup_rows: 4096,
+            rent_ratio: 4,
             home_values: 4,
             home_crowding: 64,
             narrowed_matches: 4,

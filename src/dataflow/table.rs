@@ -158,6 +158,14 @@ impl Table {
         self.parts.iter().map(|part| part.replicas(shape).expect("replicas are built before they are read")).collect()
     }
 
+    pub fn rows_without_index(&self, order: &[usize]) -> usize {
+        self.parts.iter().filter(|part| part.index(order).is_none()).map(|part| part.rows).sum()
+    }
+
+    pub fn rows_without_replica(&self, shape: &Shape) -> usize {
+        self.parts.iter().filter(|part| part.replicas(shape).is_none()).map(|part| part.rows).sum()
+    }
+
     /// The rows in the parts that have some replica that serves for that `extent`.
     pub fn replicated_rows(&self, extent: Extent) -> usize {
         let serves = |shape: &Shape| [extent, Extent::Whole].contains(&shape.extent);

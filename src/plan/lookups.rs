@@ -9,17 +9,13 @@ use std::collections::BTreeSet;
 use super::frame::step;
 use super::homes::Homes;
 use super::joins::{Join, is_home, joins};
-use super::merges::EXCHANGE;
 use super::order::Sequence;
+use super::price::{self, EXCHANGE, GROUPED_MATCH};
 use super::stages::Stage;
 use super::{Input, Plan, Query};
 use crate::analysis::ir::{Rules, Term, Variable, variables_of};
 use crate::dataflow::{Extent, Job, Order, Route, Step};
 use crate::rows::Cell;
-
-/// In the units of [`EXCHANGE`]: a match in its group, and a row that is copied to a replica.
-const GROUPED_MATCH: f64 = 2.0;
-const COPY: f64 = 8.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Rows {
@@ -156,7 +152,11 @@ impl Candidate<'_> {
         // A recursion uses a replica in many rounds.
         let rounds = if self.query.delta.is_some() { 4.0 } else { 1.0 };
         let building: f64 = self.all_replicas().map(|(input, extent)| building_cost(input, extent, workers)).sum();
-        let mut cost = building / rounds + self.starting_cost();
+        building / rounds + self.running_cost()
+    }
+
+    fn running_cost(&self) -> f64 {
+        let mut cost = self.starting_cost();
         let mut rows = self.joins[0].estimate.distinct;
         for join in &self.joins[1..] {
             // An earlier intersection or range has left fewer rows than the sequence reckoned with.
@@ -214,22 +214,17 @@ impl Candidate<'_> {
             reads_index: self.index.is_some(),
             steps,
             statistics: self.sequence.statistics.clone(),
+            running_cost: self.running_cost(),
         }
     }
 }
 
 fn building_cost(input: &Input<'_>, extent: Extent, workers: usize) -> f64 {
-    let (replicated, copy) = match extent {
-        Extent::Whole => (input.rows_in_wholes, copy_cost(workers)),
-        Extent::Share => (input.rows_in_shares, COPY),
+    let replicated = match extent {
+        Extent::Whole => input.rows_in_wholes,
+        Extent::Share => input.rows_in_shares,
     };
-    (input.statistics.rows - replicated as f64).max(0.0) * (EXCHANGE + copy)
-}
-
-/// All workers wait for the one that builds a whole replica. But an exchange costs more too: 2.5 times on 16 workers.
-fn copy_cost(workers: usize) -> f64 {
-    let exchange_growth = (0.5 + 0.5 * f64::from(workers.ilog2())).max(1.0);
-    COPY * workers as f64 / exchange_growth
+    (input.statistics.rows - replicated as f64).max(0.0) * (EXCHANGE + price::copy(extent, workers))
 }
 
 /// A lookup costs more as the index outgrows each cache.

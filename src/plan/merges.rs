@@ -7,14 +7,12 @@ use std::collections::BTreeSet;
 
 use super::frame::step;
 use super::order::Sequence;
+use super::price::EXCHANGE;
 use super::stages::{Stage, completed, key_columns, stages};
 use super::{Plan, Query};
 use crate::analysis::ir::{Rules, Term, Variable, variables_of};
 use crate::dataflow::{Access, Order, Probe, Route, Step};
 use crate::rows::Cell;
-
-/// The unit of costs is about a nanosecond of one core. This is a row that is sorted, sent and merged.
-pub const EXCHANGE: f64 = 12.0;
 
 /// A first column with fewer values than this spreads rows badly over the workers.
 const FEW_VALUES: f64 = 64.0;
@@ -44,23 +42,28 @@ pub fn lay_out(query: &Query<'_>, sequence: &Sequence<'_>, constants: &[Cell]) -
         steps.push(Step { route, ..step(query, stage, probes[number].clone(), &row, &output, constants) });
         row = output;
     }
-    Plan { source: first.input, order, reads_index: skipped > 0, steps, statistics: sequence.statistics.clone() }
+    let costs =
+        sequence.estimates[skipped..].iter().map(|estimate| 2.0 * estimate.incoming + EXCHANGE * estimate.matched);
+    Plan {
+        source: first.input,
+        order,
+        reads_index: skipped > 0,
+        steps,
+        statistics: sequence.statistics.clone(),
+        running_cost: costs.sum(),
+    }
 }
 
-/// What it takes to carry out `plan`, which lays out `sequence`.
-pub fn cost(query: &Query<'_>, sequence: &Sequence<'_>, plan: &Plan) -> f64 {
+/// One run's share of the indexes that `plan` needs.
+pub fn building_cost(query: &Query<'_>, plan: &Plan) -> f64 {
     // A recursion uses an index in many rounds.
     let rounds = if query.delta.is_some() { 4.0 } else { 1.0 };
     let building = |input: usize, order: &Order| {
         let input = &query.inputs[input];
         if input.indexes.contains(order) { 0.0 } else { EXCHANGE * input.statistics.rows / rounds }
     };
-    let mut cost = if plan.reads_index { building(plan.source, &plan.order) } else { 0.0 };
-    cost += plan.probes().map(|probe| building(probe.input, &probe.order)).sum::<f64>();
-    for estimate in &sequence.estimates[usize::from(plan.reads_index)..] {
-        cost += 2.0 * estimate.incoming + EXCHANGE * estimate.matched;
-    }
-    cost
+    let source = if plan.reads_index { building(plan.source, &plan.order) } else { 0.0 };
+    source + plan.probes().map(|probe| building(probe.input, &probe.order)).sum::<f64>()
 }
 
 /// The orders that could serve a stage's probe, the best first.

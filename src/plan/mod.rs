@@ -11,6 +11,7 @@ mod lookups;
 mod merges;
 mod order;
 mod pivot;
+pub mod price;
 mod query;
 mod stages;
 
@@ -29,8 +30,13 @@ pub fn plan(query: &Query<'_>, job: &Job, room: &mut usize) -> Plan {
     let best =
         sequences.iter().min_by(|left, right| left.cost.total_cmp(&right.cost)).expect("a rule has a positive goal");
     let merging = merges::lay_out(query, best, &job.constants);
-    let cost = merges::cost(query, best, &merging);
+    let cost = merging.running_cost + merges::building_cost(query, &merging);
     lookups::cheaper_than(cost, query, &sequences, Rows::Owned, job, room).unwrap_or(merging)
+}
+
+/// A plan without merges, if its replicas fit `room`.
+pub fn plan_lookups(query: &Query<'_>, job: &Job, room: &mut usize) -> Option<Plan> {
+    lookups::cheaper_than(f64::INFINITY, query, &order::candidates(query), Rows::Owned, job, room)
 }
 
 /// A plan that moves no row between workers, if its replicas fit `room`.

@@ -42,11 +42,20 @@ pub struct Plan {
     pub steps: Vec<Step>,
     /// Estimates for the result.
     pub statistics: Statistics,
+    /// Without that of its indexes and replicas.
+    pub running_cost: f64,
 }
 
 impl Plan {
     pub fn probes(&self) -> impl Iterator<Item = &Probe> {
         self.steps.iter().filter_map(|step| step.probe.as_ref())
+    }
+
+    /// The indexes that it probes, or copies to look rows up in: an input and its order.
+    pub fn indexes(&self) -> impl Iterator<Item = (usize, Order)> {
+        let own = self.probes().map(|probe| (probe.input, probe.order.clone()));
+        let lookups = self.probes().filter_map(Probe::lookup);
+        own.chain(lookups.flat_map(|lookup| &lookup.intersected).map(|other| (other.input, other.order.clone())))
     }
 
     /// The inputs that are looked up, and how their replicas are sorted.

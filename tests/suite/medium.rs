@@ -86,6 +86,30 @@ fn new_rows_that_join_each_other_are_joined_once() {
     assert!(rows < SPOKES * SPOKES * 3 / 2, "{rows}");
 }
 
+/// The paths come first, and only then the one edge that leads on from all of them.
+#[test]
+fn one_late_row_gets_no_index_of_the_large_table_that_it_joins() {
+    const NODES: u64 = 700;
+    const PATHS: u64 = NODES * (NODES - 1) / 2 + NODES;
+    let scratch = Scratch::new();
+    scratch.write("facts/e.csv", String::from_iter((1..NODES).map(|node| format!("{node},{}\n", node + 1))));
+    let rules = "edge(X,Y) :- e(X,Y).  path(X,Y) :- edge(X,Y).  path(X,Z) :- path(X,Y), edge(Y,Z).";
+    scratch.write("p.lp", format!("{rules}  edge({NODES},0) :- path(1,{NODES}).  #show path/2."));
+    let [with, without] = [4, 0].map(|ratio| {
+        let run = "tertium run p.lp -F facts --count -j2 --stats stats.json";
+        let counts = scratch.run(&format!(r#"TERTIUM_TUNING='{{"rent_ratio":{ratio}}}' {run}"#)).clean();
+        assert_eq!(counts, format!("path/2: {PATHS} true, 0 undefined\n"));
+        let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+        stats["processes"][0]["workers"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|own| own["rows"].as_u64().unwrap())
+            .sum::<u64>()
+    });
+    assert!(with + PATHS / 2 < without, "{with} {without}");
+}
+
 /// Small buffers make many passes, and in each the worker that ends first takes rows from the other.
 #[test]
 fn shared_rows_keep_the_index_of_the_worker_that_gave_them() {

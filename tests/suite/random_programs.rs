@@ -204,15 +204,27 @@ fn lookups_at_the_owners_of_their_rows_miss_none() {
 }
 
 /// The rounds of each component, which the order of its clauses changes.
-fn rounds(scratch: &Scratch, tuning: &str, expected: &str) -> Vec<serde_json::Value> {
-    let printed = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium run p.lp -j1 --stats stats.json"));
-    assert_eq!(printed.says(0, &[]), expected, "{tuning}\n{}", scratch.read("p.lp"));
-    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+fn rounds(stats: &serde_json::Value) -> serde_json::Value {
     stats["components"].as_array().unwrap().iter().map(|component| component["rounds"].clone()).collect()
 }
 
-/// Checks programs with a shortcut and with `on` replaced by `off`, and gives the share whose rounds then differ.
-fn share_with_other_rounds(tunings: &[usize], [on, off]: [&str; 2]) -> f64 {
+/// The rows that operators have produced, which another plan changes.
+fn rows(stats: &serde_json::Value) -> serde_json::Value {
+    stats["processes"][0]["workers"][0]["rows"].as_u64().unwrap().into()
+}
+
+fn checked_stats(scratch: &Scratch, tuning: &str, expected: &str) -> serde_json::Value {
+    let printed = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium run p.lp -j1 --stats stats.json"));
+    assert_eq!(printed.says(0, &[]), expected, "{tuning}\n{}", scratch.read("p.lp"));
+    serde_json::from_str(&scratch.read("stats.json")).unwrap()
+}
+
+/// Checks programs with a shortcut and with `on` replaced by `off`, and gives the share whose `measure` then differs.
+fn share_with_other(
+    measure: fn(&serde_json::Value) -> serde_json::Value,
+    tunings: &[usize],
+    [on, off]: [&str; 2],
+) -> f64 {
     let scratch = Scratch::new();
     let mut differing = 0;
     for seed in seeds(120) {
@@ -220,20 +232,27 @@ fn share_with_other_rounds(tunings: &[usize], [on, off]: [&str; 2]) -> f64 {
         let expected = well_founded_model(&program).printed();
         scratch.write("p.lp", program.to_string());
         let tuning = TUNINGS[tunings[seed as usize % tunings.len()]].1;
-        let [with, without] = [tuning, &tuning.replace(on, off)].map(|tuning| rounds(&scratch, tuning, &expected));
-        differing += usize::from(with != without);
+        let [with, without] =
+            [tuning, &tuning.replace(on, off)].map(|tuning| checked_stats(&scratch, tuning, &expected));
+        differing += usize::from(measure(&with) != measure(&without));
     }
     differing as f64 / seeds(120).count() as f64
 }
 
 #[test]
 fn postponed_clauses_miss_no_row() {
-    let share = share_with_other_rounds(&[1, 6, 8], [r#""waste_ratio":99"#, r#""waste_ratio":0"#]);
+    let share = share_with_other(rounds, &[1, 6, 8], [r#""waste_ratio":99"#, r#""waste_ratio":0"#]);
     assert!(share >= 0.2, "{share}");
 }
 
 #[test]
 fn local_rounds_miss_no_row() {
-    let share = share_with_other_rounds(&[6, 9, 10], [r#""local_rows":0"#, r#""local_rows":9999"#]);
+    let share = share_with_other(rounds, &[6, 9, 10], [r#""local_rows":0"#, r#""local_rows":9999"#]);
+    assert!(share >= 0.2, "{share}");
+}
+
+#[test]
+fn plans_that_look_the_new_rows_up_miss_none() {
+    let share = share_with_other(rows, &[6, 8, 10], [r#""rent_ratio":9"#, r#""rent_ratio":0"#]);
     assert!(share >= 0.2, "{share}");
 }

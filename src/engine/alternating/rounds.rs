@@ -223,6 +223,7 @@ impl<'a> Alternation<'a> {
             may_be_bag,
             best: self.rules.predicates[*predicate].best,
             novelty: Default::default(),
+            rent: Default::default(),
         };
         let targets = self.component.predicates.iter().map(target).collect();
         let fixpoint = Fixpoint { targets, seeds, steps };

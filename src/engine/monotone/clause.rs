@@ -3,8 +3,8 @@
 use std::rc::Rc;
 
 use crate::analysis::ir::{Goal, Rule, Term};
-use crate::dataflow::{Extent, Job, Order, Table, Worker, identity};
-use crate::plan::{Input, Plan, Query, plan};
+use crate::dataflow::{Extent, Order, Table, Worker, identity};
+use crate::plan::{Input, Plan, Query};
 
 /// What a goal reads.
 #[derive(Clone)]
@@ -138,17 +138,14 @@ impl<'a> Clause<'a> {
         Table::measure(worker, goals.into_iter().filter(|goal| !goal.negated).map(|goal| &goal.source.table));
     }
 
-    /// The `clauses` must have been measured.
-    pub fn plan_all(job: &Job, clauses: &[Self], may_look_up: bool) -> impl Iterator<Item = Plan> {
-        let mut room = if may_look_up { job.budget.replica_cells } else { 0 };
-        clauses.iter().map(move |clause| plan(&clause.query(), job, &mut room))
-    }
-
     /// The indexes that `plan` probes, or copies to look rows up in.
     pub fn probed_indexes<'c>(&'c self, plan: &Plan) -> impl Iterator<Item = (&'c Table, Order)> {
-        let merged = plan.probes().map(|probe| (probe.input, probe.order.clone()));
-        let replicated = plan.replicas().map(|(input, shape)| (input, shape.order));
-        merged.chain(replicated).map(|(input, order)| (&self.goals[input].source.table, order))
+        plan.indexes().map(|(input, order)| (&self.goals[input].source.table, order))
+    }
+
+    /// For a plan that may start from any goal.
+    pub(super) fn query_from_anywhere(&self) -> Query<'_> {
+        Query { delta: None, ..self.query() }
     }
 
     pub(super) fn query(&self) -> Query<'_> {

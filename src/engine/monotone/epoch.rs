@@ -1,10 +1,10 @@
 //! Some rounds of a fixpoint, as one dataflow with one plan for each clause.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
 use super::clause::BoundGoal;
 use super::progress::Progress;
+use super::rent::plan_epoch;
 use super::target::Target;
 use super::{Clause, Source};
 use crate::dataflow::pipeline::{self, Pipeline, Probed, Sink};
@@ -38,9 +38,8 @@ pub fn epoch(
         return Some((targets.iter().map(Progress::none).collect(), 0));
     }
     Clause::measure_all(worker, &clauses, true);
-    let job = Arc::clone(&worker.job);
-    let mut plans: Vec<Plan> = worker.make_once(|| Clause::plan_all(&job, &clauses, true).collect());
-    if clauses.iter().zip(&plans).any(|(clause, plan)| copies_what_grows(clause, plan, &worker.job)) {
+    let mut plans = plan_epoch(worker, &clauses, targets);
+    if clauses.iter().zip(&plans).any(|(clause, plan)| misses_later_rounds(clause, plan, &worker.job)) {
         rounds = 1;
         (clauses, plans) = clauses.into_iter().zip(plans).filter(|(clause, _)| can_fire(clause)).unzip();
     }
@@ -121,11 +120,12 @@ fn retain_reachable(clauses: &mut Vec<Clause<'_>>, targets: usize, rounds: u32) 
     is_cut_off
 }
 
-/// Copies are made between epochs, so such a plan would miss the rows of any round but the first.
-fn copies_what_grows(clause: &Clause<'_>, plan: &Plan, job: &Job) -> bool {
+/// Whether `plan` starts elsewhere than from the new rows, or reads copies, which are made between epochs, of what grows.
+fn misses_later_rounds(clause: &Clause<'_>, plan: &Plan, job: &Job) -> bool {
     let copied = plan.copies().filter(|_| job.partitioner.has_heavy()).map(|(input, ..)| input);
     let mut inputs = copied.chain(plan.replicas().map(|(input, _)| input));
-    inputs.any(|input| clause.goals[input].source.growing.is_some())
+    let starts_elsewhere = clause.delta.is_some_and(|delta| delta != plan.source);
+    starts_elsewhere || inputs.any(|input| clause.goals[input].source.growing.is_some())
 }
 
 /// The rows that `plan` starts from, if they need no new index.

@@ -1,7 +1,7 @@
 //! Least fixpoints of rules whose negated goals are fixed: sets that only grow.
 //!
-//! Rows carry no time and no difference. Each recursive goal gets a plan that starts from its new
-//! rows and joins them with arrangements of the rest, so no intermediate result is kept.
+//! Rows carry no time and no difference. Each recursive goal gets a plan that joins its new
+//! rows with arrangements of the rest, so no intermediate result is kept.
 
 mod clause;
 mod epoch;
@@ -13,6 +13,7 @@ mod outdated;
 mod pace;
 mod postponement;
 mod progress;
+mod rent;
 mod search;
 mod seeder;
 mod sequential;

@@ -16,7 +16,7 @@ use crate::base::Map;
 use crate::dataflow::{
     Job, Order, Part, Partitioner, Probe, Table, Transform, Worker, build_indexes, build_plain_indexes, identity,
 };
-use crate::plan::Plan;
+use crate::plan::{Plan, plan};
 use crate::rows::merge::union;
 use crate::rows::{Cell, Cursor, HashedRows, Holder, Run};
 
@@ -36,7 +36,8 @@ pub fn finish(
     let mut wanted: Vec<(&Table, Order)> = plain_indexes(&excluded).filter(|(table, _)| !table.is_empty()).collect();
     let mut plans = Vec::new();
     Clause::measure_all(worker, &variants, false);
-    for (variant, plan) in variants.iter().zip(Clause::plan_all(&worker.job, &variants, false)) {
+    for variant in &variants {
+        let plan = plan(&variant.query(), &worker.job, &mut 0);
         let source = (&variant.goals[plan.source].source.table, plan.order.clone());
         wanted.extend(variant.probed_indexes(&plan).chain([source]).filter(|(table, _)| !table.is_empty()));
         if worker.index() == 0 {

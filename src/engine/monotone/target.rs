@@ -1,6 +1,6 @@
 //! What a fixpoint adds rows to.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use crate::analysis::ir::Best;
@@ -17,11 +17,13 @@ pub struct Target {
     pub best: Option<Best>,
     /// Lasts from epoch to epoch.
     pub novelty: Rc<RefCell<Novelty>>,
+    /// What its clauses have paid to do without indexes.
+    pub rent: Cell<f64>,
 }
 
 impl Target {
     /// A set that starts from nothing.
     pub fn empty(width: usize) -> Self {
-        Self { known: Table::empty(width), may_be_bag: false, best: None, novelty: Rc::default() }
+        Self { known: Table::empty(width), may_be_bag: false, best: None, novelty: Rc::default(), rent: Cell::new(0.0) }
     }
 }

@@ -28,7 +28,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "lookups wherever possible",
-        r#"{"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"lookup_rows":0,"sieve_ratio":0,"narrowed_matches":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"gift_rows":1}"#,
+        r#"{"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"lookup_rows":0,"sieve_ratio":0,"narrowed_matches":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9,"gift_rows":1}"#,
     ),
     (
         "a few heavy keys",
@@ -36,7 +36,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "many heavy keys, and some lookups",
-        r#"{"heavy_rows":1,"heavy_ratio":4,"load_percent":0,"lookup_rows":4,"sieve_ratio":0,"narrowed_matches":0,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0}"#,
+        r#"{"heavy_rows":1,"heavy_ratio":4,"load_percent":0,"lookup_rows":4,"sieve_ratio":0,"narrowed_matches":0,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9}"#,
     ),
     (
         "groups followed apart, and some handed back",
@@ -44,7 +44,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "forks at every chance",
-        r#"{"fork_cells":0,"home_crowding":0,"home_values":1,"many_workers":1,"local_rows":0,"groups_per_worker":0,"lookup_rows":0,"sieve_ratio":0,"rows_per_round":0,"thin_rows":0,"group_rows":12,"page_cells":4}"#,
+        r#"{"fork_cells":0,"home_crowding":0,"home_values":1,"many_workers":1,"local_rows":0,"groups_per_worker":0,"lookup_rows":0,"sieve_ratio":0,"rows_per_round":0,"rent_ratio":9,"thin_rows":0,"group_rows":12,"page_cells":4}"#,
     ),
     (
         "bitmaps and slices between threads",
