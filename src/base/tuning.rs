@@ -74,9 +74,9 @@ pub struct Tuning {
     pub home_crowding: usize,
     /// With this many matches for each row, a lookup keeps only those that the next one has a match for.
     pub narrowed_matches: usize,
-    /// A lookup sifts its rows once it has had this many for each row of a small index.
+    /// An index gets a sieve after this many searches for each of its rows.
     pub sieve_ratio: usize,
-    /// The sieve for an index of more rows would not stay in the cache.
+    /// A sieve of the keys of more rows would not stay in the cache.
     pub sieve_rows: usize,
     /// After each so many matches, a lookup decides whether looking for repeats pays.
     pub trial_matches: usize,

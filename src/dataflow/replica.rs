@@ -1,13 +1,14 @@
 //! A process's own copy of an index, or of one worker's share, in which rows are looked up directly.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use super::{Job, Order};
 use crate::base::fork;
 use crate::base::value::ValueRef;
 use crate::rows::merge::united_cells;
-use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache, Words, span, with_width};
+use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache, Words, sieve, span, with_width};
 
 /// Which rows a replica has, and how they are sorted.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -55,7 +56,16 @@ pub struct Replica {
     /// For each row, the magnitude of the value that it is sorted by.
     magnitudes: Vec<f64>,
     words: Words,
+    /// For each length of key.
+    sieves: Vec<Sieves>,
     _memory: Reservation,
+}
+
+/// Those of all lists, once they have been searched often enough.
+#[derive(Default)]
+struct Sieves {
+    searches: AtomicUsize,
+    words: OnceLock<Vec<sieve::Word>>,
 }
 
 /// A number that keeps the order of values, though not always their difference.
@@ -76,7 +86,24 @@ impl Replica {
             if fork::is_wanted(count * width) { fork::join(number, measure) } else { (number(), measure()) };
         let magnitudes = shape.by_value.map_or(Vec::new(), |key| sort_by_value(&mut rows.cells, width, key, job));
         let words = Words::new(rows.len(), width, job.tuning().page_cells);
-        Self { rows, width, spans, magnitudes, words, _memory: memory }
+        let sieves = (0..width).map(|_| Sieves::default()).collect();
+        Self { rows, width, spans, magnitudes, words, sieves, _memory: memory }
+    }
+
+    /// Counts searches after keys of so many cells. Whoever brings them to `ratio` for each row makes the sieves.
+    pub fn count_searches(&self, key: usize, count: usize, ratio: usize) {
+        let Sieves { searches, words } = &self.sieves[key];
+        if words.get().is_none() {
+            let before = searches.fetch_add(count, Relaxed);
+            if (before..=before + count).contains(&(ratio * self.rows.len())) {
+                words.get_or_init(|| sieve::of_lists(&self.rows.cells, self.width, key));
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn sieves(&self, key: usize) -> Option<&[sieve::Word]> {
+        self.sieves[key].words.get().map(Vec::as_slice)
     }
 
     /// The last column of the rows with these `numbers`, which share all others. They must be in the order of their cells.

@@ -77,6 +77,6 @@ pub fn owner(cell: Cell, workers: usize) -> usize {
 
 /// That of a sum is the sum of those of its terms.
 #[inline(always)]
-pub fn hash(cell: Cell) -> u64 {
+pub(super) fn hash(cell: Cell) -> u64 {
     to_u64(cell).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }

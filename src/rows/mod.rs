@@ -27,6 +27,7 @@ mod radix;
 mod ranking;
 pub mod run;
 mod scratch;
+pub mod sieve;
 pub mod sort;
 mod spill;
 mod staged;

@@ -12,7 +12,7 @@ use super::intersection::Intersection;
 use super::limits::Limits;
 use super::projection::Pairs;
 use super::repeats::Repeats;
-use super::sieve::Sieve;
+use super::sifter::Sifter;
 use crate::dataflow::{Job, Operand, Replica, Replicas, Slot, Step};
 use crate::rows::{Cell, with_width};
 
@@ -28,7 +28,7 @@ pub struct LookupJoin {
     replicas: Vec<Vec<Arc<Replica>>>,
     /// Changes those `replicas` that are shares, if this worker has siblings.
     homes: Option<Homes>,
-    sieve: Option<Sieve>,
+    sifter: Option<Sifter>,
     mode: Mode,
     input_width: usize,
     index_width: usize,
@@ -58,7 +58,7 @@ impl LookupJoin {
         let mode = if probe.negated {
             Mode::Negated
         } else if !lookup.intersected.is_empty() {
-            Mode::Intersected(Intersection::new(lookup, &all, probe.first_only))
+            Mode::Intersected(Intersection::new(lookup, &all, probe.first_only, job.tuning()))
         } else if !lookup.limits.is_empty() {
             Mode::Limited(Box::new(Limits::new(job, lookup)))
         } else {
@@ -74,7 +74,7 @@ impl LookupJoin {
         let join = Self {
             operands: lookup.key.clone(),
             replicas,
-            sieve: if probe.negated { None } else { Sieve::new(lookup, &all, job.tuning()) },
+            sifter: if probe.negated { None } else { Sifter::new(lookup, &all, job.tuning()) },
             homes: lookup.home.filter(|_| job.workers > 1).map(|column| Homes::new(job, column, all)),
             mode,
             input_width: step.input_width,
@@ -101,15 +101,15 @@ impl LookupJoin {
     /// Returns the cells done, as do the other joins of a few rows.
     fn sift_and_join(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
         let width = self.input_width;
-        let Some(sieve) = &mut self.sieve else { return self.join_few(rows, kernel) };
-        if sieve.lets_pass(rows.len() / width) {
+        let Some(sifter) = &mut self.sifter else { return self.join_few(rows, kernel) };
+        if sifter.lets_pass(rows.len() / width) {
             return self.join_few(rows, kernel);
         }
         let mut sifted = std::mem::take(&mut self.sifted);
-        sieve.sift(rows, width, &mut sifted);
+        sifter.sift(rows, width, &mut sifted);
         let done = self.join_few(&sifted, kernel);
         self.sifted = sifted;
-        self.sieve.as_ref().and_then(|sieve| sieve.start_of(done / width)).unwrap_or(rows.len())
+        self.sifter.as_ref().and_then(|sifter| sifter.start_of(done / width)).unwrap_or(rows.len())
     }
 
     fn join_few(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
