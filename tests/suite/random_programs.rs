@@ -203,6 +203,19 @@ fn lookups_at_the_owners_of_their_rows_miss_none() {
     assert!(at_owners >= seeds(30).count(), "{at_owners}");
 }
 
+/// Whether a worker gets such rows depends on timing, so there are many runs.
+#[test]
+fn given_rows_may_meet_an_empty_share() {
+    let text = "a(X,Y) :- f(X,Y).  a(X,Z) :- s(X), a(0,Y), e(Y,Z).  a(X,Y) :- a(Y,X).
+        o(X,N) :- N = #max{ Y : #true a(5,Y), Y > X }, e(X,_).
+        o(X,N) :- N = #max{ Y : #true a(Z,Y), Y > X }, f(X,Z).
+        e(0,1). e(1,2). e(2,3). e(3,4). e(4,5). e(5,1). f(2,1). f(3,3). f(4,3). f(4,4). s(0). s(1). #show o/2.";
+    for _ in 0..200 {
+        let printed = solve_with(text, &Facts::new(), &options(2, Strategy::Auto, TUNINGS[6].1));
+        assert_eq!(printed.unwrap(), "o(3,4).\n");
+    }
+}
+
 /// The rounds of each component, which the order of its clauses changes.
 fn rounds(stats: &serde_json::Value) -> serde_json::Value {
     stats["components"].as_array().unwrap().iter().map(|component| component["rounds"].clone()).collect()

@@ -162,7 +162,8 @@ impl LookupJoin {
         let width = self.index_width;
         let index = &replicas[0][0].rows;
         let column = if let Mode::Distinct(repeats) = mode { repeats.column() } else { 0 };
-        let rights = &index.cells[column..];
+        // A share may have no rows.
+        let rights = index.cells.get(column..).unwrap_or_default();
         starts.resize(ROWS_AT_ONCE * FEW_MATCHES, (0, 0));
         let starts = &mut starts[..];
         let mut count = 0;
