@@ -42,6 +42,11 @@ impl Replicas {
         parts.iter().flat_map(|part| part.0.iter())
     }
 
+    /// The rows in all of those.
+    pub fn rows(parts: &[Self]) -> usize {
+        Self::each(parts).map(|replica| replica.rows.len()).sum()
+    }
+
     /// The one that has the keys of that worker of the process.
     pub fn of_worker(&self, worker: usize) -> &Arc<Replica> {
         &self.0[worker % self.0.len()]

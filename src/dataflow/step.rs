@@ -65,6 +65,11 @@ pub struct Lookup {
 }
 
 impl Lookup {
+    /// That of the probed index, and then of each intersected one.
+    pub fn keys(&self) -> impl Iterator<Item = &Vec<Operand>> {
+        std::iter::once(&self.key).chain(self.intersected.iter().map(|other| &other.key))
+    }
+
     /// How much of an index with that `key` the rows can meet.
     pub fn extent(&self, key: &[Operand]) -> Extent {
         match key {

@@ -1,4 +1,4 @@
-//! Telling at once, of most cells that a list does not have, that it has not.
+//! Ruling out, without a search, most of the cells that a list does not have.
 //!
 //! A *sieve* is a Bloom filter with a word for each row of the list. A test reads one word, and needs no branch.
 
@@ -13,11 +13,12 @@ pub fn of_cells(cells: impl Iterator<Item = Cell>, count: usize) -> Vec<Word> {
     sieve
 }
 
-/// For each `key` of so many cells in the sorted `rows`, that of the cells after it. Its words have its rows' numbers.
+/// One for each list of the sorted `rows`, whose keys have `key` cells. A list's words have the numbers of its rows.
 pub fn of_lists(rows: &[Cell], width: usize, key: usize) -> Vec<Word> {
     let mut sieves = written_zeros(rows.len() / width);
     let mut start = 0;
-    while let Some(first) = rows.get(start * width..start * width + key).filter(|_| start < sieves.len()) {
+    while start < sieves.len() {
+        let first = &rows[start * width..][..key];
         let rest = rows[start * width..].chunks_exact(width);
         let count = rest.clone().take_while(|row| row[..key].iter().eq(first)).count();
         insert(&mut sieves[start..start + count], rest.take(count).map(|row| row[key]));

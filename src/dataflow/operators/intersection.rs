@@ -32,12 +32,9 @@ struct Index {
 impl Intersection {
     /// `replicas` has the parts of each index of `lookup`.
     pub fn new(lookup: &Lookup, replicas: &[Vec<Replicas>], first_only: bool, tuning: &Tuning) -> Self {
-        let keys = std::iter::once(&lookup.key).chain(lookup.intersected.iter().map(|other| &other.key));
         let index = |(number, key)| Index { number, key, lists: 0, rows: 0, searches: 0 };
-        let mut indexes = Vec::from_iter(keys.cloned().enumerate().map(index));
-        indexes.sort_by_key(|index| {
-            Replicas::each(&replicas[index.number]).map(|replica| replica.rows.len()).sum::<usize>()
-        });
+        let mut indexes = Vec::from_iter(lookup.keys().cloned().enumerate().map(index));
+        indexes.sort_by_key(|index| Replicas::rows(&replicas[index.number]));
         let sieve_ratio = tuning.sieve_ratio;
         Self { indexes, first_only, sieve_ratio, key: Vec::new(), found: Vec::new(), shared: Vec::new() }
     }
@@ -77,7 +74,8 @@ impl Intersection {
         lists.clear();
         for index in &mut self.indexes {
             Operand::fill(&mut self.key, &index.key, row);
-            (index.lists, index.rows) = (0, 0);
+            index.lists = 0;
+            index.rows = 0;
             for part in &replicas[index.number] {
                 if let Some(list) = List::new(&part.rows, &self.key, part.sieves(self.key.len())) {
                     index.lists += 1;

@@ -71,7 +71,7 @@ impl Repeats {
         let replicas = Replicas::each(parts).filter(|replica| replica.rows.len() > 0);
         let least = replicas.clone().map(|replica| replica.spans[column].0).min()? / 64 * 64;
         let span = (replicas.clone().map(|replica| replica.spans[column].1).max()? - least) as usize;
-        let rows: usize = replicas.clone().map(|replica| replica.rows.len()).sum();
+        let rows = Replicas::rows(parts);
         if span >= 4 * rows + (1 << 18) {
             return None;
         }

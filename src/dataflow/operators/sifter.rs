@@ -27,11 +27,9 @@ pub struct Sifter {
 impl Sifter {
     /// For the smallest of the indexes of `lookup`, whose parts are in `all`. `None` if none suits.
     pub fn new(lookup: &Lookup, all: &[Vec<Replicas>], tuning: &Tuning) -> Option<Self> {
-        let keys = std::iter::once(&lookup.key).chain(lookup.intersected.iter().map(|other| &other.key));
-        let keyed = keys.zip(all).filter_map(|(key, parts)| {
+        let keyed = lookup.keys().zip(all).filter_map(|(key, parts)| {
             let Operand::Column(column) = key.first()? else { return None };
-            let rows: usize = Replicas::each(parts).map(|replica| replica.rows.len()).sum();
-            Some((rows, *column, parts))
+            Some((Replicas::rows(parts), *column, parts))
         });
         let (rows, column, parts) = keyed.min_by_key(|(rows, ..)| *rows)?;
         (rows <= tuning.sieve_rows).then(|| Self {

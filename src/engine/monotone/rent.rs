@@ -2,7 +2,7 @@
 //!
 //! A plan that starts from a few new rows needs such an index, which is sorted and exchanged, and again as the table's
 //! parts merge. A plan for one round can read the table as it is, and look the new rows up. That costs less, but is
-//! paid in each round, as *rent*. So a target's clauses pay it only until it has come to the price of the index.
+//! paid in each round, as *rent*. So a target's clauses pay it only up to a few times the price of the index.
 
 use std::sync::Arc;
 
@@ -19,8 +19,9 @@ pub fn plan_epoch(worker: &mut Worker, clauses: &[Clause<'_>], targets: &[Target
         let mut room_if_rented = room;
         let usual = plan(&clause.query(), &job, &mut room);
         let paid = targets[clause.target].rent.get();
-        let rented = rented(&job, clause, &usual, paid, &mut room_if_rented);
-        rented.inspect(|_| room = room_if_rented).unwrap_or((usual, 0.0))
+        let Some(rented) = rented(&job, clause, &usual, paid, &mut room_if_rented) else { return (usual, 0.0) };
+        room = room_if_rented;
+        rented
     };
     let (plans, rents): (Vec<Plan>, Vec<f64>) = worker.make_once(|| clauses.iter().map(choose).unzip());
     for (clause, rent) in clauses.iter().zip(rents) {
