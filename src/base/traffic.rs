@@ -5,7 +5,6 @@
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
@@ -32,6 +31,12 @@ struct Incoming {
     received: u64,
     /// For each worker, how much had been received when it last emptied its queues.
     consumed: Vec<u64>,
+}
+
+impl Incoming {
+    fn exceeds(&self, window: u64) -> bool {
+        self.consumed.iter().any(|consumed| self.received.saturating_sub(*consumed) > window)
+    }
 }
 
 impl Traffic {
@@ -81,13 +86,11 @@ impl Traffic {
         self.incoming.lock().received += bytes as u64;
     }
 
-    /// Returns false if there was no room to read within about `longest`.
-    pub fn await_room(&self, longest: Duration) -> bool {
-        let Some(window) = self.window.get() else { return true };
-        let is_full = |incoming: &mut Incoming| {
-            incoming.consumed.iter().any(|consumed| incoming.received.saturating_sub(*consumed) > *window)
-        };
-        !self.has_room.wait_while_for(&mut self.incoming.lock(), is_full, longest).timed_out()
+    /// Waits until there is room to read.
+    pub fn await_room(&self) {
+        if let Some(window) = self.window.get() {
+            self.has_room.wait_while(&mut self.incoming.lock(), |incoming| incoming.exceeds(*window));
+        }
     }
 
     pub fn stepping(&self, local_worker: usize) {
@@ -134,8 +137,11 @@ mod tests {
         traffic.expect_workers(2, 100);
         traffic.read(101);
         traffic.stepping(0);
-        assert!(!traffic.await_room(Duration::ZERO));
-        traffic.idle(1);
-        assert!(traffic.await_room(Duration::ZERO));
+        assert!(traffic.incoming.lock().exceeds(100));
+        std::thread::scope(|scope| {
+            scope.spawn(|| traffic.await_room());
+            traffic.idle(1);
+        });
+        assert!(!traffic.incoming.lock().exceeds(100));
     }
 }

@@ -6,7 +6,6 @@
 use std::io::{self, Read, Write};
 use std::net::Shutdown;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::Duration;
 
@@ -24,48 +23,40 @@ pub struct DataLink {
     pub peers: Arc<Peers>,
 }
 
-impl DataLink {
-    fn broken(&self, cause: &io::Error) -> ! {
-        // The control link usually has the real cause, so it goes first.
-        thread::sleep(Duration::from_secs(2));
-        self.peers.lose(self.peer, cause);
-        loop {
-            thread::park();
+/// The bytes that `attempt` moved on the link to `peer`. It does not return if the link is broken.
+fn transfer(peers: &Peers, peer: usize, mut attempt: impl FnMut() -> io::Result<usize>) -> usize {
+    let cause = loop {
+        match attempt() {
+            Ok(0) => break io::ErrorKind::UnexpectedEof.into(),
+            Ok(bytes) => return bytes,
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+            Err(cause) => break cause,
         }
-    }
-
-    fn retrying(&mut self, mut attempt: impl FnMut(&mut Channel) -> io::Result<usize>) -> usize {
-        loop {
-            match attempt(&mut self.channel) {
-                Ok(0) => self.broken(&io::ErrorKind::UnexpectedEof.into()),
-                Ok(bytes) => return bytes,
-                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
-                Err(cause) => self.broken(&cause),
-            }
-        }
+    };
+    // The control link usually has the real cause, so it goes first.
+    thread::sleep(Duration::from_secs(2));
+    peers.lose(peer, &cause);
+    loop {
+        thread::park();
     }
 }
 
 impl Read for DataLink {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while !self.peers.control.traffic.await_room(Duration::from_millis(100)) {
-            self.peers.link(self.peer).data_pauses.fetch_add(1, Relaxed);
-        }
+        let Self { channel, peer, peers } = self;
+        peers.control.traffic.await_room();
         let length = buffer.len().min(MAX_READ_BYTES);
-        let bytes = self.retrying(|stream| stream.read(&mut buffer[..length]));
-        self.peers.control.traffic.read(bytes);
-        self.peers.link(self.peer).data_read.fetch_add(bytes as u64, Relaxed);
+        let bytes = peers.link(*peer).data.reading(|| transfer(peers, *peer, || channel.read(&mut buffer[..length])));
+        peers.control.traffic.read(bytes);
         Ok(bytes)
     }
 }
 
 impl Write for DataLink {
     fn write(&mut self, buffer: &[u8]) -> io::Result<usize> {
-        // Counted first, so that the peer expects something even if this write never returns.
-        self.peers.link(self.peer).data_written.fetch_add(1, Relaxed);
-        let bytes = self.retrying(|stream| stream.write(buffer));
-        self.peers.control.traffic.written(bytes);
-        self.peers.link(self.peer).data_written.fetch_add(bytes as u64 - 1, Relaxed);
+        let Self { channel, peer, peers } = self;
+        let bytes = peers.link(*peer).data.writing(|| transfer(peers, *peer, || channel.write(buffer)));
+        peers.control.traffic.written(bytes);
         Ok(bytes)
     }
 

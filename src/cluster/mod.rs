@@ -6,6 +6,7 @@
 
 mod channel;
 mod data_link;
+mod flow;
 mod handshake;
 mod hosts;
 mod join;

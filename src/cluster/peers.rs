@@ -2,7 +2,7 @@
 
 use std::io::{self, BufReader, BufWriter, Write};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
@@ -13,6 +13,7 @@ use serde_bytes::ByteBuf;
 
 use super::Hosts;
 use super::channel::Channel;
+use super::flow::{Flow, Watchdog};
 use crate::base::{Control, Diagnostic, Error, ErrorKind, Map};
 use crate::rows::dictionary::{Answer, Question, RemoteShards};
 use crate::rows::{Dictionary, Store};
@@ -38,10 +39,7 @@ pub(super) struct Link {
     has_finished: AtomicBool,
     /// Set once a last frame has been written.
     is_flushed: AtomicBool,
-    pub data_written: AtomicU64,
-    pub data_read: AtomicU64,
-    /// Counts up while the data link is held back on purpose.
-    pub data_pauses: AtomicU64,
+    pub data: Flow,
 }
 
 /// The processes of a run. A run on one process has no links, and agrees with itself.
@@ -87,16 +85,8 @@ impl Peers {
                 let (outbox, frames) = mpsc::channel();
                 let (gather, gathered) = mpsc::channel();
                 ends.push((peer, channel, frames, gather));
-                let (has_finished, is_flushed, data_written, data_read, data_pauses) = Default::default();
-                Link {
-                    outbox,
-                    gathered: Mutex::new(gathered),
-                    has_finished,
-                    is_flushed,
-                    data_written,
-                    data_read,
-                    data_pauses,
-                }
+                let (has_finished, is_flushed, data) = Default::default();
+                Link { outbox, gathered: Mutex::new(gathered), has_finished, is_flushed, data }
             }));
         }
         let peers = Arc::new(Self::new(hosts, process, is_local_group, links, &store.control));
@@ -149,7 +139,7 @@ impl Peers {
         loop {
             let frame = frames.recv_timeout(HEARTBEAT).ok();
             if last_beat.elapsed() >= HEARTBEAT {
-                bincode::serialize_into(&mut channel, &Frame::Heartbeat(self.link(peer).data_written.load(Relaxed)))?;
+                bincode::serialize_into(&mut channel, &Frame::Heartbeat(self.link(peer).data.written()))?;
                 last_beat = Instant::now();
             }
             if let Some(frame) = &frame {
@@ -174,16 +164,11 @@ impl Peers {
     ) -> io::Error {
         let link = self.link(peer);
         let mut channel = BufReader::new(channel);
-        let mut data_state = 0;
-        let mut data_moved = Instant::now();
+        let mut watchdog = Watchdog::default();
         loop {
             match bincode::deserialize_from(&mut channel).map_err(|error| *error) {
                 Ok(Frame::Heartbeat(written)) => {
-                    let read = link.data_read.load(Relaxed);
-                    let state = read + link.data_pauses.load(Relaxed);
-                    if read >= written || std::mem::replace(&mut data_state, state) != state {
-                        data_moved = Instant::now();
-                    } else if data_moved.elapsed() > silence {
+                    if watchdog.silence(&link.data, written, Instant::now()) > silence {
                         return io::Error::other(format!("its data link has been silent for {} s", silence.as_secs()));
                     }
                 }
