@@ -6,7 +6,7 @@ use differential_dataflow::trace::TraceReader;
 use differential_dataflow::trace::implementations::spine_fueled::{Merger, Spine, SpineBatch};
 use timely::progress::frontier::AntichainRef;
 
-use crate::dataflow::updates::{Change, Clock, Pile, Time, Updates, advanced, frontier_cells};
+use crate::dataflow::updates::{Change, Clock, Pile, Time, Updates, advanced, floor};
 use crate::rows::Run;
 use crate::rows::merge::merge;
 use crate::rows::sort::Duplicates;
@@ -64,12 +64,12 @@ impl<T: Clock> SpineBatch for RowBatch<T> {
 /// Merges in one go. Merging by instalments would hold both the sources and the result for longer.
 pub struct RowMerger<T> {
     sources: [RowBatch<T>; 2],
-    frontier: Vec<Time>,
+    floor: Time,
 }
 
 impl<T: Clock> Merger<RowBatch<T>> for RowMerger<T> {
     fn new(older: &RowBatch<T>, newer: &RowBatch<T>, frontier: AntichainRef<'_, T>) -> Self {
-        Self { sources: [older.clone(), newer.clone()], frontier: frontier_cells(&frontier) }
+        Self { sources: [older.clone(), newer.clone()], floor: floor(&frontier) }
     }
 
     fn work(&mut self, _: &RowBatch<T>, _: &RowBatch<T>, _fuel: &mut isize) {}
@@ -81,7 +81,7 @@ impl<T: Clock> Merger<RowBatch<T>> for RowMerger<T> {
         }
         let mut pile = Pile::default();
         for batch in [older, newer] {
-            pile.push(advanced(batch.into_updates(), &self.frontier));
+            pile.push(advanced(batch.into_updates(), self.floor));
         }
         RowBatch::of_updates(pile.sum())
     }

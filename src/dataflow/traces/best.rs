@@ -13,7 +13,7 @@ use super::distinct::{agenda, cursors, idle, span};
 use super::shared::share;
 use super::{RowBatch, RowSpine, Traced};
 use crate::dataflow::updates::{
-    self, Clock, Time, UpdateCursor, UpdatesBuilder, advance, frontier_cells, is_beyond, precedes,
+    self, Clock, Time, UpdateCursor, UpdatesBuilder, floor, frontier_cells, is_beyond, precedes,
 };
 use crate::rows::Cell;
 
@@ -39,15 +39,15 @@ type History = Vec<((Cell, Time), i64)>;
 struct Pass {
     old_inputs: Vec<UpdateCursor>,
     old_outputs: Vec<UpdateCursor>,
-    lower: Vec<Time>,
+    floor: Time,
     upper: Vec<Time>,
     produced: UpdatesBuilder,
 }
 
-fn load(key: &[Cell], cursors: &mut [UpdateCursor], lower: &[Time], mut history: History) -> History {
+fn load(key: &[Cell], cursors: &mut [UpdateCursor], floor: Time, mut history: History) -> History {
     for cursor in cursors {
         cursor.visit_next::<0>(key, |row, (time, difference)| {
-            history.push(((row[key.len()], advance(time, lower)), difference))
+            history.push(((row[key.len()], updates::join(time, floor)), difference))
         });
     }
     consolidate(&mut history);
@@ -65,8 +65,8 @@ fn present_at(history: &History, time: Time) -> Vec<Cell> {
 impl<F: FnMut(&[Cell]) -> Option<Cell>> Best<F> {
     fn update(&mut self, pass: &mut Pass, key: &[Cell], new: History) {
         let mut times: BTreeSet<Time> = new.iter().map(|((_, time), _)| *time).collect();
-        let inputs = load(key, &mut pass.old_inputs, &pass.lower, new);
-        let mut outputs = load(key, &mut pass.old_outputs, &pass.lower, Vec::new());
+        let inputs = load(key, &mut pass.old_inputs, pass.floor, new);
+        let mut outputs = load(key, &mut pass.old_outputs, pass.floor, Vec::new());
         let mut changes = History::new();
         // Lexicographic order visits each time after all that precede it.
         while let Some(time) = times.pop_first() {
@@ -108,7 +108,7 @@ impl<T: Clock, F: FnMut(&[Cell]) -> Option<Cell>> ReduceTactic<T, RowBatch<T>, R
         let mut pass = Pass {
             old_inputs: cursors(old_inputs),
             old_outputs: cursors(old_outputs),
-            lower: frontier_cells(lower),
+            floor: floor(lower),
             upper: frontier_cells(upper),
             produced: UpdatesBuilder::new(self.key + 1, agenda.run.len()),
         };

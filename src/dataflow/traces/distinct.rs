@@ -15,8 +15,8 @@ use timely::progress::Antichain;
 use super::shared::share;
 use super::{RowBatch, RowSpine, Traced};
 use crate::dataflow::updates::{
-    self, Change, Clock, TAIL, Time, UpdateCursor, Updates, UpdatesBuilder, advance, consolidate_history,
-    frontier_cells, is_beyond, precedes, tail_cells,
+    self, Change, Clock, TAIL, Time, UpdateCursor, Updates, UpdatesBuilder, consolidate_history, floor, frontier_cells,
+    is_beyond, precedes, tail_cells,
 };
 use crate::rows::cursor::subtract;
 use crate::rows::sort::{Duplicates, sort};
@@ -57,10 +57,10 @@ fn load<const N: usize>(history: &mut Vec<Change>, data: &[Cell], cursors: &mut 
     }
 }
 
-/// Makes `history` as it looks from `lower` on.
-fn compact(history: &mut Vec<Change>, lower: &[Time]) {
+/// Makes `history` as it looks from `floor` on.
+fn compact(history: &mut Vec<Change>, floor: Time) {
     for (time, _) in history.iter_mut() {
-        *time = advance(*time, lower);
+        *time = updates::join(*time, floor);
     }
     consolidate_history(history);
 }
@@ -108,7 +108,7 @@ struct Pass<'a> {
     pending: &'a mut BTreeMap<Time, Vec<Cell>>,
     old_inputs: Vec<UpdateCursor>,
     old_outputs: Vec<UpdateCursor>,
-    lower: Vec<Time>,
+    floor: Time,
     upper: Vec<Time>,
     /// Whether some pending time has come.
     is_catching_up: bool,
@@ -137,8 +137,8 @@ impl Pass<'_> {
 
     fn update_in_general(&mut self, data: &[Cell], new: &[Change]) {
         let Self { inputs, outputs, times, .. } = self;
-        compact(inputs, &self.lower);
-        compact(outputs, &self.lower);
+        compact(inputs, self.floor);
+        compact(outputs, self.floor);
         inputs.extend_from_slice(new);
         times.extend(new.iter().map(|(time, _)| Reverse(*time)));
         // Lexicographic order visits each time after all that precede it.
@@ -194,7 +194,7 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
             pending: &mut self.pending,
             old_inputs: cursors(old_inputs),
             old_outputs: cursors(old_outputs),
-            lower: frontier_cells(lower),
+            floor: floor(lower),
             upper: upper_cells,
             is_catching_up,
             produced: UpdatesBuilder::new(self.width, agenda.run.len()),

@@ -20,6 +20,6 @@ pub use cursor::UpdateCursor;
 pub use pile::Pile;
 pub use sorted::Updates;
 pub use time::{
-    Adjustment, Change, Clock, TAIL, Time, advance, frontier_cells, is_beyond, join, parts, precedes, product, tail,
+    Adjustment, Change, Clock, TAIL, Time, floor, frontier_cells, is_beyond, join, parts, precedes, product, tail,
     tail_cells,
 };

@@ -71,7 +71,7 @@ impl Pile {
 mod tests {
     use std::collections::BTreeMap;
 
-    use super::super::time::{MOST_DIFFERENCE, advance, tail};
+    use super::super::time::{MOST_DIFFERENCE, join, tail};
     use super::super::{advanced, sort_and_sum, tail_cells};
     use super::*;
     use crate::base::Tuning;
@@ -109,15 +109,15 @@ mod tests {
             for case in 0..4000 {
                 let has_large = case % 2 == 0;
                 let differences = &[-1, 1, MOST_DIFFERENCE][..2 + usize::from(has_large)];
-                let frontier = [[0, random.u32(..2), random.u32(..2)]];
+                let floor = [0, random.u32(..2), random.u32(..2)];
                 let mut expected: BTreeMap<(Cell, Time), i64> = BTreeMap::new();
                 let mut pile = Pile::default();
                 for _ in 0..random.usize(..5) {
                     let (updates, list) = random_updates(&mut random, differences);
                     for (row, (time, difference)) in list {
-                        *expected.entry((row, advance(time, &frontier))).or_default() += difference;
+                        *expected.entry((row, join(time, floor))).or_default() += difference;
                     }
-                    pile.push(advanced(updates, &frontier));
+                    pile.push(advanced(updates, floor));
                     if random.u8(..4) == 0 {
                         pile.shrink();
                     }

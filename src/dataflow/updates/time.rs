@@ -74,11 +74,9 @@ pub fn is_beyond(time: Time, frontier: &[Time]) -> bool {
     frontier.iter().any(|bound| precedes(*bound, time))
 }
 
-/// The latest time that compares as `time` does with every time beyond `frontier`.
-#[inline]
-pub fn advance(time: Time, frontier: &[Time]) -> Time {
-    let meet = |left: Time, right: Time| std::array::from_fn(|axis| left[axis].min(right[axis]));
-    frontier.iter().map(|bound| join(time, *bound)).reduce(meet).unwrap_or(time)
+/// The latest time before all of `frontier`. From there on, no reader can tell a time from its join with this one.
+pub fn floor<T: Clock>(frontier: &[T]) -> Time {
+    frontier.iter().cloned().reduce(|left, right| left.meet(&right)).map_or(Time::default(), |meet| meet.to_cells())
 }
 
 pub fn frontier_cells<T: Clock>(frontier: &[T]) -> Vec<Time> {
@@ -157,4 +155,26 @@ impl Adjustment {
 #[cold]
 fn abort_for_rounds() -> ! {
     Store::with_current(|store| store.control.abort(Error::failed("a recursion took more than 2^32 rounds")))
+}
+
+#[cfg(test)]
+mod tests {
+    use timely::progress::Antichain;
+
+    use super::*;
+
+    type Inner = Product<Product<u32, u32>, u32>;
+
+    #[test]
+    fn the_join_with_a_floor_is_what_differential_advances_a_time_to() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut time = || Inner::from_cells([(); 3].map(|()| random.u32(..5)));
+        for case in 0..500 {
+            let frontier = Antichain::from_iter((0..case % 5).map(|_| time()));
+            let mut advanced = time();
+            let joined = join(advanced.to_cells(), floor(&frontier));
+            advanced.advance_by(frontier.borrow());
+            assert_eq!(joined, advanced.to_cells(), "case {case}");
+        }
+    }
 }
