@@ -7,7 +7,7 @@ use super::cursor::gallop;
 use super::marks::{BITS_PER_CELL, for_each_bit};
 use super::radix::{Key, radix_sort};
 use super::scratch::Scratch;
-use super::{Cell, compare, fixed, span, with_width};
+use super::{Cell, compare, fixed, precedes, span, with_width};
 
 /// What becomes of equal rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +59,9 @@ pub fn sort_with_firsts(cells: &mut Vec<Cell>, width: usize, firsts: &[Cell]) {
 }
 
 pub fn is_sorted(cells: &[Cell], width: usize) -> bool {
-    with_width!(width, N => cells.chunks_exact(fixed::<N>(width)).is_sorted_by(|left, right| compare::<N>(left, right, width).is_le()))
+    with_width!(timed width, N => {
+        cells.chunks_exact(fixed::<N>(width)).is_sorted_by(|left, right| precedes::<N>(left, right, width, true))
+    })
 }
 
 /// Lookups leave their results in the order of the first column. Such rows are sorted a few groups at a time, within
