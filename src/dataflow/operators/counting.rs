@@ -6,11 +6,10 @@
 use super::matcher::Matcher;
 use super::projection::Matches;
 use super::update_kernel::UpdateKernel;
-use crate::dataflow::updates::{Change, TAIL, parts, tail_cells};
+use crate::dataflow::updates::{Change, TAIL, Updates, estimated_matches, parts, product, tail_cells};
 use crate::dataflow::{Extent, Job, Replica, Shape, Slot, Step, identity};
-use crate::rows::cursor::JoinShape;
 use crate::rows::merge::reordered;
-use crate::rows::{Cell, Cursor, Run, written_zeros};
+use crate::rows::{Cell, Run, written_zeros};
 
 /// Regrouping pays with this many matches for each row of the inputs.
 const MATCHES_PER_ROW: usize = 8;
@@ -46,15 +45,22 @@ struct Groups {
 }
 
 impl CountingJoin {
-    /// `None` unless that is likely to pay. Each match has `change`.
-    pub fn new(job: &Job, step: &Step, [left, right]: [&Run; 2], change: Change) -> Option<Self> {
+    /// Whether the `fresh` rows of one side have enough matches among the `others` for any to be worth counting.
+    pub fn may_pay(job: &Job, step: &Step, fresh: &Run, others: &[Updates]) -> bool {
+        let Some(probe) = step.probe.as_ref().filter(|_| step.projects) else { return false };
+        let matches = others.iter().map(|other| estimated_matches(fresh, &other.run, probe.key));
+        repays(job, fresh.len(), matches.fold(0, usize::saturating_add))
+    }
+
+    /// `None` unless both sides are bare, and that is likely to pay.
+    pub fn new(job: &Job, step: &Step, [left, right]: &[Updates; 2]) -> Option<Self> {
+        let change = product(left.shared?, right.shared?);
+        let (left, right) = (&left.run, &right.run);
         let key = step.probe.as_ref()?.key;
         let mut used = (0..right.width()).filter(|column| step.frame.contains(&Slot::Right(*column)));
         let column = used.next().filter(|_| step.projects && used.next().is_none())?;
         let fits = right.cell_count() <= job.budget.replica_cells / job.workers;
-        let threshold = job.tuning().lookup_rows;
-        let needed = threshold.max(MATCHES_PER_ROW * (left.len() + right.len()));
-        if !fits || threshold > 0 && estimated_matches(left, right, key) < needed {
+        if !fits || !repays(job, left.len() + right.len(), estimated_matches(left, right, key)) {
             return None;
         }
         let right_width = right.width();
@@ -93,19 +99,10 @@ impl CountingJoin {
     }
 }
 
-/// Going by the middle page of `left`.
-fn estimated_matches(left: &Run, right: &Run, key: usize) -> usize {
-    let page = &left.pages()[left.pages().len() / 2];
-    let mut cells = 0;
-    Cursor::new(right.clone()).join(
-        &page.load(),
-        JoinShape { left_width: page.width(), key, first_only: false },
-        |_, rows| {
-            cells += rows.len();
-            true
-        },
-    );
-    (cells / right.width() / page.rows()).saturating_mul(left.len())
+/// Whether so many `matches` repay regrouping so many `rows`.
+fn repays(job: &Job, rows: usize, matches: usize) -> bool {
+    let threshold = job.tuning().lookup_rows;
+    threshold == 0 || matches >= threshold.max(MATCHES_PER_ROW * rows)
 }
 
 impl Groups {
@@ -175,7 +172,8 @@ impl Groups {
         for cell in &self.cells[..found] {
             let count = std::mem::take(&mut self.counts[(*cell - least) as usize]);
             for part in parts(count * factor) {
-                self.results.extend(std::iter::repeat_n(*cell, self.right_width).chain(tail_cells((time, part))));
+                self.results.extend(std::iter::repeat_n(*cell, self.right_width));
+                self.results.extend_from_slice(&tail_cells((time, part)));
             }
         }
         let mut left = vec![0; self.order.len()];

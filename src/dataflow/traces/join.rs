@@ -7,7 +7,7 @@ use std::sync::Arc;
 use differential_dataflow::operators::join::{Fresh, JoinTactic, join_with_tactic};
 
 use super::{RowBatch, Traced};
-use crate::dataflow::updates::{Adjustment, Change, Clock, Updates, product, tail};
+use crate::dataflow::updates::{Adjustment, Change, Clock, Updates, partners, product, tail};
 use crate::dataflow::{CountingJoin, Job, Matcher, Matches, Parcel, Parcels, Step, UpdateKernel};
 use crate::rows::Cell;
 use crate::rows::cursor::JoinShape;
@@ -39,24 +39,25 @@ impl<T: Clock> JoinTactic<T, RowBatch<T>, RowBatch<T>, Parcel> for RowJoin {
         fresh: Fresh,
         _: T,
     ) -> Box<dyn Iterator<Item = Parcel>> {
-        let mut pairs = Vec::new();
-        for left in &left {
-            pairs.extend(right.iter().map(|right| [left, right].map(|batch| batch.clone().into_updates())));
-        }
-        self.work(pairs, matches!(fresh, Fresh::Input0))
+        let left_is_fresh = matches!(fresh, Fresh::Input0);
+        let (fresh, others) = if left_is_fresh { (left, right) } else { (right, left) };
+        let others = Vec::from_iter(others.into_iter().map(RowBatch::into_updates));
+        let shared = Rc::clone(&self.0);
+        self.work(fresh.into_iter().flat_map(move |fresh| {
+            Pairing::all(Rc::clone(&shared), fresh.into_updates(), others.clone(), left_is_fresh)
+        }))
     }
 }
 
 impl RowJoin {
-    fn work(&self, mut pairs: Vec<[Updates; 2]>, left_is_fresh: bool) -> Box<dyn Iterator<Item = Parcel>> {
+    fn work(&self, mut pairings: impl Iterator<Item = Pairing> + 'static) -> Box<dyn Iterator<Item = Parcel>> {
         let shared = Rc::clone(&self.0);
         let mut current: Option<Pairing> = None;
         let instalment = move || {
             let kernel = &mut *shared.kernel.borrow_mut();
-            let mut next = || pairs.pop().map(|pair| Pairing::new(&shared, pair, left_is_fresh));
-            current = Some(current.take().or_else(&mut next)?);
+            current = Some(current.take().or_else(|| pairings.next())?);
             while current.as_mut().is_some_and(|pairing| pairing.advance(kernel)) {
-                current = next();
+                current = pairings.next();
             }
             Some(kernel.flush())
         };
@@ -83,15 +84,31 @@ enum Pairing {
 }
 
 impl Pairing {
-    fn new(Shared { job, step, .. }: &Shared, [left, right]: [Updates; 2], left_is_fresh: bool) -> Self {
+    /// Those of a `fresh` batch with the `others`. Each is set up when its turn comes.
+    fn all(
+        shared: Rc<Shared>,
+        fresh: Updates,
+        mut others: Vec<Updates>,
+        left_is_fresh: bool,
+    ) -> impl Iterator<Item = Self> {
+        let Shared { job, step, .. } = &*shared;
         let key = step.probe.as_ref().map_or(0, |probe| probe.key);
+        let counted = fresh.shared.filter(|_| CountingJoin::may_pay(job, step, &fresh.run, &others));
+        if let Some((time, _)) = counted {
+            others = partners(&fresh.run, time, others, key);
+        }
+        others.into_iter().map(move |other| {
+            let pair = if left_is_fresh { [fresh.clone(), other] } else { [other, fresh.clone()] };
+            let counting = counted.and_then(|_| CountingJoin::new(&shared.job, &shared.step, &pair));
+            counting.map_or_else(|| Self::merging(pair, key, left_is_fresh), |join| Self::Counting(Box::new(join)))
+        })
+    }
+
+    fn merging([left, right]: [Updates; 2], key: usize, left_is_fresh: bool) -> Self {
         let shape = |driver: &Updates| JoinShape { left_width: driver.run.width(), key, first_only: false };
         let change = left.shared.zip(right.shared).map(|(left, right)| product(left, right));
         // Every page of the driver is read, so it must not be far the larger side.
         if let Some(change) = change.filter(|_| left_is_fresh || left.run.len() < 64 * right.run.len()) {
-            if let Some(counting) = CountingJoin::new(job, step, [&left.run, &right.run], change) {
-                return Self::Counting(Box::new(counting));
-            }
             let right_width = right.run.width();
             return Self::Bare {
                 shape: shape(&left),

@@ -47,6 +47,10 @@ impl UpdatesBuilder {
         }
     }
 
+    pub fn is_bare(&self) -> bool {
+        !self.has_tails
+    }
+
     pub fn finish(self) -> Updates {
         Updates { run: self.rows.finish(), shared: self.shared }
     }

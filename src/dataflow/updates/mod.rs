@@ -7,6 +7,7 @@ mod builder;
 mod compaction;
 mod consolidation;
 mod cursor;
+mod partners;
 mod pile;
 mod sorted;
 mod summing;
@@ -17,6 +18,7 @@ pub use builder::UpdatesBuilder;
 pub use compaction::advanced;
 pub use consolidation::{consolidate_history, net_effect, sort_and_sum};
 pub use cursor::UpdateCursor;
+pub use partners::{estimated_matches, partners};
 pub use pile::Pile;
 pub use sorted::Updates;
 pub use time::{

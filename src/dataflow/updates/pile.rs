@@ -53,6 +53,11 @@ impl Pile {
         self.bare.iter().map(|((time, _), _)| *time)
     }
 
+    /// A run for each change that bare rows have. Nothing is summed.
+    pub fn into_bare(self) -> impl Iterator<Item = Updates> {
+        self.bare.into_iter().map(|(change, mut sorter)| Updates { run: sorter.take(), shared: Some(change) })
+    }
+
     /// All its updates, with the equal ones summed.
     pub fn sum(mut self) -> Updates {
         let is_uniform = self.bare.len() == 1 && self.tailed.len() == 0;
