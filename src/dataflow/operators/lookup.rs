@@ -88,21 +88,23 @@ impl LookupJoin {
         (Some(join), Kernel::new(job, &step))
     }
 
-    /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send.
-    pub fn join(&mut self, rows: &[Cell], kernel: &mut Kernel) -> (usize, bool) {
+    /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send or it `should_pause`.
+    pub fn join(&mut self, rows: &[Cell], kernel: &mut Kernel, should_pause: &dyn Fn() -> bool) -> (usize, bool) {
         let mut done = 0;
-        while done < rows.len() && !kernel.has_parcels() {
+        let mut goes_on = !kernel.has_parcels();
+        while goes_on && done < rows.len() {
             let end = rows.len().min(done + ROWS_AT_ONCE * self.input_width);
             done += self.sift_and_join(&rows[done..end], kernel);
+            goes_on = !kernel.has_parcels() && !should_pause();
         }
-        (done, !kernel.has_parcels())
+        (done, goes_on)
     }
 
     /// Returns the cells done, as do the other joins of a few rows.
     fn sift_and_join(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
         let width = self.input_width;
         let Some(sifter) = &mut self.sifter else { return self.join_few(rows, kernel) };
-        if sifter.lets_pass(rows.len() / width) {
+        if sifter.respite.lets_pass(rows.len() / width) {
             return self.join_few(rows, kernel);
         }
         let mut sifted = std::mem::take(&mut self.sifted);

@@ -13,6 +13,7 @@ mod matcher;
 mod operator;
 mod projection;
 mod repeats;
+mod respite;
 mod retain;
 mod router;
 mod sifter;

@@ -5,7 +5,7 @@ use crate::dataflow::{Job, Parcel, Probe, Replicas, Step};
 use crate::rows::Cell;
 use crate::rows::cursor::JoinShape;
 
-/// Rows between two looks at whether to pause.
+/// Rows of a merge between two looks at whether to pause.
 const ROWS_AT_ONCE: usize = 256;
 
 pub struct Operator {
@@ -22,10 +22,7 @@ enum Work {
         shape: JoinShape,
         index_width: usize,
     },
-    Lookup {
-        join: Box<LookupJoin>,
-        width: usize,
-    },
+    Lookup(Box<LookupJoin>),
 }
 
 impl Operator {
@@ -33,7 +30,7 @@ impl Operator {
     pub fn new(job: &Job, step: &Step, replicas: Vec<Vec<Replicas>>) -> Self {
         let (lookup, kernel) = LookupJoin::with_kernel(job, step, replicas);
         let work = match (lookup, &step.probe) {
-            (Some(join), _) => Work::Lookup { join: Box::new(join), width: step.input_width },
+            (Some(join), _) => Work::Lookup(Box::new(join)),
             (None, Some(Probe { negated: false, order, key, first_only, .. })) => Work::Merge {
                 shape: JoinShape { left_width: step.input_width, key: *key, first_only: *first_only },
                 index_width: order.len(),
@@ -65,10 +62,7 @@ impl Operator {
                     !kernel.has_parcels() && !pauses
                 })
             }
-            Work::Lookup { join, width } => matcher.consume(|rows| {
-                let (done, has_room) = join.join(&rows[..rows.len().min(ROWS_AT_ONCE * *width)], kernel);
-                (done, has_room && !should_pause())
-            }),
+            Work::Lookup(join) => matcher.consume(|rows| join.join(rows, kernel, should_pause)),
         }
     }
 
@@ -79,7 +73,7 @@ impl Operator {
 
     /// Gives back the scratch that it holds, before a wait.
     pub fn rest(&mut self) {
-        if let Work::Lookup { join, .. } = &mut self.work {
+        if let Work::Lookup(join) = &mut self.work {
             join.rest();
         }
     }
@@ -90,8 +84,8 @@ impl Operator {
         let Some((Self { work, kernel }, later)) = operators.split_first_mut() else { return sink(rows) };
         let mut goes_on = true;
         while goes_on && !rows.is_empty() {
-            let done = if let Work::Lookup { join, .. } = work {
-                join.join(rows, kernel).0
+            let done = if let Work::Lookup(join) = work {
+                join.join(rows, kernel, &|| false).0
             } else {
                 kernel.scan(rows);
                 rows.len()

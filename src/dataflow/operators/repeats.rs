@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::respite::Respite;
 use crate::base::Tuning;
 use crate::dataflow::{Replica, Replicas, Slot, Step};
 use crate::rows::{Cell, Stamps, Words};
@@ -31,8 +32,7 @@ struct Trial {
     length: usize,
     matches: usize,
     unseen: usize,
-    /// Rows that are still to pass unchecked.
-    paused: usize,
+    respite: Respite,
 }
 
 impl Trial {
@@ -45,7 +45,7 @@ impl Trial {
         self.unseen += unseen;
         if self.matches >= self.length {
             let are_rare = (self.matches - self.unseen) * Self::MATCHES_PER_REPEAT < self.matches;
-            self.paused = if are_rare { Self::PAUSE_RATIO * self.length } else { 0 };
+            self.respite = Respite::of(if are_rare { Self::PAUSE_RATIO * self.length } else { 0 });
             self.matches = 0;
             self.unseen = 0;
         }
@@ -86,7 +86,7 @@ impl Repeats {
             unchecked: span / CELLS_PER_MATCH,
             largest: largest.cloned(),
             has_words: false,
-            trial: Trial { length: tuning.trial_matches, matches: 0, unseen: 0, paused: 0 },
+            trial: Trial { length: tuning.trial_matches, matches: 0, unseen: 0, respite: Respite::default() },
             kept: kept.map(|column| (column, 0)).collect(),
         })
     }
@@ -97,9 +97,7 @@ impl Repeats {
 
     /// Whether the matches of the next so many `rows` are not worth checking.
     pub fn lets_pass(&mut self, rows: usize) -> bool {
-        let paused = self.trial.paused;
-        self.trial.paused = paused.saturating_sub(rows);
-        paused > 0
+        self.trial.respite.lets_pass(rows)
     }
 
     #[inline(always)]

@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use super::respite::Respite;
 use crate::base::Tuning;
 use crate::dataflow::{Lookup, Operand, Replica, Replicas};
 use crate::rows::sieve::{self, Word};
@@ -18,8 +19,8 @@ pub struct Sifter {
     replicas: Vec<Arc<Replica>>,
     /// Made when it is first used.
     sieve: Option<Vec<Word>>,
-    /// Rows that are still to pass unsifted. At first they are enough to repay making the sieve.
-    paused: usize,
+    /// The first is long enough to repay making the sieve.
+    pub respite: Respite,
     /// Where each row that has passed starts.
     starts: Vec<usize>,
 }
@@ -36,16 +37,9 @@ impl Sifter {
             column,
             replicas: Replicas::each(parts).cloned().collect(),
             sieve: None,
-            paused: tuning.sieve_ratio * rows,
+            respite: Respite::of(tuning.sieve_ratio * rows),
             starts: Vec::new(),
         })
-    }
-
-    /// Whether the next so many `rows` are not worth sifting.
-    pub fn lets_pass(&mut self, rows: usize) -> bool {
-        let paused = self.paused;
-        self.paused = paused.saturating_sub(rows);
-        paused > 0
     }
 
     /// Sets `passed` to those of `rows` that may have a match.
@@ -56,7 +50,7 @@ impl Sifter {
         passed.clear();
         passed.extend(starts.iter().flat_map(|start| &rows[*start..][..width]));
         if 2 * passed.len() > rows.len() {
-            self.paused = PAUSE_RATIO * rows.len() / width;
+            self.respite = Respite::of(PAUSE_RATIO * rows.len() / width);
         }
     }
 
