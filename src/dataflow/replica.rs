@@ -8,7 +8,7 @@ use super::{Job, Order};
 use crate::base::fork;
 use crate::base::value::ValueRef;
 use crate::rows::merge::united_cells;
-use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, ValueCache, Words, sieve, span, with_width};
+use crate::rows::{Cell, Holder, NumberedRows, Reservation, Run, Store, ValueCache, Words, sieve, span, with_width};
 
 /// Which rows a replica has, and how they are sorted.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -70,7 +70,7 @@ pub struct Replica {
 #[derive(Default)]
 struct Sieves {
     searches: AtomicUsize,
-    words: OnceLock<Vec<sieve::Word>>,
+    words: OnceLock<(Vec<sieve::Word>, Reservation)>,
 }
 
 /// A number that keeps the order of values, though not always their difference.
@@ -101,14 +101,18 @@ impl Replica {
         if words.get().is_none() {
             let before = searches.fetch_add(count, Relaxed);
             if (before..=before + count).contains(&(ratio * self.rows.len())) {
-                words.get_or_init(|| sieve::of_lists(&self.rows.cells, self.width, key));
+                words.get_or_init(|| (sieve::of_lists(&self.rows.cells, self.width, key), self.reserve_sieves()));
             }
         }
     }
 
+    fn reserve_sieves(&self) -> Reservation {
+        Store::with_current(|store| store.reserve(Holder::Replica, self.rows.len() * size_of::<sieve::Word>()))
+    }
+
     #[inline(always)]
     pub fn sieves(&self, key: usize) -> Option<&[sieve::Word]> {
-        self.sieves[key].words.get().map(Vec::as_slice)
+        self.sieves[key].words.get().map(|(words, _)| &words[..])
     }
 
     /// The last column of the rows with these `numbers`, which share all others. They must be in the order of their cells.
