@@ -118,3 +118,45 @@ impl Intersection {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::rows::NumberedRows;
+
+    #[test]
+    fn cells_are_shared_whichever_parts_have_them_and_whichever_index_is_smallest() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for case in 0..300 {
+            let sets = [(); 3].map(|()| BTreeSet::from_iter((0..random.usize(1..300)).map(|_| random.u8(..))));
+            let in_parts = |set: &BTreeSet<u8>| {
+                let count = random.u8(1..4);
+                let rows =
+                    |part| set.iter().filter(move |cell| *cell % count == part).map(|cell| [9, Cell::from(*cell)]);
+                Vec::from_iter((0..count).map(|part| NumberedRows::of_cells(rows(part).flatten().collect(), 2)))
+            };
+            let tables = sets.each_ref().map(in_parts);
+            let mut lists = Vec::new();
+            let mut indexes = Vec::new();
+            for (number, parts) in tables.iter().enumerate() {
+                let own = Vec::from_iter(parts.iter().filter_map(|part| List::new(part, &[9], None)));
+                indexes.push(Index {
+                    number,
+                    key: Vec::new(),
+                    lists: own.len(),
+                    rows: sets[number].len(),
+                    searches: 0,
+                });
+                lists.extend(own);
+            }
+            let (key, found, shared) = Default::default();
+            let mut intersection = Intersection { indexes, first_only: false, sieve_ratio: 0, key, found, shared };
+            intersection.intersect(&lists);
+            intersection.found.sort_unstable();
+            let expected = (&(&sets[0] & &sets[1]) & &sets[2]).into_iter().map(Cell::from);
+            assert_eq!(intersection.found, Vec::from_iter(expected), "case {case}");
+        }
+    }
+}
