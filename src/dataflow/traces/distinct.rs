@@ -18,12 +18,11 @@ use crate::dataflow::updates::{
     self, Change, Clock, TAIL, Time, UpdateCursor, Updates, UpdatesBuilder, consolidate_history, floor, frontier_cells,
     is_beyond, precedes, tail_cells,
 };
-use crate::rows::cursor::subtract;
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Run, Sorter, with_width};
+use crate::rows::{Cell, Novelty, Run, Sorter, with_width};
 
 pub fn distinct<T: Clock>(counts: Traced<'_, T>, width: usize) -> Traced<'_, T> {
-    let tactic = Distinct { width, pending: BTreeMap::new(), grown_until: Some(Time::default()) };
+    let tactic = Distinct { width, pending: BTreeMap::new(), growth: Some(Growth::default()) };
     share(reduce_with_tactic::<_, RowSpine<T>, _>(counts, "Distinct", tactic))
 }
 
@@ -31,8 +30,14 @@ struct Distinct {
     width: usize,
     /// The rows to look at again, by time.
     pending: BTreeMap<Time, Vec<Cell>>,
-    /// The latest time, for as long as all updates have been insertions, in the order of their times.
-    grown_until: Option<Time>,
+    /// For as long as all updates have been insertions, in the order of their times.
+    growth: Option<Growth>,
+}
+
+#[derive(Default)]
+struct Growth {
+    latest: Time,
+    novelty: Novelty,
 }
 
 pub(super) fn cursors<T>(batches: Vec<RowBatch<T>>) -> Vec<UpdateCursor> {
@@ -178,18 +183,21 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
         let upper_cells = frontier_cells(upper);
         let is_catching_up = self.pending.keys().any(|time| !is_beyond(*time, &upper_cells));
         let agenda = agenda(&mut self.pending, self.width, new_inputs, &upper_cells);
-        // An empty agenda has no time of insertion, but is no reason to end `grown_until`.
+        // An empty agenda has no time of insertion, but is no reason to end the growth.
         if agenda.run.is_empty() && self.pending.is_empty() {
             return (None, Antichain::new());
         }
-        let goes_on = |latest: Time| {
-            agenda.insertion_time().filter(|time| precedes(latest, *time) && !is_beyond(*time, &upper_cells))
-        };
-        self.grown_until = self.grown_until.and_then(goes_on);
-        if let Some(time) = self.grown_until {
-            let new = subtract(agenda.into_data(), old_outputs.into_iter().map(|batch| batch.run));
+        if let Some(Growth { latest, novelty }) = &mut self.growth
+            && let Some(time) = agenda.insertion_time()
+            && precedes(*latest, time)
+            && !is_beyond(time, &upper_cells)
+        {
+            *latest = time;
+            let set = old_outputs.into_iter().map(|batch| batch.run).collect();
+            let new = novelty.new_rows(agenda.into_data(), set);
             return (span(Updates { run: new, shared: Some((time, 1)) }, lower, upper), Antichain::new());
         }
+        self.growth = None;
         let mut pass = Pass {
             pending: &mut self.pending,
             old_inputs: cursors(old_inputs),
