@@ -92,9 +92,9 @@ fn new_rows<'scope>(set: &Growing<'scope>, rounds: u32, last: Shared<(Vec<Run>, 
                 *latest = round.max(*latest);
                 for batch in spans.drain(..).filter_map(|span| span.inner) {
                     if round < rounds {
-                        output.session(&time).give_container(&mut Parcel::local(batch.run));
+                        output.session(&time).give_container(&mut Parcel::local(batch.into_run()));
                     } else {
-                        unseen.push(batch.run);
+                        unseen.push(batch.into_run());
                     }
                 }
             });

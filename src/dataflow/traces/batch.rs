@@ -1,5 +1,6 @@
 //! A run of rows as a batch of differential's spine.
 
+use std::cell::RefCell;
 use std::marker::PhantomData;
 
 use differential_dataflow::trace::TraceReader;
@@ -15,7 +16,8 @@ pub type RowSpine<T> = Spine<RowBatch<T>>;
 
 #[derive(Clone)]
 pub struct RowBatch<T> {
-    pub run: Run,
+    /// A merge takes it out of the spine's own copy of the batch.
+    run: RefCell<Run>,
     kind: Kind,
     clock: PhantomData<T>,
 }
@@ -31,7 +33,7 @@ enum Kind {
 impl<T> RowBatch<T> {
     /// `None` if `run` is empty, as differential wants it.
     fn new(run: Run, kind: Kind) -> Option<Self> {
-        (!run.is_empty()).then_some(Self { run, kind, clock: PhantomData })
+        (!run.is_empty()).then_some(Self { run: RefCell::new(run), kind, clock: PhantomData })
     }
 
     pub(super) fn of_set(run: Run) -> Option<Self> {
@@ -42,13 +44,21 @@ impl<T> RowBatch<T> {
         Self::new(run, Kind::Updates(shared))
     }
 
+    pub fn into_run(self) -> Run {
+        self.run.into_inner()
+    }
+
     pub fn into_updates(self) -> Updates {
         let Kind::Updates(shared) = self.kind else { unreachable!("a set has no times") };
-        Updates { run: self.run, shared }
+        Updates { run: self.into_run(), shared }
     }
 
     pub(super) fn retimed<Other>(&self) -> RowBatch<Other> {
         RowBatch { run: self.run.clone(), kind: self.kind, clock: PhantomData }
+    }
+
+    fn take(&self) -> Self {
+        Self { run: RefCell::new(self.run.take()), ..*self }
     }
 }
 
@@ -57,40 +67,48 @@ impl<T: Clock> SpineBatch for RowBatch<T> {
     type Merger = RowMerger<T>;
 
     fn len(&self) -> usize {
-        self.run.len()
+        self.run.borrow().len()
     }
 }
 
-/// Merges in one go. Merging by instalments would hold both the sources and the result for longer.
+/// Merges in one go, and frees the sources' pages as it reads them. By instalments, it would have to keep them.
 pub struct RowMerger<T> {
-    sources: [RowBatch<T>; 2],
     floor: Time,
+    merged: Option<RowBatch<T>>,
 }
 
 impl<T: Clock> Merger<RowBatch<T>> for RowMerger<T> {
-    fn new(older: &RowBatch<T>, newer: &RowBatch<T>, frontier: AntichainRef<'_, T>) -> Self {
-        Self { sources: [older.clone(), newer.clone()], floor: floor(&frontier) }
+    fn new(_: &RowBatch<T>, _: &RowBatch<T>, frontier: AntichainRef<'_, T>) -> Self {
+        Self { floor: floor(&frontier), merged: None }
     }
 
-    fn work(&mut self, _: &RowBatch<T>, _: &RowBatch<T>, _fuel: &mut isize) {}
+    fn work(&mut self, older: &RowBatch<T>, newer: &RowBatch<T>, fuel: &mut isize) {
+        // With fuel left the merge counts as done, so the spine never reads its sources again.
+        if *fuel > 0 {
+            self.merged = merged(older.take(), newer.take(), self.floor);
+        }
+    }
 
     fn done(self) -> Option<RowBatch<T>> {
-        let [older, newer] = self.sources;
-        if older.kind == Kind::Set {
-            return RowBatch::of_set(merge(older.run, newer.run, Duplicates::Keep));
-        }
-        let mut pile = Pile::default();
-        for batch in [older, newer] {
-            pile.push(advanced(batch.into_updates(), self.floor));
-        }
-        RowBatch::of_updates(pile.sum())
+        self.merged
     }
+}
+
+fn merged<T>(older: RowBatch<T>, newer: RowBatch<T>, floor: Time) -> Option<RowBatch<T>> {
+    if older.kind == Kind::Set {
+        return RowBatch::of_set(merge(older.into_run(), newer.into_run(), Duplicates::Keep));
+    }
+    let mut pile = Pile::default();
+    for batch in [older, newer] {
+        pile.push(advanced(batch.into_updates(), floor));
+    }
+    RowBatch::of_updates(pile.sum())
 }
 
 /// All that `trace` holds now.
 pub fn runs_of<T>(trace: &impl TraceReader<Time = T, Batch = RowBatch<T>>) -> Vec<Run> {
     let mut runs = Vec::new();
-    trace.map_spans(|span| runs.extend(span.inner.as_ref().map(|batch| batch.run.clone())));
+    trace.map_spans(|span| runs.extend(span.inner.as_ref().map(|batch| batch.run.borrow().clone())));
     runs
 }
 

@@ -193,7 +193,7 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
             && !is_beyond(time, &upper_cells)
         {
             *latest = time;
-            let set = old_outputs.into_iter().map(|batch| batch.run).collect();
+            let set = old_outputs.into_iter().map(RowBatch::into_run).collect();
             let new = novelty.new_rows(agenda.into_data(), set);
             return (span(Updates { run: new, shared: Some((time, 1)) }, lower, upper), Antichain::new());
         }
