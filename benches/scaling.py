@@ -1,15 +1,17 @@
 """How the work divides: threads against processes, latency, balance, and the nested form."""
 
 import json
+import os
 import resource
 import statistics
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import generate
 from generate import size, write_rows
-from measure import Command, Sample, median, table
+from measure import Command, Sample, median, run_once, table
 from relay import free_ports, relay
 from workload import Bench, Workload, of_case
 
@@ -39,6 +41,17 @@ def processor_seconds(bench: Bench, workload: Workload, workers: int) -> float:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
+def work_of_many(bench: Bench, workload: Workload, cores: set[int]) -> float:
+    """The processor time of 16 workers against 1, where both runs have only these cores."""
+    all_cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
+    ratios = [
+        processor_seconds(bench, workload, 16) / processor_seconds(bench, workload, 1) for _ in range(bench.repeats)
+    ]
+    os.sched_setaffinity(0, all_cores)
+    return statistics.median(ratios)
+
+
 def side_by_side(bench: Bench, workload: Workload) -> float:
     """What the machine itself takes from a second worker: one run beside another, against one alone."""
     alone = bench.once(workload, "-j1")
@@ -52,19 +65,42 @@ def division(bench: Bench, workload: Workload) -> list[str]:
     two, one, processes, encrypted = bench.compare(*((workload, each) for each in flags))
     relayed = [[through_relay(bench, workload, delay) for delay in (0, 0.002)] for _ in range(bench.repeats)]
     near, far = (median(samples) for samples in zip(*relayed, strict=True))
-    work = [
-        processor_seconds(bench, workload, 16) / processor_seconds(bench, workload, 1) for _ in range(bench.repeats)
-    ]
+    cores = os.sched_getaffinity(0)
     ratios = [one.seconds / two.seconds, processes.seconds / two.seconds]
     ratios += [encrypted.seconds / processes.seconds, far.seconds / near.seconds]
-    ratios += [statistics.median(work), statistics.median(side_by_side(bench, workload) for _ in range(bench.repeats))]
+    ratios += [work_of_many(bench, workload, cores), work_of_many(bench, workload, {min(cores)})]
+    ratios.append(statistics.median(side_by_side(bench, workload) for _ in range(bench.repeats)))
     return [workload.name, two.time(), two.memory(), *(f"{ratio:.2f}" for ratio in ratios)]
+
+
+def printed(bench: Bench, workload: Workload, command: str, lines: int) -> Sample:
+    sample = run_once([bench.binary, command, "-j2", *workload.inputs], bench.scratch, bench.limit)
+    if sample.failure or sample.output.count("\n") != lines:
+        raise SystemExit(f"{workload.name}: {command} does not print {lines} lines: {sample.failure}")
+    return replace(sample, output="")
+
+
+def first_model(bench: Bench, workload: Workload) -> list[str]:
+    """A `watch` whose input ends at once prints the model, and a line for its commit."""
+    atoms = sum(true + undefined for true, undefined in workload.expected.values())
+    turns = [
+        [printed(bench, workload, "run", atoms), printed(bench, workload, "watch", atoms + 1)]
+        for _ in range(bench.repeats)
+    ]
+    run, watch = (median(samples) for samples in zip(*turns, strict=True))
+    return [f"{watch.time()}, {watch.memory()}", f"{watch.seconds / run.seconds:.1f}"]
 
 
 def nesting(bench: Bench, workload: Workload) -> list[str]:
     auto, nested = bench.compare((workload, []), (workload, ["--strategy=nested"]))
     ratios = [nested.seconds / auto.seconds, nested.peak_bytes / auto.peak_bytes]
-    return [workload.name, nested.time(), nested.memory(), *(f"{ratio:.1f}" for ratio in ratios)]
+    return [
+        workload.name,
+        nested.time(),
+        nested.memory(),
+        *(f"{ratio:.1f}" for ratio in ratios),
+        *first_model(bench, workload),
+    ]
 
 
 def two_games(bench: Bench) -> Workload:
@@ -110,11 +146,12 @@ def each_workload(
 def report(bench: Bench, cases: Sequence[Path]) -> None:
     header = ["workload", "2 threads", "peak memory", "1 thread, against that", "2 processes, likewise"]
     more = ["encrypted, against plain", "2 ms of latency, against none", "processor time of 16 workers, against 1"]
-    more.append("1 thread beside another run, against alone")
+    more += ["the same on one core", "1 thread beside another run, against alone"]
     table("Threads and processes", [*header, *more], each_workload(bench, cases, division))
     table("The largest of 8 processes, against the mean", ["workload", "memory", "rows", "busy time"], balance(bench))
 
 
 def report_nested(bench: Bench, cases: Sequence[Path]) -> None:
     header = ["workload", "time", "peak memory", "time, against the default", "memory, likewise"]
+    header += ["`watch`, to its first model", "against a `run` that prints it"]
     table("`--strategy nested`", header, each_workload(bench, cases, nesting))
