@@ -49,8 +49,10 @@ def of_case(case: Path) -> Workload:
     """A regression case as a workload."""
     if (case / "expected.counts").exists():
         return Workload(case.name, case.resolve(), parse_counts((case / "expected.counts").read_text()))
-    plain = case / "expected.lp"
-    text = plain.read_text() if plain.exists() else gzip.decompress((case / "expected.lp.gz").read_bytes()).decode()
+    plain, packed = case / "expected.lp", case / "expected.lp.gz"
+    if not plain.exists() and not packed.exists():
+        raise SystemExit(f"{case} has no expected.counts, expected.lp or expected.lp.gz")
+    text = plain.read_text() if plain.exists() else gzip.decompress(packed.read_bytes()).decode()
     counts: Counts = {}
     for line in filter(None, text.splitlines()):
         name = re.split(r"[(. ]", line)[0]
