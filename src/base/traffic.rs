@@ -33,12 +33,6 @@ struct Incoming {
     consumed: Vec<u64>,
 }
 
-impl Incoming {
-    fn exceeds(&self, window: u64) -> bool {
-        self.consumed.iter().any(|consumed| self.received.saturating_sub(*consumed) > window)
-    }
-}
-
 impl Traffic {
     pub fn expect_workers(&self, workers: usize, window: u64) {
         self.incoming.lock().consumed = vec![0; workers];
@@ -88,9 +82,11 @@ impl Traffic {
 
     /// Waits until there is room to read.
     pub fn await_room(&self) {
-        if let Some(window) = self.window.get() {
-            self.has_room.wait_while(&mut self.incoming.lock(), |incoming| incoming.exceeds(*window));
-        }
+        let Some(window) = self.window.get() else { return };
+        let is_full = |incoming: &mut Incoming| {
+            incoming.consumed.iter().any(|consumed| incoming.received.saturating_sub(*consumed) > *window)
+        };
+        self.has_room.wait_while(&mut self.incoming.lock(), is_full);
     }
 
     pub fn stepping(&self, local_worker: usize) {
@@ -137,11 +133,11 @@ mod tests {
         traffic.expect_workers(2, 100);
         traffic.read(101);
         traffic.stepping(0);
-        assert!(traffic.incoming.lock().exceeds(100));
         std::thread::scope(|scope| {
-            scope.spawn(|| traffic.await_room());
+            let reader = scope.spawn(|| traffic.await_room());
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            assert!(!reader.is_finished());
             traffic.idle(1);
         });
-        assert!(!traffic.incoming.lock().exceeds(100));
     }
 }
