@@ -3,7 +3,7 @@
 //! A row's presence can change not only at the times of its updates but at their joins: updates
 //! at (0, 1) and (1, 0) first meet at (1, 1). Joins that are not yet complete wait in `pending`.
 //!
-//! Until a row is removed or two times are not in order, the set only grows. Its new rows then take just an antijoin.
+//! Until a row is removed or two times are not in order, the set only grows. Its new rows then need no history.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
