@@ -85,8 +85,13 @@ impl Peers {
                 let (outbox, frames) = mpsc::channel();
                 let (gather, gathered) = mpsc::channel();
                 ends.push((peer, channel, frames, gather));
-                let (has_finished, is_flushed, data) = Default::default();
-                Link { outbox, gathered: Mutex::new(gathered), has_finished, is_flushed, data }
+                Link {
+                    outbox,
+                    gathered: Mutex::new(gathered),
+                    has_finished: AtomicBool::new(false),
+                    is_flushed: AtomicBool::new(false),
+                    data: Flow::default(),
+                }
             }));
         }
         let peers = Arc::new(Self::new(hosts, process, is_local_group, links, &store.control));

@@ -151,8 +151,14 @@ mod tests {
                 });
                 lists.extend(own);
             }
-            let (key, found, shared) = Default::default();
-            let mut intersection = Intersection { indexes, first_only: false, sieve_ratio: 0, key, found, shared };
+            let mut intersection = Intersection {
+                indexes,
+                first_only: false,
+                sieve_ratio: 0,
+                key: Vec::new(),
+                found: Vec::new(),
+                shared: Vec::new(),
+            };
             intersection.intersect(&lists);
             intersection.found.sort_unstable();
             let expected = (&(&sets[0] & &sets[1]) & &sets[2]).into_iter().map(Cell::from);

@@ -19,7 +19,7 @@ pub struct Sifter {
     replicas: Vec<Arc<Replica>>,
     /// Made when it is first used.
     sieve: Option<Vec<Word>>,
-    /// The first is long enough to repay making the sieve.
+    /// The rows that are still to pass unsifted. At first they are enough to repay making the sieve.
     pub respite: Respite,
     /// Where each row that has passed starts.
     starts: Vec<usize>,

@@ -15,8 +15,8 @@ use timely::progress::Antichain;
 use super::shared::share;
 use super::{RowBatch, RowSpine, Traced};
 use crate::dataflow::updates::{
-    self, Change, Clock, TAIL, Time, UpdateCursor, Updates, UpdatesBuilder, consolidate_history, floor, frontier_cells,
-    is_beyond, precedes, tail_cells,
+    self, Change, Clock, TAIL, Time, UpdateCursor, Updates, UpdatesBuilder, compact, floor, frontier_cells, is_beyond,
+    precedes, tail_cells,
 };
 use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Novelty, Run, Sorter, with_width};
@@ -60,14 +60,6 @@ fn load<const N: usize>(history: &mut Vec<Change>, data: &[Cell], cursors: &mut 
     for cursor in cursors {
         cursor.visit_next::<N>(data, |_, change| history.push(change));
     }
-}
-
-/// Makes `history` as it looks from `floor` on.
-fn compact(history: &mut Vec<Change>, floor: Time) {
-    for (time, _) in history.iter_mut() {
-        *time = updates::join(*time, floor);
-    }
-    consolidate_history(history);
 }
 
 fn count_at(history: &[Change], time: Time) -> i64 {

@@ -3,7 +3,7 @@
 use super::builder::UpdatesBuilder;
 use super::consolidation::consolidate_history;
 use super::sorted::Updates;
-use super::time::{TAIL, Time, join, precedes, tail, tail_cells};
+use super::time::{Change, TAIL, Time, join, precedes, tail, tail_cells};
 use crate::rows::{Buffer, Page, Run, with_width};
 
 /// Takes the frontier's [`floor`](super::floor). Updates with tails that become equal are summed.
@@ -30,14 +30,20 @@ pub fn advanced(updates: Updates, floor: Time) -> Updates {
     Updates::stripped(Run::from_pages(updates.run.into_pages().into_iter().map(advance_page).collect()))
 }
 
+/// Makes `history` as it looks from `floor` on.
+#[inline]
+pub fn compact(history: &mut Vec<Change>, floor: Time) {
+    for (time, _) in history.iter_mut() {
+        *time = join(*time, floor);
+    }
+    consolidate_history(history);
+}
+
 /// For rows that have several times, whose order may change.
 fn advanced_histories(updates: Updates, floor: Time) -> Updates {
     let mut out = UpdatesBuilder::new(updates.data_width(), updates.run.len());
     with_width!(updates.data_width(), N => updates.for_each_history::<N>(|data, history| {
-        for (time, _) in history.iter_mut() {
-            *time = join(*time, floor);
-        }
-        consolidate_history(history);
+        compact(history, floor);
         for change in history {
             out.push(data, *change);
         }
