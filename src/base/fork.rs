@@ -11,14 +11,12 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, Thread};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use super::Patience;
 use super::control::POLL;
-
-/// Waking a parked thread costs more than most waits last, so one with a core of its own first spins this long.
-pub const SPIN: Duration = Duration::from_micros(200);
 
 type Work<'a> = Box<dyn FnOnce() + Send + 'a>;
 
@@ -61,6 +59,7 @@ impl Half {
 pub struct Member {
     team: Arc<Team>,
     number: usize,
+    patience: RefCell<Patience>,
 }
 
 impl Team {
@@ -72,7 +71,7 @@ impl Team {
     /// Makes this thread the worker with that `number`. `wake` must end its waits.
     pub fn enter(self: &Arc<Self>, number: usize, wake: impl Fn() + Send + Sync + 'static) -> Rc<Member> {
         self.desks[number].wake.get_or_init(|| Box::new(wake));
-        let member = Rc::new(Member { team: Arc::clone(self), number });
+        let member = Rc::new(Member { team: Arc::clone(self), number, patience: RefCell::default() });
         OWN.set(Some(Rc::clone(&member)));
         member
     }
@@ -83,12 +82,26 @@ impl Member {
         &self.team.desks[self.number]
     }
 
-    /// Counts as idle during `wait`. Returns the half that a sibling has left in that time, which must be run.
-    pub fn idle_during(&self, wait: impl FnOnce()) -> Option<Half> {
+    /// Counts as idle while it yields, and then during `wait`, which is told how long it may sleep.
+    /// Returns the half that a sibling has left in that time, which must be run.
+    pub fn idle_during(&self, wait: impl FnOnce(Duration)) -> Option<Half> {
         self.desk().is_idle.store(true, Relaxed);
-        wait();
+        if self.patience.borrow_mut().lasts() {
+            thread::yield_now();
+            wait(Duration::ZERO);
+        } else {
+            wait(POLL);
+        }
         self.desk().is_idle.store(false, Relaxed);
-        self.desk().half.lock().take()
+        self.desk().half.lock().take().inspect(|_| self.end_wait())
+    }
+
+    pub fn end_wait(&self) {
+        self.patience.borrow_mut().end_wait();
+    }
+
+    pub fn busy_time(&self) -> Duration {
+        self.patience.borrow().busy_time()
     }
 
     fn sees_idle_sibling(&self) -> bool {
@@ -119,13 +132,18 @@ impl Member {
 
     /// Helps others in the meantime.
     fn wait_until(&self, is_done: &AtomicBool) {
-        let start = Instant::now();
-        let wait = || if start.elapsed() < SPIN { thread::yield_now() } else { thread::park_timeout(POLL) };
+        let sleep = |longest: Duration| {
+            if !longest.is_zero() {
+                thread::park_timeout(longest);
+            }
+        };
+        self.end_wait();
         while !is_done.load(Acquire) {
-            if let Some(half) = self.idle_during(wait) {
+            if let Some(half) = self.idle_during(sleep) {
                 half.run();
             }
         }
+        self.end_wait();
     }
 }
 
@@ -208,7 +226,7 @@ mod tests {
         let help = |number: usize| {
             let member = team.enter(number, || {});
             while !is_done.load(Relaxed) {
-                member.idle_during(thread::yield_now).into_iter().for_each(Half::run);
+                member.idle_during(|_| thread::yield_now()).into_iter().for_each(Half::run);
             }
         };
         thread::scope(|scope| {

@@ -13,6 +13,7 @@ pub mod fork;
 pub mod functions;
 pub mod notation;
 mod number;
+mod patience;
 #[allow(unsafe_code)]
 pub mod processor;
 pub mod source;
@@ -29,6 +30,7 @@ pub use datum::{Compound, Datum};
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Result, Severity};
 pub use notation::Notation;
 pub use number::Number;
+use patience::Patience;
 pub use source::{Source, Span};
 pub use tuning::Tuning;
 pub use value::Value;

@@ -86,9 +86,7 @@ impl Worker {
             let lists = vec![Vec::new(); runs.len()];
             for page in runs.into_iter().flat_map(Run::into_pages) {
                 self.send_rows(0, Bundle::of_run(Run::from_pages(vec![page])));
-                while self.is_held_back() {
-                    self.step_or_park();
-                }
+                self.receive(|worker| (!worker.is_held_back()).then_some(()));
             }
             self.step();
             return lists;

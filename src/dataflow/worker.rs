@@ -8,7 +8,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use rustix::time::{ClockId, clock_gettime};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -21,7 +20,7 @@ use super::bundle::Bundle;
 use super::mailbox::{Mailbox, decode, encode};
 use super::{Parcel, Partitioner};
 use crate::base::control::POLL;
-use crate::base::fork::{Member, SPIN, Team};
+use crate::base::fork::{Member, Team};
 use crate::base::{Control, Datum, Error, Result, Tuning};
 use crate::rows::{Budget, Cell, Dictionary, Store};
 
@@ -51,7 +50,7 @@ pub struct Job {
 pub struct Effort {
     /// Rows that the worker's operators produced.
     pub rows: u64,
-    /// Its thread's processor time.
+    /// Its thread's processor time, without that of long waits.
     pub busy_seconds: f64,
 }
 
@@ -91,8 +90,6 @@ pub struct Worker {
     bundles: Mailbox<Bundle>,
     /// Nothing leaves for another process until a step ends, so the next must not park.
     has_sent: bool,
-    /// When it last ran out of work, unless it has had some since.
-    idle_since: Option<Instant>,
     pub(super) board: Arc<Board>,
     member: Rc<Member>,
     /// Those of direct rounds that it has ended.
@@ -114,7 +111,8 @@ pub fn start_workers(
     let board = Arc::new(Board::new(job.workers));
     let team = Team::new(job.workers, job.tuning().fork_cells);
     let run = move |allocator: Allocator| {
-        let config = timely::WorkerConfig::default();
+        // A worker with a core of its own has spun before it parks, and one without must not.
+        let config = timely::WorkerConfig::default().idle_spin(Duration::ZERO);
         let timely = timely::worker::Worker::new(config, allocator, Some(Instant::now()));
         let guarded = || {
             let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board), &team);
@@ -152,19 +150,7 @@ impl Worker {
         let number = timely.index() % job.workers;
         let shared = Arc::clone(&board);
         let member = team.enter(number, move || shared.wake(number));
-        Self {
-            job,
-            timely,
-            _open: open,
-            messages,
-            bundles,
-            has_sent: false,
-            idle_since: None,
-            board,
-            member,
-            supersteps: 0,
-            errands: 0,
-        }
+        Self { job, timely, _open: open, messages, bundles, has_sent: false, board, member, supersteps: 0, errands: 0 }
     }
 
     pub fn index(&self) -> usize {
@@ -187,8 +173,7 @@ impl Worker {
     }
 
     pub fn record_effort(&self) {
-        let time = clock_gettime(ClockId::ThreadCPUTime);
-        let busy_seconds = time.tv_sec as f64 + time.tv_nsec as f64 / 1e9;
+        let busy_seconds = self.member.busy_time().as_secs_f64();
         self.job.efforts.lock()[self.local_index()] = Effort { rows: ROWS_PRODUCED.get(), busy_seconds };
     }
 
@@ -206,48 +191,57 @@ impl Worker {
     }
 
     pub fn step(&mut self) {
-        self.step_within(Duration::ZERO);
+        self.prepare_step();
+        self.step_now();
+        self.collect();
     }
 
     /// Waits a while for something to do, if there is nothing.
-    pub(super) fn step_or_park(&mut self) {
-        self.step_within(POLL);
+    fn step_or_park(&mut self) {
+        if self.prepare_step() {
+            self.step_now();
+        } else if self.job.has_enough_cores {
+            self.wait_with_core();
+        } else {
+            self.wait_without_core();
+        }
+        self.collect();
     }
 
-    fn step_within(&mut self, longest: Duration) {
+    /// Whether there is work. What ran in the last step counts until the next, which then tells whether any is left.
+    fn prepare_step(&mut self) -> bool {
         self.job.control().check();
         self.job.control().traffic.stepping(self.local_index());
-        // What ran in the last step counts until the next, which then tells whether anything is left.
-        let has_work = std::mem::take(&mut self.has_sent) || self.timely.activations().borrow().empty_for().is_some();
-        if has_work || longest.is_zero() {
-            self.idle_since = None;
-            self.timely.step();
-        } else if self.job.has_enough_cores {
-            self.wait_with_core(longest);
-        } else {
-            self.board.shelf.leave_scratch();
-            // Messages then gather, where each would have woken this thread.
-            std::thread::yield_now();
-            self.timely.step_or_park(Some(longest));
-        }
-        self.messages.collect();
-        self.bundles.collect();
+        std::mem::take(&mut self.has_sent) || self.timely.activations().borrow().empty_for().is_some()
     }
 
-    /// Waking a parked thread costs more than most waits last. So it first only yields, to the network's threads.
-    fn wait_with_core(&mut self, longest: Duration) {
-        let is_early = self.idle_since.get_or_insert_with(Instant::now).elapsed() < SPIN;
-        let wait = || {
-            if is_early {
-                std::thread::yield_now();
-            }
-            self.timely.step_or_park(Some(if is_early { Duration::ZERO } else { longest }));
-        };
-        if let Some(half) = self.member.idle_during(wait) {
+    fn step_now(&mut self) {
+        self.end_wait();
+        self.timely.step();
+    }
+
+    fn wait_with_core(&mut self) {
+        if let Some(half) = self.member.idle_during(|longest| _ = self.timely.step_or_park(Some(longest))) {
             self.idle();
             half.run();
-            self.idle_since = None;
         }
+    }
+
+    fn wait_without_core(&mut self) {
+        self.board.shelf.leave_scratch();
+        // Messages then gather, where each would have woken this thread.
+        std::thread::yield_now();
+        self.timely.step_or_park(Some(POLL));
+    }
+
+    /// For work that turns up during a wait, and that no step knows of.
+    pub(super) fn end_wait(&self) {
+        self.member.end_wait();
+    }
+
+    fn collect(&mut self) {
+        self.messages.collect();
+        self.bundles.collect();
     }
 
     /// Must come before any wait that does not step, so that the worker's siblings still get their rows.
@@ -256,14 +250,14 @@ impl Worker {
     }
 
     pub fn step_while(&mut self, mut is_waiting: impl FnMut() -> bool) {
-        while is_waiting() {
-            self.step_or_park();
-        }
+        self.receive(|_| (!is_waiting()).then_some(()));
     }
 
+    /// Steps until `next` gives something.
     pub(super) fn receive<T>(&mut self, mut next: impl FnMut(&mut Self) -> Option<T>) -> T {
         loop {
             if let Some(arrived) = next(self) {
+                self.end_wait();
                 return arrived;
             }
             self.step_or_park();

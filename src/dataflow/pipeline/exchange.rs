@@ -64,27 +64,35 @@ impl Exchange {
 
     /// Takes in what has arrived, and waits until the network has room for more.
     pub fn keep_up(&mut self, worker: &mut Worker) {
-        worker.step();
-        self.receive(worker);
-        while worker.is_held_back() {
-            worker.step_or_park();
-            self.receive(worker);
+        if worker.job.processes == 1 {
+            // Nothing comes through timely, whose step would cost as much as a few hundred rows.
+            worker.job.control().check();
+            return self.receive(worker);
         }
+        worker.step();
+        worker.receive(|worker| {
+            self.receive(worker);
+            (!worker.is_held_back()).then_some(())
+        });
     }
 
     /// Waits for all that was sent in this superstep, unless the worker `offers_help` and a sibling takes that up.
     pub fn end_superstep(&mut self, worker: &mut Worker, has_more: bool, offers_help: bool) -> Ending {
         let own = worker.local_index();
         worker.board.arrive(own, has_more, offers_help, |wishes| wishes.contains(&true));
-        let has_more = loop {
+        let among_siblings = worker.receive(|worker| {
             if let Some(gift) = worker.board.take_gift(own) {
-                return Ending::CalledBack(gift);
+                return Some(Err(gift));
             }
-            if let Some(has_more) = worker.board.outcome::<bool>(own) {
-                break *has_more;
+            let outcome = worker.board.outcome::<bool>(own);
+            if outcome.is_none() {
+                self.receive(worker);
             }
-            worker.step_or_park();
-            self.receive(worker);
+            outcome.map(Ok)
+        });
+        let has_more = match among_siblings {
+            Ok(has_more) => *has_more,
+            Err(gift) => return Ending::CalledBack(gift),
         };
         for target in worker.remote_workers() {
             let mut last = self.unsent.remove(&target).unwrap_or_default();
@@ -92,11 +100,10 @@ impl Exchange {
             worker.send_rows(target, last);
         }
         worker.dispatch();
-        self.receive(worker);
-        while !self.awaited.is_empty() {
-            worker.step_or_park();
+        worker.receive(|worker| {
             self.receive(worker);
-        }
+            self.awaited.is_empty().then_some(())
+        });
         worker.supersteps += 1;
         self.awaited.extend(worker.remote_workers());
         if std::mem::take(&mut self.has_more) || has_more { Ending::More } else { Ending::Done }
@@ -109,6 +116,7 @@ impl Exchange {
 
     fn receive(&mut self, worker: &mut Worker) {
         for (lane, mut parcel) in worker.board.take_posted(worker.local_index(), worker.supersteps) {
+            worker.end_wait();
             parcel.deliver(&mut self.lanes[lane]);
         }
         self.awaited.retain(|source| {
