@@ -110,21 +110,22 @@ impl Sketch {
 
     /// Takes cells, each with its number of rows.
     pub fn add(&mut self, cells: impl Iterator<Item = (Cell, usize)>) {
-        let ranks = &mut self.ranks[..BUCKETS];
+        // Ranks follow at the end: counting zeros is slow on some processors, and a branch around it often misses.
+        let mut least = [u64::MAX; BUCKETS];
         let counts = &mut self.signed_counts[..BUCKETS];
         let mut total = 0;
         for (cell, rows) in cells {
             let hash = cell::to_u64(cell).wrapping_mul(0xbf58_476d_1ce4_e5b9);
             let hash = (hash ^ hash >> 31).wrapping_mul(0x94d0_49bb_1331_11eb);
             let bucket = (hash >> 56) as usize;
-            // A rank seldom grows, and counting zeros is slow on some processors.
-            if hash << 9 <= u64::MAX.unbounded_shr(ranks[bucket].into()) {
-                ranks[bucket] = (hash << 9).leading_zeros() as u8 + 1;
-            }
+            least[bucket] = least[bucket].min(hash << 9);
             counts[bucket] += ((hash >> 54 & 2) as i64 - 1) * rows as i64;
             total += rows as u64;
         }
         self.rows += total;
+        for (rank, least) in self.ranks.iter_mut().zip(least) {
+            *rank = (*rank).max(least.leading_zeros() as u8 + u8::from(least != u64::MAX));
+        }
     }
 
     fn merge(&mut self, other: &Self) {
