@@ -177,6 +177,16 @@ impl Route {
 }
 
 impl Step {
+    /// The column of the matches that is used, if there is only one and different matches can give the same result.
+    pub fn repeating_column(&self) -> Option<usize> {
+        let mut used = self.frame.iter().filter_map(|slot| match slot {
+            Slot::Right(column) => Some(*column),
+            _ => None,
+        });
+        let column = used.next()?;
+        (self.projects && used.all(|other| other == column)).then_some(column)
+    }
+
     /// A step that only picks `columns` from rows of `input_width`.
     pub fn picking(input_width: usize, columns: impl IntoIterator<Item = usize>) -> Self {
         let frame: Vec<Slot> = columns.into_iter().map(Slot::Left).collect();

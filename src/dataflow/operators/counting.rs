@@ -47,7 +47,7 @@ struct Groups {
 impl CountingJoin {
     /// Whether the `fresh` rows of one side have enough matches among the `others` for any to be worth counting.
     pub fn may_pay(job: &Job, step: &Step, fresh: &Run, others: &[Updates]) -> bool {
-        let Some(probe) = step.probe.as_ref().filter(|_| step.projects) else { return false };
+        let Some(probe) = step.probe.as_ref().filter(|_| step.repeating_column().is_some()) else { return false };
         let matches = others.iter().map(|other| estimated_matches(fresh, &other.run, probe.key));
         repays(job, fresh.len(), matches.fold(0, usize::saturating_add))
     }
@@ -57,8 +57,7 @@ impl CountingJoin {
         let change = product(left.shared?, right.shared?);
         let (left, right) = (&left.run, &right.run);
         let key = step.probe.as_ref()?.key;
-        let mut used = (0..right.width()).filter(|column| step.frame.contains(&Slot::Right(*column)));
-        let column = used.next().filter(|_| step.projects && used.next().is_none())?;
+        let column = step.repeating_column()?;
         let fits = right.cell_count() <= job.budget.replica_cells / job.workers;
         if !fits || !repays(job, left.len() + right.len(), estimated_matches(left, right, key)) {
             return None;

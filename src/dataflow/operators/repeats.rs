@@ -66,8 +66,7 @@ impl Repeats {
     pub fn new(step: &Step, parts: &[Replicas], tuning: &Tuning) -> Option<Self> {
         let probe = step.probe.as_ref()?;
         let width = probe.order.len();
-        let mut used = (0..width).filter(|column| step.frame.contains(&Slot::Right(*column)));
-        let column = used.next().filter(|_| step.projects && used.next().is_none())?;
+        let column = step.repeating_column()?;
         let replicas = Replicas::each(parts).filter(|replica| replica.rows.len() > 0);
         let least = replicas.clone().map(|replica| replica.spans[column].0).min()? / 64 * 64;
         let span = (replicas.clone().map(|replica| replica.spans[column].1).max()? - least) as usize;
