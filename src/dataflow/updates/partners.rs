@@ -37,7 +37,7 @@ pub fn partners(rows: &Run, time: Time, batches: Vec<Updates>, key: usize) -> Ve
             None => mixed.push(batch),
         }
     }
-    mixed.extend(pile.into_bare());
+    mixed.extend(pile.take_bare());
     mixed
 }
 

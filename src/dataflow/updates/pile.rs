@@ -33,8 +33,7 @@ impl Pile {
 
     /// Sums equal updates wherever that saves memory.
     pub fn shrink(&mut self) {
-        for (change, mut sorter) in std::mem::take(&mut self.bare) {
-            let bare = Updates { run: sorter.take(), shared: Some(change) };
+        for bare in self.take_bare() {
             let distinct = bare.run.len() - bare.repeats();
             let is_wasteful = distinct * (bare.data_width() + TAIL) < bare.run.len() * bare.data_width();
             self.push(if is_wasteful { Updates::with_tails(bare.into_tailed()) } else { bare });
@@ -54,15 +53,15 @@ impl Pile {
     }
 
     /// A run for each change that bare rows have. Nothing is summed.
-    pub fn into_bare(self) -> impl Iterator<Item = Updates> {
-        self.bare.into_iter().map(|(change, mut sorter)| Updates { run: sorter.take(), shared: Some(change) })
+    pub fn take_bare(&mut self) -> impl Iterator<Item = Updates> + use<> {
+        let bare = std::mem::take(&mut self.bare).into_iter();
+        bare.map(|(change, mut sorter)| Updates { run: sorter.take(), shared: Some(change) })
     }
 
     /// All its updates, with the equal ones summed.
     pub fn sum(mut self) -> Updates {
         let is_uniform = self.bare.len() == 1 && self.tailed.len() == 0;
-        for (change, mut sorter) in self.bare {
-            let bare = Updates { run: sorter.take(), shared: Some(change) };
+        for bare in self.take_bare() {
             if is_uniform && !bare.has_repeats() {
                 return bare;
             }
