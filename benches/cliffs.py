@@ -1,6 +1,7 @@
 """Classes of programs on which an engine can fall off a cliff: depth, body order, skew and dead rules."""
 
 import itertools
+import math
 import random
 from collections.abc import Callable, Iterator
 
@@ -8,6 +9,8 @@ import generate
 from generate import GAME, run_generator, size, write_rows
 from measure import table
 from workload import Bench, Workload
+
+REACHABILITY = "reached(1). reached(Y) :- reached(X), e(X,Y)."
 
 
 def unfounded_chain(bench: Bench, steps: int) -> Workload:
@@ -37,9 +40,21 @@ def shuffled_path(bench: Bench, moves: int) -> Workload:
 
 
 def reachability(bench: Bench, edges: int) -> Workload:
-    program = "reached(1). reached(Y) :- reached(X), e(X,Y)."
-    workload = bench.workload(f"reachability along {size(edges)} edges", program, {"reached": (edges + 1, 0)})
+    workload = bench.workload(f"reachability along {size(edges)} edges", REACHABILITY, {"reached": (edges + 1, 0)})
     return run_generator(bench, workload, "e.csv", "chain", n=edges)
+
+
+def grid(bench: Bench, edges: int) -> Workload:
+    """Its rounds start thin and swell, and each meets a small part of a large index."""
+    side = math.isqrt(edges // 2) + 1
+    ids = list(range(2, side * side + 1))
+    random.Random(1).shuffle(ids)
+    ids.insert(0, 1)
+    across = ((ids[node], ids[node + 1]) for node in range(len(ids)) if (node + 1) % side)
+    down = zip(ids, ids[side:], strict=False)
+    name = f"reachability in a grid of {size(edges)} edges, shuffled"
+    workload = bench.workload(name, REACHABILITY, {"reached": (len(ids), 0)})
+    return write_rows(workload, "e", itertools.chain(across, down))
 
 
 GROWING: list[tuple[Callable[[Bench, int], Workload], int]] = [
@@ -51,6 +66,7 @@ GROWING: list[tuple[Callable[[Bench, int], Workload], int]] = [
     (unfounded_chain, 1_000_000),
     (path_beside_cycle, 1_000_000),
     (reachability, 1_000_000),
+    (grid, 10_000_000),
 ]
 
 

@@ -92,6 +92,8 @@ pub struct Tuning {
     pub local_rows: usize,
     /// After this many thin local rounds in a row, a recursion is left to sequential rounds.
     pub thin_local_rounds: usize,
+    /// A merge that skips more rows than this for each key guesses the places of several keys at once.
+    pub lookahead_gap: usize,
     /// A growing set with fewer rows on a worker gets no Bloom filter.
     pub filtered_rows: usize,
     /// A relation this many times smaller than the largest input starts demand.
@@ -154,6 +156,7 @@ impl Default for Tuning {
             groups_at_once: 64,
             local_rows: 1 << 16,
             thin_local_rounds: 1024,
+            lookahead_gap: 48,
             filtered_rows: 1 << 16,
             demand_ratio: 64,
             wide_joins: 1024,
@@ -169,7 +172,8 @@ impl Tuning {
     /// Reads a JSON object of the thresholds to change.
     pub fn parse(json: &str) -> Result<Self> {
         let tuning: Self = serde_json::from_str(json).map_err(|cause| Error::usage(format!("bad tuning: {cause}")))?;
-        let sizes = [tuning.block_bytes, tuning.page_cells, tuning.buffer_cells, tuning.gift_rows];
+        let sizes =
+            [tuning.block_bytes, tuning.page_cells, tuning.buffer_cells, tuning.gift_rows, tuning.lookahead_gap];
         if sizes.contains(&0) || tuning.epoch_rounds == 0 {
             return Err(Error::usage("bad tuning: a size is 0"));
         }

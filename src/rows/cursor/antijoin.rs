@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::lookahead::Lookahead;
 use super::{Cursor, gallop};
 use crate::rows::{Buffer, Cell, Page, Run, RunBuilder, compare, fixed, precedes};
 
@@ -30,7 +31,20 @@ impl Cursor {
         let key = fixed::<K>(key);
         let width = self.width;
         let mut l = 0;
-        while l < left.len() && self.seek_page(&left[l..l + key]) {
+        // With more keys on one page, `by_searches` overlaps their misses for less.
+        let mut lookahead = Lookahead::new(left_width, key, SEARCHES);
+        while l < left.len() {
+            let row = &left[l..l + left_width];
+            if lookahead.find_next::<K>(self, &left[l..]) {
+                if precedes::<K>(row, &self.loaded()[self.at..], key, false) {
+                    out.extend_from_slice(row);
+                }
+                l += left_width;
+                continue;
+            }
+            if !self.seek_page(&row[..key]) {
+                break;
+            }
             let right = self.loaded();
             let mut r = self.at;
             let last = &right[right.len() - width..];
@@ -64,6 +78,8 @@ impl Cursor {
 
 /// With more rows than this between two that are looked up, each lookup misses the cache.
 const FAR_APART: usize = 48;
+/// Binary searches that advance in step.
+const SEARCHES: usize = 16;
 /// Rows that go by blocks before a bitmap is tried again.
 const STRETCH: usize = 256;
 /// The rows of each side that are compared at once. Those of the left are the lanes of a vector.
@@ -141,7 +157,6 @@ fn by_searches<const K: usize>(
     key: usize,
     out: &mut Vec<Cell>,
 ) {
-    const SEARCHES: usize = 16;
     let mut start = 0;
     for rows in left.chunks(SEARCHES * left_width) {
         let mut places = [start; SEARCHES];

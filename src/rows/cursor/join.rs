@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use super::lookahead::Lookahead;
 use super::{Cursor, gallop};
 use crate::rows::{Cell, compare, fixed};
 
@@ -35,7 +36,15 @@ impl Cursor {
         let left_width = shape.left_width;
         let width = self.width;
         let mut l = 0;
-        while l < left.len() && self.seek_page(&left[l..l + key]) {
+        let mut lookahead = Lookahead::new(left_width, key, usize::MAX);
+        while l < left.len() {
+            let left = if lookahead.find_next::<K>(self, &left[l..]) {
+                &left[..l + left_width]
+            } else if self.seek_page(&left[l..l + key]) {
+                left
+            } else {
+                break;
+            };
             let right = self.loaded();
             let mut r = self.at;
             let mut goes_on = true;

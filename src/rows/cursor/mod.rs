@@ -2,6 +2,7 @@
 
 mod antijoin;
 mod join;
+mod lookahead;
 
 use std::sync::Arc;
 
@@ -49,6 +50,16 @@ pub fn has_long_groups(cells: &[Cell], width: usize) -> bool {
     stride > APART && (0..SAMPLES).filter(is_within_group).count() >= SAMPLES * 7 / 8
 }
 
+/// How many of the sorted `pages` end before `key`. They are usually few.
+fn pages_before(pages: &[Page], key: &[Cell]) -> usize {
+    const NEAR: usize = 4;
+    let is_before = |page: &Page| &page.last()[..key.len()] < key;
+    match pages.iter().take(NEAR).take_while(|page| is_before(page)).count() {
+        NEAR => NEAR + pages[NEAR..].partition_point(is_before),
+        few => few,
+    }
+}
+
 /// An offset in `page` before which all rows precede `key`, guessed from its first and last rows.
 /// A lone lookup that gallops from the start of a cold page misses the cache at nearly every step.
 fn interpolate(cells: &[Cell], page: &Page, key: &[Cell]) -> usize {
@@ -83,16 +94,23 @@ impl Cursor {
     }
 
     /// Moves on to the first page that reaches `key`. False if there is none.
-    fn seek_page(&mut self, key: &[Cell]) -> bool {
-        let pages = &self.run.pages()[self.page..];
-        let is_before = |page: &Page| &page.last()[..key.len()] < key;
-        if pages.first().is_some_and(is_before) {
-            self.page += pages.partition_point(is_before);
+    fn turn_to(&mut self, key: &[Cell]) -> bool {
+        let skipped = pages_before(&self.run.pages()[self.page..], key);
+        if skipped > 0 {
+            self.page += skipped;
             self.cells = None;
             self.at = 0;
         }
-        let Some(page) = self.run.pages().get(self.page) else { return false };
+        self.page < self.run.pages().len()
+    }
+
+    /// Likewise, and loads that page.
+    fn seek_page(&mut self, key: &[Cell]) -> bool {
+        if !self.turn_to(key) {
+            return false;
+        }
         if self.cells.is_none() {
+            let page = &self.run.pages()[self.page];
             self.at = interpolate(self.cells.insert(page.load()), page, key);
         }
         true
@@ -195,7 +213,8 @@ mod tests {
     fn joins_and_antijoins_agree_with_nested_loops_at_any_density() {
         for seed in 0..120 {
             let mut random = fastrand::Rng::with_seed(seed);
-            let tuning = Tuning { page_cells: [16, 700, 1 << 14][seed as usize % 3], ..Tuning::default() };
+            let page_cells = [16, 700, 1 << 14][seed as usize % 3];
+            let tuning = Tuning { page_cells, lookahead_gap: [1, 48][seed as usize % 2], ..Tuning::default() };
             let keys = 1 << random.u32(2..15);
             let [left, right] = [(); 2].map(|()| -> BTreeSet<[Cell; 2]> {
                 (0..random.usize(1..1500)).map(|_| [random.u16(..keys), random.u16(..9)].map(Cell::from)).collect()
