@@ -23,7 +23,9 @@ pub struct Tuning {
     pub ranked_values: Option<usize>,
     /// A round with fewer new rows than this costs more in coordination than in work.
     pub thin_rows: usize,
-    /// How many times `thin_rows` make a round thick. The gap keeps the two modes from taking turns.
+    /// For each clause and each worker, a round costs about as much as following this many rows one by one.
+    pub even_rows: usize,
+    /// Sequential rounds end after a surplus of this many times `thin_rows`. That keeps the two modes from taking turns.
     pub thick_ratio: usize,
     /// A round costs about as much as sending this many rows to another process.
     pub rows_per_round: usize,
@@ -122,6 +124,7 @@ impl Default for Tuning {
             wave_bytes: 16 << 20,
             ranked_values: None,
             thin_rows: 256,
+            even_rows: 32,
             thick_ratio: 64,
             rows_per_round: 4096,
             epoch_rounds: 32,

@@ -119,7 +119,7 @@ impl<'a> Driver<'a> {
         let starts_short = course.observer.is_some() || steps.iter().any(Clause::has_choice);
         let may_reorder = course.history.is_none() && targets.iter().all(|target| target.best.is_none());
         Self {
-            pace: Pace::new(worker.job.tuning(), course.history.is_some(), starts_short),
+            pace: Pace::new(&worker.job, steps.len(), course.history.is_some(), starts_short),
             kept_rows: vec![0; targets.len()],
             past: Past { has_just_resumed: course.resumed.is_some(), rounds: 0 },
             may_reorder,

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use super::Clause;
 use super::epoch::{excluded, plain_indexes};
+use super::pace::Surplus;
 use super::progress::Progress;
 use super::target::Target;
 use crate::base::Map;
@@ -272,13 +273,14 @@ impl Evaluator {
         let mut memory = job.store.reserve(Holder::Shortcut, 0);
         let mut cells = 0;
         let mut rounds = 0;
+        let mut surplus = Surplus::new(job, pipelines.len());
         let mut delta = Vec::new();
         let mut rows = Vec::new();
         let mut out = Vec::new();
         let mut scratch = Vec::new();
         while let Some(number) = agenda.pop_front() {
-            let limit = job.tuning().thick_ratio * job.tuning().thin_rows * goals[number].width;
-            if goals[number].unseen.len() > limit || cells * BYTES_PER_CELL > room {
+            let width = goals[number].width;
+            if !surplus.admits(goals[number].unseen.len() / width) || cells * BYTES_PER_CELL > room {
                 break;
             }
             rounds += 1;
@@ -293,7 +295,7 @@ impl Evaluator {
                 rows.clone_from(&delta);
                 for stage in stages {
                     out.clear();
-                    if !stage.apply(&rows, goals, 4 * limit, &mut out) {
+                    if !stage.apply(&rows, goals, 4 * surplus.most * width, &mut out) {
                         goals[number].unseen.extend_from_slice(&delta);
                         return rounds;
                     }

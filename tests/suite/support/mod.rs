@@ -18,9 +18,12 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "sequential rounds, handed back often",
-        r#"{"thin_rows":2,"epoch_rounds":1,"gift_rows":1,"stalled_rounds":1,"page_cells":16,"dictionary_bytes":200,"wave_bytes":8}"#,
+        r#"{"thin_rows":2,"even_rows":1,"thick_ratio":3,"epoch_rounds":1,"gift_rows":1,"stalled_rounds":1,"page_cells":16,"dictionary_bytes":200,"wave_bytes":8}"#,
     ),
-    ("sequential rounds and early grounding", r#"{"thin_rows":1000,"epoch_rounds":1,"backlog_bytes":8}"#),
+    (
+        "sequential rounds and early grounding",
+        r#"{"thin_rows":1000,"even_rows":1000,"epoch_rounds":1,"backlog_bytes":8}"#,
+    ),
     ("grounding refused, so nested scopes", r#"{"ground_rows":0,"max_stalled_rounds":0}"#),
     (
         "everything spilled",
