@@ -12,6 +12,8 @@ use super::{Cell, Holder, Page, Reservation, Run, RunBuilder, Store, cell, fixed
 const ROWS_PER_WORD: usize = 8;
 /// A step is small if the set has this many rows for each of its own.
 const SMALL_STEP: usize = 32;
+/// A search for a new row takes about as long as putting this many rows in a filter.
+const SEARCH_COST: usize = 8;
 /// Rows whose misses overlap.
 const BATCH: usize = 64;
 
@@ -43,7 +45,7 @@ impl Novelty {
         set.reverse();
         self.filter.take_if(|filter| filter.rows != rows || rows > filter.words.len() * ROWS_PER_WORD);
         let is_large = rows >= Store::with_current(|store| store.tuning.filtered_rows);
-        if self.filter.is_none() && is_large && self.searched * SMALL_STEP >= rows {
+        if self.filter.is_none() && is_large && self.searched * SEARCH_COST >= rows {
             self.filter = Filter::of(&set, rows, candidates.width()).map(Box::new);
         }
         let new = match &mut self.filter {
