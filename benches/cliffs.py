@@ -44,17 +44,28 @@ def reachability(bench: Bench, edges: int) -> Workload:
     return run_generator(bench, workload, "e.csv", "chain", n=edges)
 
 
-def grid(bench: Bench, edges: int) -> Workload:
-    """Its rounds start thin and swell, and each meets a small part of a large index."""
-    side = math.isqrt(edges // 2) + 1
+def write_grid(workload: Workload, predicate: str, side: int) -> Workload:
+    """Edges lead across and down from node 1, in a corner. The other nodes have shuffled ids."""
     ids = list(range(2, side * side + 1))
     random.Random(1).shuffle(ids)
     ids.insert(0, 1)
     across = ((ids[node], ids[node + 1]) for node in range(len(ids)) if (node + 1) % side)
     down = zip(ids, ids[side:], strict=False)
+    return write_rows(workload, predicate, itertools.chain(across, down))
+
+
+def grid_reachability(bench: Bench, edges: int) -> Workload:
+    """Its rounds start thin and swell, and each meets a small part of a large index."""
+    side = math.isqrt(edges // 2) + 1
     name = f"reachability in a grid of {size(edges)} edges, shuffled"
-    workload = bench.workload(name, REACHABILITY, {"reached": (len(ids), 0)})
-    return write_rows(workload, "e", itertools.chain(across, down))
+    return write_grid(bench.workload(name, REACHABILITY, {"reached": (side * side, 0)}), "e", side)
+
+
+def grid_game(bench: Bench, moves: int) -> Workload:
+    """A node is won if it is an odd number of moves from the last corner."""
+    side = math.isqrt(moves // 2) + 1
+    name = f"win-not-win, grid of {size(moves)}, shuffled"
+    return write_grid(bench.workload(name, GAME, {"win": (side * side // 2, 0)}), "move", side)
 
 
 GROWING: list[tuple[Callable[[Bench, int], Workload], int]] = [
@@ -66,7 +77,8 @@ GROWING: list[tuple[Callable[[Bench, int], Workload], int]] = [
     (unfounded_chain, 1_000_000),
     (path_beside_cycle, 1_000_000),
     (reachability, 1_000_000),
-    (grid, 10_000_000),
+    (grid_reachability, 10_000_000),
+    (grid_game, 10_000_000),
 ]
 
 

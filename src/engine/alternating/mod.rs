@@ -2,6 +2,7 @@
 //!
 //! [`rounds`] computes each half, and [`pace`] says when a shortcut would finish sooner.
 
+mod numbering;
 mod pace;
 mod residual;
 mod rounds;

@@ -4,15 +4,14 @@
 //! workers ground the instances that are still undecided, and worker 0 propagates through them.
 
 use super::Alternation;
+use super::numbering::{Numbering, inner_goals};
 use crate::analysis::Component;
-use crate::analysis::ir::{Goal, Rule, Term};
-use crate::base::Truth;
+use crate::analysis::ir::{Rule, Term};
 use crate::dataflow::{Table, Worker, build_plain_indexes};
 use crate::engine::monotone::{Clause, Fixpoint, Target};
 use crate::engine::relation::Bound;
-use crate::engine::solver::{GroundProgram, Solution};
 use crate::rows::merge::union;
-use crate::rows::{Cell, Holder, NumberedRows, Run, RunBuilder};
+use crate::rows::{Holder, Run};
 
 /// What the solver and its tables take for each atom, and for each atom in an instance.
 const BYTES_PER_ATOM: usize = 88;
@@ -64,10 +63,6 @@ pub fn finish(worker: &mut Worker, alternation: &mut Alternation<'_>) -> bool {
     true
 }
 
-fn inner_goals<'a>(component: &'a Component, rule: &'a Rule) -> impl Iterator<Item = &'a Goal> {
-    rule.goals().filter(|goal| component.is_inner(goal))
-}
-
 /// The arguments of the head, and then those of the inner goals.
 fn instance_terms(component: &Component, rule: &Rule) -> Vec<Term> {
     let inner = inner_goals(component, rule).flat_map(|goal| &goal.pattern.arguments);
@@ -94,65 +89,4 @@ fn grounding<'a>(alternation: &Alternation<'a>, heads: &'a [Vec<Term>]) -> Fixpo
         }
     }
     Fixpoint { targets, seeds, steps: Vec::new() }
-}
-
-/// Numbers for the open atoms: for each predicate, its first number and its rows.
-struct Numbering(Vec<(usize, NumberedRows)>);
-
-impl Numbering {
-    fn new(open: Vec<Run>, widths: &[usize]) -> Self {
-        let mut next = 0;
-        let numbered = open.into_iter().zip(widths).map(|(run, width)| {
-            next += run.len();
-            (next - run.len(), NumberedRows::new(run, *width))
-        });
-        Self(numbered.collect())
-    }
-
-    #[inline]
-    fn number(&self, position: usize, row: &[Cell]) -> Option<u32> {
-        let (first, rows) = &self.0[position];
-        rows.number(row).map(|number| (first + number) as u32)
-    }
-
-    fn program(&self, component: &Component, instances: Vec<Run>) -> GroundProgram {
-        let mut program = GroundProgram::new(self.0.iter().map(|(_, rows)| rows.len()).sum());
-        let position = |predicate: usize| component.position(predicate).expect("the predicate is the component's");
-        for (number, run) in instances.into_iter().enumerate() {
-            let rule = &component.rules[number / 2];
-            let is_uncertain = number % 2 == 1;
-            let (head, head_width) = (position(rule.head.predicate), rule.head.arguments.len());
-            let goals = inner_goals(component, rule)
-                .map(|goal| (position(goal.pattern.predicate), goal.pattern.arguments.len(), goal.negated));
-            let goals: Vec<(usize, usize, bool)> = goals.collect();
-            run.for_each_row(|row| {
-                let (own, mut rest) = row.split_at(head_width);
-                // An atom that is not open is true here, or false where it is negated.
-                let literals = goals.iter().filter_map(|(position, width, negated)| {
-                    Some((self.number(*position, rest.split_off(..*width)?)?, *negated))
-                });
-                if let Some(head) = self.number(head, own) {
-                    program.add(head, literals, is_uncertain);
-                }
-            });
-        }
-        program
-    }
-
-    /// For each predicate, its true and its undefined rows.
-    fn split(&self, solution: &Solution, widths: &[usize]) -> Vec<Run> {
-        let of_predicate = |((first, rows), width): (&(usize, NumberedRows), &usize)| {
-            let mut builders = [(); 2].map(|()| RunBuilder::new(*width));
-            for (row, truth) in rows
-                .cells
-                .chunks_exact(*width)
-                .zip(&solution.truths[*first..])
-                .filter(|(_, truth)| **truth != Truth::False)
-            {
-                builders[usize::from(*truth == Truth::Undefined)].push::<0>(row);
-            }
-            builders.map(RunBuilder::finish)
-        };
-        self.0.iter().zip(widths).flat_map(of_predicate).collect()
-    }
 }

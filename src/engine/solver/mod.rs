@@ -6,6 +6,13 @@
 //! source dies, only the atoms that rested on it look for new ones, and those that find none are
 //! an unfounded set.
 
+mod lists;
+
+use std::iter::repeat_n;
+
+use lists::{Lists, Uses};
+
+use crate::base::processor::prefetch;
 use crate::base::{Control, Truth};
 
 const NONE: u32 = u32::MAX;
@@ -52,13 +59,9 @@ impl GroundProgram {
 
     pub fn solve(mut self, control: &Control) -> Solution {
         let instances = 0..self.heads.len() as u32;
-        let uses = Lists::new(
-            2 * self.atoms,
-            instances
-                .clone()
-                .flat_map(|instance| self.literals(instance).iter().map(move |literal| (*literal, instance))),
-        );
-        let uses = Uses::new(uses, &self.heads);
+        let uses_in =
+            |instance: u32| repeat_n([self.heads[instance as usize], instance], self.literals(instance).len());
+        let uses = Uses::new(Lists::new(2 * self.atoms, &self.literals, instances.clone().flat_map(uses_in)));
         let has_positive = self.literals.iter().any(|literal| literal % 2 == 0);
         let mut solver = Solver {
             waiting: std::mem::take(&mut self.waiting),
@@ -94,78 +97,12 @@ impl GroundProgram {
     }
 }
 
-/// A list of numbers for each key, in one buffer.
-struct Lists {
-    starts: Vec<u32>,
-    items: Vec<u32>,
-}
-
-impl Lists {
-    fn new(keys: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
-        let mut starts = vec![0u32; keys + 1];
-        for (key, _) in pairs.clone() {
-            starts[key as usize] += 1;
-        }
-        let mut total = 0;
-        for start in &mut starts {
-            total += *start;
-            *start = total;
-        }
-        let mut items = vec![0; total as usize];
-        pairs.for_each(|(key, item)| {
-            starts[key as usize] -= 1;
-            items[starts[key as usize] as usize] = item;
-        });
-        Self { starts, items }
-    }
-
-    fn get(&self, key: usize) -> &[u32] {
-        &self.items[self.starts[key] as usize..self.starts[key + 1] as usize]
-    }
-}
-
-/// The instances that have each literal.
-struct Uses<'a> {
-    lists: Lists,
-    heads: &'a [u32],
-    /// A copy of the first, so that a step along a chain of atoms waits for memory once and not three times.
-    firsts: Vec<First>,
-}
-
-#[derive(Clone, Copy)]
-struct First {
-    instance: u32,
-    head: u32,
-    uses: u32,
-}
-
-impl<'a> Uses<'a> {
-    fn new(lists: Lists, heads: &'a [u32]) -> Self {
-        let first = |literal: usize| match *lists.get(literal) {
-            [] => First { instance: NONE, head: NONE, uses: 0 },
-            [instance, ref others @ ..] => {
-                First { instance, head: heads[instance as usize], uses: 1 + others.len() as u32 }
-            }
-        };
-        Self { firsts: (0..lists.starts.len() - 1).map(first).collect(), lists, heads }
-    }
-
-    /// Each instance, after its head.
-    #[inline(always)]
-    fn of(&self, literal: usize) -> impl Iterator<Item = (usize, u32)> {
-        let First { instance, head, uses } = self.firsts[literal];
-        let others = if uses > 1 { &self.lists.get(literal)[1..] } else { &[] };
-        let with_head = |instance: &u32| (self.heads[*instance as usize] as usize, *instance);
-        (uses > 0).then_some((head as usize, instance)).into_iter().chain(others.iter().map(with_head))
-    }
-}
-
 /// An instance's `waiting` once one of its literals is false.
 const DEAD: u32 = u32::MAX;
 
 struct Solver<'a> {
     program: &'a GroundProgram,
-    uses: &'a Uses<'a>,
+    uses: &'a Uses,
     waiting: Vec<u32>,
     /// Each atom's instances that are not dead.
     live: Vec<u32>,
@@ -180,7 +117,7 @@ struct Solver<'a> {
 
 struct Sources {
     /// Each atom's instances. Dead ones are moved to the front, and skipped from then on.
-    instances: Lists,
+    instances: Lists<u32>,
     skipped: Vec<u32>,
     source: Vec<u32>,
     /// Higher than the levels of the source's positive atoms.
@@ -193,7 +130,7 @@ struct Sources {
 impl Sources {
     fn new(program: &GroundProgram) -> Self {
         let atoms = program.atoms;
-        let instances = Lists::new(atoms, program.heads.iter().copied().zip(0..));
+        let instances = Lists::new(atoms, &program.heads, 0..program.heads.len() as u32);
         Self {
             instances,
             skipped: vec![0; atoms],
@@ -220,6 +157,7 @@ impl Solver<'_> {
         let mut next = 0;
         while let Some(atom) = self.decided.get(next).map(|atom| *atom as usize) {
             next += 1;
+            self.prefetch(next);
             let holding = 2 * atom + usize::from(self.truths[atom] == Truth::False);
             for (head, instance) in self.uses.of(holding) {
                 let waiting = &mut self.waiting[instance as usize];
@@ -235,6 +173,29 @@ impl Solver<'_> {
             }
         }
         self.decided.clear();
+    }
+
+    /// Passing a value on takes three reads, each at a place that the one before gives. So those of the decided
+    /// atoms after `next` are asked for in turn, some atoms ahead.
+    #[inline(always)]
+    fn prefetch(&self, next: usize) {
+        const ATOMS_PER_READ: usize = 4;
+        const MOST_USES: usize = 8;
+        let ahead = |reads: usize| self.decided.get(next + reads * ATOMS_PER_READ).map(|atom| *atom as usize);
+        let Some(atom) = ahead(1) else { return };
+        for literal in [2 * atom, 2 * atom + 1] {
+            for (head, instance) in self.uses.of(literal).take(MOST_USES) {
+                prefetch(&self.waiting, instance as usize);
+                prefetch(&self.live, head);
+                prefetch(&self.truths, head);
+            }
+        }
+        if let Some(atom) = ahead(2) {
+            self.uses.prefetch_uses(atom);
+        }
+        if let Some(atom) = ahead(3) {
+            self.uses.prefetch_entries(atom);
+        }
     }
 
     fn kill(&mut self, head: usize, instance: u32) {
