@@ -93,6 +93,7 @@ pub struct Surplus {
     rows: usize,
     /// Those of a round that do not count.
     suitable: usize,
+    /// Of the surplus, and of any one round.
     pub most: usize,
 }
 

@@ -15,12 +15,12 @@ const KEYS_AT_ONCE: usize = 16;
 /// Among evenly spread keys, each correction leaves the square root of a guess's error.
 const CORRECTIONS: usize = 2;
 
-/// Guesses for the next rows of some sorted rows. It must be dropped if any of those is skipped.
+/// Serves one pass over some sorted rows, which must ask for each in turn while it has guesses.
 pub struct Lookahead {
     /// Of those rows.
     width: usize,
     key: usize,
-    /// It starts at a page that has this many rows for each key, and no more than `most_keys`.
+    /// Guessing starts at a page with this many rows for each key that is sought there, and at most `most_keys`.
     least_gap: usize,
     most_keys: usize,
     /// The next comes last.
