@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::{Cursor, gallop, pages_before};
+use super::{Cursor, back_up, gallop, pages_before};
 use crate::base::processor::prefetch;
 use crate::rows::cell::to_u64;
 use crate::rows::{Buffer, Cell, Page, Store, compare};
@@ -55,13 +55,8 @@ impl Lookahead {
         let Some(Guess { page, cells, row, .. }) = self.guesses.pop() else { return false };
         let is_before = |row: &[Cell]| compare::<K>(row, key, key.len()).is_lt();
         let width = cursor.width;
-        let mut at = row * width;
-        let mut step = width;
-        while at > 0 && !is_before(&cells[at..]) {
-            at = at.saturating_sub(step);
-            step *= 2;
-        }
-        cursor.at = gallop(&cells, at, width, is_before);
+        let start = back_up(&cells, row * width, width, is_before);
+        cursor.at = gallop(&cells, start, width, is_before);
         cursor.page = page;
         cursor.cells = Some(cells);
         true

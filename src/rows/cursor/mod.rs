@@ -33,6 +33,17 @@ pub fn gallop(cells: &[Cell], start: usize, width: usize, is_before: impl Fn(&[C
     at + width
 }
 
+/// An offset up to `at` before which each row `is_before`, in steps that double. One may [`gallop`] from there.
+#[inline(always)]
+fn back_up(cells: &[Cell], mut at: usize, width: usize, is_before: impl Fn(&[Cell]) -> bool) -> usize {
+    let mut step = 2 * width;
+    while at > 0 && !is_before(&cells[at - width..]) {
+        at = at.saturating_sub(step);
+        step *= 2;
+    }
+    at
+}
+
 /// The stretches of the sorted `cells` whose rows share their first cell.
 pub fn groups(mut cells: &[Cell], width: usize) -> impl Iterator<Item = &[Cell]> {
     std::iter::from_fn(move || {
@@ -68,13 +79,7 @@ fn interpolate(cells: &[Cell], page: &Page, key: &[Cell]) -> usize {
     let width = page.width();
     let Some(first) = key.first().filter(|first| **first > least) else { return 0 };
     let row = to_u64(first - least).saturating_mul(page.rows() as u64 - 1) / to_u64(most - least);
-    let mut at = row as usize * width;
-    let mut step = 2 * width;
-    while at > 0 && cells[at - width] >= *first {
-        at = at.saturating_sub(step);
-        step *= 2;
-    }
-    at
+    back_up(cells, row as usize * width, width, |row| row[0] < *first)
 }
 
 /// A position in a sorted run. Keys are prefixes of rows. Pages that it skips are never read.
