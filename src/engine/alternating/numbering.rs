@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use crate::analysis::Component;
-use crate::analysis::ir::{Goal, Rule};
+use crate::analysis::ir::{Goal, Pattern, Rule};
 use crate::base::Truth;
 use crate::engine::solver::{GroundProgram, Solution};
-use crate::rows::cell::to_u64;
+use crate::rows::cell::to_u32;
 use crate::rows::{Cell, NumberedRows, Page, Run, RunBuilder};
 
 /// In place of the number of an atom that is not open.
@@ -14,9 +14,13 @@ const DECIDED: Cell = Cell::MAX;
 /// Numbering a cell takes this many times as long as merging one.
 const CELL_COST: usize = 8;
 
-/// The goals whose atoms follow the head in a row of the instances of `rule`.
-pub fn inner_goals<'a>(component: &'a Component, rule: &'a Rule) -> impl Iterator<Item = &'a Goal> {
+fn inner_goals<'a>(component: &'a Component, rule: &'a Rule) -> impl Iterator<Item = &'a Goal> {
     rule.goals().filter(|goal| component.is_inner(goal))
+}
+
+/// The atoms in the row of an instance: the head, and then the inner goals.
+pub fn instance_atoms<'a>(component: &'a Component, rule: &'a Rule) -> impl Iterator<Item = &'a Pattern> {
+    std::iter::once(&rule.head).chain(inner_goals(component, rule).map(|goal| &goal.pattern))
 }
 
 /// An atom within the row of an instance.
@@ -26,11 +30,10 @@ struct Place {
     columns: Range<usize>,
 }
 
-/// That of the head, and then those of the inner goals.
 fn places(component: &Component, rule: &Rule) -> Vec<Place> {
     let mut places = Vec::new();
     let mut start = 0;
-    for pattern in [&rule.head].into_iter().chain(inner_goals(component, rule).map(|goal| &goal.pattern)) {
+    for pattern in instance_atoms(component, rule) {
         let position = component.position(pattern.predicate).expect("the predicate is the component's");
         let end = start + pattern.arguments.len();
         places.push(Place { position, columns: start..end });
@@ -44,12 +47,14 @@ pub struct Numbering(Vec<(usize, NumberedRows)>);
 
 impl Numbering {
     pub fn new(open: Vec<Run>, widths: &[usize]) -> Self {
-        let mut next = 0;
-        let numbered = open.into_iter().zip(widths).map(|(run, width)| {
-            next += run.len();
-            (next - run.len(), NumberedRows::new(run, *width))
-        });
-        Self(numbered.collect())
+        let mut predicates = Vec::new();
+        let mut first = 0;
+        for (run, width) in open.into_iter().zip(widths) {
+            let atoms = run.len();
+            predicates.push((first, NumberedRows::new(run, *width)));
+            first += atoms;
+        }
+        Self(predicates)
     }
 
     /// Each rule has two runs of `instances`. Those of the second have an undefined literal besides.
@@ -66,8 +71,8 @@ impl Numbering {
                 for atoms in page.load().chunks_exact(places.len()).filter(|atoms| atoms[0] != DECIDED) {
                     // An atom that is not open is true here, or false where it is negated.
                     let open = atoms[1..].iter().zip(&negated).filter(|(atom, _)| **atom != DECIDED);
-                    let literals = open.map(|(atom, negated)| (narrowed(*atom), *negated));
-                    program.add(narrowed(atoms[0]), literals, is_uncertain);
+                    let literals = open.map(|(atom, negated)| (to_u32(*atom), *negated));
+                    program.add(to_u32(atoms[0]), literals, is_uncertain);
                 }
             }
         }
@@ -94,23 +99,20 @@ impl Numbering {
     }
 
     /// For each predicate, its true and its undefined rows.
-    pub fn split(&self, solution: &Solution, widths: &[usize]) -> Vec<Run> {
-        let of_predicate = |((first, rows), width): (&(usize, NumberedRows), &usize)| {
-            let mut builders = [(); 2].map(|()| RunBuilder::new(*width));
-            for (row, truth) in rows
-                .cells
-                .chunks_exact(*width)
-                .zip(&solution.truths[*first..])
-                .filter(|(_, truth)| **truth != Truth::False)
-            {
-                builders[usize::from(*truth == Truth::Undefined)].push::<0>(row);
+    pub fn split(&self, solution: &Solution) -> Vec<Run> {
+        let mut runs = Vec::new();
+        for (first, open) in &self.0 {
+            let mut known = RunBuilder::new(open.width());
+            let mut undefined = RunBuilder::new(open.width());
+            for (row, truth) in open.cells.chunks_exact(open.width()).zip(&solution.truths[*first..]) {
+                match truth {
+                    Truth::True => known.push::<0>(row),
+                    Truth::Undefined => undefined.push::<0>(row),
+                    Truth::False => {}
+                }
             }
-            builders.map(RunBuilder::finish)
-        };
-        self.0.iter().zip(widths).flat_map(of_predicate).collect()
+            runs.extend([known.finish(), undefined.finish()]);
+        }
+        runs
     }
-}
-
-fn narrowed(number: Cell) -> u32 {
-    to_u64(number) as u32
 }

@@ -4,7 +4,7 @@
 //! workers ground the instances that are still undecided, and worker 0 propagates through them.
 
 use super::Alternation;
-use super::numbering::{Numbering, inner_goals};
+use super::numbering::{Numbering, instance_atoms};
 use crate::analysis::Component;
 use crate::analysis::ir::{Rule, Term};
 use crate::dataflow::{Table, Worker, build_plain_indexes};
@@ -21,7 +21,7 @@ const BYTES_PER_OCCURRENCE: usize = 24;
 pub fn finish(worker: &mut Worker, alternation: &mut Alternation<'_>) -> bool {
     let component = alternation.component;
     let atoms = alternation.open_rows();
-    let occurrences = 1 + component.rules.iter().map(|rule| inner_goals(component, rule).count()).max().unwrap_or(0);
+    let occurrences = component.rules.iter().map(|rule| instance_atoms(component, rule).count()).max().unwrap_or(1);
     let room = worker.broadcast(Some(worker.job.store.reservable().max(1 << 20))).min(16 << 30);
     let Some(room) = room.checked_sub(atoms * BYTES_PER_ATOM) else { return false };
     let goals = component.rules.iter().flat_map(Rule::goals).map(|goal| &alternation.relations[goal.pattern.predicate]);
@@ -50,7 +50,7 @@ pub fn finish(worker: &mut Worker, alternation: &mut Alternation<'_>) -> bool {
             .reserve(Holder::Shortcut, atoms * BYTES_PER_ATOM + count * occurrences * BYTES_PER_OCCURRENCE);
         let numbering = Numbering::new(open.into_iter().map(union).collect(), &widths);
         let solution = numbering.program(component, instances).solve(worker.job.control());
-        decided = numbering.split(&solution, &widths);
+        decided = numbering.split(&solution);
     }
     let tables = Table::of_bags(worker, widths.iter().flat_map(|width| [*width; 2]).zip(decided).collect());
     build_plain_indexes(worker, &tables);
@@ -63,10 +63,8 @@ pub fn finish(worker: &mut Worker, alternation: &mut Alternation<'_>) -> bool {
     true
 }
 
-/// The arguments of the head, and then those of the inner goals.
 fn instance_terms(component: &Component, rule: &Rule) -> Vec<Term> {
-    let inner = inner_goals(component, rule).flat_map(|goal| &goal.pattern.arguments);
-    rule.head.arguments.iter().chain(inner).copied().collect()
+    instance_atoms(component, rule).flat_map(|atom| &atom.arguments).copied().collect()
 }
 
 /// For each rule, two targets with the rows of its `heads`: the instances whose earlier literals
