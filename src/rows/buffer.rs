@@ -1,8 +1,7 @@
 //! The memory of pages, which each thread reuses.
 //!
 //! An operator frees pages as fast as it fills new ones, but those that it frees often come from
-//! another thread, and the allocator is slow to hand such memory out again. Without this the peak
-//! is half as high again, and fresh memory costs page faults.
+//! another thread. Most allocators are slow to hand such memory out again, and the command's own takes a lock.
 
 use std::ops::Deref;
 

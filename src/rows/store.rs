@@ -132,8 +132,8 @@ impl Store {
         if threads == 1 { Ok(vec![self.enter(|| work(0))?]) } else { self.on_new_threads(threads, work) }
     }
 
-    /// Like [`Store::in_parallel`], for work whose pages other threads will free. The allocator
-    /// lets them reuse that memory only once the thread that took it has ended.
+    /// Like [`Store::in_parallel`], for work whose pages other threads will free. Most allocators
+    /// let them reuse that memory only once the thread that took it has ended.
     pub fn on_new_threads<T: Send>(
         self: &Arc<Self>,
         threads: usize,
