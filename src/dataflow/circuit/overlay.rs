@@ -9,6 +9,7 @@ use super::{Node, NodeId, Reading};
 use crate::base::Map;
 use crate::dataflow::Partitioner;
 use crate::dataflow::updates::{TAIL, Updates, sort_and_sum, tail, tail_cells};
+use crate::rows::cursor::seek_in_each;
 use crate::rows::{Cell, Cursor};
 
 /// One worker's share of each arrangement that is read.
@@ -29,11 +30,10 @@ impl Overlays {
 
     pub(super) fn get(&mut self, nodes: &[Node], node: NodeId, key: usize) -> &mut Overlay {
         self.made.entry((node, key)).or_insert_with(|| {
-            let with_cursor = |batch: &Updates| (Cursor::new(batch.run.clone()), batch.clone());
             let reading = nodes[node].readings.iter().find(|reading| reading.key == key);
             Overlay {
                 reading: *reading.expect("each operator notes how it reads"),
-                batches: self.batches.iter().map(|share| share[&node].iter().map(with_cursor).collect()).collect(),
+                shares: self.batches.iter().map(|batches| Share::new(&batches[&node])).collect(),
                 groups: HashMap::default(),
                 partitioner: Arc::clone(&self.partitioner),
             }
@@ -44,10 +44,32 @@ impl Overlays {
 /// Times here are in commit 0, since all commits so far count alike.
 pub struct Overlay {
     reading: Reading,
-    /// For each worker, its batches.
-    batches: Vec<Vec<(Cursor, Updates)>>,
+    shares: Vec<Share>,
     groups: HashMap<Vec<Cell>, Group, foldhash::fast::RandomState>,
     partitioner: Arc<Partitioner>,
+}
+
+/// One worker's batches.
+struct Share {
+    batches: Vec<Updates>,
+    cursors: Vec<Cursor>,
+}
+
+impl Share {
+    fn new(batches: &[Updates]) -> Self {
+        Self {
+            batches: batches.to_vec(),
+            cursors: batches.iter().map(|batch| Cursor::new(batch.run.clone())).collect(),
+        }
+    }
+
+    /// Visits the rows with `key`, in slices, each with its batch.
+    fn visit(&mut self, key: &[Cell], mut visit: impl FnMut(&[Cell], &Updates)) {
+        seek_in_each(&mut self.cursors, key);
+        for (cursor, batch) in self.cursors.iter_mut().zip(&self.batches) {
+            cursor.visit_next(key, |rows| visit(rows, batch));
+        }
+    }
 }
 
 /// The updates with one key.
@@ -75,7 +97,7 @@ impl Overlay {
 
     /// The sorted updates with `key`. `None` if the batches have more than `most` of them.
     pub fn get(&mut self, key: &[Cell], most: usize) -> Option<&[Cell]> {
-        let Self { reading: Reading { width, is_copied, .. }, batches, partitioner, .. } = self;
+        let Self { reading: Reading { width, is_copied, .. }, shares, partitioner, .. } = self;
         let group = self.groups.entry_ref(key).or_default();
         if !std::mem::replace(&mut group.is_whole, true) {
             // A whole row has an owner even if it is spread, and only one copy of it must be read.
@@ -84,11 +106,11 @@ impl Overlay {
             } else if *is_copied {
                 0..1
             } else {
-                0..batches.len()
+                0..shares.len()
             };
             let mut found = 0;
-            for (cursor, Updates { run, shared }) in batches[holders].iter_mut().flatten() {
-                cursor.visit(key, |rows| {
+            for share in &mut shares[holders] {
+                share.visit(key, |rows, Updates { run, shared }| {
                     found += rows.len() / run.width();
                     for row in rows.chunks_exact(run.width()).take_while(|_| found <= most) {
                         let ([_, outer, inner], difference) = shared.unwrap_or_else(|| tail(row));

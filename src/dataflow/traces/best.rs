@@ -106,8 +106,8 @@ impl<T: Clock, F: FnMut(&[Cell]) -> Option<Cell>> ReduceTactic<T, RowBatch<T>, R
         }
         let agenda = agenda(&mut self.pending, self.key + 1, new_inputs, &frontier_cells(upper));
         let mut pass = Pass {
-            old_inputs: cursors(old_inputs),
-            old_outputs: cursors(old_outputs),
+            old_inputs: cursors(old_inputs, &agenda.run, self.key),
+            old_outputs: cursors(old_outputs, &agenda.run, self.key),
             floor: floor(lower),
             upper: frontier_cells(upper),
             produced: UpdatesBuilder::new(self.key + 1, agenda.run.len()),

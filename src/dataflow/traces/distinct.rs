@@ -40,8 +40,9 @@ struct Growth {
     novelty: Novelty,
 }
 
-pub(super) fn cursors<T>(batches: Vec<RowBatch<T>>) -> Vec<UpdateCursor> {
-    batches.into_iter().map(|batch| UpdateCursor::new(batch.into_updates())).collect()
+/// For the first `key` cells of the sorted `sought` rows.
+pub(super) fn cursors<T>(batches: Vec<RowBatch<T>>, sought: &Run, key: usize) -> Vec<UpdateCursor> {
+    batches.into_iter().map(|batch| UpdateCursor::for_keys(batch.into_updates(), sought, key)).collect()
 }
 
 pub(super) fn span<T: Clock>(
@@ -192,8 +193,8 @@ impl<T: Clock> ReduceTactic<T, RowBatch<T>, RowBatch<T>> for Distinct {
         self.growth = None;
         let mut pass = Pass {
             pending: &mut self.pending,
-            old_inputs: cursors(old_inputs),
-            old_outputs: cursors(old_outputs),
+            old_inputs: cursors(old_inputs, &agenda.run, self.width),
+            old_outputs: cursors(old_outputs, &agenda.run, self.width),
             floor: floor(lower),
             upper: upper_cells,
             is_catching_up,

@@ -63,8 +63,9 @@ impl<F: FnMut(Run) -> Run> ReduceTactic<u32, RowBatch<u32>, RowBatch<u32>> for G
             });
         }
         sort(&mut keys, self.key, Duplicates::Remove);
-        let mut inputs = cursors([old_inputs, new_inputs].concat());
-        let mut outputs = cursors(old_outputs);
+        let sought = Run::from_cells(&keys, self.key);
+        let mut inputs = cursors([old_inputs, new_inputs].concat(), &sought, self.key);
+        let mut outputs = cursors(old_outputs, &sought, self.key);
         let time = commit.unwrap_or_default();
         let mut produced = UpdatesBuilder::new(output_width, keys.len());
         for key in keys.chunks_exact(self.key) {

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::lookahead::Lookahead;
 use super::{Cursor, gallop};
-use crate::rows::{Cell, compare, fixed};
+use crate::rows::{Cell, Run, RunBuilder, compare, fixed};
 
 #[derive(Clone, Copy)]
 pub struct JoinShape {
@@ -12,6 +12,31 @@ pub struct JoinShape {
     pub key: usize,
     /// One match is as good as many.
     pub first_only: bool,
+}
+
+/// The rows of `run` whose first `key` cells start one of the sorted `others`, which are all read.
+pub fn semijoin(run: Run, others: &Run, key: usize) -> Run {
+    if key == 0 || run.is_empty() {
+        return if others.is_empty() { Run::default() } else { run };
+    }
+    let mut kept = RunBuilder::new(run.width());
+    let mut cursor = Cursor::new(run);
+    let mut keys = Vec::new();
+    for page in others.pages() {
+        // The last key stays, since this page may start with it.
+        keys.drain(..keys.len().saturating_sub(key));
+        let done = keys.len();
+        for row in page.load().chunks_exact(page.width()) {
+            if !keys.ends_with(&row[..key]) {
+                keys.extend_from_slice(&row[..key]);
+            }
+        }
+        cursor.join(&keys[done..], JoinShape { left_width: key, key, first_only: false }, |_, rows| {
+            kept.extend(rows);
+            true
+        });
+    }
+    kept.finish()
 }
 
 impl Cursor {

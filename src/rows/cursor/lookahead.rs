@@ -1,19 +1,38 @@
-//! Finding keys that lie far apart in a run.
+//! Finding keys that lie far apart in a run, or one key in several runs.
 //!
-//! A search for one such key misses the cache at each step, and each step waits for the one before. So the places of
-//! the next few keys are guessed together, and their misses overlap.
+//! A search for one such key misses the cache at each step, and each step waits for the one before. So several places
+//! are guessed together, and their misses overlap.
 
 use std::sync::Arc;
 
-use super::{Cursor, back_up, gallop, pages_before};
-use crate::base::processor::prefetch;
-use crate::rows::cell::to_u64;
-use crate::rows::{Buffer, Cell, Page, Store, compare};
+use smallvec::SmallVec;
+
+use super::guess::{CORRECTIONS, Guess};
+use super::{Cursor, pages_before};
+use crate::rows::{Buffer, Cell, Store, compare, with_width};
 
 /// Keys whose misses overlap. Each may hold a page that was read from disk.
 const KEYS_AT_ONCE: usize = 16;
-/// Among evenly spread keys, each correction leaves the square root of a guess's error.
-const CORRECTIONS: usize = 2;
+
+/// Moves each of `cursors` to `key`, wherever that is.
+pub fn seek_in_each(cursors: &mut [Cursor], key: &[Cell]) {
+    let mut guesses: SmallVec<[(&mut Cursor, Guess); 8]> = SmallVec::new();
+    for cursor in cursors {
+        cursor.turn_back_to(key);
+        if cursor.turn_to(key) {
+            let guess = cursor.guess(key);
+            guesses.push((cursor, guess));
+        }
+    }
+    for _ in 0..CORRECTIONS {
+        for (cursor, guess) in &mut guesses {
+            guess.correct(cursor.loaded());
+        }
+    }
+    for (cursor, guess) in guesses {
+        cursor.at = with_width!(@among [1 2] key.len(), K => guess.search::<K>(cursor.loaded(), key));
+    }
+}
 
 /// Serves one pass over some sorted rows, which must ask for each in turn while it has guesses.
 pub struct Lookahead {
@@ -24,24 +43,19 @@ pub struct Lookahead {
     least_gap: usize,
     most_keys: usize,
     /// The next comes last.
-    guesses: Vec<Guess>,
+    places: Vec<Place>,
 }
 
-struct Guess {
+struct Place {
     page: usize,
     cells: Arc<Buffer>,
-    row: usize,
-    last_row: usize,
-    /// The first column of the key that varies within the page, and what is sought there.
-    column: usize,
-    sought: f64,
-    rows_per_value: f64,
+    guess: Guess,
 }
 
 impl Lookahead {
     pub fn new(width: usize, key: usize, most_keys: usize) -> Self {
         let least_gap = Store::with_current(|store| store.tuning.lookahead_gap);
-        Self { width, key, least_gap, most_keys, guesses: Vec::new() }
+        Self { width, key, least_gap, most_keys, places: Vec::new() }
     }
 
     /// Moves `cursor` to the first row that does not precede the key of the first of `rows`, within a page that
@@ -49,14 +63,11 @@ impl Lookahead {
     #[inline(always)]
     pub fn find_next<const K: usize>(&mut self, cursor: &mut Cursor, rows: &[Cell]) -> bool {
         let key = &rows[..self.key];
-        if self.guesses.is_empty() && cursor.turn_to(key) && self.are_far_apart::<K>(cursor, rows) {
+        if self.places.is_empty() && cursor.turn_to(key) && self.are_far_apart::<K>(cursor, rows) {
             self.guess(cursor, rows);
         }
-        let Some(Guess { page, cells, row, .. }) = self.guesses.pop() else { return false };
-        let is_before = |row: &[Cell]| compare::<K>(row, key, key.len()).is_lt();
-        let width = cursor.width;
-        let start = back_up(&cells, row * width, width, is_before);
-        cursor.at = gallop(&cells, start, width, is_before);
+        let Some(Place { page, cells, guess }) = self.places.pop() else { return false };
+        cursor.at = guess.search::<K>(&cells, key);
         cursor.page = page;
         cursor.cells = Some(cells);
         true
@@ -72,7 +83,6 @@ impl Lookahead {
     #[inline(never)]
     fn guess(&mut self, cursor: &mut Cursor, rows: &[Cell]) {
         let pages = cursor.run.pages();
-        let width = cursor.width;
         let mut number = cursor.page;
         let mut loaded = cursor.cells.clone();
         for row in rows.chunks_exact(self.width).take(KEYS_AT_ONCE) {
@@ -82,53 +92,22 @@ impl Lookahead {
             let Some(page) = pages.get(number) else { break };
             loaded.take_if(|_| skipped > 0);
             let cells = loaded.get_or_insert_with(|| page.load());
-            let guess = Guess::new(number, page, Arc::clone(cells), key);
-            guess.prefetch(width);
-            self.guesses.push(guess);
+            self.places.push(Place { page: number, guess: Guess::new(page, cells, key), cells: Arc::clone(cells) });
         }
         for _ in 0..CORRECTIONS {
-            for guess in &mut self.guesses {
-                guess.correct(guess.cells[guess.row * width + guess.column]);
-                guess.prefetch(width);
+            for Place { cells, guess, .. } in &mut self.places {
+                guess.correct(cells);
             }
         }
-        self.guesses.reverse();
+        self.places.reverse();
     }
-}
-
-impl Guess {
-    fn new(number: usize, page: &Page, cells: Arc<Buffer>, key: &[Cell]) -> Self {
-        let first = page.first();
-        let last = page.last();
-        let column = (0..key.len()).find(|column| first[*column] != last[*column]).unwrap_or(0);
-        let last_row = page.rows() - 1;
-        let rows_per_value = last_row as f64 / (value(last[column] - first[column]) + 1.0);
-        let mut guess =
-            Self { page: number, cells, row: 0, last_row, column, sought: value(key[column]), rows_per_value };
-        guess.correct(first[column]);
-        guess
-    }
-
-    /// By the cell that the guessed row has.
-    fn correct(&mut self, found: Cell) {
-        let rows = (self.sought - value(found)) * self.rows_per_value;
-        self.row = self.row.saturating_add_signed(rows as isize).min(self.last_row);
-    }
-
-    fn prefetch(&self, width: usize) {
-        prefetch(&self.cells, self.row * width);
-    }
-}
-
-fn value(cell: Cell) -> f64 {
-    to_u64(cell) as f64
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::base::Tuning;
-    use crate::rows::Run;
+    use crate::rows::{Page, Run};
 
     #[test]
     fn each_key_is_found_exactly_however_unevenly_the_rows_are_spread() {
@@ -163,5 +142,29 @@ mod tests {
             });
         }
         assert!(found > 10_000, "{found}");
+    }
+
+    #[test]
+    fn keys_in_any_order_are_found_in_each_run() {
+        let tuning = Tuning { page_cells: 40, ..Tuning::default() };
+        Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
+            let mut random = fastrand::Rng::with_seed(1);
+            let mut skewed = || [(); 2].map(|()| Cell::from(random.u8(..) >> random.u8(..8)));
+            let runs = [0, 1, 30, 2000].map(|count| {
+                let mut rows: Vec<[Cell; 2]> = (0..count).map(|_| skewed()).collect();
+                rows.sort_unstable();
+                rows
+            });
+            let mut cursors = runs.each_ref().map(|rows| Cursor::new(Run::from_cells(rows.as_flattened(), 2)));
+            for turn in 0..3000 {
+                let key = &skewed()[..turn % 3];
+                seek_in_each(&mut cursors, key);
+                for (cursor, rows) in cursors.iter_mut().zip(&runs) {
+                    let mut found = Vec::new();
+                    cursor.visit_next(key, |rows| found.extend_from_slice(rows));
+                    assert!(found.iter().eq(rows.iter().filter(|row| row.starts_with(key)).flatten()));
+                }
+            }
+        });
     }
 }

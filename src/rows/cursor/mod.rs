@@ -1,15 +1,17 @@
 //! Searching a sorted run.
 
 mod antijoin;
+mod guess;
 mod join;
 mod lookahead;
 
 use std::sync::Arc;
 
 pub use antijoin::{subtract, unmatched};
-pub use join::JoinShape;
+use guess::Guess;
+pub use join::{JoinShape, semijoin};
+pub use lookahead::seek_in_each;
 
-use super::cell::to_u64;
 use super::{Buffer, Cell, Page, Run, compare, with_width};
 
 /// The offset of the first row from `start` on that is not `is_before`, in steps that double.
@@ -71,17 +73,6 @@ fn pages_before(pages: &[Page], key: &[Cell]) -> usize {
     }
 }
 
-/// An offset in `page` before which all rows precede `key`, guessed from its first and last rows.
-/// A lone lookup that gallops from the start of a cold page misses the cache at nearly every step.
-fn interpolate(cells: &[Cell], page: &Page, key: &[Cell]) -> usize {
-    let least = page.first()[0];
-    let most = page.last()[0];
-    let width = page.width();
-    let Some(first) = key.first().filter(|first| **first > least) else { return 0 };
-    let row = to_u64(first - least).saturating_mul(page.rows() as u64 - 1) / to_u64(most - least);
-    back_up(cells, row as usize * width, width, |row| row[0] < *first)
-}
-
 /// A position in a sorted run. Keys are prefixes of rows. Pages that it skips are never read.
 #[derive(Clone)]
 pub struct Cursor {
@@ -109,16 +100,32 @@ impl Cursor {
         self.page < self.run.pages().len()
     }
 
-    /// Likewise, and loads that page.
+    /// Starts again if an earlier page reaches `key`.
+    fn turn_back_to(&mut self, key: &[Cell]) {
+        if self.page > 0 && &self.run.pages()[self.page - 1].last()[..key.len()] >= key {
+            self.page = 0;
+            self.cells = None;
+            self.at = 0;
+        }
+    }
+
+    /// Like [`turn_to`](Self::turn_to), and loads that page.
     fn seek_page(&mut self, key: &[Cell]) -> bool {
         if !self.turn_to(key) {
             return false;
         }
         if self.cells.is_none() {
-            let page = &self.run.pages()[self.page];
-            self.at = interpolate(self.cells.insert(page.load()), page, key);
+            let mut guess = self.guess(key);
+            guess.correct(self.loaded());
+            self.at = with_width!(@among [1 2] key.len(), K => guess.search::<K>(self.loaded(), key));
         }
         true
+    }
+
+    /// Within the present page, which it loads.
+    fn guess(&mut self, key: &[Cell]) -> Guess {
+        let page = &self.run.pages()[self.page];
+        Guess::new(page, self.cells.get_or_insert_with(|| page.load()), key)
     }
 
     fn loaded(&self) -> &[Cell] {
@@ -174,18 +181,8 @@ impl Cursor {
 
     /// Visits the rows with `key`, wherever they are. Keys near the last one are found fastest.
     pub fn visit(&mut self, key: &[Cell], visit: impl FnMut(&[Cell])) {
-        let length = key.len();
-        let pages = self.run.pages();
-        if self.page > 0 && &pages[self.page - 1].last()[..length] >= key {
-            self.page = 0;
-            self.cells = None;
-            self.at = 0;
-        }
-        let mut step = self.width;
-        while self.at > 0 && &self.loaded()[self.at - self.width..][..length] >= key {
-            self.at = self.at.saturating_sub(step);
-            step *= 4;
-        }
+        self.turn_back_to(key);
+        self.at = back_up(self.loaded(), self.at, self.width, |row| &row[..key.len()] < key);
         self.visit_next(key, visit);
     }
 
@@ -253,6 +250,9 @@ mod tests {
                 }
                 let expected = left.iter().flat_map(|row| matches(row).map(|other| [row[0], row[1], other[1]]));
                 assert!(pairs.into_iter().eq(expected), "seed {seed}");
+
+                let matched = semijoin(Run::from_cells(&flat(&left), 2), &cursor().run, 1).into_cells();
+                assert_eq!(matched, flat(&left.iter().filter(|row| matches(row).count() > 0).copied().collect()));
             });
         }
     }
