@@ -326,6 +326,17 @@ impl Rule {
     pub fn comparisons(&self) -> impl Iterator<Item = &Comparison> {
         self.body.iter().filter_map(Literal::comparison)
     }
+
+    /// Whether no one goal has all the variables that matter, so that the rule can do far more work than it reads.
+    pub fn may_multiply(&self) -> bool {
+        let positive = self.goals().filter(|goal| !goal.negated);
+        let goals: Vec<Vec<Variable>> = positive.map(|goal| variables_of(&goal.pattern.arguments).collect()).collect();
+        let uses: Vec<Variable> =
+            self.body.iter().flat_map(Literal::variables).chain(variables_of(&self.head.arguments)).collect();
+        let matters = |variable: &&Variable| uses.iter().filter(|used| used == variable).count() > 1;
+        let joined: Vec<&Variable> = goals.iter().flatten().filter(matters).collect();
+        !joined.is_empty() && !goals.iter().any(|goal| joined.iter().all(|variable| goal.contains(variable)))
+    }
 }
 
 impl Best {

@@ -122,7 +122,12 @@ impl Live {
         kept: Vec<PredicateId>,
         explained: Option<&Fact>,
     ) -> Result<(Arc<Evaluation>, Vec<Extension>, History)> {
-        let run = Circumstances { sizes: &Map::default(), explained, tuning: self.job.tuning() };
+        let run = Circumstances {
+            sizes: &Map::default(),
+            count_distinct: &Map::default,
+            explained,
+            tuning: self.job.tuning(),
+        };
         let schedule = Schedule::new(linked, self.session.options.strategy, &run);
         let job = self.session.guard(|| Ok(Arc::new(self.job.with_constants(&schedule.rules.constants))))?;
         let inputs = linked.inputs.iter().map(|(kind, own)| (*own, self.inputs.get(kind).copied())).collect();

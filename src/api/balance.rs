@@ -8,17 +8,6 @@ use crate::engine::batch::Bags;
 use crate::plan::Schedule;
 use crate::rows::{Cell, Run};
 
-/// Each input's rows, on all processes.
-pub fn count_facts(bags: &[Bags], peers: &Peers) -> Map<PredicateId, usize> {
-    let own: Vec<(PredicateId, usize)> =
-        bags.iter().flatten().map(|(predicate, run)| (*predicate, run.len())).collect();
-    let mut sizes = Map::default();
-    for (predicate, rows) in peers.all_gather(own).into_iter().flatten() {
-        *sizes.entry(predicate).or_default() += rows;
-    }
-    sizes
-}
-
 /// The same on every process. `bags` has the facts of each local worker.
 pub fn heavy_keys(
     bags: &[Bags],

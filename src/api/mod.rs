@@ -2,6 +2,7 @@
 
 mod asking;
 mod balance;
+mod census;
 mod live;
 mod model;
 mod options;

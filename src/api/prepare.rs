@@ -1,12 +1,14 @@
 //! From a program and its facts, or a checkpoint, to all that the workers need.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
 use super::Session;
-use super::balance::{count_facts, heavy_keys};
+use super::balance::heavy_keys;
+use super::census::{count_distinct, count_facts, sketch_facts};
 use crate::analysis::link::{Wanted, undefined_predicates};
 use crate::analysis::{Checked, Linked, Selection};
 use crate::base::{Fact, Result, Signature, Truth, apart};
@@ -15,7 +17,7 @@ use crate::dataflow::{Effort, Job, Partitioner};
 use crate::engine::batch::Bags;
 use crate::input::{Facts, Loaded, Loader, data_files};
 use crate::plan::Schedule;
-use crate::rewrite::Circumstances;
+use crate::rewrite::{Circumstances, DistinctCounts};
 use crate::rows::Decoder;
 use crate::rows::{Budget, Cell, Run};
 
@@ -83,14 +85,17 @@ impl Session {
         let bags: Vec<Bags> = loaded.bags.into_iter().map(by_predicate).collect();
         let sizes = resumed.map_or_else(|| count_facts(&bags, &self.peers), |start| start.sizes.clone());
         let explained = if let Purpose::Explaining(atom) = purpose { Some(atom) } else { None };
-        let run = Circumstances { sizes: &sizes, explained, tuning: &store.tuning };
+        let distinct = resumed.map_or_else(OnceCell::new, |start| OnceCell::from(start.distinct.clone()));
+        let count_distinct = &|| distinct.get_or_init(|| self.count_distinct(&bags)).clone();
+        let run = Circumstances { sizes: &sizes, count_distinct, explained, tuning: &store.tuning };
         let schedule = Arc::new(Schedule::new(&linked, self.options.strategy, &run));
         let constants = self.decoder.dictionary.cells(&schedule.rules.constants);
         let heavy = match resumed {
             Some(start) => start.heavy.clone(),
             None => heavy_keys(&bags, &sizes, &schedule, &constants, &store.tuning, &self.peers),
         };
-        let start = Start { supplied: loaded.supplied.clone(), sizes, heavy: heavy.clone() };
+        let distinct = distinct.into_inner().unwrap_or_default();
+        let start = Start { supplied: loaded.supplied.clone(), sizes, distinct, heavy: heavy.clone() };
         Ok(Prepared {
             job: Arc::new(self.job(constants, heavy)),
             checkpoints: checkpoints.map(|checkpoints| (Arc::new(checkpoints), Arc::new(start))),
@@ -99,6 +104,12 @@ impl Session {
             schedule,
             supplied: loaded.supplied,
         })
+    }
+
+    fn count_distinct(&self, bags: &[Bags]) -> DistinctCounts {
+        let own = self.decoder.store.in_parallel(bags.len(), |worker| Ok(sketch_facts(&bags[worker])));
+        let own = own.unwrap_or_else(|error| self.control().abort(error));
+        count_distinct(self.peers.all_gather(own).concat())
     }
 
     fn load(&self, program: &Checked, wanted: &Wanted, facts: &Facts) -> Result<Loaded> {

@@ -7,6 +7,7 @@ use std::sync::mpsc::{Receiver, Sender};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use super::census::{count_distinct, sketch_facts};
 use crate::analysis::ir::PredicateId;
 use crate::analysis::{Checked, Linked, Selection};
 use crate::base::{Result, Signature, Truth};
@@ -109,7 +110,13 @@ impl Server {
         drop(old);
         inputs.clone_from(&linked.inputs);
         let sizes = bags.keys().copied().zip(worker.sum(bags.values().map(Run::len).collect())).collect();
-        let run = Circumstances { sizes: &sizes, explained: None, tuning: worker.job.tuning() };
+        let distinct = count_distinct(worker.all_gather(sketch_facts(&bags)));
+        let run = Circumstances {
+            sizes: &sizes,
+            count_distinct: &|| distinct.clone(),
+            explained: None,
+            tuning: worker.job.tuning(),
+        };
         let schedule = Schedule::new(&linked, self.strategy, &run);
         worker.job = Arc::new(worker.job.with_constants(&schedule.rules.constants));
         let mut dataflow = LiveDataflow::start(worker, &schedule, bags, &Vec::from_iter(linked.shown.into_values()))?;

@@ -100,6 +100,8 @@ pub struct Tuning {
     pub filtered_rows: usize,
     /// A relation this many times smaller than the largest input starts demand.
     pub demand_ratio: usize,
+    /// A recursion gets a filtered copy of a predicate if at most this percentage of its rows is likely to pass.
+    pub filter_percent: usize,
     /// An alternation follows each recursive goal through its whole rule. With this many joins for one rule, nested
     /// scopes are cheaper.
     pub wide_joins: usize,
@@ -162,6 +164,7 @@ impl Default for Tuning {
             lookahead_gap: 48,
             filtered_rows: 1 << 16,
             demand_ratio: 64,
+            filter_percent: 25,
             wide_joins: 1024,
             commit_steps: 1 << 15,
             commits_ahead: 16,

@@ -19,6 +19,8 @@ pub struct Start {
     pub supplied: BTreeSet<(Signature, Truth)>,
     /// The rows of each input.
     pub sizes: Map<usize, usize>,
+    /// The distinct values in each of its columns, if the rewrites asked.
+    pub distinct: Map<usize, Vec<f64>>,
     pub heavy: Vec<Cell>,
 }
 

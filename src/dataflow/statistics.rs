@@ -138,7 +138,7 @@ impl Sketch {
         self.rows += other.rows;
     }
 
-    fn distinct(&self) -> f64 {
+    pub fn distinct(&self) -> f64 {
         const ONE: u64 = 1 << 55;
         let buckets = BUCKETS as f64;
         let harmonic = self.ranks.iter().map(|rank| ONE.unbounded_shr((*rank).into())).sum::<u64>() as f64 / ONE as f64;

@@ -5,9 +5,13 @@ mod conditions;
 mod demand;
 mod each_rule;
 mod equalities;
+mod filters;
 mod keys;
 mod transitivity;
+mod variety;
 mod views;
+
+pub use variety::DistinctCounts;
 
 use crate::analysis::Linked;
 use crate::analysis::ir::{Pattern, PredicateId, Rule, Rules};
@@ -17,6 +21,8 @@ use crate::base::{Fact, Map, Tuning};
 pub struct Circumstances<'a> {
     /// The rows of each predicate that takes facts.
     pub sizes: &'a Map<PredicateId, usize>,
+    /// It reads all facts, so it is called only if a pass needs it.
+    pub count_distinct: &'a dyn Fn() -> DistinctCounts,
     /// The one atom that matters, if the run is for its explanation.
     pub explained: Option<&'a Fact>,
     pub tuning: &'a Tuning,
@@ -58,6 +64,7 @@ pub fn optimise(linked: &Linked, run: &Circumstances<'_>) -> Rewritten {
         equalities::substitute_equalities(&mut rules);
         notes.extend(transitivity::linearise(&mut rules, &roots));
         notes.extend(demand::restrict(&mut rules, &roots, run.sizes, run.tuning));
+        notes.extend(filters::push_filters(&mut rules, &roots, run));
     }
     best_last::move_best_last(&mut rules);
     conditions::extract_conditions(&mut rules, &roots);

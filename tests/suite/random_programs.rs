@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 
 use tertium::{Facts, Strategy};
 
-use crate::support::generator::{generate, generate_any, generate_cyclic, generate_focused, generate_mutual};
+use crate::support::generator::{
+    generate, generate_any, generate_cyclic, generate_filtered, generate_focused, generate_mutual,
+};
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
 use crate::support::rules::{Pattern, Term};
@@ -181,6 +183,35 @@ fn narrowed_lookups_miss_no_row() {
         narrowed += usize::from(plan.contains("narrow by"));
     }
     assert!(5 * narrowed >= seeds(120).count(), "{narrowed}");
+}
+
+#[test]
+fn filtered_copies_change_no_value() {
+    let scratch = Scratch::new();
+    let mut filtered = 0;
+    for seed in seeds(240) {
+        let program = generate_filtered(seed).program;
+        let text = program.to_string();
+        let tuning = TUNINGS[[1, 2, 6, 8, 0][seed as usize % 5]].1;
+        let strategy = [Strategy::Auto, Strategy::Nested][seed as usize / 5 % 2];
+        let printed = solve_with(&text, &Facts::new(), &options(1 + seed as usize % 2, strategy, tuning));
+        assert_eq!(printed.unwrap(), well_founded_model(&program).printed(), "seed {seed}:\n{text}");
+
+        scratch.write("p.lp", text);
+        let plan = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan")).says(0, &[]);
+        filtered += usize::from(plan.contains("filters:"));
+    }
+    assert!(3 * filtered >= seeds(240).count(), "{filtered}");
+}
+
+#[test]
+fn only_goals_with_few_of_the_values_are_pushed_into_a_recursion() {
+    let scratch = Scratch::new();
+    let rules = "e(1..400,0). e(0,1..400). p(X,Y) :- e(X,Y). m(X,Y) :- p(Z,X), p(Z,Y). p(X,Y) :- m(X,Y), s(X), s(Y).";
+    for (values, is_filtered) in [(100, true), (300, false)] {
+        let plan = scratch.write("p.lp", format!("{rules} s(1..{values}).")).run("tertium check p.lp --plan -j2");
+        assert_eq!(plan.clean().contains("filters: within its recursion m/2 is m_"), is_filtered);
+    }
 }
 
 /// Within one process every share is at hand, so only several show a row that is not at its home.

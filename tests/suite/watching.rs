@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 
 use tertium::{Change, ErrorKind, Facts, Program, Strategy, Truth};
 
-use crate::support::generator::generate_any;
+use crate::support::generator::{generate_any, generate_filtered};
 use crate::support::oracle::{Model, changes, well_founded_model};
 use crate::support::process::{GAME, Scratch};
 use crate::support::{TUNINGS, options, seeds};
@@ -17,7 +17,7 @@ fn printed(changes: Vec<Change>) -> String {
 fn every_commit_agrees_with_the_oracle() {
     let mut transitions = std::collections::BTreeSet::new();
     for seed in seeds(200) {
-        let mut generator = generate_any(seed);
+        let mut generator = if seed % 5 == 4 { generate_filtered(seed) } else { generate_any(seed) };
         let (text, mut model) = (generator.program.to_string(), well_founded_model(&generator.program));
         let strategy = if seed % 7 == 0 { Strategy::Nested } else { Strategy::Auto };
         let options = options(1 + seed as usize / 2 % 3, strategy, TUNINGS[[0, 7, 1, 8, 5, 6, 1][seed as usize % 7]].1);
@@ -51,7 +51,7 @@ fn every_commit_agrees_with_the_oracle() {
 fn three_processes_agree_with_the_oracle() {
     let scratch = Scratch::new();
     for seed in seeds(24) {
-        let mut generator = generate_any(seed);
+        let mut generator = if seed % 5 == 4 { generate_filtered(seed) } else { generate_any(seed) };
         scratch.write("p.lp", generator.program.to_string());
         let (mut model, mut input) = (well_founded_model(&generator.program), String::new());
         let mut expected = changes(&Model::default(), &model) + "% commit 0\n";

@@ -2,7 +2,7 @@
 
 use crate::analysis::Component;
 use crate::analysis::components::components;
-use crate::analysis::ir::{Goal, Literal, PredicateId, Role, Rule, Rules, Variable, Visibility, variables_of};
+use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Visibility};
 use crate::base::Map;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,8 +64,8 @@ fn profile(component: &Component, rules: &Rules, earlier: &[Profile]) -> Profile
         Kind::Other => false,
     };
     let is_aggregate = matches!(rules.predicates[component.predicates[0]].role, Role::Aggregate(_));
-    let is_cheap =
-        inputs.iter().all(|input| earlier[*input].kind == Kind::Cheap) && !component.rules.iter().any(may_multiply);
+    let is_cheap = inputs.iter().all(|input| earlier[*input].kind == Kind::Cheap)
+        && !component.rules.iter().any(Rule::may_multiply);
     let kind = if is_cheap {
         Kind::Cheap
     } else if is_two_valued && !is_aggregate && !component.keeps_best(rules) && outer_goals().all(keeps_monotone) {
@@ -82,15 +82,4 @@ fn profile(component: &Component, rules: &Rules, earlier: &[Profile]) -> Profile
         largest_input: inputs.iter().map(|input| earlier[*input].largest_input).max().unwrap_or(0),
         is_two_valued,
     }
-}
-
-/// Whether no one goal has all the variables that matter, so that the rule can do far more work than it reads.
-fn may_multiply(rule: &Rule) -> bool {
-    let positive = rule.goals().filter(|goal| !goal.negated);
-    let goals: Vec<Vec<Variable>> = positive.map(|goal| variables_of(&goal.pattern.arguments).collect()).collect();
-    let uses: Vec<Variable> =
-        rule.body.iter().flat_map(Literal::variables).chain(variables_of(&rule.head.arguments)).collect();
-    let matters = |variable: &&Variable| uses.iter().filter(|used| used == variable).count() > 1;
-    let joined: Vec<&Variable> = goals.iter().flatten().filter(matters).collect();
-    !joined.is_empty() && !goals.iter().any(|goal| joined.iter().all(|variable| goal.contains(variable)))
 }

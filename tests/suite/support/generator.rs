@@ -49,6 +49,16 @@ pub fn generate_cyclic(seed: u64) -> Generator {
     generator
 }
 
+/// A program of pairs, whose recursion passes through a predicate that is used beside goals on facts.
+pub fn generate_filtered(seed: u64) -> Generator {
+    let mut generator = generate(4 * seed + 3, true);
+    generator.filter_middle();
+    if seed % 3 == 2 {
+        generator.focus();
+    }
+    generator
+}
+
 /// Every third program is focused.
 pub fn generate_any(seed: u64) -> Generator {
     if seed % 3 == 2 { generate_focused(seed / 3) } else { generate(seed, true) }

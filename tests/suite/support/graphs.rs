@@ -80,6 +80,29 @@ const CYCLES: &[&str] = &[
     "tVWX eXY fYZ gXZW gWYV",
 ];
 
+/// Rules that join their way to `m`, and rules that use it beside goals on facts.
+const MIDDLES: &[&str] = &[
+    "mYZ 1XY 2XZ",
+    "mXZ eXY 1YZ",
+    "mYW 1XY eXZ 2ZW",
+    "mXZ 1XY fYZ ~2ZX",
+    "mkZ 1XY eYZ sX",
+    "mZZ fXY 1YZ sX",
+    "mXW 1XY eYZ W=Z+",
+    "mXY fXY",
+];
+const FILTERED_USES: &[&str] = &[
+    "1ZW eXZ mXY fYW",
+    "1XY mXY sX",
+    "1YX mXY fYX",
+    "1XZ mXY fYZ ~2XZ",
+    "1XY mXX fXY",
+    "1XY mkX eXY",
+    "1XZ mXY eYk 2YZ",
+    "1XY mXY fZZ eZY ~sX",
+    "1XY eXY sY ~mXY",
+];
+
 const QUESTIONS: &[&str] = &[
     "oYY 1kY",
     "oXX 1Xk",
@@ -130,6 +153,14 @@ impl Generator {
         for shapes in ties {
             let shape = self.pick(&shapes);
             self.add_shape(shape, &["a"], 1);
+        }
+    }
+
+    pub(super) fn filter_middle(&mut self) {
+        self.declare("m", 2, 1);
+        for shapes in [&MIDDLES[..7], MIDDLES, FILTERED_USES] {
+            let shape = self.pick(shapes);
+            self.add_shape(shape, &["a", "a", "b"], 1);
         }
     }
 
