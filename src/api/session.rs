@@ -57,20 +57,23 @@ impl Session {
     /// The limits hold from here on. With several processes, [`Session::join`] must follow.
     pub fn start(options: &Options, control: &Arc<Control>, seat: Seat) -> Result<Self> {
         let cores = cores();
-        let workers = options.workers.unwrap_or(cores.min(MAX_WORKERS));
-        if !(1..=MAX_WORKERS).contains(&workers) {
+        let asked = options.workers.unwrap_or(cores.min(MAX_WORKERS));
+        if !(1..=MAX_WORKERS).contains(&asked) {
             return Err(Error::usage(format!("the number of workers must be from 1 to {MAX_WORKERS}")));
         }
         let mut tuning = options.tuning.as_deref().map_or(Ok(Tuning::default()), Tuning::parse)?;
+        let memory = options.memory_limit.unwrap_or_else(|| default_limit(seat.neighbours, asked + 4 * seat.processes));
+        // Peers must have as many workers, and their default limits differ.
+        let may_lower = options.workers.is_none() && (seat.processes == 1 || options.memory_limit.is_some());
+        let workers = if may_lower { Limits::default_workers(asked, memory) } else { asked };
         let limits = Limits {
-            memory: options
-                .memory_limit
-                .unwrap_or_else(|| default_limit(seat.neighbours, workers + 4 * seat.processes)),
+            memory,
+            workers,
             timeout: options.timeout,
             interrupt: options.interrupt.clone(),
             baseline: seat.baseline,
         };
-        let budget = limits.budget(workers);
+        let budget = limits.budget();
         tuning.buffer_cells = tuning.buffer_cells.min(budget.buffer_cells);
         let spill_directory = options.spill_directory.clone().unwrap_or_else(default_spill_directory);
         let store = Store::new(Arc::clone(control), tuning, limits.page_budget(), spill_directory);

@@ -46,7 +46,7 @@ pub struct Inputs {
     /// Print lines of progress, also where standard error is not a terminal
     #[arg(long)]
     progress: bool,
-    /// Worker threads in each process [default: the cores available]
+    /// Worker threads in each process [default: the cores available, if the memory limit allows]
     #[arg(short = 'j', long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..), help_heading = "Evaluation")]
     pub workers: Option<u16>,
     /// How the model is computed

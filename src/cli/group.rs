@@ -15,6 +15,7 @@ use super::children::{BRIEFED, Briefing, Children, LOCAL, listen, read_line};
 use crate::api::{Options, Program, Seat, Session};
 use crate::base::{Error, Result, Source};
 use crate::cluster::{Encryption, Hosts, Membership};
+use crate::rows::{Limits, cores};
 
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Cluster")]
@@ -88,8 +89,8 @@ impl Cluster {
         console.is_quiet.store(seat.process > 0, Relaxed);
         let is_local_group = self.processes.is_some();
         if is_local_group && inputs.workers.is_none() {
-            let cores = std::thread::available_parallelism().map_or(1, usize::from);
-            options.workers = Some((cores / seat.processes).max(1));
+            let memory = options.memory_limit.unwrap_or(usize::MAX);
+            options.workers = Some(Limits::default_workers(cores() / seat.processes, memory));
         }
         let mut session = Session::start(&options, &console.control, seat)?;
         let program = inputs.program(given, &mut session)?;

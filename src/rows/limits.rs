@@ -14,10 +14,15 @@ use crate::base::Error;
 const MIB: usize = 1 << 20;
 /// Code, stacks and the allocator need this much whatever the data.
 const SMALLEST_ENFORCED: usize = 40 * MIB;
+/// About what a worker keeps beside its rows, however low the limit.
+const WORKER_BYTES: usize = 3 * MIB;
+/// The slack of any run covers so many workers.
+const COVERED_WORKERS: usize = 2;
 
 #[derive(Clone)]
 pub struct Limits {
     pub memory: usize,
+    pub workers: usize,
     pub timeout: Option<Duration>,
     pub interrupt: Option<Arc<AtomicBool>>,
     /// Resident bytes that belong to the host program, not to the run.
@@ -41,9 +46,14 @@ impl Limits {
         resident_memory().saturating_sub(16 * MIB)
     }
 
-    pub fn budget(&self, workers: usize) -> Budget {
+    /// One for each of `cores`, unless they would take more than a third of `memory`.
+    pub fn default_workers(cores: usize, memory: usize) -> usize {
+        cores.min(memory.max(SMALLEST_ENFORCED) / 3 / WORKER_BYTES).max(1)
+    }
+
+    pub fn budget(&self) -> Budget {
         Budget {
-            buffer_cells: (self.memory / workers / 256).max(16 << 10),
+            buffer_cells: (self.memory / self.workers / 256).max(16 << 10),
             window_bytes: (self.memory / 64).clamp(MIB / 2, 16 * MIB) as u64,
             replica_cells: (self.page_budget() / 4).min(1024 * MIB) / 8,
         }
@@ -52,7 +62,9 @@ impl Limits {
     /// Bytes for pages, after the workers' buffers and the allocator's slack.
     pub fn page_budget(&self) -> usize {
         let slack = self.memory / 8 + (self.memory / 4).min(256 * MIB) + 12 * MIB;
-        self.memory.saturating_sub(slack)
+        let room = self.memory.saturating_sub(slack);
+        let further_workers = self.workers.saturating_sub(COVERED_WORKERS);
+        room.saturating_sub(further_workers * WORKER_BYTES).max(room / 4)
     }
 
     /// Watches the run until it fails or `finished` is set.
@@ -90,15 +102,33 @@ impl Limits {
 
     fn exhausted(&self, store: &Store) -> Error {
         let (holder, bytes) = store.largest_holder();
-        let cause = if bytes > self.memory / 5 {
-            format!("{} take {} and cannot spill", holder.description(), ByteSize(bytes as u64))
+        let of_workers = self.workers * WORKER_BYTES;
+        let are_too_many = self.workers > Self::default_workers(self.workers, self.memory);
+        let cause = if are_too_many && of_workers > bytes {
+            format!(
+                "{} workers need about {} beside their rows; lower -j, or",
+                self.workers,
+                ByteSize(of_workers as u64)
+            )
+        } else if bytes > self.memory / 5 {
+            format!("{} take {} and cannot spill;", holder.description(), ByteSize(bytes as u64))
         } else {
-            "what that step keeps beside its rows cannot spill".to_owned()
+            "what that step keeps beside its rows cannot spill;".to_owned()
         };
         let limit = ByteSize(self.memory as u64);
         let activity = store.control.activity();
-        Error::failed(format!(
-            "the memory limit of {limit} was reached while {activity}: {cause}; raise --memory-limit"
-        ))
+        Error::failed(format!("the memory limit of {limit} was reached while {activity}: {cause} raise --memory-limit"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_low_limit_leaves_room_for_fewer_workers_and_each_takes_some_from_the_pages() {
+        assert_eq!([1, 256, 1024].map(|limit| Limits::default_workers(64, limit * MIB)), [4, 28, 64]);
+        let limits = |workers| Limits { memory: 256 * MIB, workers, timeout: None, interrupt: None, baseline: 0 };
+        assert_eq!([1, 2, 12, 500].map(|workers| limits(workers).page_budget() / MIB), [148, 148, 118, 37]);
     }
 }

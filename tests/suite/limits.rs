@@ -56,6 +56,14 @@ fn what_cannot_spill_stops_the_run() {
 }
 
 #[test]
+fn too_many_workers_for_the_limit_are_named() {
+    let scratch = Scratch::new();
+    scratch.write("p.lp", "n(1..100000). pair(X,Y) :- n(X), n(Y).");
+    let line = "tertium run p.lp -j200 --memory-limit 40MiB --spill-dir spill --timeout 60";
+    assert_eq!(scratch.run(line).says(3, &["200 workers need about 600.0 MiB", "lower -j, or raise"]), "");
+}
+
+#[test]
 fn a_dictionary_beyond_the_limit_spills_and_prints_in_order() {
     for ids in ["wide", "iri"] {
         let scratch = Scratch::new();
