@@ -43,14 +43,12 @@ impl Pool {
     pub fn take(&self, bytes: usize) -> Option<Taken> {
         let mut ledger = self.lock();
         let taken = ledger.take(bytes).or_else(|| {
-            let segments = system::map(bytes)?;
-            system::ask_for_huge_pages(&segments);
-            ledger.grow(segments);
+            ledger.grow(system::map(bytes)?);
             ledger.take(bytes)
         })?;
         drop(ledger);
         // SAFETY: the block has just been taken.
-        unsafe { system::try_huge_page(&taken.fresh) };
+        unsafe { system::try_huge_pages(&taken.fresh) };
         Some(taken)
     }
 
@@ -77,7 +75,7 @@ impl Pool {
         } else if end > block.end {
             let Some(more) = self.lock().take_at(block.end, end - block.end) else { return false };
             // SAFETY: that part has just been taken.
-            unsafe { system::try_huge_page(&more.fresh) };
+            unsafe { system::try_huge_pages(&more.fresh) };
         }
         true
     }
