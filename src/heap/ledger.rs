@@ -6,7 +6,7 @@ use super::spans::{Span, Spans};
 
 /// The unit in which memory goes back to the system. It is a huge page.
 pub const CHUNK: usize = 2 << 20;
-/// One spare chunk is kept, and another for each so many in use.
+/// A spare chunk is kept for each so many in use, and at least one.
 const CHUNKS_PER_SPARE: usize = 16;
 
 pub struct Ledger {
@@ -67,7 +67,7 @@ impl Ledger {
 
     /// A spare chunk too many, which the caller must hand back to the system.
     pub fn next_surplus(&mut self) -> Option<Span> {
-        if self.spare.len() <= 1 + self.taken_bytes / CHUNK / CHUNKS_PER_SPARE {
+        if self.spare.len() <= (self.taken_bytes / CHUNK / CHUNKS_PER_SPARE).max(1) {
             return None;
         }
         self.spare.pop_last().map(|chunk| chunk..chunk + CHUNK)
