@@ -38,7 +38,7 @@ pub fn push_filters(rules: &mut Rules, roots: &[PredicateId], run: &Circumstance
 }
 
 fn candidates(rules: &Rules, roots: &[PredicateId]) -> Vec<Candidate> {
-    let multiplying = rules.rules.iter().filter(|rule| rule.may_multiply());
+    let multiplying = rules.rules.iter().filter(|rule| rule.may_multiply() && takes_filters(rule));
     let multiplying: BTreeSet<PredicateId> = multiplying.map(|rule| rule.head.predicate).collect();
     if multiplying.is_empty() {
         return Vec::new();
@@ -73,6 +73,11 @@ fn candidates(rules: &Rules, roots: &[PredicateId]) -> Vec<Candidate> {
     multiplying.into_iter().filter_map(candidate).collect()
 }
 
+/// A comparison that met the values of a filter might warn of one that the rule as written never has.
+fn takes_filters(rule: &Rule) -> bool {
+    rule.comparisons().all(|test| !test.op.is_ordering() && !test.has_arithmetic())
+}
+
 impl Candidate {
     /// Keeps the narrowest filter of each column, if it helps. Returns whether at most `percent` of the rows should pass.
     fn keep_narrow_filters(&mut self, variety: &Variety, percent: usize) -> bool {
@@ -103,8 +108,10 @@ impl Candidate {
             rules.rules.push(rules.rules[*number].clone());
             let rule = &mut rules.rules[*number];
             rule.head.predicate = filtered;
-            for filter in &self.filters {
-                rule.body.push(self.on_head(filter, rule));
+            if takes_filters(rule) {
+                for filter in &self.filters {
+                    rule.body.push(self.on_head(filter, rule));
+                }
             }
         }
         let Use { rule, position } = self.used;
@@ -112,7 +119,7 @@ impl Candidate {
         let filters = abridged(self.filters.iter().map(|filter| &rules.predicates[filter.pattern.predicate].signature));
         let signature = &rules.predicates[whole].signature;
         let name = rules.helper_name(filtered);
-        format!("filters: within its recursion {signature} is {name}, which has only the values in {filters}")
+        format!("filters: within its recursion {signature} is {name}, which is filtered by {filters}")
     }
 
     /// `filter` with the terms of the head of `rule`, and new variables for its others.

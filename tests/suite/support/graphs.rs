@@ -88,6 +88,7 @@ const MIDDLES: &[&str] = &[
     "mXZ 1XY fYZ ~2ZX",
     "mkZ 1XY eYZ sX",
     "mZZ fXY 1YZ sX",
+    "mXZ 1XY eYZ X!Z",
     "mXW 1XY eYZ W=Z+",
     "mXY fXY",
 ];
