@@ -29,7 +29,7 @@ const MOST_POOLS: usize = 32;
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
-    static THREAD: usize = THREADS.fetch_add(1, Relaxed);
+    static THREAD_NUMBER: usize = THREADS.fetch_add(1, Relaxed);
 }
 
 pub struct Heap {
@@ -45,12 +45,12 @@ impl Heap {
 
     fn take_large(&self, layout: Layout) -> Option<Taken> {
         let open_pools = self.open_pools.load(Relaxed);
-        let number = THREAD.with(|thread| thread % open_pools);
+        let number = THREAD_NUMBER.with(|thread| thread % open_pools);
         let pool = &self.pools[number];
         if pool.has_been_crowded() {
             self.open_pools.fetch_max(MOST_POOLS.min(open_pools + 1), Relaxed);
         }
-        let taken = pool.take(lines_for(layout))?;
+        let taken = pool.take(padded_size(layout))?;
         // SAFETY: the block has just been taken, and starts a line.
         unsafe { pointer::<usize>(taken.block.start).write(number) };
         Some(taken)
@@ -62,7 +62,7 @@ impl Heap {
         let first_line = start.addr() - LINE;
         // SAFETY: `take_large` has written it.
         let number = unsafe { pointer::<usize>(first_line).read() };
-        (&self.pools[number], first_line..first_line + lines_for(layout))
+        (&self.pools[number], first_line..first_line + padded_size(layout))
     }
 }
 
@@ -70,8 +70,8 @@ fn is_large(layout: Layout) -> bool {
     layout.size() >= LARGE && layout.align() <= LINE
 }
 
-/// In bytes.
-fn lines_for(layout: Layout) -> usize {
+/// With the first line.
+fn padded_size(layout: Layout) -> usize {
     LINE + layout.size().next_multiple_of(LINE)
 }
 
@@ -122,7 +122,7 @@ unsafe impl GlobalAlloc for Heap {
             }
             if is_large(layout) && is_large(wanted) {
                 let (pool, block) = self.find_large(start, layout);
-                if pool.resize(block, lines_for(wanted)) {
+                if pool.resize(block, padded_size(wanted)) {
                     return start;
                 }
             }

@@ -4,7 +4,6 @@
 //! with those goals in them. If all of `alias` is needed too, it follows in one pass, and not again in each round.
 //! The copy has the value of `alias` wherever the goals hold, in K and in U alike, so the use is unchanged.
 
-use std::cell::LazyCell;
 use std::collections::BTreeSet;
 
 use super::Circumstances;
@@ -32,7 +31,10 @@ struct Candidate {
 
 pub fn push_filters(rules: &mut Rules, roots: &[PredicateId], run: &Circumstances<'_>) -> Vec<String> {
     let mut candidates = candidates(rules, roots);
-    let variety = LazyCell::new(|| Variety::new(rules, &(run.count_distinct)()));
+    if candidates.is_empty() {
+        return Vec::new();
+    }
+    let variety = Variety::new(rules, &(run.count_distinct)());
     candidates.retain_mut(|candidate| candidate.keep_narrow_filters(&variety, run.tuning.filter_percent));
     candidates.iter().map(|candidate| candidate.split(rules)).collect()
 }
@@ -89,9 +91,9 @@ impl Candidate {
                 let own = filter.pattern.arguments.iter().position(|own| own == term && own.variable().is_some())?;
                 Some((number, variety.share((filter.pattern.predicate, own), (self.pattern.predicate, column))))
             });
-            if let Some((number, share)) = shares.min_by(|left, right| left.1.total_cmp(&right.1))
-                && share * share <= most
-            {
+            let Some((number, share)) = shares.min_by(|left, right| left.1.total_cmp(&right.1)) else { continue };
+            // A filter helps if two as narrow would be enough.
+            if share * share <= most {
                 kept.insert(number);
                 passing *= share;
             }

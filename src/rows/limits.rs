@@ -104,20 +104,18 @@ impl Limits {
         let (holder, bytes) = store.largest_holder();
         let of_workers = self.workers * WORKER_BYTES;
         let are_too_many = self.workers > Self::default_workers(self.workers, self.memory);
-        let cause = if are_too_many && of_workers > bytes {
-            format!(
-                "{} workers need about {} beside their rows; lower -j, or",
-                self.workers,
-                ByteSize(of_workers as u64)
-            )
+        let blames_workers = are_too_many && of_workers > bytes;
+        let cause = if blames_workers {
+            format!("{} workers need about {} beside their rows", self.workers, ByteSize(of_workers as u64))
         } else if bytes > self.memory / 5 {
-            format!("{} take {} and cannot spill;", holder.description(), ByteSize(bytes as u64))
+            format!("{} take {} and cannot spill", holder.description(), ByteSize(bytes as u64))
         } else {
-            "what that step keeps beside its rows cannot spill;".to_owned()
+            "what that step keeps beside its rows cannot spill".to_owned()
         };
+        let advice = if blames_workers { "lower -j, or raise --memory-limit" } else { "raise --memory-limit" };
         let limit = ByteSize(self.memory as u64);
         let activity = store.control.activity();
-        Error::failed(format!("the memory limit of {limit} was reached while {activity}: {cause} raise --memory-limit"))
+        Error::failed(format!("the memory limit of {limit} was reached while {activity}: {cause}; {advice}"))
     }
 }
 

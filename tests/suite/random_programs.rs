@@ -9,7 +9,7 @@ use crate::support::generator::{
 };
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
-use crate::support::rules::{Pattern, Term};
+use crate::support::rules::{Pattern, Term, TestProgram};
 use crate::support::{TUNINGS, options, seeds, solve_with};
 
 fn agrees(strategy: Strategy, count: u64, tunings: &[usize]) {
@@ -167,19 +167,20 @@ fn the_random_programs_reach_every_rewrite_and_join() {
     }
 }
 
+/// Compares the model of `program` with the oracle's, and returns its plan under `tuning`.
+fn checked_plan(seed: u64, program: &TestProgram, workers: usize, strategy: Strategy, tuning: &str) -> String {
+    let text = program.to_string();
+    let printed = solve_with(&text, &Facts::new(), &options(workers, strategy, tuning));
+    assert_eq!(printed.unwrap(), well_founded_model(program).printed(), "seed {seed}:\n{text}");
+    Scratch::new().write("p.lp", text).run(&format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan")).says(0, &[])
+}
+
 #[test]
 fn narrowed_lookups_miss_no_row() {
-    let scratch = Scratch::new();
     let mut narrowed = 0;
     for seed in seeds(120) {
-        let program = generate_cyclic(seed).program;
-        let text = program.to_string();
         let tuning = TUNINGS[[6, 6, 8, 9][seed as usize % 4]].1;
-        let printed = solve_with(&text, &Facts::new(), &options(1 + seed as usize % 3, Strategy::Auto, tuning));
-        assert_eq!(printed.unwrap(), well_founded_model(&program).printed(), "seed {seed}:\n{text}");
-
-        scratch.write("p.lp", text);
-        let plan = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan")).says(0, &[]);
+        let plan = checked_plan(seed, &generate_cyclic(seed).program, 1 + seed as usize % 3, Strategy::Auto, tuning);
         narrowed += usize::from(plan.contains("narrow by"));
     }
     assert!(5 * narrowed >= seeds(120).count(), "{narrowed}");
@@ -187,18 +188,11 @@ fn narrowed_lookups_miss_no_row() {
 
 #[test]
 fn filtered_copies_change_no_value() {
-    let scratch = Scratch::new();
     let mut filtered = 0;
     for seed in seeds(240) {
-        let program = generate_filtered(seed).program;
-        let text = program.to_string();
         let tuning = TUNINGS[[1, 2, 6, 8, 0][seed as usize % 5]].1;
         let strategy = [Strategy::Auto, Strategy::Nested][seed as usize / 5 % 2];
-        let printed = solve_with(&text, &Facts::new(), &options(1 + seed as usize % 2, strategy, tuning));
-        assert_eq!(printed.unwrap(), well_founded_model(&program).printed(), "seed {seed}:\n{text}");
-
-        scratch.write("p.lp", text);
-        let plan = scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan")).says(0, &[]);
+        let plan = checked_plan(seed, &generate_filtered(seed).program, 1 + seed as usize % 2, strategy, tuning);
         filtered += usize::from(plan.contains("filters:"));
     }
     assert!(3 * filtered >= seeds(240).count(), "{filtered}");
