@@ -148,7 +148,7 @@ impl Scope<'_, '_> {
         for (body, _) in parts {
             self.add_rule(pattern.clone(), body, UNBOUND_HINT);
         }
-        Literal::Goal(Goal { pattern, negated: false, visibility: Visibility::Possible })
+        pattern.seeing(Visibility::Possible)
     }
 
     /// The predicate of an aggregate's elements, the width of its tuples, and its witnesses.
@@ -191,11 +191,7 @@ impl Scope<'_, '_> {
             for goal in body.iter().filter_map(Literal::goal).filter(|goal| goal.visibility == Visibility::Plain) {
                 witnesses.push(goal.pattern.predicate);
                 let mut possible = two_valued(&body, Visibility::Possible, Visibility::True);
-                possible.push(Literal::Goal(Goal {
-                    pattern: goal.pattern.clone(),
-                    negated: false,
-                    visibility: Visibility::Undefined,
-                }));
+                possible.push(goal.pattern.clone().seeing(Visibility::Undefined));
                 add(witnesses.len(), &goal.pattern.arguments, possible);
             }
         }

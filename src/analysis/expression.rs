@@ -167,6 +167,16 @@ impl Comparison {
         self.left.leaf().is_none() || self.right.leaf().is_none()
     }
 
+    /// The variables whose values can make this give a warning.
+    pub fn may_warn_of(&self) -> Vec<Variable> {
+        let takes_any_value = matches!(self.structure(), Some((Structure::Build | Structure::Part { .. }, _)));
+        if takes_any_value || self.is_type_test() {
+            return Vec::new();
+        }
+        let sides = [&self.left, &self.right].into_iter();
+        sides.filter(|side| self.op.is_ordering() || side.leaf().is_none()).flat_map(Expression::variables).collect()
+    }
+
     /// The unbound variable that this can bind, and its value.
     pub fn assignment(&self, is_bound: impl Fn(Variable) -> bool) -> Option<(Variable, &Expression)> {
         [(&self.left, &self.right), (&self.right, &self.left)].into_iter().find_map(|(target, value)| {

@@ -35,6 +35,8 @@ pub struct Goal {
     pub pattern: Pattern,
     pub negated: bool,
     pub visibility: Visibility,
+    /// Whether a rewrite added it to spare work. It may then have values that the rule as written never meets.
+    pub is_guard: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -268,8 +270,25 @@ impl Pattern {
         Self::new(predicate, (0..width).map(Term::Variable).collect())
     }
 
+    pub fn literal(self, negated: bool, visibility: Visibility) -> Literal {
+        Literal::Goal(Goal { pattern: self, negated, visibility, is_guard: false })
+    }
+
     pub fn positive(self) -> Literal {
-        Literal::Goal(Goal { pattern: self, negated: false, visibility: Visibility::Plain })
+        self.literal(false, Visibility::Plain)
+    }
+
+    pub fn negative(self) -> Literal {
+        self.literal(true, Visibility::Plain)
+    }
+
+    /// A positive goal that sees these atoms.
+    pub fn seeing(self, visibility: Visibility) -> Literal {
+        self.literal(false, visibility)
+    }
+
+    pub fn guard(self) -> Literal {
+        Literal::Goal(Goal { pattern: self, negated: false, visibility: Visibility::Plain, is_guard: true })
     }
 }
 

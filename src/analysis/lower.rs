@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::constant::Constants;
 use super::dependencies::Dependencies;
-use super::ir::{Best, Constraint, Goal, Literal, Pattern, PredicateId, Role, Rule, Rules, Visibility};
+use super::ir::{Best, Constraint, Pattern, PredicateId, Role, Rule, Rules, Visibility};
 use super::monotony::check_table_modes;
 use super::scope::{Lowerer, Scope};
 use crate::base::{Diagnostic, Map, Set, Signature, Truth};
@@ -87,13 +87,7 @@ fn forbid_contradictions(rules: &mut Rules) {
     for pair in pairs {
         let width = rules.predicates[pair[0]].width;
         let both = rules.add_helper(pair[0], width, Role::Constraint(Arc::new(Constraint::Contradiction(pair[0]))));
-        let goal = |predicate: PredicateId| {
-            Literal::Goal(Goal {
-                pattern: Pattern::most_general(predicate, width),
-                negated: false,
-                visibility: Visibility::True,
-            })
-        };
+        let goal = |predicate: PredicateId| Pattern::most_general(predicate, width).seeing(Visibility::True);
         rules.rules.push(Rule { head: Pattern::most_general(both, width), body: pair.map(goal).into(), origin: None });
     }
 }

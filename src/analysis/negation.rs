@@ -1,7 +1,7 @@
 //! Negated conjunctions and conditional literals, as predicates of their own.
 
 use super::bodies::Bodies;
-use super::ir::{Goal, Literal, Variable, Visibility};
+use super::ir::{Literal, Variable};
 use super::scope::Scope;
 use crate::base::arithmetic::BinaryOp;
 use crate::base::compound::TUPLE;
@@ -41,7 +41,7 @@ impl Scope<'_, '_> {
         for body in self.expand(vec![start], literals, &globals.iter().copied().collect()) {
             self.add_rule(pattern.clone(), body, UNBOUND_HINT);
         }
-        let goal = Literal::Goal(Goal { pattern, negated: true, visibility: Visibility::Plain });
+        let goal = pattern.negative();
         bodies.into_iter().map(|body| [body, vec![goal.clone()]].concat()).collect()
     }
 

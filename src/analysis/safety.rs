@@ -9,11 +9,15 @@ pub fn bound_variables(body: &[Literal], mut bound: Set<Variable>) -> Set<Variab
     bound.extend(
         body.iter().filter(|literal| literal.goal().is_some_and(|goal| !goal.negated)).flat_map(Literal::variables),
     );
-    while let Some((variable, _)) = body
-        .iter()
-        .filter_map(Literal::comparison)
-        .find_map(|equation| equation.assignment(|other| bound.contains(&other)))
-    {
+    bound_by_equations(body.iter().filter_map(Literal::comparison), bound)
+}
+
+/// `bound`, and the variables that the equations among `tests` bind from those.
+pub fn bound_by_equations<'a>(
+    tests: impl Iterator<Item = &'a Comparison> + Clone,
+    mut bound: Set<Variable>,
+) -> Set<Variable> {
+    while let Some((variable, _)) = tests.clone().find_map(|test| test.assignment(|other| bound.contains(&other))) {
         bound.insert(variable);
     }
     bound

@@ -2,8 +2,7 @@
 
 use super::constant::{evaluate, name_value};
 use super::ir::{
-    Comparison, Expression, Goal, Literal, Operator, Pattern, PredicateId, Role, Rule, Rules, Structure, Term,
-    Visibility,
+    Comparison, Expression, Literal, Operator, Pattern, PredicateId, Role, Rule, Rules, Structure, Term, Visibility,
 };
 use super::scope::{Lowerer, Scope};
 use crate::base::Truth;
@@ -40,11 +39,7 @@ impl Scope<'_, '_> {
                 Literal::from(Comparison { op: *op, left, right, binds: *binds })
             }
             ast::Literal::Constant(Truth::Undefined) => Pattern::new(Rules::UNDEFINED, Vec::new()).positive(),
-            ast::Literal::Constant(Truth::False) => Literal::Goal(Goal {
-                pattern: Pattern::new(Rules::TRUE, Vec::new()),
-                negated: true,
-                visibility: Visibility::Plain,
-            }),
+            ast::Literal::Constant(Truth::False) => Pattern::new(Rules::TRUE, Vec::new()).negative(),
             _ => return,
         };
         literals.push(lowered);
@@ -70,11 +65,7 @@ impl Scope<'_, '_> {
         if arguments.contains(&None) {
             return self.none_matches(predicate, &arguments, visibility);
         }
-        Literal::Goal(Goal {
-            pattern: Pattern::new(predicate, arguments.into_iter().flatten().collect()),
-            negated,
-            visibility,
-        })
+        Pattern::new(predicate, arguments.into_iter().flatten().collect()).literal(negated, visibility)
     }
 
     fn type_test(
@@ -89,13 +80,7 @@ impl Scope<'_, '_> {
             (false, false) => Comparator::NotEqual,
             (false, true) => Comparator::Equal,
             // No test is undefined.
-            (true, _) => {
-                return Literal::Goal(Goal {
-                    pattern: Pattern::new(Rules::TRUE, Vec::new()),
-                    negated: !negated,
-                    visibility: Visibility::Plain,
-                });
-            }
+            (true, _) => return Pattern::new(Rules::TRUE, Vec::new()).literal(!negated, Visibility::Plain),
         };
         let left = Expression::Unary(UnaryOp::Is(wanted), Box::new(self.expression(term, equations)));
         Literal::from(Comparison { op, left, right: Expression::Leaf(Rules::UNIT), binds: false })
@@ -115,12 +100,11 @@ impl Scope<'_, '_> {
             let pattern = Pattern::most_general(predicate, kept.len());
             let projection =
                 rules.add_helper(predicate, columns.len(), Role::Exists { of: predicate, kept, visibility });
-            let body = vec![Literal::Goal(Goal { pattern, negated: false, visibility })];
+            let body = vec![pattern.seeing(visibility)];
             rules.rules.push(Rule { head: Pattern::new(projection, columns), body, origin: None });
             projection
         });
-        let pattern = Pattern::new(projection, arguments.iter().flatten().copied().collect());
-        Literal::Goal(Goal { pattern, negated: true, visibility: Visibility::Plain })
+        Pattern::new(projection, arguments.iter().flatten().copied().collect()).negative()
     }
 
     /// A variable or constant for `term`. Arithmetic goes to `equations`.

@@ -114,7 +114,7 @@ impl<'a> Speller<'a> {
                     && text.split_once(" = ").is_some_and(|(left, right)| left == right);
                 (Some(text).filter(|_| !is_trivial)?, false)
             }
-            Literal::Goal(Goal { pattern, negated, visibility }) => {
+            Literal::Goal(Goal { pattern, negated, visibility, .. }) => {
                 let columns: Vec<String> = pattern.arguments.iter().copied().map(term).collect();
                 match self.aggregate(pattern.predicate) {
                     Some(aggregate) if *negated => {

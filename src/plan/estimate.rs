@@ -52,6 +52,7 @@ fn query<'a>(rule: &'a Rule, own: &Estimates, known: &Estimates) -> Query<'a> {
         Input {
             arguments: &goal.pattern.arguments,
             negated: goal.negated,
+            is_guard: goal.is_guard,
             is_growing: own.contains_key(&predicate),
             statistics: statistics.unwrap_or_else(|| Statistics::assumed(1.0, width)),
             indexes: Vec::from_iter(own.contains_key(&predicate).then(|| identity(width))),

@@ -4,6 +4,7 @@ mod describe;
 mod estimate;
 mod form;
 mod frame;
+mod guards;
 mod homes;
 mod joins;
 mod limits;

@@ -4,7 +4,7 @@
 //! cheapest of those sequences wins. Where another join comes close, or closes a cycle with that one, a
 //! *detour* tries it instead. How the body was written only breaks ties.
 
-use super::{Input, Query};
+use super::{Input, Query, guards};
 use crate::analysis::ir::{Comparison, Expression, Structure, Term, Variable, variables_of};
 use crate::base::Map;
 use crate::dataflow::{Profile, Statistics};
@@ -119,11 +119,11 @@ impl<'a, 'q> Search<'a, 'q> {
 
     fn run(mut self, next: usize) -> Self {
         self.read(next);
-        // Cheap tests come before arithmetic, so that a guard such as `Y != 0` or `number(X)` can
+        // Cheap tests come before arithmetic, so that one such as `Y != 0` or `number(X)` can
         // spare a rule its warning.
         while !self.inputs.is_empty() || !self.comparisons.is_empty() {
             let progressed = self.filter(|_, test| test.is_type_test())
-                || self.filter(|search, test| !test.has_arithmetic() && !search.is_guarded(test))
+                || self.filter(|search, test| !test.has_arithmetic() && !search.may_be_spared(test))
                 || self
                     .read_best(|search, input| variables_of(input.arguments).all(|variable| search.is_bound(variable)))
                 || self.filter(|_, _| true)
@@ -146,8 +146,12 @@ impl<'a, 'q> Search<'a, 'q> {
         self.inputs.iter().map(|input| &self.query.inputs[*input])
     }
 
+    fn must_wait(&self, test: &Comparison) -> bool {
+        guards::must_wait(test, self.query, &self.inputs, &self.comparisons)
+    }
+
     /// Whether `test` orders a value that an unread, fully bound goal could still rule out.
-    fn is_guarded(&self, test: &Comparison) -> bool {
+    fn may_be_spared(&self, test: &Comparison) -> bool {
         let tested = test.variables();
         test.op.is_ordering()
             && self.unread().map(|input| variables_of(input.arguments)).any(|mut variables| {
@@ -174,7 +178,9 @@ impl<'a, 'q> Search<'a, 'q> {
 
     fn filter(&mut self, is_wanted: impl Fn(&Self, &Comparison) -> bool) -> bool {
         let is_ready = |test: &&Comparison| {
-            test.variables().iter().all(|variable| self.is_bound(*variable)) && is_wanted(self, test)
+            test.variables().iter().all(|variable| self.is_bound(*variable))
+                && is_wanted(self, test)
+                && !self.must_wait(test)
         };
         let Some(position) = self.comparisons.iter().position(is_ready) else { return false };
         let test = self.comparisons.remove(position);
@@ -217,13 +223,11 @@ impl<'a, 'q> Search<'a, 'q> {
     }
 
     fn assign(&mut self, is_wanted: impl Fn(&Self, Variable) -> bool) -> bool {
-        let assignments = self.comparisons.iter().map(|test| test.assignment(|variable| self.is_bound(variable)));
-        let mut assignments =
-            assignments.enumerate().filter_map(|(position, assignment)| Some((position, assignment?)));
-        let Some((position, (variable, value))) = assignments.find(|(_, (variable, _))| is_wanted(self, *variable))
-        else {
-            return false;
-        };
+        let wanted = self.comparisons.iter().copied().enumerate().find_map(|(position, test)| {
+            let (variable, value) = test.assignment(|variable| self.is_bound(variable))?;
+            (is_wanted(self, variable) && !self.must_wait(test)).then_some((position, variable, value))
+        });
+        let Some((position, variable, value)) = wanted else { return false };
         let distinct: f64 = value.variables().iter().map(|operand| self.bound[operand].distinct).product();
         self.bound.insert(variable, Binding { distinct: distinct.min(self.rows).max(1.0), skew: 1.0, profile: None });
         self.comparisons.remove(position);
@@ -361,6 +365,7 @@ mod tests {
         Input {
             arguments,
             negated: false,
+            is_guard: false,
             statistics: Statistics::measured(columns[0].len(), &Vec::from_iter(columns.iter().map(sketch))),
             indexes: Vec::new(),
             scan_order: identity(arguments.len()),

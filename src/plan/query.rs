@@ -18,6 +18,8 @@ pub struct Query<'a> {
 pub struct Input<'a> {
     pub arguments: &'a [Term],
     pub negated: bool,
+    /// Whether it may have values that the rule as written never meets.
+    pub is_guard: bool,
     /// Whether it gains rows between the runs of this rule.
     pub is_growing: bool,
     pub statistics: Statistics,

@@ -40,7 +40,7 @@ pub fn push_filters(rules: &mut Rules, roots: &[PredicateId], run: &Circumstance
 }
 
 fn candidates(rules: &Rules, roots: &[PredicateId]) -> Vec<Candidate> {
-    let multiplying = rules.rules.iter().filter(|rule| rule.may_multiply() && takes_filters(rule));
+    let multiplying = rules.rules.iter().filter(|rule| rule.may_multiply());
     let multiplying: BTreeSet<PredicateId> = multiplying.map(|rule| rule.head.predicate).collect();
     if multiplying.is_empty() {
         return Vec::new();
@@ -64,7 +64,7 @@ fn candidates(rules: &Rules, roots: &[PredicateId]) -> Vec<Candidate> {
     let candidate = |predicate: PredicateId| {
         let [used] = inner_uses.get(&predicate)?[..] else { return None };
         let user = &rules.rules[used.rule];
-        let Goal { pattern, negated, visibility } = user.body[used.position].goal()?.clone();
+        let Goal { pattern, negated, visibility, .. } = user.body[used.position].goal()?.clone();
         let is_shared = |term: &Term| term.variable().is_some() && pattern.arguments.contains(term);
         let earlier = user.goals().filter(|goal| !goal.negated && !component_of[&predicate].is_inner(goal));
         let filters: Vec<Goal> = earlier.filter(|goal| goal.pattern.arguments.iter().any(is_shared)).cloned().collect();
@@ -73,11 +73,6 @@ fn candidates(rules: &Rules, roots: &[PredicateId]) -> Vec<Candidate> {
         (is_plain_use && !filters.is_empty()).then_some(Candidate { used, pattern, definition, filters })
     };
     multiplying.into_iter().filter_map(candidate).collect()
-}
-
-/// A comparison that met the values of a filter might warn of one that the rule as written never has.
-fn takes_filters(rule: &Rule) -> bool {
-    rule.comparisons().all(|test| !test.op.is_ordering() && !test.has_arithmetic())
 }
 
 impl Candidate {
@@ -110,10 +105,8 @@ impl Candidate {
             rules.rules.push(rules.rules[*number].clone());
             let rule = &mut rules.rules[*number];
             rule.head.predicate = filtered;
-            if takes_filters(rule) {
-                for filter in &self.filters {
-                    rule.body.push(self.on_head(filter, rule));
-                }
+            for filter in &self.filters {
+                rule.body.push(self.on_head(filter, rule));
             }
         }
         let Use { rule, position } = self.used;
@@ -127,7 +120,7 @@ impl Candidate {
     /// `filter` with the terms of the head of `rule`, and new variables for its others.
     fn on_head(&self, filter: &Goal, rule: &Rule) -> Literal {
         let unused = rule.unused_variable();
-        let mut literal = Literal::Goal(filter.clone());
+        let mut literal = Literal::Goal(Goal { is_guard: true, ..filter.clone() });
         literal.substitute(&mut |term| match (term, self.pattern.arguments.iter().position(|own| *own == term)) {
             (Term::Variable(_), Some(column)) => rule.head.arguments[column],
             (Term::Variable(variable), None) => Term::Variable(unused + variable),

@@ -33,13 +33,19 @@ struct Key {
     source: usize,
 }
 
-/// The positive goal that has all of `variables`, unless there are none.
+/// Whether `literal` is a goal that binds variables in the rule as written.
+fn is_own(literal: &Literal) -> bool {
+    literal.goal().is_some_and(|goal| !goal.negated && !goal.is_guard)
+}
+
+/// The positive goal that has all of `variables`, unless there are none. A guard is the last choice.
 fn source_of(rule: &Rule, variables: &[Variable]) -> Option<usize> {
     let is_source = |literal: &Literal| {
         let own = literal.variables();
         literal.goal().is_some_and(|goal| !goal.negated) && variables.iter().all(|variable| own.contains(variable))
     };
-    rule.body.iter().position(is_source).filter(|_| !variables.is_empty())
+    let own = rule.body.iter().position(|literal| is_own(literal) && is_source(literal));
+    own.or_else(|| rule.body.iter().position(is_source)).filter(|_| !variables.is_empty())
 }
 
 /// Turns `X+1 = 2*Y`, between two goals, into `V = X+1, V = 2*Y`.
@@ -76,7 +82,7 @@ fn find_key(rule: &Rule, equation: usize, component: &Component) -> Option<Key> 
     if source_of(rule, &[&operands[..], &[variable]].concat()).is_some() {
         return None;
     }
-    let source = source_of(rule, &operands)?;
+    let source = source_of(rule, &operands).filter(|source| has_own_values(rule, *source, component))?;
     let arrives_from = |(position, other): (usize, &Literal)| match other.goal() {
         Some(goal) => !goal.negated && component.is_inner(goal) && other.variables().contains(&variable),
         None => position != equation && definition(other).is_some_and(|(same, _)| same == variable),
@@ -87,23 +93,35 @@ fn find_key(rule: &Rule, equation: usize, component: &Component) -> Option<Key> 
     (may_hold_key || rule.body.iter().enumerate().any(arrives_from)).then_some(Key { variable, equation, source })
 }
 
+/// Whether `literal` is stored with a key whose source has `columns`, since it may spare the arithmetic a warning.
+fn goes_along(literal: &Literal, columns: &[Variable], component: &Component) -> bool {
+    let is_cheap = match literal {
+        Literal::Goal(goal) => !component.is_inner(goal),
+        Literal::Comparison(test) => test.is_type_test() || !test.has_arithmetic(),
+    };
+    is_cheap && literal.variables().iter().all(|variable| columns.contains(variable))
+}
+
+/// Whether the goal at `source` is the rule's own, or a guard whose values are all in own goals that go along.
+fn has_own_values(rule: &Rule, source: usize, component: &Component) -> bool {
+    if is_own(&rule.body[source]) {
+        return true;
+    }
+    let columns = rule.body[source].variables();
+    let companions = rule.body.iter().filter(|literal| is_own(literal) && goes_along(literal, &columns, component));
+    let found: Vec<Variable> = companions.flat_map(Literal::variables).collect();
+    columns.iter().all(|variable| found.contains(variable))
+}
+
 fn store(rule: &mut Rule, key: &Key, component: &Component, rules: &mut Rules) -> PredicateId {
     let mut columns = rule.body[key.source].variables();
     columns.sort_unstable();
     columns.dedup();
-    // The guards go along, since they may spare the arithmetic a warning.
-    let is_guard = |literal: &Literal| {
-        let is_cheap = match literal {
-            Literal::Goal(goal) => !component.is_inner(goal),
-            Literal::Comparison(test) => test.is_type_test() || !test.has_arithmetic(),
-        };
-        is_cheap && literal.variables().iter().all(|variable| columns.contains(variable))
-    };
     let served = rule.body[key.source].goal().expect("a source is a goal").pattern.predicate;
     let mut moved = Vec::new();
     let mut kept = Vec::new();
     for (position, literal) in rule.body.drain(..).enumerate() {
-        let moves = position == key.source || position == key.equation || is_guard(&literal);
+        let moves = position == key.source || position == key.equation || goes_along(&literal, &columns, component);
         if moves { moved.push(literal) } else { kept.push(literal) }
     }
     columns.push(key.variable);

@@ -26,6 +26,7 @@ type Views = Map<(Vec<Literal>, Vec<Term>, Option<usize>), PredicateId>;
 /// Returns where the goal at `position` is afterwards.
 fn extract_view(rule: &mut Rule, position: usize, rules: &mut Rules, views: &mut Views) -> usize {
     let goal: Goal = rule.body[position].goal().expect("the caller found a goal").clone();
+    let is_guard = goal.is_guard;
     let mut variables: Vec<Variable> = Vec::new();
     for variable in variables_of(&goal.pattern.arguments) {
         variables.extend((!variables.contains(&variable)).then_some(variable));
@@ -36,8 +37,9 @@ fn extract_view(rule: &mut Rule, position: usize, rules: &mut Rules, views: &mut
         others.map(|(_, literal)| literal.variables()).any(|others| others.contains(variable))
     };
     // An ordering stays behind if another goal might rule out a value that it would warn about.
+    // Beside a guard all tests do, since the plan follows them to tell the rule's own values.
     let is_local = |literal: &Literal| {
-        literal.comparison().is_some_and(|test| {
+        literal.comparison().filter(|_| !is_guard).is_some_and(|test| {
             let tested = test.variables();
             (test.is_type_test() || !test.has_arithmetic())
                 && tested.iter().all(|variable| variables.contains(variable))
@@ -65,7 +67,7 @@ fn extract_view(rule: &mut Rule, position: usize, rules: &mut Rules, views: &mut
     };
     let warns_for = rule.origin.as_ref().filter(|_| !local.is_empty()).map(|origin| origin.number);
     let served = goal.pattern.predicate;
-    let body = [vec![Literal::Goal(goal)], local].concat();
+    let body = [vec![Literal::Goal(Goal { is_guard: false, ..goal })], local].concat();
     let mut shape = body.clone();
     for literal in shape.iter_mut() {
         literal.substitute(&mut renumber);
@@ -75,7 +77,8 @@ fn extract_view(rule: &mut Rule, position: usize, rules: &mut Rules, views: &mut
         rules.rules.push(Rule { head: Pattern::new(view, kept.clone()), body, origin: rule.origin.clone() });
         view
     });
-    rest.insert(position, Pattern::new(view, kept).positive());
+    let viewed = Pattern::new(view, kept);
+    rest.insert(position, if is_guard { viewed.guard() } else { viewed.positive() });
     rule.body = rest;
     position
 }

@@ -1,9 +1,7 @@
 //! The regression cases in every mode, and what they cannot express.
 
-use tertium::{Facts, Program, Severity, Strategy};
-
 use crate::support::process::Scratch;
-use crate::support::{TUNINGS, options, solve};
+use crate::support::{TUNINGS, solve};
 
 fn cases_pass(tuning: &str, flags: &str) {
     let root = env!("CARGO_MANIFEST_DIR");
@@ -34,34 +32,6 @@ fn the_cases_pass_with_files_cut_into_tiny_blocks() {
 fn the_cases_pass_on_three_processes() {
     cases_pass("{}", "--processes 3");
     cases_pass(TUNINGS[5].1, "--processes 3");
-}
-
-fn warnings(text: &str) -> Vec<String> {
-    let model = Program::parse(text).unwrap().solve(&Facts::new(), &options(3, Strategy::Auto, "{}")).unwrap();
-    let warnings = model.warnings().iter().filter(|warning| warning.severity() == Severity::Warning);
-    warnings.map(|warning| warning.message().split(':').next().unwrap().to_owned()).collect()
-}
-
-#[test]
-fn a_rule_gets_one_warning_however_many_instances_fail() {
-    assert_eq!(
-        warnings("n(1..5000). p(Y) :- n(X), Y = 9223372036854775807 + X."),
-        ["an instance of this rule overflows"]
-    );
-    assert_eq!(warnings("n(1..5000). p(X) :- n(X), X < a."), ["this rule orders a number against a text"]);
-    assert_eq!(warnings("n(a). n(1). p(S) :- S = #sum{ X : n(X) }."), ["an instance of this rule computes on a text"]);
-}
-
-#[test]
-fn a_guard_spares_a_rule_its_warning_wherever_it_is_written() {
-    let facts = "n(0). n(2). n(a). number(0). number(2). zero(0).";
-    for rule in [
-        "p(Y) :- Y = 4 / X, n(X), X != 0, X != a.",
-        "p(Y) :- n(X), Y = 4 / X, not zero(X), number(X).",
-        "p(X) :- n(X), X > 1, number(X).",
-    ] {
-        assert_eq!(warnings(&format!("{facts} {rule}")), [""; 0], "{rule}");
-    }
 }
 
 #[test]

@@ -26,4 +26,5 @@ mod released_api;
 mod released_results;
 mod scale;
 mod souffle;
+mod warnings;
 mod watching;

@@ -208,15 +208,6 @@ fn only_goals_with_few_of_the_values_are_pushed_into_a_recursion() {
     }
 }
 
-#[test]
-fn a_filter_brings_no_value_that_a_comparison_warns_of() {
-    let program = "e(1..400,0). e(0,1..400). s(1..20). s(foo). p(X,Y) :- e(X,Y). p(X,Y) :- m(X,Y), s(X), s(Y).
-        m(X,Y) :- p(X,Z), p(Y,Z).  m(X,Y) :- p(Z,X), p(Z,Y), X < 300.  m(X,Y) :- p(X,Z), e(Z,Y), X+1 != 9.  #show p/2.";
-    let scratch = Scratch::new();
-    assert!(scratch.write("p.lp", program).run("tertium check p.lp --plan").clean().contains("filters:"));
-    assert_eq!(scratch.run("tertium run p.lp --strict --count").clean(), "p/2: 1200 true, 0 undefined\n");
-}
-
 /// Within one process every share is at hand, so only several show a row that is not at its home.
 #[test]
 fn lookups_at_the_owners_of_their_rows_miss_none() {

@@ -24,6 +24,7 @@ impl From<Table> for Source {
 pub struct BoundGoal<'a> {
     pub arguments: &'a [Term],
     pub negated: bool,
+    pub is_guard: bool,
     pub source: Source,
 }
 
@@ -43,6 +44,7 @@ impl<'a> Clause<'a> {
         let bind = |goal: &'a Goal| BoundGoal {
             arguments: &goal.pattern.arguments,
             negated: goal.negated,
+            is_guard: goal.is_guard,
             source: source(goal),
         };
         Self { target, head: &rule.head.arguments, goals: rule.goals().map(bind).collect(), delta: None, rule }
@@ -51,8 +53,11 @@ impl<'a> Clause<'a> {
     /// The instances in which the atom of goal number `goal`, negated or not, is in `table`.
     pub fn pinned(&self, goal: usize, table: Table) -> Self {
         let mut clause = self.clone();
-        Rc::make_mut(&mut clause.goals)[goal] =
-            BoundGoal { arguments: self.goals[goal].arguments, negated: false, source: table.into() };
+        let pinned = &mut Rc::make_mut(&mut clause.goals)[goal];
+        // As written, a negated goal binds nothing.
+        pinned.is_guard |= pinned.negated;
+        pinned.negated = false;
+        pinned.source = table.into();
         clause
     }
 
@@ -155,6 +160,7 @@ impl<'a> Clause<'a> {
             Input {
                 arguments: goal.arguments,
                 negated: goal.negated,
+                is_guard: goal.is_guard,
                 is_growing: growing.is_some(),
                 statistics: table.statistics(),
                 indexes: if is_plain { vec![identity(table.width)] } else { table.orders() },

@@ -17,7 +17,7 @@ use passing::{Passing, Request};
 use survey::{Kind, Profile, survey};
 use tail::{Recursion, recursion};
 
-use crate::analysis::ir::{Literal, Pattern, PredicateId, Role, Rule, Rules, Term};
+use crate::analysis::ir::{Comparison, Pattern, PredicateId, Role, Rule, Rules, Term};
 use crate::analysis::safety::bound_variables;
 use crate::base::{Fact, Map, Set, Tuning};
 
@@ -159,10 +159,11 @@ impl Writer<'_> {
 
     fn define(&mut self, predicate: PredicateId, way: &Way) {
         let guard = self.guards[&(predicate, way.clone())];
-        let guard_of = |head: &Pattern| guard.map(|guard| Pattern::new(guard, pick(&head.arguments, way)).positive());
+        let guard_of = |head: &Pattern| guard.map(|guard| Pattern::new(guard, pick(&head.arguments, way)));
         if let Role::Aggregate(aggregate) = &self.rules.predicates[predicate].role {
             let pattern = Pattern::most_general(aggregate.elements, self.rules.predicates[aggregate.elements].width);
-            self.request(&Request { support: Vec::from_iter(guard_of(&pattern)), bound: way.clone(), pattern });
+            let support = Vec::from_iter(guard_of(&pattern).map(Pattern::positive));
+            self.request(&Request { support, bound: way.clone(), pattern });
         } else if let Some(guard) = guard.filter(|_| self.is_tail_recursive(predicate, way)) {
             self.define_by_calls(predicate, way, guard);
         } else {
@@ -173,17 +174,17 @@ impl Writer<'_> {
     }
 
     /// Adds `rule` under `guard`, and passes the demand on to its goals.
-    fn add(&mut self, mut rule: Rule, guard: Option<Literal>) {
+    fn add(&mut self, mut rule: Rule, guard: Option<Pattern>) {
         for request in self.requests(&rule, guard.clone()) {
             self.request(&request);
         }
-        rule.body.extend(guard);
+        rule.body.extend(guard.map(Pattern::guard));
         self.rules.rules.push(rule);
     }
 
-    fn requests(&self, rule: &Rule, guard: Option<Literal>) -> Vec<Request> {
+    fn requests(&self, rule: &Rule, guard: Option<Pattern>) -> Vec<Request> {
         let is_whole = guard.is_none();
-        let passing = Passing::new(rule, guard, self.profiles);
+        let passing = Passing::new(rule, guard.map(Pattern::positive), self.profiles);
         let mut requests = match self.aim {
             Aim::Model { small_ratio } => passing.towards_goals(small_ratio),
             Aim::Explanation => passing.towards_reasons(),
@@ -203,7 +204,7 @@ impl Writer<'_> {
         let mut has_tail_call = false;
         for rule in rules {
             match recursion(rule, way) {
-                Recursion::Tail(position) if determines_call(rule, position, way) => has_tail_call = true,
+                Recursion::Tail(position) if can_do_without(rule, position, way) => has_tail_call = true,
                 Recursion::None | Recursion::SameCall => {}
                 _ => return false,
             }
@@ -226,20 +227,20 @@ impl Writer<'_> {
             match recursion(rule, way) {
                 Recursion::Tail(position) => {
                     let call = changed.body.remove(position);
-                    for request in self.requests(&changed, Some(call_of(&rule.head).positive())) {
+                    for request in self.requests(&changed, Some(call_of(&rule.head))) {
                         self.request(&request);
                     }
                     changed.head = call_of(&call.goal().expect("a call is a goal").pattern);
-                    changed.body.push(call_of(&rule.head).positive());
+                    changed.body.push(call_of(&rule.head).guard());
                     self.rules.rules.push(changed);
                 }
                 Recursion::None => {
                     for (column, value) in way.iter().zip(&first) {
                         changed.head.arguments[*column] = *value;
                     }
-                    self.add(changed, Some(call_of(&rule.head).positive()));
+                    self.add(changed, Some(call_of(&rule.head)));
                 }
-                _ => self.add(changed, Some(Pattern::new(guard, pick(&rule.head.arguments, way)).positive())),
+                _ => self.add(changed, Some(Pattern::new(guard, pick(&rule.head.arguments, way)))),
             }
         }
     }
@@ -258,12 +259,15 @@ impl Writer<'_> {
 }
 
 /// Whether the rest of `rule` finds the bound columns of the call at `position`, and computes no value on the way.
-fn determines_call(rule: &Rule, position: usize, way: &Way) -> bool {
-    let others = rule.body.iter().enumerate().filter(|(other, _)| *other != position);
-    let goals: Vec<Literal> =
-        others.map(|(_, literal)| literal.clone()).filter(|other| other.goal().is_some()).collect();
+/// It must also find by itself the values that it might warn of.
+fn can_do_without(rule: &Rule, position: usize, way: &Way) -> bool {
+    let mut rest = rule.body.clone();
+    let call = rest.remove(position);
+    let own = bound_variables(&rest, Set::default());
+    let finds_suspects = rule.comparisons().flat_map(Comparison::may_warn_of).all(|variable| own.contains(&variable));
+    rest.retain(|other| other.goal().is_some());
     let asked: Set<usize> = pick(&rule.head.arguments, way).into_iter().filter_map(Term::variable).collect();
-    let bound = bound_variables(&goals, asked);
-    let call = &rule.body[position].goal().expect("a call is a goal").pattern.arguments;
-    pick(call, way).into_iter().filter_map(Term::variable).all(|variable| bound.contains(&variable))
+    let bound = bound_variables(&rest, asked);
+    let called = pick(&call.goal().expect("a call is a goal").pattern.arguments, way);
+    finds_suspects && called.into_iter().filter_map(Term::variable).all(|variable| bound.contains(&variable))
 }
