@@ -39,13 +39,15 @@ pub struct Seat {
     pub processes: usize,
     /// The processes on this host, this one included.
     pub neighbours: usize,
+    /// Whether one command has started them all, so that they divide the cores.
+    pub is_local_group: bool,
     /// Resident bytes that belong to a host program, not to the run.
     pub baseline: usize,
 }
 
 impl Seat {
     /// The command, on one process.
-    pub const ALONE: Self = Self { process: 0, processes: 1, neighbours: 1, baseline: 0 };
+    pub const ALONE: Self = Self { process: 0, processes: 1, neighbours: 1, is_local_group: false, baseline: 0 };
 
     /// A run inside another program.
     pub fn guest() -> Self {
@@ -57,7 +59,8 @@ impl Session {
     /// The limits hold from here on. With several processes, [`Session::join`] must follow.
     pub fn start(options: &Options, control: &Arc<Control>, seat: Seat) -> Result<Self> {
         let cores = cores();
-        let asked = options.workers.unwrap_or(cores.min(MAX_WORKERS));
+        let own_cores = if seat.is_local_group { cores / seat.processes } else { cores };
+        let asked = options.workers.unwrap_or(own_cores.clamp(1, MAX_WORKERS));
         if !(1..=MAX_WORKERS).contains(&asked) {
             return Err(Error::usage(format!("the number of workers must be from 1 to {MAX_WORKERS}")));
         }

@@ -15,7 +15,6 @@ use super::children::{BRIEFED, Briefing, Children, LOCAL, listen, read_line};
 use crate::api::{Options, Program, Seat, Session};
 use crate::base::{Error, Result, Source};
 use crate::cluster::{Encryption, Hosts, Membership};
-use crate::rows::{Limits, cores};
 
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Cluster")]
@@ -68,7 +67,7 @@ impl Cluster {
         console: &Console,
         terms: Vec<(&str, String)>,
     ) -> Result<(Program, Session, Option<Children>)> {
-        let mut options = inputs.options(console);
+        let options = inputs.options(console);
         let role = std::env::var(BRIEFED).ok();
         let mut listener = None;
         if role.as_deref() == Some(LOCAL) {
@@ -87,11 +86,6 @@ impl Cluster {
         };
         let seat = self.seat(place.as_ref().map(|(hosts, process, _)| (hosts, *process)))?;
         console.is_quiet.store(seat.process > 0, Relaxed);
-        let is_local_group = self.processes.is_some();
-        if is_local_group && inputs.workers.is_none() {
-            let memory = options.memory_limit.unwrap_or(usize::MAX);
-            options.workers = Some(Limits::default_workers(cores() / seat.processes, memory));
-        }
         let mut session = Session::start(&options, &console.control, seat)?;
         let program = inputs.program(given, &mut session)?;
 
@@ -122,19 +116,20 @@ impl Cluster {
             encryption: self.encrypt,
             listener,
             timeout: self.connect_timeout,
-            is_local_group,
+            is_local_group: seat.is_local_group,
         };
         session.join(membership, self.terms(&program, &options, &inputs.syntax().defines, terms))?;
-        session.local_inputs = self.local_inputs && !is_local_group;
+        session.local_inputs = self.local_inputs && !seat.is_local_group;
         let peers = Arc::clone(&session.peers);
         console.at_exit(move |failure| failure.into_iter().for_each(|failure| peers.announce_failure(failure)));
         Ok((program, session, children))
     }
 
     fn seat(&self, place: Option<(&Hosts, usize)>) -> Result<Seat> {
+        let seat = Seat { is_local_group: self.processes.is_some(), ..Seat::ALONE };
         let Some((hosts, process)) = place else {
             let processes = self.processes.map_or(1, usize::from);
-            return Ok(Seat { processes, neighbours: processes, ..Seat::ALONE });
+            return Ok(Seat { processes, neighbours: processes, ..seat });
         };
         if process >= hosts.len() {
             let last = hosts.len() - 1;
@@ -142,7 +137,7 @@ impl Cluster {
                 "--process {process} is beyond the hosts file, whose processes are 0 to {last}"
             )));
         }
-        Ok(Seat { process, processes: hosts.len(), neighbours: hosts.sharing_host(process), ..Seat::ALONE })
+        Ok(Seat { process, processes: hosts.len(), neighbours: hosts.sharing_host(process), ..seat })
     }
 
     fn secret(&self) -> Result<Option<String>> {

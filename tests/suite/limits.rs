@@ -64,6 +64,19 @@ fn too_many_workers_for_the_limit_are_named() {
 }
 
 #[test]
+fn by_default_local_processes_divide_the_cores_and_heed_the_limit() {
+    let scratch = Scratch::new();
+    scratch.write("p.lp", "n(1).");
+    let cores = std::thread::available_parallelism().unwrap().get();
+    for processes in [1, 2, 3] {
+        scratch.run(&format!("tertium run p.lp --processes {processes} --memory-limit 128MiB --stats s.json")).clean();
+        let stats: serde_json::Value = serde_json::from_str(&scratch.read("s.json")).unwrap();
+        let workers = stats["processes"][processes - 1]["workers"].as_array().unwrap().len();
+        assert_eq!(workers, (cores / processes).clamp(1, 4), "{processes} processes");
+    }
+}
+
+#[test]
 fn a_dictionary_beyond_the_limit_spills_and_prints_in_order() {
     for ids in ["wide", "iri"] {
         let scratch = Scratch::new();
