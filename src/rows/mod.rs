@@ -26,6 +26,7 @@ mod ownership;
 mod radix;
 mod ranking;
 pub mod run;
+pub mod scatter;
 mod scratch;
 pub mod sieve;
 pub mod sort;

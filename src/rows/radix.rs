@@ -6,6 +6,7 @@
 use std::ops::{BitOr, Range, Shl, Shr};
 
 use super::Cell;
+use super::scatter::{counts_to_places, scatter};
 
 /// Fewer keys for each digit are faster to compare.
 const KEYS_PER_DIGIT: usize = 64;
@@ -115,17 +116,9 @@ fn by_two_digits<K: Key>(keys: &mut [K], scratch: &mut [K], shift: u32, digit: u
 /// `counts` has the number of keys with each value of the digit at `shift`.
 fn distribute<K: Key>(from: &[K], to: &mut [K], shift: u32, counts: &mut [u32]) {
     let mask = counts.len() - 1;
-    let starts = &mut counts[..=mask];
-    let mut total = 0;
-    for start in &mut *starts {
-        total += std::mem::replace(start, total);
-    }
-    for key in from {
-        let start = &mut starts[above(*key, shift) & mask];
-        let place = *start as usize;
-        *start += 1;
-        to[place] = *key;
-    }
+    let places = &mut counts[..=mask];
+    counts_to_places(places);
+    scatter(from, to, 1, places, |key| above(key, shift) & mask);
 }
 
 #[inline(always)]

@@ -1,10 +1,12 @@
 //! Dividing an operator's rows into a parcel for each worker that its route names.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::dataflow::worker::OWN_INDEX;
 use crate::dataflow::{Job, Parcel, Partitioner, Route};
 use crate::rows::cursor::{groups, has_long_groups};
+use crate::rows::scatter::{counts_to_places, scatter};
 use crate::rows::{Buffer, Cell, Loose, Marks, Page, Run, RunBuilder, cell, fixed, with_width};
 
 const SPLIT_ROWS: usize = 1024;
@@ -77,34 +79,40 @@ impl Router {
         if share > COUNTED_SHARE {
             return (0..self.workers).map(|_| RunBuilder::expecting(self.width, share + share / 8)).collect();
         }
-        self.shares(cells).into_iter().map(|rows| RunBuilder::expecting(self.width, rows)).collect()
+        self.shares(cells).into_iter().map(|rows| RunBuilder::expecting(self.width, rows as usize)).collect()
     }
 
     /// The rows of each worker, if no value is heavy.
-    fn shares(&self, cells: &[Cell]) -> Vec<usize> {
+    fn shares(&self, cells: &[Cell]) -> Vec<u32> {
         let mut shares = vec![0; self.workers];
-        for first in cells.iter().step_by(self.width) {
-            shares[cell::owner(*first, self.workers)] += 1;
+        for row in cells.chunks_exact(self.width) {
+            shares[cell::owner(row[0], self.workers)] += 1;
         }
         shares
     }
 
+    /// Copies the rows to `grouped` in the order of their owners, and returns where the cells of each are.
+    fn group<const N: usize>(&self, cells: &[Cell], grouped: &mut [Cell]) -> Vec<Range<usize>> {
+        let width = fixed::<N>(self.width);
+        let workers = self.workers;
+        let mut places = self.shares(cells);
+        counts_to_places(&mut places);
+        scatter(cells, grouped, width, &mut places, |first| cell::owner(first, workers));
+        let mut slices = Vec::with_capacity(workers);
+        let mut start = 0;
+        for place in places {
+            let end = place as usize * width;
+            slices.push(start..end);
+            start = end;
+        }
+        slices
+    }
+
     /// Among many workers, a page for each would cost more than its rows.
     fn slices<const N: usize>(&self, cells: &[Cell]) -> Vec<Parcel> {
-        let width = fixed::<N>(self.width);
-        let mut slices = Vec::with_capacity(self.workers);
-        let mut start = 0;
-        for rows in self.shares(cells) {
-            slices.push(start..start);
-            start += rows * width;
-        }
         let mut grouped = vec![0; cells.len()];
-        for row in cells.chunks_exact(width) {
-            let end = &mut slices[cell::owner(row[0], self.workers)].end;
-            grouped[*end..][..width].copy_from_slice(row);
-            *end += width;
-        }
-        let page = Page::new(Buffer(grouped), width);
+        let slices = self.group::<N>(cells, &mut grouped);
+        let page = Page::new(Buffer(grouped), self.width);
         let filled = slices.into_iter().enumerate().filter(|(_, slice)| !slice.is_empty());
         filled.map(|(target, slice)| Parcel::loose(target, Loose::Slice(page.clone(), slice))).collect()
     }
@@ -155,8 +163,11 @@ impl Router {
                 second.extend(&right[..right_end]);
             }
         } else {
-            for row in cells.chunks_exact(width) {
-                builders[cell::owner(row[0], self.workers)].push::<N>(row);
+            let mut grouped = vec![0; cells.len().min(SPLIT_ROWS * width)];
+            for rows in cells.chunks(SPLIT_ROWS * width) {
+                for (builder, slice) in builders.iter_mut().zip(self.group::<N>(rows, &mut grouped)) {
+                    builder.extend(&grouped[slice]);
+                }
             }
         }
         builders.into_iter().map(RunBuilder::finish).collect()
