@@ -90,6 +90,8 @@ pub struct Tuning {
     pub group_rows: usize,
     /// The most groups that are followed together. Small ones may lie next to large ones, which would outgrow the cache.
     pub groups_at_once: usize,
+    /// Groups of pairs are kept in bitmaps if those of one search have no more words than this.
+    pub cached_words: usize,
     /// A predicate with fewer rows has no local rounds.
     pub local_rows: usize,
     /// After this many thin local rounds in a row, a recursion is left to sequential rounds.
@@ -159,6 +161,7 @@ impl Default for Tuning {
             cached_keys: 1 << 18,
             group_rows: 4 << 20,
             groups_at_once: 64,
+            cached_words: 1 << 18,
             local_rows: 1 << 16,
             thin_local_rounds: 1024,
             lookahead_gap: 48,

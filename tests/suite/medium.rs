@@ -73,6 +73,40 @@ fn skewed_graphs_agree_with_direct_computations() {
     }
 }
 
+/// Groups have bitmaps for the values so far. Those of later groups lie beyond them, and a few far beyond.
+#[test]
+fn closures_have_the_same_atoms_however_far_apart_their_values() {
+    const NODES: u32 = 6000;
+    const RULES: &str = "
+        left(X,Y) :- e(X,Y).   left(X,Z) :- left(X,Y), e(Y,Z).
+        right(X,Y) :- e(X,Y).  right(X,Z) :- e(X,Y), right(Y,Z).";
+    for seed in seeds(4) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let gap = [1, 32][seed as usize % 2];
+        let island = [25, 40][seed as usize / 2 % 2];
+        let mut edges = BTreeSet::from([((NODES - 99) * gap, 3_000_000_000)]);
+        for from in (0..2 * NODES).map(|row| row / 2) {
+            let start = if random.u8(..) == 0 { 0 } else { from / island * island };
+            edges.insert((from * gap, (start + random.u32(..island)) * gap));
+        }
+        let mut pairs = BTreeSet::new();
+        let mut queue = Vec::from_iter(edges.iter().copied());
+        while let Some((source, node)) = queue.pop() {
+            if pairs.insert((source, node)) {
+                queue.extend(edges.range((node, 0)..=(node, u32::MAX)).map(|(_, to)| (source, *to)));
+            }
+        }
+        let atoms = |name: &str| String::from_iter(pairs.iter().map(|(from, to)| format!("{name}({from},{to}).\n")));
+        let expected = atoms("left") + &atoms("right");
+        let scratch = Scratch::new();
+        scratch.write("p.lp", RULES);
+        scratch.write("e.csv", String::from_iter(edges.iter().map(|(from, to)| format!("{from},{to}\n"))));
+        for flags in ["-j1", "-j3"] {
+            assert!(scratch.run(&format!("tertium run p.lp -i e=e.csv {flags}")).clean() == expected, "seed {seed}");
+        }
+    }
+}
+
 #[test]
 fn new_rows_that_join_each_other_are_joined_once() {
     const SPOKES: u64 = 400;

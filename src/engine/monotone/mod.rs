@@ -16,6 +16,7 @@ mod progress;
 mod rent;
 mod search;
 mod seeder;
+mod seen;
 mod sequential;
 mod target;
 mod walk;

@@ -1,18 +1,18 @@
 //! The fixpoint of a few groups, on one worker and within its cache.
 
-use hashbrown::HashTable;
-use hashbrown::hash_table::Entry;
-
+use super::seen::{Seen, Window};
 use crate::dataflow::Operator;
-use crate::rows::{Cell, hash};
+use crate::rows::Cell;
 
 /// Rows that go through the plans together.
 const ROWS_AT_ONCE: usize = 2048;
+const TESTS_AT_ONCE: usize = 64;
 
 /// Rows of width `N`.
-#[derive(Default)]
 pub struct Search<const N: usize> {
-    seen: HashTable<[Cell; N]>,
+    seen: Seen<N>,
+    /// The rows that were known before.
+    excluded: Vec<[Cell; N]>,
     /// The seeds, and then the rows that were found.
     rows: Vec<[Cell; N]>,
     seeds: usize,
@@ -26,16 +26,25 @@ pub struct Search<const N: usize> {
 }
 
 impl<const N: usize> Search<N> {
-    pub fn new(most_rows: usize) -> Self {
-        Self { most_rows, ..Self::default() }
+    pub fn new(pivot_column: usize, most_rows: usize) -> Self {
+        Self {
+            seen: Seen::new(pivot_column),
+            excluded: Vec::new(),
+            rows: Vec::new(),
+            seeds: 0,
+            done: 0,
+            current: Vec::new(),
+            round_end: 0,
+            rounds: 0,
+            most_rows,
+        }
     }
 
     /// Starts again, with room for `rows`.
-    pub fn clear(&mut self, rows: usize) {
-        self.seen.clear();
-        if self.seen.capacity() > 8 * rows {
-            self.seen = HashTable::new();
-        }
+    pub fn clear(&mut self, rows: usize, window: Window) {
+        let known = self.excluded.iter().chain(&self.rows[self.seeds..]);
+        self.seen.clear(known, rows, window);
+        self.excluded.clear();
         self.rows.clear();
         self.seeds = 0;
         self.done = 0;
@@ -45,18 +54,19 @@ impl<const N: usize> Search<N> {
 
     /// The rows that are known, whether found here or not.
     pub fn len(&self) -> usize {
-        self.seen.len()
+        self.excluded.len() + self.rows.len() - self.seeds
     }
 
-    /// Makes sure that `row` is not found again. Returns whether it is new.
+    /// Must come before any row of that `pivot`.
+    pub fn open_group(&mut self, pivot: Cell) {
+        self.seen.open_group(pivot);
+    }
+
+    /// Makes sure that `row` is not found again.
     #[inline(always)]
-    pub fn exclude(&mut self, row: [Cell; N]) -> bool {
-        match self.seen.entry(hash(&row), |other| *other == row, |other| hash(other)) {
-            Entry::Occupied(_) => false,
-            Entry::Vacant(vacant) => {
-                vacant.insert(row);
-                true
-            }
+    pub fn exclude(&mut self, row: [Cell; N]) {
+        if self.seen.insert(row) {
+            self.excluded.push(row);
         }
     }
 
@@ -92,16 +102,29 @@ impl<const N: usize> Search<N> {
         fits
     }
 
+    pub fn bitmap_bytes(&self) -> usize {
+        self.seen.bitmap_bytes()
+    }
+
     pub fn rounds(&self) -> u64 {
         self.rounds
     }
 
     /// Returns whether there is room for more.
     fn add(&mut self, cells: &[Cell]) -> bool {
-        for row in cells.as_chunks::<N>().0 {
-            if self.exclude(*row) {
-                self.rows.push(*row);
+        // Writing each row as it is tested would make the next test wait for that.
+        for rows in cells.as_chunks::<N>().0.chunks(TESTS_AT_ONCE) {
+            let mut are_new = [false; TESTS_AT_ONCE];
+            for (is_new, row) in are_new.iter_mut().zip(rows) {
+                *is_new = self.seen.insert(*row);
             }
+            let mut new = [[0; N]; TESTS_AT_ONCE];
+            let mut count = 0;
+            for (is_new, row) in are_new.into_iter().zip(rows) {
+                new[count] = *row;
+                count += usize::from(is_new);
+            }
+            self.rows.extend_from_slice(&new[..count]);
         }
         self.len() <= self.most_rows
     }

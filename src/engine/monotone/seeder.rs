@@ -41,11 +41,14 @@ impl<'a> Seeder<'a> {
             restore(row, &self.walk.order, &mut plain);
             plain
         };
+        search.open_group(pivot);
         let mut fits = !self.walk.job.partitioner.is_spread(&[pivot]);
         for cursor in &mut self.excluded {
             cursor.visit_each::<1>(&[pivot], |row| {
                 fits &= search.len() < self.most_rows;
-                _ = fits && search.exclude(plain(row));
+                if fits {
+                    search.exclude(plain(row));
+                }
             });
         }
         self.cursor.visit_each::<1>(&[pivot], |row| {

@@ -6,17 +6,22 @@ use std::time::Instant;
 use super::local_plans::LocalPlans;
 use super::search::Search;
 use super::seeder::Seeder;
+use super::seen::Window;
 use crate::base::fork;
 use crate::dataflow::{Job, Operator, Order};
 use crate::rows::sort::sort_with_firsts;
-use crate::rows::{Cell, Holder, Reservation, Run, RunBuilder};
+use crate::rows::{Cell, Holder, Reservation, Run, RunBuilder, span};
 
 /// The bytes of a cell in a search, with its share of the hash table and of the copy that is sorted.
 const BYTES_PER_CELL: usize = size_of::<[Cell; 8]>();
 /// A search is meant to have this share of the most rows that it may have, which fits the cache.
 const USUAL_SHARE: usize = 256;
+/// A search with this share of those rows is faster to hash, since its table stays in the first cache.
+const TINY_SHARE: usize = 16;
 /// A cell of a search takes this many times as long as one of a merge.
 const CELL_COST: usize = 8;
+/// Each row that a walker has had pays for setting up so many words of bitmaps.
+const WORDS_PER_ROW: usize = 8;
 
 pub struct Walk {
     pub job: Arc<Job>,
@@ -77,6 +82,10 @@ struct Walker<'a, const N: usize> {
     pivots: Vec<Cell>,
     groups_at_once: usize,
     usual_rows: usize,
+    /// For the bitmaps of one search together.
+    most_words: usize,
+    /// The least and the greatest value that pairs have had beside their pivots.
+    values: (Cell, Cell),
     /// Those of the searches that have ended.
     rows: usize,
     rounds: u64,
@@ -97,10 +106,12 @@ impl<'a, const N: usize> Walker<'a, N> {
             pause,
             operators: walk.plans.operators(job),
             seeder: Seeder::new(walk, seeds, most_rows),
-            search: Search::new(most_rows),
+            search: Search::new(walk.order[0], most_rows),
             pivots: Vec::new(),
             groups_at_once,
             usual_rows,
+            most_words: job.tuning().cached_words.min(most_rows),
+            values: (Cell::MAX, 0),
             rows: 0,
             rounds: 0,
             found: RunBuilder::new(N),
@@ -151,7 +162,8 @@ impl<'a, const N: usize> Walker<'a, N> {
 
     /// False if no groups are left.
     fn start_search(&mut self) -> bool {
-        self.search.clear(self.usual_rows);
+        let window = self.next_window().unwrap_or_default();
+        self.search.clear(self.usual_rows, window);
         self.pivots.clear();
         while self.pivots.len() < self.groups_at_once
             && self.search.len() < self.usual_rows
@@ -165,7 +177,7 @@ impl<'a, const N: usize> Walker<'a, N> {
     fn end_search(&mut self) {
         let Self { walk, search, pivots, cells, .. } = self;
         let rows = search.len();
-        self.memory.resize(rows.max(self.usual_rows) * N * BYTES_PER_CELL);
+        self.memory.resize(rows.max(self.usual_rows) * N * BYTES_PER_CELL + search.bitmap_bytes());
         self.seeder.handed_back.extend(search.unseen());
         cells.clear();
         cells.extend_from_slice(search.found());
@@ -178,6 +190,18 @@ impl<'a, const N: usize> Walker<'a, N> {
         self.pause.rows = self.pause.rows.saturating_sub(rows);
         let fitting = pivots.len() * self.usual_rows / rows.max(1);
         self.groups_at_once = fitting.min(walk.job.tuning().groups_at_once).clamp(1, 2 * pivots.len());
+    }
+
+    /// Takes in the values of the search that has ended. Later groups are likely to have some like those so far.
+    fn next_window(&mut self) -> Option<Window> {
+        let [_, column] = self.walk.order[..] else { return None };
+        let (least, most) = span::<N>(self.search.found(), N, column);
+        self.values = (least.min(self.values.0), most.max(self.values.1));
+        let window = Window::spanning(self.values.0, self.values.1)?;
+        let earned_words = WORDS_PER_ROW * self.rows;
+        let fits = self.groups_at_once * window.words <= self.most_words.min(earned_words);
+        let is_tiny = self.search.len() < self.usual_rows / TINY_SHARE;
+        (fits && !is_tiny).then_some(window)
     }
 }
 
