@@ -166,12 +166,18 @@ impl Table {
         self.parts.iter().filter(|part| part.replicas(shape).is_none()).map(|part| part.rows).sum()
     }
 
-    /// The rows in the parts that have some replica that serves for that `extent`.
-    pub fn replicated_rows(&self, extent: Extent) -> usize {
-        let serves = |shape: &Shape| [extent, Extent::Whole].contains(&shape.extent);
-        let has_replica = |aids: &Aids| aids.replicas.borrow().keys().any(serves);
-        let replicated = self.parts.iter().filter(|part| part.aids.get().is_some_and(|aids| has_replica(aids)));
-        replicated.map(|part| part.rows).sum()
+    /// For each part that has replicas, its rows and their shapes.
+    pub fn replicated_parts(&self) -> Vec<(usize, Vec<Shape>)> {
+        let shapes = |part: &Part| Some(Vec::from_iter(part.aids.get()?.replicas.borrow().keys().cloned()));
+        let parts = self.parts.iter().filter_map(|part| Some((part.rows, shapes(part)?)));
+        parts.filter(|(_, shapes)| !shapes.is_empty()).collect()
+    }
+
+    /// The rows in the parts that have no whole replica, in any order.
+    pub fn rows_never_copied(&self) -> usize {
+        let parts = self.replicated_parts().into_iter();
+        let copied = parts.filter(|(_, shapes)| shapes.iter().any(|shape| shape.extent == Extent::Whole));
+        self.len() - copied.map(|(rows, _)| rows).sum::<usize>()
     }
 
     /// Frees what only the joins so far needed.

@@ -58,8 +58,7 @@ fn query<'a>(rule: &'a Rule, own: &Estimates, known: &Estimates) -> Query<'a> {
             indexes: Vec::from_iter(own.contains_key(&predicate).then(|| identity(width))),
             scan_order: identity(width),
             parts: 1,
-            rows_in_wholes: 0,
-            rows_in_shares: 0,
+            replicated: Vec::new(),
         }
     });
     let comparisons = rule.comparisons().collect();

@@ -38,6 +38,13 @@ struct Candidate<'c> {
     index: Option<&'c Order>,
 }
 
+/// An index that a candidate looks rows up in.
+struct Copied<'c> {
+    input: &'c Input<'c>,
+    order: Order,
+    extent: Extent,
+}
+
 /// The cheapest plan that fits `room`, if it costs less than `cost`.
 pub fn cheaper_than(
     cost: f64,
@@ -69,10 +76,10 @@ pub fn cheaper_than(
 fn with_fewest_copies<'a, 'c>(best: &'a Candidate<'c>, all: &'a [Candidate<'c>], workers: usize) -> &'a Candidate<'c> {
     let is_alike = |other: &&Candidate<'_>| std::ptr::eq(other.sequence, best.sequence) && other.meets_repeats();
     let cost = |candidate: &Candidate<'_>| {
-        let growing = candidate.all_replicas().filter(|(input, _)| input.is_growing);
-        candidate.starting_cost() + growing.map(|(input, extent)| building_cost(input, extent, workers)).sum::<f64>()
+        let growing = candidate.all_replicas().filter(|copied| copied.input.is_growing);
+        candidate.starting_cost() + growing.map(|copied| copied.building_cost(workers)).sum::<f64>()
     };
-    let copies_what_grows = best.all_replicas().any(|(input, extent)| input.is_growing && extent == Extent::Whole);
+    let copies_what_grows = best.all_replicas().any(|copied| copied.input.is_growing && copied.extent == Extent::Whole);
     let others = all.iter().filter(|_| copies_what_grows).filter(is_alike);
     others.fold(best, |best, other| if cost(other) < cost(best) { other } else { best })
 }
@@ -103,25 +110,27 @@ fn candidates<'c>(
     // With only one index, sending the rows to its shares is a merge.
     let others = homes.filter(|_| query.inputs.len() > 2).into_iter().flat_map(|homes| homes.of(source));
     let moved = others.map(Some).filter(move |home| *home != group).map(sorted_by);
-    let reads_shares = |candidate: &Candidate<'_>| candidate.all_replicas().any(|(_, extent)| extent == Extent::Share);
+    let reads_shares =
+        |candidate: &Candidate<'_>| candidate.all_replicas().any(|copied| copied.extent == Extent::Share);
     std::iter::once(sorted_by(group)).chain(moved.filter(reads_shares))
 }
 
 impl Candidate<'_> {
-    fn replicas(&self, join: &Join<'_>) -> impl Iterator<Item = (&Input<'_>, Extent)> {
+    fn replicas(&self, join: &Join<'_>) -> impl Iterator<Item = Copied<'_>> {
         join.indexes(self.query, self.home).map(|(input, order)| {
             let input = &self.query.inputs[input];
-            (input, if is_home(input, order[0], self.home) { Extent::Share } else { Extent::Whole })
+            let extent = if is_home(input, order[0], self.home) { Extent::Share } else { Extent::Whole };
+            Copied { input, order, extent }
         })
     }
 
-    fn all_replicas(&self) -> impl Iterator<Item = (&Input<'_>, Extent)> {
+    fn all_replicas(&self) -> impl Iterator<Item = Copied<'_>> {
         self.joins[1..].iter().flat_map(|join| self.replicas(join))
     }
 
     /// Those that each of the `processes` has to hold.
     fn cells(&self, processes: usize) -> f64 {
-        let held = |(input, extent): (&Input<'_>, Extent)| {
+        let held = |Copied { input, extent, .. }| {
             let holders = if extent == Extent::Share { processes } else { 1 };
             input.statistics.rows * input.arguments.len() as f64 / holders as f64
         };
@@ -144,6 +153,12 @@ impl Candidate<'_> {
         repeating.all(|join| self.first.is_some_and(|first| join.stage.live.contains(&first)))
     }
 
+    /// Whether the last join has many results, and the price of its matches includes sorting them.
+    fn has_paid_for_sorting(&self) -> bool {
+        let last = &self.joins[self.joins.len() - 1];
+        self.group.is_none() && last.intersected.is_empty() && last.multiplies()
+    }
+
     fn starting_cost(&self) -> f64 {
         self.joins[0].estimate.matched * if self.is_moved() { EXCHANGE } else { 1.0 }
     }
@@ -151,7 +166,7 @@ impl Candidate<'_> {
     fn cost(&self, workers: usize) -> f64 {
         // A recursion uses a replica in many rounds.
         let rounds = if self.query.delta.is_some() { 4.0 } else { 1.0 };
-        let building: f64 = self.all_replicas().map(|(input, extent)| building_cost(input, extent, workers)).sum();
+        let building: f64 = self.all_replicas().map(|copied| copied.building_cost(workers)).sum();
         building / rounds + self.running_cost()
     }
 
@@ -161,7 +176,7 @@ impl Candidate<'_> {
         for join in &self.joins[1..] {
             // An earlier intersection or range has left fewer rows than the sequence reckoned with.
             let share = (rows / join.estimate.incoming).min(1.0);
-            let searching: f64 = self.replicas(join).map(|(input, _)| search_cost(input)).sum();
+            let searching: f64 = self.replicas(join).map(|copied| search_cost(copied.input)).sum();
             let is_grouped = self.group.is_some() || !join.intersected.is_empty();
             cost += share
                 * (join.estimate.incoming * searching
@@ -173,7 +188,7 @@ impl Candidate<'_> {
         if self.group.is_some() && self.joins[1..].iter().any(explodes) {
             rows /= 2.0;
         }
-        cost + rows * if self.ends_in_order() { EXCHANGE / 2.0 } else { EXCHANGE }
+        cost + rows * if self.ends_in_order() || self.has_paid_for_sorting() { EXCHANGE / 2.0 } else { EXCHANGE }
     }
 
     /// The `live` variables, from the one that rows are sorted by.
@@ -219,12 +234,10 @@ impl Candidate<'_> {
     }
 }
 
-fn building_cost(input: &Input<'_>, extent: Extent, workers: usize) -> f64 {
-    let replicated = match extent {
-        Extent::Whole => input.rows_in_wholes,
-        Extent::Share => input.rows_in_shares,
-    };
-    (input.statistics.rows - replicated as f64).max(0.0) * (EXCHANGE + price::copy(extent, workers))
+impl Copied<'_> {
+    fn building_cost(&self, workers: usize) -> f64 {
+        self.input.rows_to_copy(&self.order, self.extent) * (EXCHANGE + price::copy(self.extent, workers))
+    }
 }
 
 /// A lookup costs more as the index outgrows each cache.

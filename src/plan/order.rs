@@ -371,8 +371,7 @@ mod tests {
             scan_order: identity(arguments.len()),
             parts: 1,
             is_growing: false,
-            rows_in_wholes: 0,
-            rows_in_shares: 0,
+            replicated: Vec::new(),
         }
     }
 

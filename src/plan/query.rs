@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::analysis::ir::{Comparison, Origin, Term};
-use crate::dataflow::{Access, Intersected, Order, Probe, Shape, Statistics, Step};
+use crate::dataflow::{Access, Extent, Intersected, Order, Probe, Shape, Statistics, Step};
 
 /// A rule, with what is known about the relation of each goal.
 pub struct Query<'a> {
@@ -29,9 +29,17 @@ pub struct Input<'a> {
     pub scan_order: Order,
     /// How many parts a lookup would search.
     pub parts: usize,
-    /// The rows that have replicas of each extent already.
-    pub rows_in_wholes: usize,
-    pub rows_in_shares: usize,
+    /// For each part that has replicas already, its rows and their shapes.
+    pub replicated: Vec<(usize, Vec<Shape>)>,
+}
+
+impl Input<'_> {
+    /// The rows that no replica in that `order` has yet. A whole one serves for the shares too.
+    pub fn rows_to_copy(&self, order: &Order, extent: Extent) -> f64 {
+        let serves = |shape: &Shape| shape.order == *order && [extent, Extent::Whole].contains(&shape.extent);
+        let served = self.replicated.iter().filter(|(_, shapes)| shapes.iter().any(serves));
+        (self.statistics.rows - served.map(|(rows, _)| *rows as f64).sum::<f64>()).max(0.0)
+    }
 }
 
 /// Reads input `source` with its columns in `order`, and passes the rows through `steps`.
@@ -83,4 +91,30 @@ pub fn replicas_of(probe: &Probe) -> Vec<(usize, Shape)> {
         (*input, Shape { order: order.clone(), by_value: None, extent: lookup.extent(key) })
     };
     std::iter::once((probe.input, own)).chain(lookup.intersected.iter().map(other)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_replica_spares_copying_only_in_its_own_order_and_a_share_only_for_shares() {
+        let shape = |order: [usize; 2], extent: Extent| Shape { order: order.to_vec(), by_value: None, extent };
+        let input = Input {
+            arguments: &[],
+            negated: false,
+            is_guard: false,
+            is_growing: true,
+            statistics: Statistics::assumed(111.0, 2),
+            indexes: Vec::new(),
+            scan_order: vec![0, 1],
+            parts: 3,
+            replicated: vec![
+                (100, vec![shape([0, 1], Extent::Share), shape([0, 1], Extent::Whole)]),
+                (10, vec![shape([1, 0], Extent::Share)]),
+            ],
+        };
+        let rows = |order: Order| [Extent::Whole, Extent::Share].map(|extent| input.rows_to_copy(&order, extent));
+        assert_eq!([vec![0, 1], vec![1, 0]].map(rows), [[11.0, 11.0], [111.0, 101.0]]);
+    }
 }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use crate::analysis::ir::{Goal, Rule, Term};
-use crate::dataflow::{Extent, Order, Table, Worker, identity};
+use crate::dataflow::{Order, Table, Worker, identity};
 use crate::plan::{Input, Plan, Query};
 
 /// What a goal reads.
@@ -166,8 +166,7 @@ impl<'a> Clause<'a> {
                 indexes: if is_plain { vec![identity(table.width)] } else { table.orders() },
                 scan_order: table.scan_order(),
                 parts: table.parts.len(),
-                rows_in_wholes: table.replicated_rows(Extent::Whole),
-                rows_in_shares: table.replicated_rows(Extent::Share),
+                replicated: table.replicated_parts(),
             }
         };
         let inputs = self.goals.iter().enumerate().map(input).collect();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Clause;
-use crate::dataflow::{Extent, Job, Operator, Replicas, Route, Step, Table, Worker, build_indexes, build_replicas};
+use crate::dataflow::{Job, Operator, Replicas, Route, Step, Table, Worker, build_indexes, build_replicas};
 use crate::plan::{Plan, plan_locally, replicas_of};
 
 /// With more keys than this for each row, a merge skips so far that it misses the cache too.
@@ -37,7 +37,7 @@ fn partners<'c>(variants: &'c [Clause<'_>]) -> impl Iterator<Item = &'c Table> +
 
 /// Whether a recursion that has had so many `rows` is worth the replicas that it still lacks.
 pub fn copies_pay(job: &Job, variants: &[Clause<'_>], rows: usize) -> bool {
-    let to_copy: usize = partners(variants).map(|table| table.len() - table.replicated_rows(Extent::Whole)).sum();
+    let to_copy: usize = partners(variants).map(Table::rows_never_copied).sum();
     to_copy * job.processes <= COPIES_PER_ROW * rows
 }
 
