@@ -19,6 +19,10 @@ pub struct Tuning {
     pub dictionary_bytes: Option<usize>,
     /// The most bytes of values that a loading thread collects before it asks the dictionary for their cells.
     pub wave_bytes: usize,
+    /// To copy the dictionary's shards of other processes costs as much as this many round trips, however small they are.
+    pub trips_per_copy: usize,
+    /// Each entry adds this many nanoseconds.
+    pub copied_entry_nanos: u32,
     /// The most values that are put in order at once for printing, instead of what the memory limit allows.
     pub ranked_values: Option<usize>,
     /// A round with fewer new rows than this costs more in coordination than in work.
@@ -90,6 +94,8 @@ pub struct Tuning {
     pub group_rows: usize,
     /// The most groups that are followed together. Small ones may lie next to large ones, which would outgrow the cache.
     pub groups_at_once: usize,
+    /// Groups are left to the dataflow once each worker has asked its peers' dictionaries more often than this.
+    pub group_trips: usize,
     /// Groups of pairs are kept in bitmaps if those of one search have no more words than this.
     pub cached_words: usize,
     /// A predicate with fewer rows has no local rounds.
@@ -126,6 +132,8 @@ impl Default for Tuning {
             page_budget: None,
             dictionary_bytes: None,
             wave_bytes: 16 << 20,
+            trips_per_copy: 16,
+            copied_entry_nanos: 200,
             ranked_values: None,
             thin_rows: 256,
             even_rows: 32,
@@ -161,6 +169,7 @@ impl Default for Tuning {
             cached_keys: 1 << 18,
             group_rows: 4 << 20,
             groups_at_once: 64,
+            group_trips: 32,
             cached_words: 1 << 18,
             local_rows: 1 << 16,
             thin_local_rounds: 1024,

@@ -17,6 +17,7 @@ mod language;
 mod library;
 mod limits;
 mod lost_work;
+mod made_values;
 mod manual;
 mod medium;
 mod other_tools;

@@ -29,7 +29,7 @@ pub struct Groups {
     walk: Walk,
     /// Those of this worker's groups that are still to do.
     seeds: Run,
-    /// The unseen rows of groups that were too large, or spread over the workers.
+    /// The unseen rows of groups that were too large, held up, or spread over the workers.
     handed_back: Run,
     is_finished: bool,
     longest_work: Duration,
@@ -42,6 +42,7 @@ pub struct Groups {
 struct Report {
     found: usize,
     is_finished: bool,
+    is_held_up: bool,
     rounds: u64,
 }
 
@@ -66,9 +67,11 @@ impl Groups {
         let plans = plan_and_replicate(worker, variants, Route::Unsorted)?;
         let order: Order = [column].into_iter().chain((0..excluded.width).filter(|other| *other != column)).collect();
         build_indexes(worker, [(unseen, order.clone()), (excluded, order.clone())]);
+        let job = Arc::clone(&worker.job);
+        let most_trips = job.dictionary.futile_trips() + job.tuning().group_trips * job.workers;
         Some(Self {
             seeds: union(unseen.runs(&order)),
-            walk: Walk { job: Arc::clone(&worker.job), excluded: excluded.runs(&order), order, plans },
+            walk: Walk { job, excluded: excluded.runs(&order), order, plans, most_trips },
             handed_back: Run::default(),
             is_finished: false,
             longest_work: SHORTEST_WORK,
@@ -90,10 +93,13 @@ impl Groups {
         let Walked { found, handed_back, rest, rounds } = self.walk.follow(std::mem::take(&mut self.seeds), pause, 1);
         self.seeds = rest;
         self.handed_back = Run::concat([self.handed_back.clone(), handed_back]);
-        let reports = worker.all_gather(Report { found: found.len(), is_finished: self.seeds.is_empty(), rounds });
+        let is_held_up = self.walk.is_held_up();
+        let reports =
+            worker.all_gather(Report { found: found.len(), is_finished: self.seeds.is_empty(), is_held_up, rounds });
         let paused_at = Instant::now();
         let rows = reports.iter().map(|report| report.found).sum();
-        self.is_finished = reports.iter().all(|report| report.is_finished);
+        self.is_finished =
+            reports.iter().all(|report| report.is_finished) || reports.iter().any(|report| report.is_held_up);
         self.rounds = reports.iter().map(|report| report.rounds).fold(rounds_before, u64::max);
         let found = if self.walk.order.is_sorted() {
             Table::of_indexes(width, rows, vec![(identity(width), found)])

@@ -52,7 +52,8 @@ pub fn finish(
     let mut rounds = 0;
     if worker.index() == 0 {
         let mut evaluator = Evaluator::new(&worker.job, &gathered, &variants, plans, &excluded);
-        rounds = evaluator.run(&worker.job);
+        // All others have brought their rows, and now only wait for the new ones.
+        rounds = worker.job.dictionary.alone(|| evaluator.run(&worker.job));
         goals = evaluator.goals;
     }
     drop((gathered, wanted));

@@ -29,6 +29,8 @@ pub struct Walk {
     pub order: Order,
     pub excluded: Vec<Run>,
     pub plans: LocalPlans,
+    /// The dictionary's futile round trips, beyond which the walk is held up.
+    pub most_trips: usize,
 }
 
 /// When a walk stops, if it has groups left.
@@ -41,7 +43,7 @@ pub struct Pause {
 pub struct Walked {
     /// Sorted, if the pivot is the first column.
     pub found: Run,
-    /// The unseen rows of groups that were too large, or spread over the workers.
+    /// The unseen rows of groups that were too large, held up, or spread over the workers.
     pub handed_back: Run,
     /// The seeds of the groups that were not reached.
     pub rest: Run,
@@ -61,6 +63,11 @@ impl Walked {
 }
 
 impl Walk {
+    /// Each round of each search may have to ask peers for cells. A dataflow would ask once for all groups.
+    pub fn is_held_up(&self) -> bool {
+        self.job.dictionary.futile_trips() > self.most_trips
+    }
+
     /// The first search has `groups_at_once`. Later ones have as many as seem to fit the cache.
     pub fn follow(&self, seeds: Run, pause: Pause, groups_at_once: usize) -> Walked {
         match self.order.len() {
@@ -142,11 +149,11 @@ impl<'a, const N: usize> Walker<'a, N> {
                 lent.push(last);
                 return lent;
             }
-            if self.search.advance(&mut self.operators, || walk.job.control().check()) {
+            if self.search.advance(&mut self.operators, || walk.job.control().check()) && !walk.is_held_up() {
                 continue;
             }
             self.end_search();
-            if self.pause.has_come() || !self.start_search() {
+            if self.pause.has_come() || walk.is_held_up() || !self.start_search() {
                 return Vec::new();
             }
         }

@@ -1,11 +1,12 @@
 //! Cells for the values that do not fit inline: texts, decimals, large integers and compound terms.
 //!
 //! A value's hash picks its shard, and the shard numbers its entries after comparing their bytes,
-//! so cells are exact and agree everywhere. Each process holds only its own shards and asks its
-//! peers about the rest, a batch at a time. Beyond the dictionary's share of memory, the shards
+//! so cells are exact and agree everywhere. Each process holds its own shards and asks its
+//! peers about the rest, a batch at a time, until copies pay. Beyond the dictionary's share of memory, the shards
 //! that were used longest ago go to disk.
 
 mod cache;
+mod copies;
 mod cut;
 mod record;
 mod records;
@@ -19,11 +20,13 @@ mod wave;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::Receiver;
 use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 pub use cache::ValueCache;
+use copies::{Copies, Wanted};
 pub use cut::Cuts;
 use request::Request;
 use shard::{Numbering, Shard};
@@ -48,6 +51,10 @@ pub enum Question {
     Intern(Vec<(usize, Request)>),
     /// Those of a shard come together, and in order.
     Resolve(Vec<Cell>),
+    /// Each shard with the first position that is wanted.
+    Export(Vec<(usize, usize)>),
+    /// What has been added to borrowed shards.
+    Import(Vec<(usize, Request)>),
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -55,6 +62,8 @@ pub struct Answer {
     /// For each request.
     cells: Vec<Buffer>,
     entries: Entries,
+    /// Each with its shard.
+    exported: Vec<(usize, Request)>,
 }
 
 /// The dictionaries of the other processes.
@@ -63,8 +72,9 @@ pub trait RemoteShards: Send + Sync {
 }
 
 pub struct Dictionary {
-    /// Those of other processes stay empty.
+    /// Those of other processes are copies, and may lack entries.
     shards: Vec<Mutex<(Shard, Reservation)>>,
+    copies: Copies,
     /// For each shard, the clock when it last took entries, or 0 if it is all on disk.
     last_used: Vec<AtomicUsize>,
     clock: AtomicUsize,
@@ -94,6 +104,7 @@ impl Dictionary {
         let shard = || (Shard::default(), store.reserve(Holder::Dictionary, 0));
         Self {
             shards: (0..SHARDS).map(|_| Mutex::new(shard())).collect(),
+            copies: Copies::default(),
             last_used: (0..SHARDS).map(|_| AtomicUsize::new(0)).collect(),
             clock: AtomicUsize::new(1),
             budget: store
@@ -116,48 +127,51 @@ impl Dictionary {
         shard % self.processes
     }
 
+    /// The process that may add to `shard`.
+    fn writer(&self, shard: usize) -> usize {
+        if self.copies.are_borrowed() { self.process } else { self.owner(shard) }
+    }
+
     pub fn owns(&self, shard: usize) -> bool {
         self.owner(shard) == self.process
     }
 
     /// This process's shards, each with its number of entries.
     pub fn own_shards(&self) -> impl Iterator<Item = (usize, usize)> {
-        (0..SHARDS).filter(|shard| self.owns(*shard)).map(|shard| (shard, self.shards[shard].lock().0.len()))
+        (0..SHARDS).filter(|shard| self.owns(*shard)).map(|shard| (shard, self.size(shard)))
     }
 
-    /// Some of a shard's entries from `position` on, which moves past them. `None` at the end.
-    pub fn export(&self, shard: usize, position: &mut usize) -> Option<Vec<u8>> {
-        let shard = &self.shards[shard].lock().0;
-        let end = shard.len().min(*position + self.store.tuning.page_cells);
-        let mut entries = Entries::default();
-        shard.resolve(std::mem::replace(position, end)..end, &self.store, &mut entries);
-        let mut cuts = Cuts::default();
-        let mut request = Request::default();
-        for (index, entry) in entries.all_encoded().enumerate() {
-            cuts.push_encoded(entry);
-            request.push(cuts.records[index], &cuts);
-        }
-        (entries.len() > 0).then_some(request.bytes)
-    }
-
-    /// Entries get their old cells if all that was exported before them has been imported, and nothing else added.
-    pub fn import(&self, shard: usize, exported: &[u8]) {
-        self.intern_locally(shard, &Request::of_bytes(exported.to_vec()), Numbering::InOrder, &mut Vec::new());
+    fn size(&self, shard: usize) -> usize {
+        self.shards[shard].lock().0.len()
     }
 
     fn ask(&self, process: usize, question: Question) -> Receiver<Answer> {
         self.remote.get().expect("a cluster's dictionary is connected").ask(process, question)
     }
 
-    /// The answer of each process that has a question. This one works on its own while the others do.
-    fn ask_all(&self, mut questions: Vec<Option<Question>>) -> Vec<Answer> {
-        let own = questions[self.process].take();
-        let ask = |(process, question): (usize, Option<Question>)| Some(self.ask(process, question?));
-        let awaited: Vec<Option<Receiver<Answer>>> = questions.into_iter().enumerate().map(ask).collect();
-        let own = own.map(|question| self.answer(question));
-        let receive = |answer: Option<Receiver<Answer>>| answer.map(|answer| self.store.control.receive(&answer));
-        let mut answers: Vec<Answer> = awaited.into_iter().map(|answer| receive(answer).unwrap_or_default()).collect();
-        answers[self.process] = own.unwrap_or_default();
+    /// Each process's answer to the `question` of its list, unless that is empty. This one works on its own while the
+    /// others do.
+    fn ask_all<T>(&self, mut lists: Vec<Vec<T>>, question: fn(Vec<T>) -> Question) -> Vec<Answer> {
+        let own = std::mem::take(&mut lists[self.process]);
+        let mut awaited = Vec::new();
+        for (process, list) in lists.into_iter().enumerate().filter(|(_, list)| !list.is_empty()) {
+            awaited.push((process, self.ask(process, question(list))));
+        }
+        let mut answers: Vec<Answer> = (0..self.processes).map(|_| Answer::default()).collect();
+        answers[self.process] = self.answer(question(own));
+        for (process, answer) in awaited {
+            answers[process] = self.store.control.receive(&answer);
+        }
+        answers
+    }
+
+    fn ask_for<T>(&self, wanted: Wanted, lists: Vec<Vec<T>>, question: fn(Vec<T>) -> Question) -> Vec<Answer> {
+        let is_trip = lists.iter().enumerate().any(|(process, list)| process != self.process && !list.is_empty());
+        let start = is_trip.then(Instant::now);
+        let answers = self.ask_all(lists, question);
+        if let Some(start) = start {
+            self.count_trip(wanted, start.elapsed());
+        }
         answers
     }
 
@@ -178,6 +192,8 @@ impl Dictionary {
                     self.shards[locate(group[0]).0].lock().0.resolve(positions, &self.store, &mut answer.entries);
                 }
             }
+            Question::Export(mut positions) => answer.exported = self.export_each(&mut positions),
+            Question::Import(exported) => self.import_each(exported),
         }
         answer
     }
@@ -217,8 +233,8 @@ impl Dictionary {
 
     /// The cells of each process's `requests`.
     fn intern_requests(&self, requests: Vec<Vec<(usize, Request)>>) -> Vec<Vec<Buffer>> {
-        let questions = requests.into_iter().map(|own| (!own.is_empty()).then_some(Question::Intern(own)));
-        self.ask_all(questions.collect()).into_iter().map(|answer| answer.cells).collect()
+        let answers = self.ask_for(Wanted::Cells, requests, Question::Intern);
+        answers.into_iter().map(|answer| answer.cells).collect()
     }
 
     /// For each process, those of its shards that some of the numbers `0..count` belong to, with the numbers.
@@ -227,7 +243,7 @@ impl Dictionary {
         let mut groups: Vec<Vec<(usize, Vec<usize>)>> = vec![Vec::new(); self.processes];
         for index in 0..count {
             let shard = shard_of(index);
-            let own = &mut groups[self.owner(shard)];
+            let own = &mut groups[self.writer(shard)];
             if places[shard] == usize::MAX {
                 places[shard] = own.len();
                 own.push((shard, Vec::with_capacity(1 + count / SHARDS)));
@@ -269,8 +285,7 @@ impl Dictionary {
     /// The entries of `cells` as they are stored, in the same order. None may be inline.
     pub fn resolve_stored(&self, cells: &[Cell]) -> Entries {
         let (asked, places) = self.by_process(cells);
-        let questions = asked.into_iter().map(|own| (!own.is_empty()).then_some(Question::Resolve(own)));
-        let answers = self.ask_all(questions.collect());
+        let answers = self.ask_for(Wanted::Values, asked, Question::Resolve);
         let mut entries = Entries::with_room_for(answers.iter().map(|answer| &answer.entries));
         for (process, index) in places {
             entries.push_encoded(answers[process].entries.encoded(index));
@@ -280,25 +295,20 @@ impl Dictionary {
 
     /// For each process, its `cells` as [`Question::Resolve`] has them. For each cell, its process and its index there.
     fn by_process(&self, cells: &[Cell]) -> (Vec<Vec<Cell>>, Vec<(usize, usize)>) {
-        let mut counts = [0; SHARDS];
-        for cell in cells {
-            counts[locate(*cell).0] += 1;
-        }
+        // Rotated so, cells are in the order of their shards, and then of their positions.
+        let key = |cell: Cell| (cell - FIRST_NUMBERED).rotate_right(SHARDS.ilog2());
+        let mut sorted: Vec<(Cell, usize)> = cells.iter().copied().zip(0..).collect();
+        sorted.sort_unstable_by_key(|(cell, _)| key(*cell));
         let mut asked: Vec<Vec<Cell>> = vec![Vec::new(); self.processes];
-        let mut next_places = [(0, 0); SHARDS];
-        for shard in (0..SHARDS).filter(|shard| counts[*shard] > 0) {
-            let own = &mut asked[self.owner(shard)];
-            next_places[shard] = (self.owner(shard), own.len());
-            own.resize(own.len() + counts[shard], 0);
-        }
-        let mut ascending: Vec<usize> = (0..cells.len()).collect();
-        ascending.sort_unstable_by_key(|number| cells[*number]);
         let mut places = vec![(0, 0); cells.len()];
-        for number in ascending {
-            let (process, index) = &mut next_places[locate(cells[number]).0];
-            asked[*process][*index] = cells[number];
-            places[number] = (*process, *index);
-            *index += 1;
+        for group in sorted.chunk_by(|left, right| locate(left.0).0 == locate(right.0).0) {
+            let (shard, last) = locate(group[group.len() - 1].0);
+            let is_here = self.owns(shard) || last < self.size(shard);
+            let process = if is_here { self.process } else { self.owner(shard) };
+            for (cell, number) in group {
+                places[*number] = (process, asked[process].len());
+                asked[process].push(*cell);
+            }
         }
         (asked, places)
     }

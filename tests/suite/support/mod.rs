@@ -14,7 +14,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ("default", "{}"),
     (
         "dataflow rounds only, in tiny pages",
-        r#"{"filter_percent":100,"commit_steps":0,"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"lookahead_gap":1,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3,"direct_cells":0,"wasted_rows":1,"waste_ratio":99,"fork_cells":1}"#,
+        r#"{"trips_per_copy":0,"filter_percent":100,"commit_steps":0,"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"lookahead_gap":1,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3,"direct_cells":0,"wasted_rows":1,"waste_ratio":99,"fork_cells":1}"#,
     ),
     (
         "sequential rounds, handed back often",
@@ -22,7 +22,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "sequential rounds and early grounding",
-        r#"{"thin_rows":1000,"even_rows":1000,"epoch_rounds":1,"backlog_bytes":8}"#,
+        r#"{"trips_per_copy":0,"thin_rows":1000,"even_rows":1000,"epoch_rounds":1,"backlog_bytes":8}"#,
     ),
     ("grounding refused, so nested scopes", r#"{"ground_rows":0,"max_stalled_rounds":0}"#),
     (
@@ -43,7 +43,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "groups followed apart, and some handed back",
-        r#"{"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"sieve_ratio":0,"trial_matches":2,"narrowed_matches":0,"groups_at_once":2,"group_rows":7,"gift_rows":1,"buffer_cells":8,"page_cells":8,"fork_cells":1}"#,
+        r#"{"group_trips":0,"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"sieve_ratio":0,"trial_matches":2,"narrowed_matches":0,"groups_at_once":2,"group_rows":7,"gift_rows":1,"buffer_cells":8,"page_cells":8,"fork_cells":1}"#,
     ),
     (
         "forks at every chance",
