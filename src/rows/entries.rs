@@ -161,6 +161,10 @@ impl Entries {
         Self { bytes, ends: Vec::with_capacity(others.map(Self::len).sum()), has_compounds: false }
     }
 
+    pub fn mean_bytes(&self) -> usize {
+        self.bytes.len() / self.len().max(1)
+    }
+
     pub fn heap_bytes(&self) -> usize {
         self.bytes.capacity() + self.ends.capacity() * size_of::<usize>()
     }

@@ -34,6 +34,8 @@ pub struct Limits {
 pub struct Budget {
     /// Cells that an operator may buffer for sorting. Sorting needs about four times that.
     pub buffer_cells: usize,
+    /// Bytes of the values of a block that grows to spare round trips. Asking for them needs about ten times that.
+    pub block_value_bytes: usize,
     /// Bytes that may wait for the network, and for the workers after it.
     pub window_bytes: u64,
     /// Cells of the tables that a process may hold whole.
@@ -54,6 +56,7 @@ impl Limits {
     pub fn budget(&self) -> Budget {
         Budget {
             buffer_cells: (self.memory / self.workers / 256).max(16 << 10),
+            block_value_bytes: self.memory / self.workers / 128,
             window_bytes: (self.memory / 64).clamp(MIB / 2, 16 * MIB) as u64,
             replica_cells: (self.page_budget() / 4).min(1024 * MIB) / 8,
         }

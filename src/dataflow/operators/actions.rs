@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::block_size::BlockSize;
 use super::retain::retain;
 use super::structures::{Outcome, Structures};
-use crate::analysis::ir::{Expression, Origin};
+use crate::analysis::ir::{Expression, Origin, Structure};
 use crate::base::arithmetic::{BinaryOp, Fault};
 use crate::base::functions::Builtin;
 use crate::base::value::ValueRef;
@@ -19,6 +20,7 @@ pub struct Actions {
     dictionary: Arc<Dictionary>,
     values: ValueCache,
     warner: Warner,
+    block_size: BlockSize,
 }
 
 /// A value that a row has, or that a function has made.
@@ -118,7 +120,13 @@ impl Actions {
         };
         let dictionary = Arc::clone(&job.dictionary);
         let values = ValueCache::default();
+        // All the rows of a block's intervals are in memory at once.
+        let has_intervals = actions.iter().any(|action| {
+            matches!(action, Action::Assign { value: Expression::Structure(Structure::Interval, _), .. })
+        });
+        let most_cells = if has_intervals { 0 } else { job.tuning().buffer_cells };
         Self {
+            block_size: BlockSize::new(most_cells, job.budget.block_value_bytes),
             actions: actions.into_iter().map(with_operands).collect(),
             dictionary,
             values,
@@ -126,9 +134,22 @@ impl Actions {
         }
     }
 
+    pub fn block_cells(&self) -> usize {
+        self.block_size.cells()
+    }
+
     /// Fills in the assigned columns of `rows`, and removes those that fail.
     pub fn apply(&mut self, rows: &mut Vec<Cell>, width: usize) {
-        let Self { actions, dictionary, values, warner } = self;
+        let trips = self.dictionary.futile_trips();
+        self.apply_each(rows, width);
+        if self.dictionary.futile_trips() > trips {
+            self.block_size.note_round_trip();
+        }
+        self.values.forget_if_large();
+    }
+
+    fn apply_each(&mut self, rows: &mut Vec<Cell>, width: usize) {
+        let Self { actions, dictionary, values, warner, block_size } = self;
         for (action, operands) in actions {
             let needed = |operand: &Operand| {
                 let operand = *operand;
@@ -137,6 +158,7 @@ impl Actions {
             let all_inline = operands.iter().all(|operand| needed(operand).all(cell::is_inline));
             if !all_inline {
                 values.load(dictionary, operands.iter().flat_map(needed));
+                block_size.note_values(values.mean_bytes());
             }
             match action {
                 Action::Filter {
@@ -186,6 +208,7 @@ impl Actions {
                         true
                     });
                     if !holes.is_empty() {
+                        block_size.note_values(entries.mean_bytes());
                         for (hole, cell) in holes.into_iter().zip(dictionary.intern(&entries)) {
                             rows[hole] = cell;
                         }

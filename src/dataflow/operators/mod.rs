@@ -1,6 +1,7 @@
 //! The work of one [`Step`](super::Step): matching rows, computing on them, and sending the results on.
 
 mod actions;
+mod block_size;
 mod counting;
 mod emitter;
 mod homes;

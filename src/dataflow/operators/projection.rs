@@ -1,5 +1,6 @@
 //! Making a step's output rows from its matches.
 
+use super::block_size::USUAL_BLOCK_CELLS;
 use crate::dataflow::updates::{Change, TAIL, product, tail, tail_cells};
 use crate::dataflow::{Actions, Job, Slot, Step};
 use crate::rows::{Cell, fixed, with_width};
@@ -131,11 +132,11 @@ pub struct Transform {
     /// The actions, and the projection after them.
     finish: Option<Box<(Actions, Projection)>>,
     frames: Vec<Cell>,
+    /// The cells of frames that make a block.
+    block_cells: usize,
     frame_width: usize,
     input_width: usize,
 }
-
-const FRAME_CELLS: usize = 16 << 10;
 
 impl Transform {
     /// If `timed`, every row ends in a time and a difference, which are carried along.
@@ -150,7 +151,14 @@ impl Transform {
         });
         let frame_width = step.frame.len() + tail;
         let input_width = step.input_width + tail;
-        Self { gather: with_tail(&step.frame, step.input_width), finish, frames: Vec::new(), frame_width, input_width }
+        Self {
+            gather: with_tail(&step.frame, step.input_width),
+            finish,
+            frames: Vec::new(),
+            block_cells: USUAL_BLOCK_CELLS,
+            frame_width,
+            input_width,
+        }
     }
 
     pub fn scan(&mut self, rows: &[Cell], out: &mut Vec<Cell>) {
@@ -187,7 +195,7 @@ impl Transform {
 
     #[inline(always)]
     fn relieve(&mut self, out: &mut Vec<Cell>) {
-        if self.frames.len() >= FRAME_CELLS {
+        if self.frames.len() >= self.block_cells {
             self.flush(out);
         }
     }
@@ -197,6 +205,7 @@ impl Transform {
             actions.apply(&mut self.frames, self.frame_width);
             output.scan(&self.frames, self.frame_width, out);
             self.frames.clear();
+            self.block_cells = actions.block_cells();
         }
     }
 }

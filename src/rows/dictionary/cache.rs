@@ -17,9 +17,7 @@ impl ValueCache {
 
     /// Makes `cells` available to [`ValueCache::get`], perhaps in place of earlier ones.
     pub fn load(&mut self, dictionary: &Dictionary, cells: impl Iterator<Item = Cell>) {
-        if self.entries.heap_bytes() > Self::MAX_BYTES {
-            *self = Self::default();
-        }
+        self.forget_if_large();
         let mut missing = Vec::new();
         for cell in cells.filter(|cell| !cell::is_inline(*cell)) {
             self.positions.entry(cell).or_insert_with(|| {
@@ -30,6 +28,16 @@ impl ValueCache {
         if !missing.is_empty() {
             self.entries.append(&dictionary.resolve(&missing));
         }
+    }
+
+    pub fn forget_if_large(&mut self) {
+        if self.entries.heap_bytes() > Self::MAX_BYTES {
+            *self = Self::default();
+        }
+    }
+
+    pub fn mean_bytes(&self) -> usize {
+        self.entries.mean_bytes()
     }
 
     #[inline]
