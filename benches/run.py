@@ -15,6 +15,7 @@ import live
 import minima
 import resources
 import scaling
+import values
 from peers import PEERS
 from workload import Bench, add_common_arguments, open_bench
 
@@ -25,6 +26,7 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "minima": minima.report,
     "checkpoints": checkpoints.report,
     "processes": resources.processes,
+    "values": values.report,
     "spilling": resources.spilling,
     "dialects": resources.dialects,
     "watch": live.watching,

@@ -34,6 +34,13 @@ def through_relay(bench: Bench, workload: Workload, round_trip: float) -> Sample
             return bench.once(workload, "-j1", f"--hosts={direct}", "--process=0")
 
 
+def cost_of_latency(bench: Bench, workload: Workload) -> float:
+    """Two processes with 2 ms added to each round trip, against none."""
+    relayed = [[through_relay(bench, workload, delay) for delay in (0, 0.002)] for _ in range(bench.repeats)]
+    near, far = (median(samples) for samples in zip(*relayed, strict=True))
+    return far.seconds / near.seconds
+
+
 def processor_seconds(bench: Bench, workload: Workload, workers: int) -> float:
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     bench.once(workload, f"-j{workers}")
@@ -63,11 +70,9 @@ def side_by_side(bench: Bench, workload: Workload) -> float:
 def division(bench: Bench, workload: Workload) -> list[str]:
     flags = [[], ["-j1"], ["-j1", "--processes=2"], ["-j1", "--processes=2", "--encrypt=always"]]
     two, one, processes, encrypted = bench.compare(*((workload, each) for each in flags))
-    relayed = [[through_relay(bench, workload, delay) for delay in (0, 0.002)] for _ in range(bench.repeats)]
-    near, far = (median(samples) for samples in zip(*relayed, strict=True))
     cores = os.sched_getaffinity(0)
     ratios = [one.seconds / two.seconds, processes.seconds / two.seconds]
-    ratios += [encrypted.seconds / processes.seconds, far.seconds / near.seconds]
+    ratios += [encrypted.seconds / processes.seconds, cost_of_latency(bench, workload)]
     ratios += [work_of_many(bench, workload, cores), work_of_many(bench, workload, {min(cores)})]
     ratios.append(statistics.median(side_by_side(bench, workload) for _ in range(bench.repeats)))
     return [workload.name, two.time(), two.memory(), *(f"{ratio:.2f}" for ratio in ratios)]
