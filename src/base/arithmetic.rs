@@ -120,7 +120,7 @@ impl ValueRef<'_> {
 
 impl BinaryOp {
     /// `2.0` is the value `2`, so only the program's text can say that an operation `is_decimal`.
-    #[inline]
+    #[inline(always)]
     pub fn apply(self, left: Number, right: Number, is_decimal: bool) -> Result<Number, Fault> {
         match self {
             Self::Add | Self::Subtract | Self::Multiply => {}
@@ -140,6 +140,7 @@ impl BinaryOp {
         Number::from_f64(self.on_decimals(left.to_f64(), right.to_f64())).ok_or(Fault::Overflow)
     }
 
+    #[inline(always)]
     fn on_integers(self, left: i64, right: i64) -> Option<i64> {
         let rounds_up = || left.wrapping_rem(right) != 0 && (left < 0) != (right < 0);
         match self {
@@ -197,6 +198,7 @@ impl BinaryOp {
 }
 
 impl UnaryOp {
+    #[inline(always)]
     pub fn apply(self, operand: ValueRef<'_>) -> Result<Number, Fault> {
         let result = match (self, operand) {
             (Self::Is(wanted), _) => Some(Number::Integer(wanted.has(operand).into())),

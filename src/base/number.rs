@@ -14,11 +14,14 @@ const TWO_TO_THE_63: f64 = 9_223_372_036_854_775_808.0;
 
 impl Number {
     /// `None` for infinities and NaN, which are not values.
+    #[inline]
     pub fn from_f64(decimal: f64) -> Option<Self> {
+        // Unlike `trunc`, a cast needs no call.
+        let whole = decimal as i64;
         if !decimal.is_finite() {
             None
-        } else if decimal.fract() == 0.0 && (-TWO_TO_THE_63..TWO_TO_THE_63).contains(&decimal) {
-            Some(Self::Integer(decimal as i64))
+        } else if whole as f64 == decimal && decimal < TWO_TO_THE_63 {
+            Some(Self::Integer(whole))
         } else {
             Some(Self::Decimal(decimal))
         }
@@ -62,14 +65,17 @@ impl Number {
     }
 
     /// The exact order, also where an integer has no equal among the doubles.
+    #[inline(always)]
     pub fn compare(self, other: Self) -> Ordering {
+        // A `Decimal` has a fraction or lies beyond the integers, so the two are never equal.
+        let mixed = |integer: i64, decimal: f64| {
+            if i128::from(integer) <= decimal.floor() as i128 { Ordering::Less } else { Ordering::Greater }
+        };
         match (self, other) {
             (Self::Integer(left), Self::Integer(right)) => left.cmp(&right),
             (Self::Decimal(left), Self::Decimal(right)) => left.total_cmp(&right),
-            // A `Decimal` has a fraction or lies beyond the integers, so the two are never equal.
-            (Self::Integer(left), Self::Decimal(right)) if i128::from(left) <= right.floor() as i128 => Ordering::Less,
-            (Self::Integer(_), Self::Decimal(_)) => Ordering::Greater,
-            (Self::Decimal(_), Self::Integer(_)) => other.compare(self).reverse(),
+            (Self::Integer(left), Self::Decimal(right)) => mixed(left, right),
+            (Self::Decimal(left), Self::Integer(right)) => mixed(right, left).reverse(),
         }
     }
 }

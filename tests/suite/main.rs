@@ -11,6 +11,7 @@ mod command_line;
 mod constructs;
 mod encryption;
 mod explanations;
+mod expressions;
 mod files;
 mod fuzzing;
 mod language;

@@ -3,16 +3,14 @@
 use std::sync::Arc;
 
 use super::block_size::BlockSize;
-use super::retain::retain;
+use super::columns::Columns;
+use super::evaluate::{holds, value};
+use super::retain::{retain, retain_quickly};
 use super::structures::{Outcome, Structures};
 use crate::analysis::ir::{Expression, Origin, Structure};
-use crate::base::arithmetic::{BinaryOp, Fault};
-use crate::base::functions::Builtin;
-use crate::base::value::ValueRef;
-use crate::base::{Datum, Number};
-use crate::dataflow::{Action, Job, Operand, Trouble, Warner};
+use crate::base::arithmetic::BinaryOp;
+use crate::dataflow::{Action, Job, Operand, Warner};
 use crate::rows::{Cell, Dictionary, Entries, ValueCache, cell};
-use crate::syntax::ast::Comparator;
 
 pub struct Actions {
     /// Each action, and the operands whose values it needs.
@@ -21,87 +19,6 @@ pub struct Actions {
     values: ValueCache,
     warner: Warner,
     block_size: BlockSize,
-}
-
-/// A value that a row has, or that a function has made.
-pub(super) enum Computed<'a> {
-    Borrowed(ValueRef<'a>),
-    Owned(Datum),
-}
-
-impl Computed<'_> {
-    #[inline]
-    pub fn get(&self) -> ValueRef<'_> {
-        match self {
-            Self::Borrowed(value) => *value,
-            Self::Owned(datum) => datum.as_ref(),
-        }
-    }
-}
-
-#[inline]
-pub(super) fn evaluate<'a>(
-    expression: &Expression<Operand>,
-    row: &[Cell],
-    values: &'a ValueCache,
-    warner: &mut Warner,
-) -> Result<Computed<'a>, Fault> {
-    match expression {
-        Expression::Leaf(operand) => Ok(Computed::Borrowed(values.get(operand.of(row)))),
-        Expression::Call(function, operands) => call(*function, operands, row, values, warner).map(Computed::Owned),
-        _ => compute(expression, row, values, warner).map(|number| Computed::Borrowed(ValueRef::Number(number))),
-    }
-}
-
-fn call(
-    function: Builtin,
-    operands: &[Expression<Operand>],
-    row: &[Cell],
-    values: &ValueCache,
-    warner: &mut Warner,
-) -> Result<Datum, Fault> {
-    let operands: Vec<Computed<'_>> =
-        operands.iter().map(|operand| evaluate(operand, row, values, warner)).collect::<Result<_, _>>()?;
-    function.apply(&operands.iter().map(Computed::get).collect::<Vec<ValueRef<'_>>>())
-}
-
-fn compute(
-    expression: &Expression<Operand>,
-    row: &[Cell],
-    values: &ValueCache,
-    warner: &mut Warner,
-) -> Result<Number, Fault> {
-    match expression {
-        Expression::Leaf(operand) => values.get(operand.of(row)).number(),
-        Expression::Unary(op, operand) => op.apply(evaluate(operand, row, values, warner)?.get()),
-        Expression::Binary(operator, left, right) => {
-            let left = compute(left, row, values, warner)?;
-            let right = compute(right, row, values, warner)?;
-            let result = operator.op.apply(left, right, operator.is_decimal)?;
-            if operator.op == BinaryOp::Divide && !operator.is_decimal {
-                warner.divided(operator, left, right, result);
-            }
-            Ok(result)
-        }
-        Expression::Call(function, operands) => call(*function, operands, row, values, warner)?.as_ref().number(),
-        Expression::Structure(..) => Err(Fault::Compound),
-    }
-}
-
-fn spell(expression: &Expression<Operand>, row: &[Cell], values: &ValueCache) -> String {
-    expression.spell(&|operand| values.get(operand.of(row)).to_string())
-}
-
-/// `None`, after a warning, if the expression has no value.
-#[inline]
-fn value<'a>(
-    expression: &Expression<Operand>,
-    row: &[Cell],
-    values: &'a ValueCache,
-    warner: &mut Warner,
-) -> Option<Computed<'a>> {
-    let result = evaluate(expression, row, values, warner);
-    result.map_err(|fault| warner.warn(Trouble::Arithmetic(fault), || spell(expression, row, values))).ok()
 }
 
 impl Actions {
@@ -184,9 +101,14 @@ impl Actions {
                     );
                 }
                 Action::Filter { op, left: Expression::Leaf(left), right: Expression::Leaf(right) } if all_inline => {
-                    retain(rows, width, |row, _| op.holds(left.of(row).cmp(&right.of(row))));
+                    retain_quickly(rows, width, |row| op.holds(left.of(row).cmp(&right.of(row))));
                 }
                 Action::Filter { op, left, right } => {
+                    if let Some(outcomes) = (Columns { rows, width, values, warner }).compare(*op, [left, right]) {
+                        let mut outcomes = outcomes.into_iter();
+                        retain_quickly(rows, width, |_| outcomes.next() == Some(true));
+                        continue;
+                    }
                     retain(rows, width, |row, _| holds(*op, [left, right], row, values, warner).unwrap_or(false));
                 }
                 Action::Assign { column, value: Expression::Leaf(operand) } => {
@@ -196,6 +118,12 @@ impl Actions {
                 }
                 Action::Assign { column, value } if all_inline && add_small(value, *column, rows, width) => {}
                 Action::Assign { column, value: expression } => {
+                    if let Some(results) = (Columns { rows, width, values, warner }).compute(expression) {
+                        for (row, cell) in rows.chunks_exact_mut(width).zip(results.into_cells(dictionary)) {
+                            row[*column] = cell;
+                        }
+                        continue;
+                    }
                     let mut entries = Entries::default();
                     let mut holes = Vec::new();
                     retain(rows, width, |row, start| {
@@ -233,20 +161,4 @@ fn add_small(value: &Expression<Operand>, column: usize, rows: &mut [Cell], widt
         cell::from_integer(sum).map(|cell| row[column] = cell)
     };
     rows.chunks_exact_mut(width).all(|row| store(row).is_some())
-}
-
-fn holds(
-    op: Comparator,
-    sides: [&Expression<Operand>; 2],
-    row: &[Cell],
-    values: &ValueCache,
-    warner: &mut Warner,
-) -> Option<bool> {
-    let (left, right) = (value(sides[0], row, values, warner)?, value(sides[1], row, values, warner)?);
-    let (left, right) = (left.get(), right.get());
-    let is_mixed = left.is_text() && right.number().is_ok() || right.is_text() && left.number().is_ok();
-    if op.is_ordering() && is_mixed {
-        warner.warn(Trouble::MixedOrder, || format!("{left} {} {right}", op.symbol()));
-    }
-    Some(op.holds(left.compare(right)))
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::actions::evaluate;
+use super::evaluate::evaluate;
 use super::{Kernel, Warner};
 use crate::dataflow::replica::magnitude;
 use crate::dataflow::{Job, Limit, Lookup, Operand, Replica};

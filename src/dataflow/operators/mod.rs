@@ -2,8 +2,10 @@
 
 mod actions;
 mod block_size;
+mod columns;
 mod counting;
 mod emitter;
+mod evaluate;
 mod homes;
 mod intersection;
 mod kernel;
