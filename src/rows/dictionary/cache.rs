@@ -14,6 +14,8 @@ pub struct ValueCache {
 
 impl ValueCache {
     const MAX_BYTES: usize = 1 << 20;
+    /// As many numbers as fit those bytes. To grow a table for them again would take as long as to fill it.
+    const KEPT_POSITIONS: usize = Self::MAX_BYTES / 16;
 
     /// Makes `cells` available to [`ValueCache::get`], perhaps in place of earlier ones.
     pub fn load(&mut self, dictionary: &Dictionary, cells: impl Iterator<Item = Cell>) {
@@ -32,7 +34,9 @@ impl ValueCache {
 
     pub fn forget_if_large(&mut self) {
         if self.entries.heap_bytes() > Self::MAX_BYTES {
-            *self = Self::default();
+            self.entries = Entries::default();
+            self.positions.clear();
+            self.positions.shrink_to(Self::KEPT_POSITIONS);
         }
     }
 
@@ -40,7 +44,7 @@ impl ValueCache {
         self.entries.mean_bytes()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, cell: Cell) -> ValueRef<'_> {
         match cell::to_integer(cell) {
             Some(integer) => ValueRef::Number(Number::Integer(integer)),

@@ -34,6 +34,7 @@ pub use terms::Stored;
 pub use wave::Wave;
 
 use super::cell::{self, Cell, FIRST_NUMBERED};
+use super::sort::{Duplicates, sort};
 use super::store::{Holder, Reservation, Store};
 use super::{Buffer, Entries, Staged};
 use crate::base::value::ValueRef;
@@ -237,22 +238,6 @@ impl Dictionary {
         answers.into_iter().map(|answer| answer.cells).collect()
     }
 
-    /// For each process, those of its shards that some of the numbers `0..count` belong to, with the numbers.
-    fn by_shard(&self, count: usize, shard_of: impl Fn(usize) -> usize) -> Vec<Vec<(usize, Vec<usize>)>> {
-        let mut places = [usize::MAX; SHARDS];
-        let mut groups: Vec<Vec<(usize, Vec<usize>)>> = vec![Vec::new(); self.processes];
-        for index in 0..count {
-            let shard = shard_of(index);
-            let own = &mut groups[self.writer(shard)];
-            if places[shard] == usize::MAX {
-                places[shard] = own.len();
-                own.push((shard, Vec::with_capacity(1 + count / SHARDS)));
-            }
-            own[places[shard]].1.push(index);
-        }
-        groups
-    }
-
     /// The cells of `entries`, which are taken as they stand. None may fit inline.
     pub fn intern_stored(&self, entries: &Entries) -> Vec<Cell> {
         let mut cuts = Cuts::default();
@@ -265,19 +250,24 @@ impl Dictionary {
         if shards.is_empty() {
             return Vec::new();
         }
-        let groups = self.by_shard(cuts.len(), |index| shards[index]);
-        let request = |(shard, indexes): &(usize, Vec<usize>)| {
-            let mut request = Request::default();
-            for index in indexes {
-                request.push(cuts.records[*index], cuts);
+        const UNASKED: u16 = u16::MAX;
+        let mut requests: Vec<Vec<(usize, Request)>> = vec![Vec::new(); self.processes];
+        // For each shard, its process and the place of its request there.
+        let mut places = [[UNASKED; 2]; SHARDS];
+        for (record, shard) in cuts.records.iter().zip(shards) {
+            if places[*shard] == [UNASKED; 2] {
+                let process = self.writer(*shard);
+                places[*shard] = [process as u16, requests[process].len() as u16];
+                requests[process].push((*shard, Request::expecting(1 + shards.len() / SHARDS)));
             }
-            (*shard, request)
-        };
-        let answers = self.intern_requests(groups.iter().map(|own| own.iter().map(request).collect()).collect());
-        let indexes = groups.iter().flatten().flat_map(|(_, indexes)| indexes);
-        let mut cells = vec![0; cuts.len()];
-        for (index, cell) in indexes.zip(answers.iter().flatten().flat_map(|cells| cells.iter())) {
-            cells[*index] = *cell;
+            let [process, place] = places[*shard].map(usize::from);
+            requests[process][place].1.push(*record, cuts);
+        }
+        let mut answers = self.intern_requests(requests);
+        let mut cells = vec![0; shards.len()];
+        for (cell, shard) in cells.iter_mut().zip(shards).rev() {
+            let [process, place] = places[*shard].map(usize::from);
+            *cell = answers[process][place].0.pop().expect("each entry gets a cell");
         }
         cells
     }
@@ -297,17 +287,18 @@ impl Dictionary {
     fn by_process(&self, cells: &[Cell]) -> (Vec<Vec<Cell>>, Vec<(usize, usize)>) {
         // Rotated so, cells are in the order of their shards, and then of their positions.
         let key = |cell: Cell| (cell - FIRST_NUMBERED).rotate_right(SHARDS.ilog2());
-        let mut sorted: Vec<(Cell, usize)> = cells.iter().copied().zip(0..).collect();
-        sorted.sort_unstable_by_key(|(cell, _)| key(*cell));
+        let mut sorted: Vec<Cell> = cells.iter().zip(0..).flat_map(|(cell, number)| [key(*cell), number]).collect();
+        sort(&mut sorted, 2, Duplicates::Remove);
+        let cell_in = |[_, number]: &[Cell; 2]| cells[*number as usize];
         let mut asked: Vec<Vec<Cell>> = vec![Vec::new(); self.processes];
         let mut places = vec![(0, 0); cells.len()];
-        for group in sorted.chunk_by(|left, right| locate(left.0).0 == locate(right.0).0) {
-            let (shard, last) = locate(group[group.len() - 1].0);
+        for group in sorted.as_chunks().0.chunk_by(|left, right| locate(cell_in(left)).0 == locate(cell_in(right)).0) {
+            let (shard, last) = locate(cell_in(&group[group.len() - 1]));
             let is_here = self.owns(shard) || last < self.size(shard);
             let process = if is_here { self.process } else { self.owner(shard) };
-            for (cell, number) in group {
-                places[*number] = (process, asked[process].len());
-                asked[process].push(*cell);
+            for [_, number] in group {
+                places[*number as usize] = (process, asked[process].len());
+                asked[process].push(cells[*number as usize]);
             }
         }
         (asked, places)

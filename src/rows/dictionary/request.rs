@@ -39,6 +39,11 @@ impl Request {
         Self { bytes, written: (1 << TAGS) - 1 }
     }
 
+    /// With room for so many `entries`, if none is long.
+    pub fn expecting(entries: usize) -> Self {
+        Self::of_bytes(Vec::with_capacity(entries * PACKED_BYTES))
+    }
+
     pub fn clear(&mut self) {
         self.bytes.clear();
         *self = Self::of_bytes(std::mem::take(&mut self.bytes));
