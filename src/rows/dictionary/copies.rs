@@ -34,7 +34,9 @@ pub struct Copies {
 #[derive(Default)]
 struct Rent {
     trips: usize,
-    /// Each trip is priced as the fastest. Slower ones include work on their answers, which copies would not spare.
+    /// To ask for an entry costs about as much as to copy it.
+    entries: usize,
+    /// Each trip is priced as the fastest. Slower ones include work on their entries.
     fastest: Option<Duration>,
 }
 
@@ -101,8 +103,8 @@ impl Dictionary {
         self.copies.futile_trips.load(Relaxed)
     }
 
-    /// Makes copies if they are due.
-    pub(super) fn count_trip(&self, wanted: Wanted, time: Duration) {
+    /// For a trip that asked about at least so many `entries`. Makes copies if they are due.
+    pub(super) fn count_trip(&self, wanted: Wanted, entries: usize, time: Duration) {
         let is_alone = self.copies.is_alone.load(Relaxed);
         let would_help = is_alone || wanted == Wanted::Values;
         let Some(missing) = would_help.then(|| self.missing_entries()).flatten() else {
@@ -112,14 +114,15 @@ impl Dictionary {
         // Whoever holds it may be making them, and the others need not wait for that.
         let Some(mut rent) = self.copies.rent.try_lock() else { return };
         let fastest = rent.fastest.map_or(time, |fastest| fastest.min(time));
-        *rent = Rent { trips: rent.trips + 1, fastest: Some(fastest) };
+        *rent = Rent { trips: rent.trips + 1, entries: rent.entries + entries, fastest: Some(fastest) };
         let Tuning { trips_per_copy, copied_entry_nanos, .. } = self.store.tuning;
-        let trip = fastest.as_nanos();
-        let price = trips_per_copy as u128 * trip + missing as u128 * u128::from(copied_entry_nanos);
-        if rent.trips as u128 * trip < price {
+        let of_trips = |trips: usize| trips as u128 * fastest.as_nanos();
+        let of_entries = |entries: usize| entries as u128 * u128::from(copied_entry_nanos);
+        let paid = of_trips(rent.trips).max(of_entries(rent.entries));
+        if paid < of_trips(trips_per_copy) + of_entries(missing) {
             return;
         }
-        rent.trips = 0;
+        *rent = Rent { fastest: Some(fastest), ..Rent::default() };
         self.update_copies();
         if is_alone {
             *self.copies.borrowed_sizes.lock() = self.copied_sizes();
@@ -251,6 +254,19 @@ mod tests {
             assert_eq!(values_one_by_one(&dictionaries[0], &cells[..1000]), texts(0..1000));
             assert!(dictionaries[0].copied_sizes().iter().all(|(_, size)| *size == 0));
         }
+    }
+
+    #[test]
+    fn however_fast_the_trips_copies_are_made_once_as_many_entries_have_been_asked_for() {
+        let (dictionaries, questions) = cluster(1 << 30, u32::MAX);
+        let cells = dictionaries[1].cells(&texts(0..3000));
+        let asks = || {
+            questions.store(0, Relaxed);
+            assert_eq!(dictionaries[0].values(&cells), texts(0..3000));
+            questions.load(Relaxed) > 0
+        };
+        let asked = [asks(), asks(), asks()];
+        assert!(asked[0] && !asked[2]);
     }
 
     #[test]

@@ -167,11 +167,11 @@ impl Dictionary {
     }
 
     fn ask_for<T>(&self, wanted: Wanted, lists: Vec<Vec<T>>, question: fn(Vec<T>) -> Question) -> Vec<Answer> {
-        let is_trip = lists.iter().enumerate().any(|(process, list)| process != self.process && !list.is_empty());
-        let start = is_trip.then(Instant::now);
+        let remote = lists.iter().map(Vec::len).sum::<usize>() - lists[self.process].len();
+        let start = (remote > 0).then(Instant::now);
         let answers = self.ask_all(lists, question);
         if let Some(start) = start {
-            self.count_trip(wanted, start.elapsed());
+            self.count_trip(wanted, remote, start.elapsed());
         }
         answers
     }
