@@ -148,6 +148,7 @@ impl Actions {
 }
 
 /// Stores a sum or difference of inline integers. False if it is none, or if a result does not fit inline.
+/// A recursion that counts has one row at a time, for which columns would not pay.
 fn add_small(value: &Expression<Operand>, column: usize, rows: &mut [Cell], width: usize) -> bool {
     let Expression::Binary(operator, left, right) = value else { return false };
     let (Expression::Leaf(left), Expression::Leaf(right)) = (&**left, &**right) else { return false };

@@ -25,7 +25,7 @@ pub struct Columns<'a> {
     pub warner: &'a mut Warner,
 }
 
-/// What a column holds. Integers are tried first, since they are three times as fast.
+/// What a column holds. Integers are tried first, since they are two to three times as fast.
 trait Item: Copy {
     const ZERO: Self;
 
