@@ -1,8 +1,9 @@
 """Classes of rules that need a rewrite or a join of their own, each beside its best spelling where it has one."""
 
 import bisect
+import math
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -77,6 +78,20 @@ def ranges(bench: Bench) -> Iterator[Case]:
         yield Case(write_rows(workload, "v", ([value] for value in values)))
 
 
+def arithmetic(bench: Bench) -> Iterator[Case]:
+    side = math.isqrt(bench.scaled(9_000_000))
+    squares = Counter(number**2 % 97 for number in range(1, side + 1))
+    pairs = sum(count * squares[(3 - square) % 97] for square, count in squares.items())
+    test = "(X*X + Y*Y) mod 97 = 3"
+    program = f"n(1..{side}). r(X,Y) :- n(X), n(Y), {test}. #show r/2."
+    yield Case(bench.workload(f"`{test}`, {size(side**2)} pairs", program, {"r": (pairs, 0)}))
+    eighths = [number / 8 for number in range(1, side + 1)]
+    pairs = sum(x * x + y * y < 900.5 for x in eighths for y in eighths)
+    test = "X*X + Y*Y < 900.5"
+    program = f"n(1..{side}). d(X / 8.0) :- n(X). r(X,Y) :- d(X), d(Y), {test}. #show r/2."
+    yield Case(bench.workload(f"`{test}`, {size(side**2)} pairs of decimals", program, {"r": (pairs, 0)}))
+
+
 def triangles(bench: Bench, name: str, edges: list[Edge]) -> Workload:
     after = successors(edges)
     before = successors((target, source) for source, target in edges)
@@ -135,6 +150,7 @@ CLASSES: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "demand": demand,
     "computed keys": computed_keys,
     "ranges": ranges,
+    "arithmetic": arithmetic,
     "cyclic bodies": cycles,
     "transitivity": transitivity,
     "wide programs": width,
