@@ -170,7 +170,8 @@ fn call<T: Item>(function: Builtin, columns: &mut [T], count: usize) -> Option<(
     for row in 0..count {
         arguments.clear();
         arguments.extend(columns[row..].iter().step_by(count).map(|item| ValueRef::Number(item.number())));
-        columns[row] = T::of(function.apply(&arguments).ok()?.as_ref().number().ok()?)?;
+        let result = function.apply(&arguments).ok()?;
+        columns[row] = T::of(result.as_ref().number().ok()?)?;
     }
     Some(())
 }

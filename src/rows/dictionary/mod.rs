@@ -252,22 +252,23 @@ impl Dictionary {
         }
         const UNASKED: u16 = u16::MAX;
         let mut requests: Vec<Vec<(usize, Request)>> = vec![Vec::new(); self.processes];
-        // For each shard, its process and the place of its request there.
-        let mut places = [[UNASKED; 2]; SHARDS];
+        // For each shard, its process and the index of its request there.
+        let mut addresses = [[UNASKED; 2]; SHARDS];
         for (record, shard) in cuts.records.iter().zip(shards) {
-            if places[*shard] == [UNASKED; 2] {
+            if addresses[*shard] == [UNASKED; 2] {
                 let process = self.writer(*shard);
-                places[*shard] = [process as u16, requests[process].len() as u16];
+                addresses[*shard] = [process as u16, requests[process].len() as u16];
                 requests[process].push((*shard, Request::expecting(1 + shards.len() / SHARDS)));
             }
-            let [process, place] = places[*shard].map(usize::from);
-            requests[process][place].1.push(*record, cuts);
+            let [process, index] = addresses[*shard].map(usize::from);
+            requests[process][index].1.push(*record, cuts);
         }
         let mut answers = self.intern_requests(requests);
         let mut cells = vec![0; shards.len()];
+        // Backwards, since each answer gives up its last cell first.
         for (cell, shard) in cells.iter_mut().zip(shards).rev() {
-            let [process, place] = places[*shard].map(usize::from);
-            *cell = answers[process][place].0.pop().expect("each entry gets a cell");
+            let [process, index] = addresses[*shard].map(usize::from);
+            *cell = answers[process][index].0.pop().expect("each entry gets a cell");
         }
         cells
     }
@@ -289,11 +290,12 @@ impl Dictionary {
         let key = |cell: Cell| (cell - FIRST_NUMBERED).rotate_right(SHARDS.ilog2());
         let mut sorted: Vec<Cell> = cells.iter().zip(0..).flat_map(|(cell, number)| [key(*cell), number]).collect();
         sort(&mut sorted, 2, Duplicates::Remove);
-        let cell_in = |[_, number]: &[Cell; 2]| cells[*number as usize];
+        let (keyed, _) = sorted.as_chunks::<2>();
+        let location = |[_, number]: &[Cell; 2]| locate(cells[*number as usize]);
         let mut asked: Vec<Vec<Cell>> = vec![Vec::new(); self.processes];
         let mut places = vec![(0, 0); cells.len()];
-        for group in sorted.as_chunks().0.chunk_by(|left, right| locate(cell_in(left)).0 == locate(cell_in(right)).0) {
-            let (shard, last) = locate(cell_in(&group[group.len() - 1]));
+        for group in keyed.chunk_by(|left, right| location(left).0 == location(right).0) {
+            let (shard, last) = location(&group[group.len() - 1]);
             let is_here = self.owns(shard) || last < self.size(shard);
             let process = if is_here { self.process } else { self.owner(shard) };
             for [_, number] in group {
