@@ -6,7 +6,7 @@ use crate::support::generator::generate;
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::{GAME, Scratch};
 use crate::support::rules::{Pattern, Term};
-use crate::support::{TUNINGS, options, seeds};
+use crate::support::{TUNINGS, options, printed, seeds};
 
 #[test]
 fn answers_agree_with_the_oracle_after_every_commit() {
@@ -28,9 +28,8 @@ fn answers_agree_with_the_oracle_after_every_commit() {
             };
             let query = Pattern { terms: fact.values.iter().map(term).collect(), name: fact.name };
             model.possible.retain(|atom| unify(&query, atom, &Bindings::new()).is_some());
-            let mut printed = Vec::new();
-            live.query(&query.to_string()).unwrap().write(&mut printed).unwrap();
-            assert_eq!(String::from_utf8(printed).unwrap(), model.printed(), "seed {seed}: {query}");
+            let answers = live.query(&query.to_string()).unwrap();
+            assert_eq!(printed(&answers), model.printed(), "seed {seed}: {query}");
         }
     }
 }

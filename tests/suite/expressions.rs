@@ -6,7 +6,7 @@ use std::fmt::{self, Display, Formatter};
 use tertium::{Facts, Program, Strategy};
 
 use crate::support::rules::{compare, joined};
-use crate::support::{options, seeds};
+use crate::support::{options, printed, seeds};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Value {
@@ -200,10 +200,8 @@ fn rows(random: &mut fastrand::Rng) -> Vec<[Value; 2]> {
 fn solved(text: &str, workers: usize, strategy: Strategy) -> (Vec<Vec<Value>>, bool) {
     let model = Program::parse(text).unwrap().solve(&Facts::new(), &options(workers, strategy, "{}")).unwrap();
     let has_failed = model.warnings().iter().any(|warning| warning.message().starts_with("an instance of this rule"));
-    let mut printed = Vec::new();
-    model.write(&mut printed).unwrap();
     let arguments = |line: &str| line[2..line.len() - 2].split(',').map(Value::parse).collect();
-    (String::from_utf8(printed).unwrap().lines().map(arguments).collect(), has_failed)
+    (printed(&model).lines().map(arguments).collect(), has_failed)
 }
 
 #[test]
@@ -215,6 +213,7 @@ fn expressions_have_the_values_of_their_definitions_and_warn_only_of_those_witho
         let right = Expression::random(1, &mut random);
         let op = random.choice(["<", "<=", ">", ">=", "=", "!="]).unwrap();
         let facts = String::from_iter((0..).zip(&rows).map(|(number, [x, y])| format!("r({number},{x},{y}).\n")));
+        // `atom` gives `None` for an instance that fails, and `Some(None)` for one whose test is false.
         let check = |rule: String, atom: &dyn Fn([Value; 2]) -> Option<Option<Value>>| {
             let strategy = if seed % 5 == 0 { Strategy::Nested } else { Strategy::Auto };
             let numbered = |(number, row): (i64, &[Value; 2])| Some(vec![Value::Whole(number), atom(*row)??]);

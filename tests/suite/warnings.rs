@@ -8,7 +8,7 @@ use crate::support::generator::{Generator, generate, generate_filtered, generate
 use crate::support::oracle::well_founded_model;
 use crate::support::process::Scratch;
 use crate::support::rules::{Constant, Literal, Pattern, Rule, Term, TestProgram, int};
-use crate::support::{TUNINGS, options, seeds};
+use crate::support::{TUNINGS, options, printed, seeds};
 
 fn warnings(text: &str) -> Vec<String> {
     let model = Program::parse(text).unwrap().solve(&Facts::new(), &options(3, Strategy::Auto, "{}")).unwrap();
@@ -164,10 +164,8 @@ fn with_tests_and_texts(mut generator: Generator) -> TestProgram {
 /// The model, and the rules that warn, by their numbers.
 fn solved(text: &str, options: &Options) -> (String, Vec<usize>) {
     let model = Program::parse(text).unwrap().solve(&Facts::new(), options).unwrap();
-    let mut printed = Vec::new();
-    model.write(&mut printed).unwrap();
     let of_texts = model.warnings().iter().filter(|warning| warning.message().contains("a text"));
-    (String::from_utf8(printed).unwrap(), of_texts.map(|warning| warning.location().unwrap().1 - 1).collect())
+    (printed(&model), of_texts.map(|warning| warning.location().unwrap().1 - 1).collect())
 }
 
 #[test]
@@ -187,8 +185,8 @@ fn a_rule_warns_only_of_texts_that_its_positive_goals_can_have() {
         let strategy = if seed % 5 == 0 { Strategy::Nested } else { Strategy::Auto };
         let text = program.to_string();
         let context = format!("seed {seed}, {strategy:?}, {name}:\n{text}");
-        let (printed, warning_rules) = solved(&text, &options(1 + seed as usize % 2, strategy, tuning));
-        assert_eq!(printed, well_founded_model(&program).printed(), "{context}");
+        let (atoms, warning_rules) = solved(&text, &options(1 + seed as usize % 2, strategy, tuning));
+        assert_eq!(atoms, well_founded_model(&program).printed(), "{context}");
         let texts = columns_with_text(&program);
         for rule in &warning_rules {
             assert!(may_meet_text(&program.rules[*rule], &texts), "line {}, {context}", rule + 1);

@@ -7,7 +7,7 @@ pub mod oracle;
 pub mod process;
 pub mod rules;
 
-use tertium::{Facts, Options, Program, Strategy};
+use tertium::{Facts, Model, Options, Program, Strategy};
 
 /// Thresholds that send small programs down each path of the engine.
 pub const TUNINGS: [(&str, &str); 12] = [
@@ -64,9 +64,13 @@ pub fn options(workers: usize, strategy: Strategy, tuning: &str) -> Options {
 
 /// The printed model.
 pub fn solve_with(text: &str, facts: &Facts, options: &Options) -> tertium::Result<String> {
-    let mut printed = Vec::new();
-    Program::parse(text)?.solve(facts, options)?.write(&mut printed)?;
-    Ok(String::from_utf8(printed).unwrap())
+    Ok(printed(&Program::parse(text)?.solve(facts, options)?))
+}
+
+pub fn printed(model: &Model) -> String {
+    let mut bytes = Vec::new();
+    model.write(&mut bytes).unwrap();
+    String::from_utf8(bytes).unwrap()
 }
 
 pub fn solve(text: &str) -> String {
