@@ -34,7 +34,7 @@ pub struct Team {
 #[derive(Default)]
 struct Desk {
     is_idle: AtomicBool,
-    wake: OnceLock<Box<dyn Fn() + Send + Sync>>,
+    thread: OnceLock<Thread>,
     /// What a sibling has left here, until either of them takes it.
     half: Mutex<Option<Half>>,
 }
@@ -68,9 +68,9 @@ impl Team {
         Arc::new(Self { desks: (0..workers).map(|_| Desk::default()).collect(), fewest_cells })
     }
 
-    /// Makes this thread the worker with that `number`. `wake` must end its waits.
-    pub fn enter(self: &Arc<Self>, number: usize, wake: impl Fn() + Send + Sync + 'static) -> Rc<Member> {
-        self.desks[number].wake.get_or_init(|| Box::new(wake));
+    /// Makes this thread the worker with that `number`. Unparking it must end its waits.
+    pub fn enter(self: &Arc<Self>, number: usize) -> Rc<Member> {
+        self.desks[number].thread.get_or_init(thread::current);
         let member = Rc::new(Member { team: Arc::clone(self), number, patience: RefCell::default() });
         OWN.set(Some(Rc::clone(&member)));
         member
@@ -123,7 +123,7 @@ impl Member {
             if place.is_none() {
                 *place = Some(half);
                 drop(place);
-                desk.wake.get().inspect(|wake| wake());
+                desk.thread.get().inspect(|thread| thread.unpark());
                 return Ok(desk);
             }
         }
@@ -224,7 +224,7 @@ mod tests {
         let team = Team::new(3, 2);
         let is_done = AtomicBool::new(false);
         let help = |number: usize| {
-            let member = team.enter(number, || {});
+            let member = team.enter(number);
             while !is_done.load(Relaxed) {
                 member.idle_during(|_| thread::yield_now()).into_iter().for_each(Half::run);
             }
@@ -233,7 +233,7 @@ mod tests {
             for number in [1, 2] {
                 scope.spawn(move || help(number));
             }
-            team.enter(0, || {});
+            team.enter(0);
             let result = Control::default().guard(|| Ok(work()));
             is_done.store(true, Relaxed);
             result

@@ -8,9 +8,9 @@
 use std::any::Any;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
+use std::thread::{self, Thread};
 
 use parking_lot::Mutex;
-use timely::scheduling::SyncActivator;
 
 use super::{Matcher, Parcel};
 use crate::base::Map;
@@ -45,9 +45,11 @@ struct Barrier {
     helpers: Vec<usize>,
 }
 
+/// A worker that waits keeps looking at its seat, so that shares no cache line with another.
 #[derive(Default)]
+#[repr(align(128))]
 struct Seat {
-    waker: OnceLock<SyncActivator>,
+    thread: OnceLock<Thread>,
     /// Of the last barrier, until the worker has taken it.
     outcome: Mutex<Option<Arc<dyn Any + Send + Sync>>>,
     gift: Mutex<Option<Gift>>,
@@ -77,14 +79,13 @@ impl Board {
         }
     }
 
-    pub fn take_seat(&self, worker: usize, waker: SyncActivator) {
-        self.seats[worker].waker.get_or_init(|| waker);
+    pub fn take_seat(&self, worker: usize) {
+        self.seats[worker].thread.get_or_init(thread::current);
     }
 
     pub fn wake(&self, worker: usize) {
-        if let Some(waker) = self.seats[worker].waker.get() {
-            // That fails only if the worker has ended.
-            _ = waker.activate();
+        if let Some(thread) = self.seats[worker].thread.get() {
+            thread.unpark();
         }
     }
 

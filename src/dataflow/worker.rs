@@ -144,12 +144,11 @@ impl Worker {
         let mut open = InputHandle::new();
         let (messages, bundles) = timely.dataflow(|scope: Scope<'_, u32>| {
             open.to_stream(scope);
-            board.take_seat(scope.index() % job.workers, scope.worker().sync_activator_for(scope.addr().to_vec()));
             (Mailbox::new(scope), Mailbox::new(scope))
         });
         let number = timely.index() % job.workers;
-        let shared = Arc::clone(&board);
-        let member = team.enter(number, move || shared.wake(number));
+        board.take_seat(number);
+        let member = team.enter(number);
         Self { job, timely, _open: open, messages, bundles, has_sent: false, board, member, supersteps: 0, errands: 0 }
     }
 

@@ -116,7 +116,7 @@ mod tests {
 
     #[test]
     fn a_fold_that_forks_at_every_chance_sees_each_row_once_and_in_order() {
-        fork::Team::new(1, 0).enter(0, || {});
+        fork::Team::new(1, 0).enter(0);
         for_each_run(|rows, run| {
             let stretch = |pages: &mut dyn Iterator<Item = Page>| vec![Run::from_pages(pages.collect()).into_cells()];
             let stretches = run.fold_shared(1, &stretch, |front, back| [front, back].concat());

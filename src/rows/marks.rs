@@ -181,7 +181,7 @@ mod tests {
             let mut random = fastrand::Rng::with_seed(1);
             for case in 0..60 {
                 if case == 30 {
-                    fork::Team::new(1, 0).enter(0, || {});
+                    fork::Team::new(1, 0).enter(0);
                 }
                 let workers = random.usize(2..6);
                 let sent = [(); 3].map(|()| {

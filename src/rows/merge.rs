@@ -298,7 +298,7 @@ mod tests {
     #[test]
     fn runs_merge_alike_when_they_fork_at_every_chance() {
         let tuning = Tuning { page_cells: 8, ..Tuning::default() };
-        fork::Team::new(1, 0).enter(0, || {});
+        fork::Team::new(1, 0).enter(0);
         Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
             let mut random = fastrand::Rng::with_seed(1);
             for case in 0..400 {

@@ -106,7 +106,7 @@ mod tests {
     #[test]
     fn a_sum_agrees_with_a_map_however_its_parts_are_stored() {
         let tuning = Tuning { thin_rows: 4, page_cells: 24, ..Tuning::default() };
-        Team::new(1, 0).enter(0, || {});
+        Team::new(1, 0).enter(0);
         Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
             let mut random = fastrand::Rng::with_seed(1);
             let mut bare_sums = 0;
