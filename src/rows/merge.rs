@@ -11,6 +11,9 @@ use super::{Buffer, Cell, Page, Run, RunBuilder, fixed, precedes, with_width};
 use crate::base::fork;
 
 /// Collects sorted runs into one, merging those of like size as they come.
+///
+/// A run that meets only a stretch of a long one is merged at once too. So rules that derive the same rows, each in
+/// order, take the memory of one.
 pub struct Sorter<T = Duplicates> {
     /// Each is more than twice as long as the next.
     runs: Vec<Run>,
@@ -33,7 +36,7 @@ impl<T: Ties> Sorter<T> {
 
     pub fn push(&mut self, mut run: Run) {
         if !run.is_empty() {
-            while let Some(last) = self.runs.pop_if(|last| last.len() <= 2 * run.len()) {
+            while let Some(last) = self.runs.pop_if(|last| is_cheap_to_merge(last, &run)) {
                 run = merge(last, run, self.ties);
             }
             self.runs.push(run);
@@ -44,6 +47,23 @@ impl<T: Ties> Sorter<T> {
     pub fn take(&mut self) -> Run {
         self.runs.drain(..).rev().fold(Run::default(), |merged, run| merge(run, merged, self.ties))
     }
+}
+
+/// Whether that costs no more than twice the rows of `newer`. Pages before or after all of those are only passed on.
+fn is_cheap_to_merge(older: &Run, newer: &Run) -> bool {
+    /// To pass a page on takes as long as to merge so many rows.
+    const ROWS_PER_PAGE: usize = 32;
+    let budget = 2 * newer.len();
+    if older.len() <= budget {
+        return true;
+    }
+    let pages = older.pages();
+    let Some(budget) = budget.checked_sub(ROWS_PER_PAGE * pages.len()) else { return false };
+    let least = newer.pages()[0].first();
+    let most = newer.pages()[newer.pages().len() - 1].last();
+    let later = &pages[pages.partition_point(|page| page.last() < least)..];
+    let met = &later[..later.partition_point(|page| page.first() <= most)];
+    met.iter().map(Page::rows).sum::<usize>() <= budget
 }
 
 /// The set union of sorted runs.
@@ -293,6 +313,22 @@ mod tests {
         assert_eq!(interleave(&pages, 2).unwrap().concat(), page(&[(1, 0..9), (2, 0..7), (4, 0..20)]).0);
         assert!(interleave(&[page(&[(4, 0..9)]), page(&[(4, 8..20)])], 2).is_none());
         assert!(interleave(&[page(&[(1, 0..2)]), page(&[(2, 0..2)])], 2).is_none());
+    }
+
+    #[test]
+    fn rows_that_come_again_in_order_are_never_held_twice() {
+        let tuning = Tuning { page_cells: 512, ..Tuning::default() };
+        Store::new(Default::default(), tuning, 1 << 30, std::env::temp_dir()).enter(|| {
+            let cells = Vec::from_iter(0..20_000);
+            let mut sorter = Sorter::new(Duplicates::Remove);
+            for stretch in cells.chunks(2000).chain(cells.chunks(3000)) {
+                sorter.push(Run::from_cells(stretch, 1));
+                assert!(sorter.len() <= cells.len());
+            }
+            sorter.push(Run::from_cells(&Vec::from_iter((0..20_000).step_by(10)), 1));
+            assert_eq!(sorter.runs().len(), 2);
+            assert_eq!(sorter.take().into_cells(), cells);
+        });
     }
 
     #[test]
