@@ -52,6 +52,22 @@ impl<const N: usize> Search<N> {
         self.rounds = 0;
     }
 
+    /// Moves the known rows, which have these `pivots`, to bitmaps of another `window`.
+    pub fn cover(&mut self, window: Window, pivots: &[Cell]) {
+        let known = self.excluded.iter().chain(&self.rows[self.seeds..]);
+        self.seen.clear(known.clone(), self.len(), window);
+        for pivot in pivots {
+            self.seen.open_group(*pivot);
+        }
+        for row in known {
+            self.seen.insert(*row);
+        }
+    }
+
+    pub fn is_mostly_hashed(&self) -> bool {
+        2 * self.seen.hashed_rows() > self.len()
+    }
+
     /// The rows that are known, whether found here or not.
     pub fn len(&self) -> usize {
         self.excluded.len() + self.rows.len() - self.seeds

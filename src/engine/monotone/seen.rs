@@ -85,6 +85,10 @@ impl<const N: usize> Seen<N> {
         }
     }
 
+    pub fn hashed_rows(&self) -> usize {
+        self.hashed.len()
+    }
+
     pub fn bitmap_bytes(&self) -> usize {
         size_of_val(&self.words[..])
     }

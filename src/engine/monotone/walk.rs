@@ -93,6 +93,8 @@ struct Walker<'a, const N: usize> {
     most_words: usize,
     /// The least and the greatest value that pairs have had beside their pivots.
     values: (Cell, Cell),
+    /// When the search has so many rows, it may get another window.
+    next_look: usize,
     /// Those of the searches that have ended.
     rows: usize,
     rounds: u64,
@@ -119,6 +121,7 @@ impl<'a, const N: usize> Walker<'a, N> {
             usual_rows,
             most_words: job.tuning().cached_words.min(most_rows),
             values: (Cell::MAX, 0),
+            next_look: 0,
             rows: 0,
             rounds: 0,
             found: RunBuilder::new(N),
@@ -150,6 +153,7 @@ impl<'a, const N: usize> Walker<'a, N> {
                 return lent;
             }
             if self.search.advance(&mut self.operators, || walk.job.control().check()) && !walk.is_held_up() {
+                self.look_for_window();
                 continue;
             }
             self.end_search();
@@ -169,7 +173,8 @@ impl<'a, const N: usize> Walker<'a, N> {
 
     /// False if no groups are left.
     fn start_search(&mut self) -> bool {
-        let window = self.next_window().unwrap_or_default();
+        let window = self.window_for(self.groups_at_once).unwrap_or_default();
+        self.next_look = self.usual_rows / TINY_SHARE;
         self.search.clear(self.usual_rows, window);
         self.pivots.clear();
         while self.pivots.len() < self.groups_at_once
@@ -199,14 +204,27 @@ impl<'a, const N: usize> Walker<'a, N> {
         self.groups_at_once = fitting.min(walk.job.tuning().groups_at_once).clamp(1, 2 * pivots.len());
     }
 
-    /// Takes in the values of the search that has ended. Later groups are likely to have some like those so far.
-    fn next_window(&mut self) -> Option<Window> {
+    /// A search may be much larger than the last, or have other values.
+    fn look_for_window(&mut self) {
+        if self.search.len() < self.next_look {
+            return;
+        }
+        self.next_look = 2 * self.search.len();
+        if self.search.is_mostly_hashed()
+            && let Some(window) = self.window_for(self.pivots.len())
+        {
+            self.search.cover(window, &self.pivots);
+        }
+    }
+
+    /// Takes in the values of the search. So many `groups` are likely to have some like those so far.
+    fn window_for(&mut self, groups: usize) -> Option<Window> {
         let [_, column] = self.walk.order[..] else { return None };
         let (least, most) = span::<N>(self.search.found(), N, column);
         self.values = (least.min(self.values.0), most.max(self.values.1));
         let window = Window::spanning(self.values.0, self.values.1)?;
-        let earned_words = WORDS_PER_ROW * self.rows;
-        let fits = self.groups_at_once * window.words <= self.most_words.min(earned_words);
+        let earned_words = WORDS_PER_ROW * (self.rows + self.search.len());
+        let fits = groups * window.words <= self.most_words.min(earned_words);
         let is_tiny = self.search.len() < self.usual_rows / TINY_SHARE;
         (fits && !is_tiny).then_some(window)
     }
