@@ -54,7 +54,7 @@ pub struct Tuning {
     pub max_stalled_rounds: usize,
     /// Bytes that may wait for the network, and for the workers after it, instead of what the memory limit allows.
     pub backlog_bytes: Option<u64>,
-    /// With fewer cells than this for each worker, tables are indexed and a single round is run without a dataflow.
+    /// With fewer cells than this for each worker, tables are indexed and rounds may be run without a dataflow.
     pub direct_cells: usize,
     /// On this many workers of one process, a few clauses run in direct rounds only, and short runs are sent unsorted.
     pub many_workers: usize,

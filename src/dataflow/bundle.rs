@@ -17,14 +17,19 @@ pub struct Bundle {
     /// Each with its lane.
     parcels: Vec<(usize, Parcel)>,
     cells: usize,
-    /// Set on the sender's last bundle of a superstep.
-    pub end: Option<End>,
+    /// What the sender's process wants next, on its last bundle of a superstep.
+    pub end: Option<Next>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct End {
-    /// Whether the sender's process wants another superstep.
-    pub has_more: bool,
+/// What follows a superstep: the last of these that any worker wants.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Next {
+    #[default]
+    Nothing,
+    Round,
+    /// The rounds have grown large enough for a dataflow.
+    Epoch,
+    Superstep,
 }
 
 /// What comes before the parcels' own bytes.
@@ -32,7 +37,7 @@ pub struct End {
 struct Contents {
     /// The lane and the bytes of each.
     parcels: Vec<(usize, usize)>,
-    end: Option<End>,
+    end: Option<Next>,
 }
 
 impl Bundle {
@@ -105,7 +110,7 @@ mod tests {
         Store::new(Default::default(), Tuning::default(), 1 << 30, std::env::temp_dir()).enter(|| {
             let sent: [(usize, usize, Vec<Cell>); 4] =
                 [(7, 2, (0..50_000).collect()), (0, 1, vec![]), (7, 3, vec![1, 2, 3]), (2, 1, (5..500).collect())];
-            for (count, end) in [(0, Some(End { has_more: false })), (1, None), (4, Some(End { has_more: true }))] {
+            for (count, end) in [(0, Some(Next::Nothing)), (1, None), (4, Some(Next::Superstep))] {
                 let mut bundle = Bundle { end, ..Bundle::default() };
                 for (lane, width, cells) in &sent[..count] {
                     bundle.push(*lane, Parcel::local(Run::from_cells(cells, *width)));

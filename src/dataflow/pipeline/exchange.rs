@@ -6,16 +6,14 @@
 use std::collections::BTreeMap;
 
 use crate::dataflow::board::Gift;
-use crate::dataflow::bundle::{Bundle, End};
+use crate::dataflow::bundle::{Bundle, Next};
 use crate::dataflow::{Job, Parcel, Worker};
 use crate::rows::{Arrivals, Run};
 
 pub enum Ending {
     /// The superstep goes on.
     CalledBack(Gift),
-    /// Some worker has more to do, so another follows.
-    More,
-    Done,
+    Agreed(Next),
 }
 
 /// Sends each parcel in its lane, in one superstep. Returns what has arrived in each of the `lanes`.
@@ -25,7 +23,7 @@ pub fn exchange(worker: &mut Worker, lanes: usize, parcels: impl IntoIterator<It
         exchange.send(worker, lane, parcel);
         exchange.keep_up(worker);
     }
-    exchange.end_superstep(worker, false, false);
+    exchange.end_superstep(worker, Next::Nothing, false);
     (0..lanes).map(|lane| exchange.take(lane)).collect()
 }
 
@@ -35,14 +33,15 @@ pub struct Exchange {
     unsent: BTreeMap<usize, Bundle>,
     /// The workers of other processes that have not ended this superstep.
     awaited: Vec<usize>,
-    /// Whether one of those that have ended it wants another.
-    has_more: bool,
+    /// What those that have ended it want.
+    wanted_elsewhere: Next,
 }
 
 impl Exchange {
     pub fn new(worker: &Worker, lanes: usize) -> Self {
         let lanes = (0..lanes).map(|_| Arrivals::default()).collect();
-        Self { lanes, unsent: BTreeMap::new(), awaited: worker.remote_workers().collect(), has_more: false }
+        let awaited = worker.remote_workers().collect();
+        Self { lanes, unsent: BTreeMap::new(), awaited, wanted_elsewhere: Next::Nothing }
     }
 
     pub fn send(&mut self, worker: &mut Worker, lane: usize, mut parcel: Parcel) {
@@ -77,26 +76,26 @@ impl Exchange {
     }
 
     /// Waits for all that was sent in this superstep, unless the worker `offers_help` and a sibling takes that up.
-    pub fn end_superstep(&mut self, worker: &mut Worker, has_more: bool, offers_help: bool) -> Ending {
+    pub fn end_superstep(&mut self, worker: &mut Worker, wanted: Next, offers_help: bool) -> Ending {
         let own = worker.local_index();
-        worker.board.arrive(own, has_more, offers_help, |wishes| wishes.contains(&true));
+        worker.board.arrive(own, wanted, offers_help, |all| all.into_iter().fold(Next::Nothing, Next::max));
         let among_siblings = worker.receive(|worker| {
             if let Some(gift) = worker.board.take_gift(own) {
                 return Some(Err(gift));
             }
-            let outcome = worker.board.outcome::<bool>(own);
+            let outcome = worker.board.outcome::<Next>(own);
             if outcome.is_none() {
                 self.receive(worker);
             }
             outcome.map(Ok)
         });
-        let has_more = match among_siblings {
-            Ok(has_more) => *has_more,
+        let wanted_here = match among_siblings {
+            Ok(wanted) => *wanted,
             Err(gift) => return Ending::CalledBack(gift),
         };
         for target in worker.remote_workers() {
             let mut last = self.unsent.remove(&target).unwrap_or_default();
-            last.end = Some(End { has_more });
+            last.end = Some(wanted_here);
             worker.send_rows(target, last);
         }
         worker.dispatch();
@@ -106,7 +105,7 @@ impl Exchange {
         });
         worker.supersteps += 1;
         self.awaited.extend(worker.remote_workers());
-        if std::mem::take(&mut self.has_more) || has_more { Ending::More } else { Ending::Done }
+        Ending::Agreed(wanted_here.max(std::mem::take(&mut self.wanted_elsewhere)))
     }
 
     /// The union of what has arrived in `lane` since the last call.
@@ -125,8 +124,8 @@ impl Exchange {
                 for (lane, run) in bundle.into_runs() {
                     self.lanes[lane].push(run);
                 }
-                if let Some(End { has_more }) = end {
-                    self.has_more |= has_more;
+                if let Some(wanted) = end {
+                    self.wanted_elsewhere = self.wanted_elsewhere.max(wanted);
                     return false;
                 }
             }

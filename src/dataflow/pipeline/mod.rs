@@ -4,6 +4,7 @@ mod direct;
 mod exchange;
 mod looping;
 mod parts;
+mod round;
 mod stage;
 
 use std::collections::BTreeMap;
@@ -21,8 +22,9 @@ pub fn run(
     rounds: u32,
     allowance: usize,
 ) -> Option<BTreeMap<usize, SinkOutput>> {
-    if rounds == 1 && is_short(&worker.job, pipelines.iter().map(Pipeline::total_cells).sum()) {
-        direct::run(worker, pipelines, sinks, allowance)
+    let needs_arrangements = pipelines.iter().any(Pipeline::probes_what_grows);
+    if !needs_arrangements && is_short(&worker.job, pipelines.iter().map(Pipeline::total_cells).sum()) {
+        direct::run(worker, pipelines, sinks, rounds, allowance)
     } else {
         looping::run(worker, pipelines, sinks, rounds, allowance)
     }

@@ -19,6 +19,10 @@ impl Pipeline {
     pub(super) fn total_cells(&self) -> usize {
         self.total_rows * self.steps[0].0.input_width
     }
+
+    pub(super) fn probes_what_grows(&self) -> bool {
+        self.steps.iter().any(|(_, probed)| probed.growing.is_some())
+    }
 }
 
 /// The index that a step probes: finished runs, and the sink whose rows are added to them.

@@ -122,6 +122,11 @@ impl<'a> Clause<'a> {
         self.goals.iter().filter(|goal| !goal.negated).count() > 2
     }
 
+    /// Whether no more than one of its goals grows.
+    pub fn is_linear(&self) -> bool {
+        self.goals.iter().filter(|goal| goal.source.growing.is_some()).count() <= 1
+    }
+
     /// Whether it joins new rows of which there are none yet, so that nothing tells which plan will suit them.
     pub fn is_planned_blindly(&self) -> bool {
         let joins = self.goals.iter().filter(|goal| !goal.negated).count() > 1;

@@ -1,4 +1,4 @@
-//! Some rounds of a fixpoint, as one dataflow with one plan for each clause.
+//! Some rounds of a fixpoint, with one plan for each clause.
 
 use std::rc::Rc;
 

@@ -49,6 +49,8 @@ impl Pace {
         self.thin_rounds = if unseen_rows < self.thin_rows { self.thin_rounds + 1 } else { 0 };
         let wasted = self.thin_rounds * variants.len();
         let pays_for_epoch = unseen_rows > self.tuning.replanned_rows * variants.len();
+        let is_among_many =
+            worker.job.processes == 1 && worker.job.workers >= self.tuning.many_workers.max(variants.len());
         self.last = if self.last.is_none() {
             // Rows were handed back because the rounds were too thick: let the dataflow have one.
             Some(1)
@@ -59,7 +61,7 @@ impl Pace {
         } else if pays_for_epoch && variants.iter().any(Clause::is_planned_blindly) {
             // Such a clause can then be planned by its first rows.
             Some(1)
-        } else if worker.job.processes == 1 && worker.job.workers >= self.tuning.many_workers.max(variants.len()) {
+        } else if is_among_many && !variants.iter().all(Clause::is_linear) {
             // Planning these again costs less than a round of progress messages among so many.
             Some(1)
         } else {
