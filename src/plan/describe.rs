@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use super::{Form, Plan, Schedule, pivot, plan_ahead};
+use super::pivot::pivots;
+use super::{Form, Plan, Schedule, plan_ahead};
 use crate::analysis::Component;
 use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
 use crate::base::Map;
@@ -26,9 +27,9 @@ pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, jo
         {
             text += "  sweep the elements in order, once for all limits\n";
         }
-        if let Some(column) = pivot_of(component).filter(|_| *form == Form::Fixpoint && !component.keeps_best(rules)) {
-            let _ =
-                writeln!(text, "  each value of argument {} is followed on one worker, if there are many", column + 1);
+        if let Some(places) = spell_pivot(component).filter(|_| *form == Form::Fixpoint && !component.keeps_best(rules))
+        {
+            let _ = writeln!(text, "  each value of argument {places} is followed on one worker, if there are many");
         }
         let plans = plan_ahead(rules, component, &mut known, job, *form != Form::Nested);
         for (rule, plan) in component.rules.iter().zip(&plans) {
@@ -38,14 +39,18 @@ pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, jo
     text
 }
 
-fn pivot_of(component: &Component) -> Option<usize> {
-    let mut recursive = Vec::new();
-    for rule in component.rules.iter().filter(|_| component.predicates.len() == 1) {
-        let goals: Vec<&[Term]> =
-            rule.goals().filter(|goal| component.is_inner(goal)).map(|goal| &goal.pattern.arguments[..]).collect();
-        recursive.extend((!goals.is_empty()).then_some((&rule.head.arguments[..], goals)));
-    }
-    pivot(&recursive)
+/// The places where the predicates of `component` have it.
+fn spell_pivot(component: &Component) -> Option<String> {
+    let recursions = component.rules.iter().map(|rule| {
+        let goals = rule.goals().filter(|goal| component.is_inner(goal)).map(|goal| &goal.pattern);
+        let goals = Vec::from_iter(goals.map(|goal| (goal.predicate, &goal.arguments[..])));
+        ((rule.head.predicate, &rule.head.arguments[..]), goals)
+    });
+    let columns = pivots(recursions.filter(|(_, goals)| !goals.is_empty()))?;
+    let mut places = Vec::from_iter(columns.values().map(|column| (column + 1).to_string()));
+    places.sort_unstable();
+    places.dedup();
+    Some(places.join(" or "))
 }
 
 struct Speller<'a> {

@@ -11,7 +11,7 @@ mod limits;
 mod lookups;
 mod merges;
 mod order;
-mod pivot;
+pub mod pivot;
 pub mod price;
 mod query;
 mod stages;
@@ -19,7 +19,6 @@ mod stages;
 pub use describe::describe;
 pub use estimate::plan_ahead;
 pub use form::{Form, Schedule, Strategy};
-pub use pivot::pivot;
 pub use query::{Input, Plan, Query, replicas_of};
 
 use crate::dataflow::Job;

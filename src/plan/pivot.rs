@@ -1,17 +1,79 @@
-//! The column that a linear recursion passes on unchanged. Rows that differ in it never meet.
+//! The argument that a linear recursion passes on unchanged. Rows that differ in it never meet.
+
+use std::collections::BTreeMap;
 
 use crate::analysis::ir::Term;
 
-/// `rules` has, for each recursive rule, the arguments of its head and those of each recursive goal.
-pub fn pivot(rules: &[(&[Term], Vec<&[Term]>)]) -> Option<usize> {
-    let width = rules.first()?.0.len();
-    let passes = |column: usize| {
-        rules.iter().all(|(head, goals)| {
-            head[column].variable().is_some() && matches!(goals[..], [only] if only[column] == head[column])
-        })
-    };
-    (0..width).find(|column| passes(*column)).filter(|_| (2..=MOST_COLUMNS).contains(&width))
-}
-
 /// The rows of a group are hashed as arrays, whose widths are compiled in.
 const MOST_COLUMNS: usize = 4;
+/// Each group visits every predicate.
+const MOST_PREDICATES: usize = 32;
+
+/// The number of a predicate of the recursion, and its arguments.
+pub type Atom<'a> = (usize, &'a [Term]);
+
+/// A recursive rule's head, and its recursive goals.
+pub type Recursion<'a> = (Atom<'a>, Vec<Atom<'a>>);
+
+/// For each predicate of the `rules`, the column of such an argument. All must have the same width.
+pub fn pivots<'a>(rules: impl Iterator<Item = Recursion<'a>>) -> Option<BTreeMap<usize, usize>> {
+    let link = |(head, goals): Recursion<'a>| (goals.len() == 1).then(|| [head, goals[0]]);
+    let links: Vec<[Atom<'a>; 2]> = rules.map(link).collect::<Option<_>>()?;
+    let [(first, arguments), _] = *links.first()?;
+    let width = arguments.len();
+    let is_uniform = links.iter().flatten().all(|(_, arguments)| arguments.len() == width);
+    if !is_uniform || !(2..=MOST_COLUMNS).contains(&width) {
+        return None;
+    }
+    (0..width).find_map(|column| propagate(&links, BTreeMap::from([(first, column)])))
+}
+
+/// Follows the `columns` that are known along the `links`. `None` if one of those loses the argument, or is not reached.
+fn propagate(links: &[[Atom<'_>; 2]], mut columns: BTreeMap<usize, usize>) -> Option<BTreeMap<usize, usize>> {
+    let mut left = links.to_vec();
+    while let Some(next) = left.iter().position(|link| link.iter().any(|(own, _)| columns.contains_key(own))) {
+        let mut link = left.swap_remove(next);
+        link.sort_by_key(|(own, _)| !columns.contains_key(own));
+        let [(known, arguments), (other, other_arguments)] = link;
+        let passed = Term::Variable(arguments[columns[&known]].variable()?);
+        let place = other_arguments.iter().position(|term| *term == passed)?;
+        let column = *columns.entry(other).or_insert(place);
+        if other_arguments[column] != passed || columns.len() > MOST_PREDICATES {
+            return None;
+        }
+    }
+    left.is_empty().then_some(columns)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A rule is a head and its recursive goals. An atom is a digit and its arguments, of which `k` is a constant.
+    fn columns(rules: &[&str]) -> Option<Vec<usize>> {
+        let term = |letter: u8| if letter == b'k' { Term::Constant(0) } else { Term::Variable(letter.into()) };
+        let atom = |text: &str| (usize::from(text.as_bytes()[0]), Vec::from_iter(text.bytes().skip(1).map(term)));
+        let rules = Vec::from_iter(rules.iter().map(|rule| Vec::from_iter(rule.split(' ').map(atom))));
+        let recursions = rules.iter().map(|atoms| {
+            let mut atoms = atoms.iter().map(|(predicate, arguments)| (*predicate, &arguments[..]));
+            (atoms.next().unwrap(), atoms.collect())
+        });
+        pivots(recursions).map(|columns| columns.into_values().collect())
+    }
+
+    #[test]
+    fn an_argument_is_a_pivot_only_if_every_rule_passes_it_on() {
+        assert_eq!(columns(&["0XZ 0YZ"]), Some(vec![1]));
+        assert_eq!(columns(&["2XY 1YX", "0XZ 2XY", "1ZX 0XY"]), Some(vec![0, 1, 0]));
+        for lost in [
+            &["0XZ 0XY", "0XZ 0YZ"][..],
+            &["0XZ 0XY 0YZ"],
+            &["0kZ 0kY"],
+            &["0XZ 1XY", "1ZX 0XY"],
+            &["0XZ 0XY", "1XZ 1XY"],
+            &["0XZ 1XYY", "1XYZ 0XY"],
+        ] {
+            assert_eq!(columns(lost), None, "{lost:?}");
+        }
+    }
+}

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::support::generator::{generate_any, generate_filtered};
+use crate::support::generator::{generate_any, generate_filtered, generate_relayed};
 use crate::support::oracle::well_founded_model;
 use crate::support::process::{Running, Scratch, wait_until};
 use crate::support::{TUNINGS, seeds};
@@ -43,7 +43,12 @@ fn runs_that_are_killed_at_random_end_with_the_right_model() {
     let mut resumptions = 0;
     for seed in wanted.start..wanted.start + 2 * (wanted.end - wanted.start) {
         let mut random = fastrand::Rng::with_seed(seed);
-        let program = if seed % 7 == 6 { generate_filtered(seed) } else { generate_any(seed) }.program;
+        let program = match seed % 7 {
+            5 => generate_relayed(seed),
+            6 => generate_filtered(seed),
+            _ => generate_any(seed),
+        }
+        .program;
         let scratch = Scratch::new();
         scratch.write("p.lp", program.to_string());
         let tuning = TUNINGS[[5, 1, 8, 5, 2, 6, 4, 9, 9, 10][seed as usize % 10]].1;

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use tertium::{Facts, Strategy};
 
 use crate::support::generator::{
-    generate, generate_any, generate_cyclic, generate_filtered, generate_focused, generate_mutual,
+    Generator, generate, generate_any, generate_cyclic, generate_filtered, generate_focused, generate_mutual,
+    generate_relayed,
 };
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
@@ -259,6 +260,7 @@ fn checked_stats(scratch: &Scratch, tuning: &str, expected: &str) -> serde_json:
 
 /// Checks programs with a shortcut and with `on` replaced by `off`, and gives the share whose `measure` then differs.
 fn share_with_other(
+    generate: fn(u64) -> Generator,
     measure: fn(&serde_json::Value) -> serde_json::Value,
     tunings: &[usize],
     [on, off]: [&str; 2],
@@ -266,7 +268,7 @@ fn share_with_other(
     let scratch = Scratch::new();
     let mut differing = 0;
     for seed in seeds(120) {
-        let program = generate_mutual(seed).program;
+        let program = generate(seed).program;
         let expected = well_founded_model(&program).printed();
         scratch.write("p.lp", program.to_string());
         let tuning = TUNINGS[tunings[seed as usize % tunings.len()]].1;
@@ -279,18 +281,36 @@ fn share_with_other(
 
 #[test]
 fn postponed_clauses_miss_no_row() {
-    let share = share_with_other(rounds, &[1, 6, 8], [r#""waste_ratio":99"#, r#""waste_ratio":0"#]);
+    let share = share_with_other(generate_mutual, rounds, &[1, 6, 8], [r#""waste_ratio":99"#, r#""waste_ratio":0"#]);
     assert!(share >= 0.2, "{share}");
 }
 
 #[test]
 fn local_rounds_miss_no_row() {
-    let share = share_with_other(rounds, &[6, 9, 10], [r#""local_rows":0"#, r#""local_rows":9999"#]);
+    let share = share_with_other(generate_mutual, rounds, &[6, 9, 10], [r#""local_rows":0"#, r#""local_rows":9999"#]);
     assert!(share >= 0.2, "{share}");
 }
 
 #[test]
+fn groups_of_several_predicates_miss_no_row() {
+    let switch = [r#""groups_per_worker":0"#, r#""groups_per_worker":9999"#];
+    let share = share_with_other(generate_relayed, rows, &[7, 9, 10], switch);
+    assert!(share >= 0.5, "{share}");
+    for (number, (tuning, processes)) in (0..).zip([(6, 1), (7, 1), (9, 1), (10, 1), (9, 2), (10, 2)]) {
+        let scratch = Scratch::new();
+        for seed in seeds(30).map(|seed| 1000 * number + seed) {
+            let program = generate_relayed(seed).program;
+            scratch.write(&format!("{seed}/program.lp"), program.to_string());
+            scratch.write(&format!("{seed}/expected.lp"), well_founded_model(&program).printed());
+        }
+        let command = format!("TERTIUM_TUNING='{}' tertium test . --processes {processes} -j2", TUNINGS[tuning].1);
+        let report = scratch.run(&command).clean();
+        assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(30).count())), "{report}");
+    }
+}
+
+#[test]
 fn plans_that_look_the_new_rows_up_miss_none() {
-    let share = share_with_other(rows, &[6, 8, 10], [r#""rent_ratio":9"#, r#""rent_ratio":0"#]);
+    let share = share_with_other(generate_mutual, rows, &[6, 8, 10], [r#""rent_ratio":9"#, r#""rent_ratio":0"#]);
     assert!(share >= 0.2, "{share}");
 }

@@ -122,6 +122,11 @@ impl<'a> Clause<'a> {
         self.goals.iter().filter(|goal| !goal.negated).count() > 2
     }
 
+    /// The target whose new rows it reads.
+    pub fn followed(&self) -> Option<usize> {
+        self.goals[self.delta?].source.growing
+    }
+
     /// Whether no more than one of its goals grows.
     pub fn is_linear(&self) -> bool {
         self.goals.iter().filter(|goal| goal.source.growing.is_some()).count() <= 1

@@ -109,9 +109,7 @@ fn retain_reachable(clauses: &mut Vec<Clause<'_>>, targets: usize, rounds: u32) 
     let mut is_cut_off = vec![false; targets];
     for (number, clause) in clauses.iter().enumerate() {
         let is_just_out_of_reach = fires_next[number] && !is_kept[number];
-        if is_just_out_of_reach
-            && let Some(followed) = clause.delta.and_then(|delta| clause.goals[delta].source.growing)
-        {
+        if is_just_out_of_reach && let Some(followed) = clause.followed() {
             is_cut_off[followed] = true;
         }
     }

@@ -175,14 +175,15 @@ impl<'a> Driver<'a> {
         variants.extend(steps.iter().flat_map(|step| step.delta_variants(found, &unseen)));
         // The epoch frees these rows as it reads them.
         drop(unseen);
-        if self.may_reorder && targets.len() == 1 && groups.is_none() {
-            let so_far = targets[0].known.with(&found[0]);
+        if self.may_reorder && groups.is_none() {
+            let so_far = |target: usize| Some(targets[target].known.with(&found[target]));
             *groups = Groups::new(worker, &variants, so_far, self.past);
             self.past.has_just_resumed = false;
         }
         if let Some(groups) = groups.as_mut().filter(|groups| !groups.is_finished()) {
-            let (progress, rounds) = groups.advance(worker);
-            return Some((vec![progress], rounds));
+            let (mut progress, rounds) = groups.advance(worker);
+            let of_target = |(number, target)| progress.remove(&number).unwrap_or_else(|| Progress::none(target));
+            return Some((targets.iter().enumerate().map(of_target).collect(), rounds));
         }
         let (progress, rounds) = match pace.next_epoch(worker, unseen_rows, &variants, targets, found) {
             Some(length) => self.epoch(worker, variants, found, length)?,

@@ -1,8 +1,9 @@
-//! A linear recursion that passes one column on unchanged, as a closure passes on its source.
+//! A linear recursion that passes one argument on unchanged, as a closure passes on its source.
 //!
-//! The rows with one value there are a *group*, and no other rows bear on them. So each worker takes its own
-//! groups to their fixpoint, a few at a time, with no exchange and no search of what it found before.
+//! The rows with one value there, of all its targets, are a *group*, and no other rows bear on them. So each worker
+//! takes its own groups to their fixpoint, a few at a time, with no exchange and no search of what it found before.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -11,11 +12,10 @@ use serde::{Deserialize, Serialize};
 use super::Clause;
 use super::local_plans::{copies_pay, merges_are_cheaper, plan_and_replicate};
 use super::progress::Progress;
-use super::seeder::restore;
+use super::seeder::{Earlier, restore};
 use super::walk::{Pause, Walk, Walked};
-use crate::analysis::ir::Term;
 use crate::dataflow::{Order, Route, Table, Worker, build_indexes, build_plain_indexes, identity};
-use crate::plan::pivot;
+use crate::plan::pivot::{Recursion, pivots};
 use crate::rows::merge::union;
 use crate::rows::{Cell, Run, RunBuilder};
 
@@ -25,22 +25,32 @@ const PAUSE_RATIO: usize = 4;
 const WORK_PER_PAUSE: u32 = 32;
 const SHORTEST_WORK: Duration = Duration::from_millis(500);
 
+/// Its lists, and those of its walk, have an item for each of the `targets`.
 pub struct Groups {
+    targets: Vec<usize>,
     walk: Walk,
     /// Those of this worker's groups that are still to do.
-    seeds: Run,
+    seeds: Vec<Run>,
     /// The unseen rows of groups that were too large, held up, or spread over the workers.
-    handed_back: Run,
+    handed_back: Vec<Run>,
     is_finished: bool,
     longest_work: Duration,
     /// Of the deepest group so far.
     rounds: u64,
 }
 
+/// A target as the groups find it.
+struct Member {
+    target: usize,
+    pivot: usize,
+    unseen: Table,
+    excluded: Table,
+}
+
 /// What the workers tell each other at a pause.
 #[derive(Serialize, Deserialize)]
 struct Report {
-    found: usize,
+    found: Vec<usize>,
     is_finished: bool,
     is_held_up: bool,
     rounds: u64,
@@ -54,28 +64,41 @@ pub struct Past {
 }
 
 impl Groups {
-    /// `None` unless `variants` have a pivot, and this is worth it. `excluded` has all rows so far.
-    pub fn new(worker: &mut Worker, variants: &[Clause<'_>], excluded: Table, past: Past) -> Option<Self> {
-        let column = pivot(&variants.iter().map(recursive_arguments).collect::<Vec<_>>())?;
-        let unseen = &variants[0].goals[variants[0].delta?].source.table;
-        let excluded =
-            &if past.has_just_resumed { without_finished_groups(worker, excluded, unseen, column) } else { excluded };
-        if !is_worthwhile(worker, variants, unseen, excluded, column, past) {
+    /// `None` unless `variants` have a pivot, and this is worth it.
+    /// `so_far` gives all rows of a target, or `None` for one that is taken as it is.
+    pub fn new(
+        worker: &mut Worker,
+        variants: &[Clause<'_>],
+        so_far: impl Fn(usize) -> Option<Table>,
+        past: Past,
+    ) -> Option<Self> {
+        let columns = pivots(variants.iter().map(|variant| recursion(variant, |target| so_far(target).is_some())))?;
+        let mut members = members(variants, columns, so_far)?;
+        if past.has_just_resumed {
+            drop_finished_groups(worker, &mut members);
+        }
+        if !is_worthwhile(worker, variants, &members, past) {
             return None;
         }
-        build_plain_indexes(worker, [unseen]);
+        let targets = Vec::from_iter(members.iter().map(|member| member.target));
+        let position = |target: usize| targets.binary_search(&target).ok();
+        let link = |variant: &Clause<'_>| position(variant.followed()?).zip(position(variant.target));
+        let links = variants.iter().map(link).collect::<Option<_>>()?;
+        build_plain_indexes(worker, members.iter().map(|member| &member.unseen));
         let plans = plan_and_replicate(worker, variants, Route::Unsorted)?;
-        let order: Order = [column].into_iter().chain((0..excluded.width).filter(|other| *other != column)).collect();
-        build_indexes(worker, [(unseen, order.clone()), (excluded, order.clone())]);
+        let indexes = members.iter().flat_map(|own| [&own.unseen, &own.excluded].map(|table| (table, own.order())));
+        build_indexes(worker, indexes);
+        let earlier = members.iter().map(|own| Earlier { rows: own.excluded.runs(&own.order()), order: own.order() });
         let job = Arc::clone(&worker.job);
         let most_trips = job.dictionary.futile_trips() + job.tuning().group_trips * job.workers;
         Some(Self {
-            seeds: union(unseen.runs(&order)),
-            walk: Walk { job, excluded: excluded.runs(&order), order, plans, most_trips },
-            handed_back: Run::default(),
+            seeds: members.iter().map(|member| union(member.unseen.runs(&member.order()))).collect(),
+            walk: Walk { job, earlier: earlier.collect(), plans, links, most_trips },
+            handed_back: vec![Run::default(); targets.len()],
             is_finished: false,
             longest_work: SHORTEST_WORK,
             rounds: 0,
+            targets,
         })
     }
 
@@ -83,83 +106,120 @@ impl Groups {
         self.is_finished
     }
 
-    /// Goes on to the next pause. Also returns how many more rounds the deepest group has had.
-    pub fn advance(&mut self, worker: &mut Worker) -> (Progress, u64) {
-        let width = self.walk.order.len();
+    /// Goes on to the next pause. Gives each target's progress, and how many more rounds the deepest group has had.
+    pub fn advance(&mut self, worker: &mut Worker) -> (BTreeMap<usize, Progress>, u64) {
         let rounds_before = self.rounds;
         worker.idle();
         let pause =
             Pause { rows: PAUSE_RATIO * worker.job.tuning().group_rows, time: Instant::now() + self.longest_work };
-        let Walked { found, handed_back, rest, rounds } = self.walk.follow(std::mem::take(&mut self.seeds), pause, 1);
-        self.seeds = rest;
-        self.handed_back = Run::concat([self.handed_back.clone(), handed_back]);
-        let is_held_up = self.walk.is_held_up();
-        let reports =
-            worker.all_gather(Report { found: found.len(), is_finished: self.seeds.is_empty(), is_held_up, rounds });
+        let Walked { trails, rounds } = self.walk.follow(std::mem::take(&mut self.seeds), pause, 1);
+        let mut found = Vec::new();
+        for (trail, handed_back) in trails.into_iter().zip(&mut self.handed_back) {
+            found.push(trail.found);
+            self.seeds.push(trail.rest);
+            *handed_back = Run::concat([std::mem::take(handed_back), trail.handed_back]);
+        }
+        let reports = worker.all_gather(Report {
+            found: found.iter().map(Run::len).collect(),
+            is_finished: self.seeds.iter().all(Run::is_empty),
+            is_held_up: self.walk.is_held_up(),
+            rounds,
+        });
         let paused_at = Instant::now();
-        let rows = reports.iter().map(|report| report.found).sum();
         self.is_finished =
             reports.iter().all(|report| report.is_finished) || reports.iter().any(|report| report.is_held_up);
         self.rounds = reports.iter().map(|report| report.rounds).fold(rounds_before, u64::max);
-        let found = if self.walk.order.is_sorted() {
-            Table::of_indexes(width, rows, vec![(identity(width), found)])
-        } else {
-            Table::of_bag(width, rows, found)
-        };
-        let unseen = Table::of_bags(worker, vec![(width, self.unseen())]).remove(0);
-        build_plain_indexes(worker, [&found, &unseen]);
+        let progress = self.progress(worker, found, &reports);
         self.longest_work = SHORTEST_WORK.max(WORK_PER_PAUSE * paused_at.elapsed());
-        (Progress::new(found, unseen), self.rounds - rounds_before)
+        (progress, self.rounds - rounds_before)
+    }
+
+    fn progress(&self, worker: &mut Worker, found: Vec<Run>, reports: &[Report]) -> BTreeMap<usize, Progress> {
+        let width = self.walk.width();
+        let table = |(member, found): (usize, Run)| {
+            let rows = reports.iter().map(|report| report.found[member]).sum();
+            if self.walk.earlier[member].order.is_sorted() {
+                Table::of_indexes(width, rows, vec![(identity(width), found)])
+            } else {
+                Table::of_bag(width, rows, found)
+            }
+        };
+        let found = Vec::from_iter(found.into_iter().enumerate().map(table));
+        let unseen = Table::of_bags(worker, (0..found.len()).map(|member| (width, self.unseen(member))).collect());
+        build_plain_indexes(worker, found.iter().chain(&unseen));
+        let progress = found.into_iter().zip(unseen).map(|(found, unseen)| Progress::new(found, unseen));
+        self.targets.iter().copied().zip(progress).collect()
     }
 
     /// The rows whose consequences are still to be drawn, in no order.
-    fn unseen(&self) -> Run {
-        let mut plain = vec![0; self.walk.order.len()];
+    fn unseen(&self, member: usize) -> Run {
+        let mut plain = vec![0; self.walk.width()];
         let mut waiting = RunBuilder::new(plain.len());
-        self.seeds.for_each_row(|row| {
-            restore(row, &self.walk.order, &mut plain);
+        self.seeds[member].for_each_row(|row| {
+            restore(row, &self.walk.earlier[member].order, &mut plain);
             waiting.push::<0>(&plain);
         });
-        Run::concat([self.handed_back.clone(), waiting.finish()])
+        Run::concat([self.handed_back[member].clone(), waiting.finish()])
     }
 }
 
-fn recursive_arguments<'c>(variant: &'c Clause<'_>) -> (&'c [Term], Vec<&'c [Term]>) {
-    let growing = variant.goals.iter().filter(|goal| goal.source.growing == Some(variant.target));
-    (variant.head, growing.map(|goal| goal.arguments).collect())
+impl Member {
+    fn order(&self) -> Order {
+        let others = (0..self.excluded.width).filter(|column| *column != self.pivot);
+        [self.pivot].into_iter().chain(others).collect()
+    }
 }
 
-/// Groups are taken in order, so those before the first with an `unseen` row are most of what a resumed run has.
-fn without_finished_groups(worker: &mut Worker, rows: Table, unseen: &Table, pivot: usize) -> Table {
-    build_plain_indexes(worker, [&rows, unseen]);
+fn recursion<'c>(variant: &'c Clause<'_>, takes_part: impl Fn(usize) -> bool) -> Recursion<'c> {
+    let goals = variant.goals.iter().filter_map(|goal| Some((goal.source.growing?, goal.arguments)));
+    ((variant.target, variant.head), goals.filter(|(target, _)| takes_part(*target)).collect())
+}
+
+fn members(
+    variants: &[Clause<'_>],
+    pivots: BTreeMap<usize, usize>,
+    so_far: impl Fn(usize) -> Option<Table>,
+) -> Option<Vec<Member>> {
+    let member = |(target, pivot): (usize, usize)| {
+        let excluded = so_far(target)?;
+        let follower = variants.iter().find(|variant| variant.followed() == Some(target));
+        let unseen = follower.and_then(|variant| Some(variant.goals[variant.delta?].source.table.clone()));
+        Some(Member { target, pivot, unseen: unseen.unwrap_or(Table::empty(excluded.width)), excluded })
+    };
+    pivots.into_iter().map(member).collect()
+}
+
+/// Groups are taken in order, so those before the first with an unseen row are most of what a resumed run has.
+fn drop_finished_groups(worker: &mut Worker, members: &mut [Member]) {
+    build_plain_indexes(worker, members.iter().flat_map(|member| [&member.excluded, &member.unseen]));
     let mut first = Cell::MAX;
-    Run::concat(unseen.plain_runs()).for_each_row(|row| first = first.min(row[pivot]));
+    for Member { unseen, pivot, .. } in members.iter() {
+        Run::concat(unseen.plain_runs()).for_each_row(|row| first = first.min(row[*pivot]));
+    }
     let first = worker.all_reduce(first, Cell::min);
-    let mut kept = RunBuilder::new(rows.width);
-    Run::concat(rows.plain_runs()).for_each_row(|row| {
-        if row[pivot] >= first {
-            kept.push::<0>(row);
-        }
-    });
-    Table::of_bags(worker, vec![(rows.width, kept.finish())]).remove(0)
+    for Member { excluded, pivot, .. } in members {
+        let mut kept = RunBuilder::new(excluded.width);
+        Run::concat(excluded.plain_runs()).for_each_row(|row| {
+            if row[*pivot] >= first {
+                kept.push::<0>(row);
+            }
+        });
+        *excluded = Table::of_bags(worker, vec![(excluded.width, kept.finish())]).remove(0);
+    }
 }
 
 /// There must be groups enough to share out, and rows enough to pay for the copies and the sorting. Earlier rounds
 /// pay for the sorting too, since as many again are likely.
-fn is_worthwhile(
-    worker: &mut Worker,
-    variants: &[Clause<'_>],
-    unseen: &Table,
-    excluded: &Table,
-    pivot: usize,
-    past: Past,
-) -> bool {
+fn is_worthwhile(worker: &mut Worker, variants: &[Clause<'_>], members: &[Member], past: Past) -> bool {
     let groups = worker.job.tuning().groups_per_worker * worker.job.total_workers();
     let spared = past.rounds as usize * worker.job.tuning().rows_per_round;
-    let pays = copies_pay(&worker.job, variants, excluded.len()) && excluded.len() <= 16 * unseen.len() + spared;
-    if groups == 0 || !pays || unseen.len() < groups {
+    let excluded: usize = members.iter().map(|member| member.excluded.len()).sum();
+    let unseen: usize = members.iter().map(|member| member.unseen.len()).sum();
+    let pays = copies_pay(&worker.job, variants, excluded) && excluded <= 16 * unseen + spared;
+    if groups == 0 || !pays || unseen < groups {
         return groups == 0;
     }
-    Table::measure(worker, [unseen]);
-    unseen.statistics().distinct[pivot] >= groups as f64 && !merges_are_cheaper(worker, variants, unseen)
+    Table::measure(worker, members.iter().map(|member| &member.unseen));
+    let has_many = |member: &Member| member.unseen.statistics().distinct[member.pivot] >= groups as f64;
+    members.iter().any(has_many) && !merges_are_cheaper(worker, variants, unseen)
 }

@@ -42,12 +42,12 @@ pub fn copies_pay(job: &Job, variants: &[Clause<'_>], rows: usize) -> bool {
 }
 
 /// Each lookup among very many keys misses the cache, while a merge with about as many rows reads them in order.
-pub fn merges_are_cheaper(worker: &mut Worker, variants: &[Clause<'_>], unseen: &Table) -> bool {
+pub fn merges_are_cheaper(worker: &mut Worker, variants: &[Clause<'_>], unseen_rows: usize) -> bool {
     let cached_keys = worker.job.tuning().cached_keys;
     let large = partners(variants).filter(|table| table.len() > cached_keys);
     Table::measure(worker, large.clone());
     let keys = large.flat_map(|table| table.statistics().distinct).fold(0.0, f64::max) as usize;
-    keys > cached_keys && keys <= KEYS_PER_MERGED_ROW * unseen.len()
+    keys > cached_keys && keys <= KEYS_PER_MERGED_ROW * unseen_rows
 }
 
 /// Results take `route` in place of going to their owners. `None` if the replicas do not fit.

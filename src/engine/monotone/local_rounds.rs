@@ -80,7 +80,9 @@ fn by_groups(worker: &mut Worker, local: &[Clause<'_>], unseen: &Table, excluded
     if excluded.len() > 2 * unseen.len() {
         return None;
     }
-    let (progress, rounds) = Groups::new(worker, local, excluded.clone(), Past::default())?.advance(worker);
+    let so_far = |target: usize| (target == local[0].target).then(|| excluded.clone());
+    let (progress, rounds) = Groups::new(worker, local, so_far, Past::default())?.advance(worker);
+    let progress = progress.into_values().next()?;
     (!progress.found.is_empty() || progress.unseen.is_empty()).then_some((progress, rounds))
 }
 
@@ -91,7 +93,7 @@ fn is_worthwhile(worker: &mut Worker, local: &[Clause<'_>], unseen: &Table, excl
         return false;
     }
     Table::measure(worker, [excluded]);
-    excluded.statistics().distinct[0] >= groups as f64 && !merges_are_cheaper(worker, local, unseen)
+    excluded.statistics().distinct[0] >= groups as f64 && !merges_are_cheaper(worker, local, unseen.len())
 }
 
 /// The set of rows that one round derives from `unseen`. `operators` are this thread's, of those `plans`.

@@ -19,6 +19,7 @@ mod seeder;
 mod seen;
 mod sequential;
 mod target;
+mod track;
 mod walk;
 
 pub use clause::{Clause, Source};

@@ -1,7 +1,6 @@
-//! The fixpoint of a few groups, on one worker and within its cache.
+//! One target's rows of a few groups, on one worker and within its cache.
 
 use super::seen::{Seen, Window};
-use crate::dataflow::Operator;
 use crate::rows::Cell;
 
 /// Rows that go through the plans together.
@@ -18,8 +17,6 @@ pub struct Search<const N: usize> {
     seeds: usize,
     /// The rows before this one have had their consequences drawn.
     done: usize,
-    /// Room for those that are having theirs drawn.
-    current: Vec<[Cell; N]>,
     round_end: usize,
     rounds: u64,
     most_rows: usize,
@@ -33,7 +30,6 @@ impl<const N: usize> Search<N> {
             rows: Vec::new(),
             seeds: 0,
             done: 0,
-            current: Vec::new(),
             round_end: 0,
             rounds: 0,
             most_rows,
@@ -92,30 +88,21 @@ impl<const N: usize> Search<N> {
         self.seeds += 1;
     }
 
-    /// Draws the consequences of some rows. False if nothing is new, or there are too many rows.
-    pub fn advance(&mut self, plans: &mut [Vec<Operator>], check: impl Fn()) -> bool {
-        if self.done == self.rows.len() {
-            return false;
-        }
-        if self.done == self.round_end {
+    pub fn has_room(&self) -> bool {
+        self.len() < self.most_rows
+    }
+
+    /// The next to have their consequences drawn, if there are any.
+    pub fn next_rows(&mut self) -> &[Cell] {
+        if self.done == self.round_end && self.done < self.rows.len() {
             self.rounds += 1;
             self.round_end = self.rows.len();
         }
-        let mut current = std::mem::take(&mut self.current);
-        current.clear();
-        current.extend_from_slice(&self.rows[self.done..self.round_end.min(self.done + ROWS_AT_ONCE)]);
-        for steps in plans {
-            Operator::feed(steps, current.as_flattened(), &mut |cells| {
-                check();
-                self.add(cells)
-            });
-        }
-        let fits = self.len() <= self.most_rows;
-        if fits {
-            self.done += current.len();
-        }
-        self.current = current;
-        fits
+        self.rows[self.done..self.round_end.min(self.done + ROWS_AT_ONCE)].as_flattened()
+    }
+
+    pub fn mark_done(&mut self, rows: usize) {
+        self.done += rows;
     }
 
     pub fn bitmap_bytes(&self) -> usize {
@@ -127,7 +114,7 @@ impl<const N: usize> Search<N> {
     }
 
     /// Returns whether there is room for more.
-    fn add(&mut self, cells: &[Cell]) -> bool {
+    pub fn add(&mut self, cells: &[Cell]) -> bool {
         // Writing each row as it is tested would make the next test wait for that.
         for rows in cells.as_chunks::<N>().0.chunks(TESTS_AT_ONCE) {
             let mut are_new = [false; TESTS_AT_ONCE];

@@ -4,31 +4,26 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::local_plans::LocalPlans;
-use super::search::Search;
-use super::seeder::Seeder;
-use super::seen::Window;
+use super::seeder::Earlier;
+use super::track::{Room, Track, Trail};
 use crate::base::fork;
-use crate::dataflow::{Job, Operator, Order};
-use crate::rows::sort::sort_with_firsts;
-use crate::rows::{Cell, Holder, Reservation, Run, RunBuilder, span};
+use crate::dataflow::{Job, Operator};
+use crate::rows::{Cell, Holder, Reservation, Run};
 
 /// The bytes of a cell in a search, with its share of the hash table and of the copy that is sorted.
 const BYTES_PER_CELL: usize = size_of::<[Cell; 8]>();
 /// A search is meant to have this share of the most rows that it may have, which fits the cache.
 const USUAL_SHARE: usize = 256;
-/// A search with this share of those rows is faster to hash, since its table stays in the first cache.
-const TINY_SHARE: usize = 16;
 /// A cell of a search takes this many times as long as one of a merge.
 const CELL_COST: usize = 8;
-/// Each row that a walker has had pays for setting up so many words of bitmaps.
-const WORDS_PER_ROW: usize = 8;
 
 pub struct Walk {
     pub job: Arc<Job>,
-    /// The pivot, and then the other columns. Seeds and `excluded` are in this order.
-    pub order: Order,
-    pub excluded: Vec<Run>,
+    /// For each target. Seeds and trails come in the same order.
+    pub earlier: Vec<Earlier>,
     pub plans: LocalPlans,
+    /// For each plan, the position of the target whose rows it follows, and of the one that it adds to.
+    pub links: Vec<(usize, usize)>,
     /// The dictionary's futile round trips, beyond which the walk is held up.
     pub most_trips: usize,
 }
@@ -41,40 +36,45 @@ pub struct Pause {
 }
 
 pub struct Walked {
-    /// Sorted, if the pivot is the first column.
-    pub found: Run,
-    /// The unseen rows of groups that were too large, held up, or spread over the workers.
-    pub handed_back: Run,
-    /// The seeds of the groups that were not reached.
-    pub rest: Run,
+    pub trails: Vec<Trail>,
     /// Of the deepest group.
     pub rounds: u64,
 }
 
 impl Walked {
     fn then(self, later: Self) -> Self {
-        Self {
-            found: Run::concat([self.found, later.found]),
-            handed_back: Run::concat([self.handed_back, later.handed_back]),
-            rest: Run::concat([self.rest, later.rest]),
-            rounds: self.rounds.max(later.rounds),
-        }
+        let trails = self.trails.into_iter().zip(later.trails).map(|(own, later)| own.then(later));
+        Self { trails: trails.collect(), rounds: self.rounds.max(later.rounds) }
     }
 }
 
 impl Walk {
+    pub fn width(&self) -> usize {
+        self.earlier[0].order.len()
+    }
+
     /// Each round of each search may have to ask peers for cells. A dataflow would ask once for all groups.
     pub fn is_held_up(&self) -> bool {
         self.job.dictionary.futile_trips() > self.most_trips
     }
 
     /// The first search has `groups_at_once`. Later ones have as many as seem to fit the cache.
-    pub fn follow(&self, seeds: Run, pause: Pause, groups_at_once: usize) -> Walked {
-        match self.order.len() {
+    pub fn follow(&self, seeds: Vec<Run>, pause: Pause, groups_at_once: usize) -> Walked {
+        match self.width() {
             2 => Walker::<2>::new(self, seeds, pause, groups_at_once).follow(),
             3 => Walker::<3>::new(self, seeds, pause, groups_at_once).follow(),
             _ => Walker::<4>::new(self, seeds, pause, groups_at_once).follow(),
         }
+    }
+
+    /// The targets share the memory, but only some are busy at a time. So each may fill the cache.
+    fn room(&self) -> Room {
+        let Self { job, earlier, .. } = self;
+        let tuning = job.tuning();
+        let bytes = (job.store.reservable() / 4 / job.workers).max(1 << 20) / earlier.len();
+        let most_rows = tuning.group_rows.min(bytes / (self.width() * BYTES_PER_CELL));
+        let usual_rows = (tuning.group_rows / USUAL_SHARE).clamp(4, most_rows.max(16) / 4);
+        Room { most_rows, usual_rows, most_words: tuning.cached_words.min(most_rows) }
     }
 }
 
@@ -83,61 +83,37 @@ struct Walker<'a, const N: usize> {
     walk: &'a Walk,
     pause: Pause,
     operators: Vec<Vec<Operator>>,
-    seeder: Seeder<'a>,
-    search: Search<N>,
+    tracks: Vec<Track<'a, N>>,
     /// Those of the groups in the search.
     pivots: Vec<Cell>,
     groups_at_once: usize,
     usual_rows: usize,
-    /// For the bitmaps of one search together.
-    most_words: usize,
-    /// The least and the greatest value that pairs have had beside their pivots.
-    values: (Cell, Cell),
-    /// When the search has so many rows, it may get another window.
-    next_look: usize,
-    /// Those of the searches that have ended.
-    rows: usize,
     rounds: u64,
-    found: RunBuilder,
-    /// Room to sort what a search has found.
+    /// Room for the rows that are having their consequences drawn, or are being sorted.
     cells: Vec<Cell>,
     memory: Reservation,
 }
 
 impl<'a, const N: usize> Walker<'a, N> {
-    fn new(walk: &'a Walk, seeds: Run, pause: Pause, groups_at_once: usize) -> Self {
-        let job = &walk.job;
-        let room = (job.store.reservable() / 4 / job.workers).max(1 << 20);
-        let most_rows = job.tuning().group_rows.min(room / (N * BYTES_PER_CELL));
-        let usual_rows = (job.tuning().group_rows / USUAL_SHARE).clamp(4, most_rows.max(16) / 4);
+    fn new(walk: &'a Walk, seeds: Vec<Run>, pause: Pause, groups_at_once: usize) -> Self {
+        let room = walk.room();
         Self {
             walk,
             pause,
-            operators: walk.plans.operators(job),
-            seeder: Seeder::new(walk, seeds, most_rows),
-            search: Search::new(walk.order[0], most_rows),
+            operators: walk.plans.operators(&walk.job),
+            tracks: walk.earlier.iter().zip(seeds).map(|(earlier, seeds)| Track::new(earlier, seeds, room)).collect(),
             pivots: Vec::new(),
             groups_at_once,
-            usual_rows,
-            most_words: job.tuning().cached_words.min(most_rows),
-            values: (Cell::MAX, 0),
-            next_look: 0,
-            rows: 0,
+            usual_rows: room.usual_rows,
             rounds: 0,
-            found: RunBuilder::new(N),
             cells: Vec::new(),
-            memory: job.store.reserve(Holder::Shortcut, usual_rows * N * BYTES_PER_CELL),
+            memory: walk.job.store.reserve(Holder::Shortcut, room.usual_rows * N * BYTES_PER_CELL),
         }
     }
 
     fn follow(mut self) -> Walked {
         let lent = if self.start_search() { self.go_on() } else { Vec::new() };
-        let own = Walked {
-            found: self.found.finish(),
-            rest: self.seeder.rest(),
-            handed_back: self.seeder.handed_back.finish(),
-            rounds: self.rounds,
-        };
+        let own = Walked { trails: self.tracks.into_iter().map(Track::finish).collect(), rounds: self.rounds };
         lent.into_iter().fold(own, Walked::then)
     }
 
@@ -152,8 +128,7 @@ impl<'a, const N: usize> Walker<'a, N> {
                 lent.push(last);
                 return lent;
             }
-            if self.search.advance(&mut self.operators, || walk.job.control().check()) && !walk.is_held_up() {
-                self.look_for_window();
+            if self.advance() && !walk.is_held_up() {
                 continue;
             }
             self.end_search();
@@ -163,70 +138,94 @@ impl<'a, const N: usize> Walker<'a, N> {
         }
     }
 
+    /// Draws the consequences of some rows of each target. False if nothing is new, or there are too many rows.
+    fn advance(&mut self) -> bool {
+        let mut has_worked = false;
+        for followed in 0..self.tracks.len() {
+            self.cells.clear();
+            self.cells.extend_from_slice(self.tracks[followed].search.next_rows());
+            if self.cells.is_empty() {
+                continue;
+            }
+            if !self.draw_consequences(followed) {
+                return false;
+            }
+            let track = &mut self.tracks[followed];
+            track.search.mark_done(self.cells.len() / N);
+            track.look_for_window(&self.pivots);
+            has_worked = true;
+        }
+        has_worked
+    }
+
+    /// Of the `cells`, which are rows of the `followed` target. Returns whether all of them fit.
+    fn draw_consequences(&mut self, followed: usize) -> bool {
+        let Self { walk, operators, tracks, cells, .. } = self;
+        let mut plans = operators.iter_mut().zip(&walk.links).filter(|(_, (source, _))| *source == followed);
+        plans.all(|(steps, (_, target))| {
+            Operator::feed(steps, cells, &mut |derived| {
+                walk.job.control().check();
+                tracks[*target].search.add(derived)
+            })
+        })
+    }
+
+    fn total(&self, count: impl Fn(&Track<'a, N>) -> usize) -> usize {
+        self.tracks.iter().map(count).sum()
+    }
+
+    /// The later groups, or all if the next has most of the seeds.
     /// A search may have far more rows than were expected, so siblings need not wait for its end.
-    fn seeds_to_lend(&mut self) -> Option<Run> {
-        let Seeder { read, end, .. } = self.seeder;
-        let rows_to_come = (self.rows + self.search.len()).div_ceil(read) * (end - read);
-        let is_wanted = read < end && fork::is_wanted(rows_to_come * N * CELL_COST) && !self.pause.has_come();
-        is_wanted.then(|| self.seeder.give_up_half())
+    fn seeds_to_lend(&mut self) -> Option<Vec<Run>> {
+        let left = self.total(|track| track.seeder.seeds_left());
+        let rows = self.total(|track| track.rows + track.search.len());
+        let rows_to_come = rows.div_ceil(self.total(|track| track.seeder.read)) * left;
+        if left == 0 || !fork::is_wanted(rows_to_come * N * CELL_COST) || self.pause.has_come() {
+            return None;
+        }
+        let longest = self.tracks.iter().max_by_key(|track| track.seeder.seeds_left())?;
+        let middle = longest.seeder.rest().middle_key(1).map_or(Cell::MIN, |key| key[0]);
+        Some(self.tracks.iter_mut().map(|track| track.seeder.give_up(middle)).collect())
     }
 
     /// False if no groups are left.
     fn start_search(&mut self) -> bool {
-        let window = self.window_for(self.groups_at_once).unwrap_or_default();
-        self.next_look = self.usual_rows / TINY_SHARE;
-        self.search.clear(self.usual_rows, window);
+        for track in &mut self.tracks {
+            track.start_search(self.groups_at_once);
+        }
         self.pivots.clear();
         while self.pivots.len() < self.groups_at_once
-            && self.search.len() < self.usual_rows
-            && let Some(pivot) = self.seeder.load_next(&mut self.search)
+            && self.total(|track| track.search.len()) < self.usual_rows
+            && let Some(pivot) = self.tracks.iter_mut().filter_map(|track| track.seeder.next_pivot()).min()
         {
-            self.pivots.push(pivot);
+            self.add_group(pivot);
         }
         !self.pivots.is_empty()
     }
 
+    fn add_group(&mut self, pivot: Cell) {
+        self.pivots.push(pivot);
+        let mut fits = !self.walk.job.partitioner.is_spread(&[pivot]);
+        for Track { seeder, search, .. } in &mut self.tracks {
+            fits = fits && seeder.open(pivot, search);
+        }
+        for Track { seeder, search, .. } in &mut self.tracks {
+            seeder.sow(pivot, search, fits);
+        }
+    }
+
     fn end_search(&mut self) {
-        let Self { walk, search, pivots, cells, .. } = self;
-        let rows = search.len();
-        self.memory.resize(rows.max(self.usual_rows) * N * BYTES_PER_CELL + search.bitmap_bytes());
-        self.seeder.handed_back.extend(search.unseen());
-        cells.clear();
-        cells.extend_from_slice(search.found());
-        if walk.order.is_sorted() {
-            sort_with_firsts(cells, N, pivots);
+        let rows = self.total(|track| track.search.len());
+        let bitmap_bytes = self.total(|track| track.search.bitmap_bytes());
+        self.memory.resize(rows.max(self.usual_rows) * N * BYTES_PER_CELL + bitmap_bytes);
+        for track in &mut self.tracks {
+            track.end_search(&self.pivots, &mut self.cells);
         }
-        self.found.extend(cells);
-        self.rounds = self.rounds.max(search.rounds());
-        self.rows += rows;
+        self.rounds = self.rounds.max(self.tracks.iter().map(|track| track.search.rounds()).sum());
         self.pause.rows = self.pause.rows.saturating_sub(rows);
-        let fitting = pivots.len() * self.usual_rows / rows.max(1);
-        self.groups_at_once = fitting.min(walk.job.tuning().groups_at_once).clamp(1, 2 * pivots.len());
-    }
-
-    /// A search may be much larger than the last, or have other values.
-    fn look_for_window(&mut self) {
-        if self.search.len() < self.next_look {
-            return;
-        }
-        self.next_look = 2 * self.search.len();
-        if self.search.is_mostly_hashed()
-            && let Some(window) = self.window_for(self.pivots.len())
-        {
-            self.search.cover(window, &self.pivots);
-        }
-    }
-
-    /// Takes in the values of the search. So many `groups` are likely to have some like those so far.
-    fn window_for(&mut self, groups: usize) -> Option<Window> {
-        let [_, column] = self.walk.order[..] else { return None };
-        let (least, most) = span::<N>(self.search.found(), N, column);
-        self.values = (least.min(self.values.0), most.max(self.values.1));
-        let window = Window::spanning(self.values.0, self.values.1)?;
-        let earned_words = WORDS_PER_ROW * (self.rows + self.search.len());
-        let fits = groups * window.words <= self.most_words.min(earned_words);
-        let is_tiny = self.search.len() < self.usual_rows / TINY_SHARE;
-        (fits && !is_tiny).then_some(window)
+        let groups = self.pivots.len();
+        let fitting = groups * self.usual_rows / rows.max(1);
+        self.groups_at_once = fitting.min(self.walk.job.tuning().groups_at_once).clamp(1, 2 * groups);
     }
 }
 

@@ -17,8 +17,7 @@ pub struct Generator {
 /// Even seeds give anything the language has. Odd ones give programs on a larger graph: games whose alternations
 /// and recursions are deep, or rules for pairs that the rewrites and the special joins apply to.
 pub fn generate(seed: u64, has_aggregates: bool) -> Generator {
-    let mut generator =
-        Generator { random: Rng::with_seed(seed), program: TestProgram::default(), layers: Vec::new(), has_aggregates };
+    let mut generator = Generator::new(seed, has_aggregates);
     match seed % 4 {
         1 => generator.deep(),
         3 => generator.pairs(),
@@ -39,6 +38,13 @@ pub fn generate_focused(seed: u64) -> Generator {
 pub fn generate_mutual(seed: u64) -> Generator {
     let mut generator = generate(4 * seed + 3, true);
     generator.tie_pairs();
+    generator
+}
+
+/// A linear recursion through three predicates of pairs, which all pass one argument on.
+pub fn generate_relayed(seed: u64) -> Generator {
+    let mut generator = Generator::new(seed, true);
+    generator.relay();
     generator
 }
 
@@ -69,6 +75,10 @@ fn variable(name: &str) -> Term {
 }
 
 impl Generator {
+    fn new(seed: u64, has_aggregates: bool) -> Self {
+        Self { random: Rng::with_seed(seed), program: TestProgram::default(), layers: Vec::new(), has_aggregates }
+    }
+
     pub fn pick<T: Clone>(&mut self, items: &[T]) -> T {
         items[self.random.usize(..items.len())].clone()
     }

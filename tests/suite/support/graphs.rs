@@ -64,6 +64,22 @@ const PAIRS: &[&str] = &[
     "1XY eXW Z=X+ 1ZY",
 ];
 
+/// Linear rules that pass on their first argument.
+const RELAYS: &[&str] = &[
+    "1XZ 2XY eYZ",
+    "1XZ 2XY fZY",
+    "1XY 2XY",
+    "1XY 2XY ~sY",
+    "1XZ 2XY eYZ ~fXZ",
+    "1XZ 2XY eYW fWZ",
+    "1XZ 2XY Z=Y+ eZ_",
+    "1XZ 2XY eYZ X<Z",
+    "1Xk 2XY eYk",
+    "1XX 2XY sY",
+    "1XZ 2XX eXZ",
+    "1XZ 2XY eYZ ~3ZX",
+];
+
 /// Bodies with a cycle that a goal of three arguments closes.
 const CYCLES: &[&str] = &[
     "1XW 1XY 1XZ gWYZ",
@@ -146,6 +162,38 @@ impl Generator {
         for _ in 0..self.random.usize(1..=4) {
             let shape = self.pick(PAIRS);
             self.add_shape(shape, &["a", "a", "b"], 1);
+        }
+    }
+
+    pub(super) fn relay(&mut self) {
+        const NAMES: [&str; 3] = ["a", "b", "c"];
+        self.graph(12);
+        for (name, next) in NAMES.into_iter().zip(["b", "c", "a"]) {
+            self.declare(name, 2, 1);
+            let shape = self.pick(RELAYS).replace('1', name).replace('2', next);
+            self.add_shape(&shape, &NAMES, 1);
+        }
+        for shapes in [&PAIRS[..3], &PAIRS[..3], RELAYS, RELAYS] {
+            let shape = self.pick(shapes);
+            self.add_shape(shape, &NAMES, 1);
+        }
+        for name in NAMES {
+            if self.chance(30) {
+                self.mirror(name);
+            }
+        }
+    }
+
+    /// Reverses the arguments of a predicate in all rules.
+    fn mirror(&mut self, name: &str) {
+        for rule in &mut self.program.rules {
+            let goals = rule.body.iter_mut().filter_map(|literal| match literal {
+                Literal::Atom { pattern, .. } => Some(pattern),
+                _ => None,
+            });
+            for pattern in goals.chain([&mut rule.head]).filter(|pattern| pattern.name == name) {
+                pattern.terms.reverse();
+            }
         }
     }
 
