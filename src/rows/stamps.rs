@@ -1,20 +1,24 @@
-//! Tables that note which cells a group of rows has had. Each entry has its group's number, so none is ever cleared.
+//! Tables that note which cells a group of rows has had. Each entry has its group's number, so they are
+//! cleared only when the numbers run out.
 
 use super::scratch::Scratch;
 use super::written_zeros;
 
 /// A thread keeps this many tables for later joins, if they are small.
 const MOST_KEPT: usize = 8;
-const MOST_KEPT_CELLS: usize = 1 << 18;
+const MOST_KEPT_CELLS: usize = 1 << 19;
+
+/// Wider numbers would fill the cache, and narrower ones would run out too often.
+type Group = u16;
 
 #[derive(Default)]
 pub struct Stamps {
     /// No entry has a greater one.
-    pub group: u32,
+    pub group: Group,
     /// For each cell, the last group that had it.
-    pub cells: Vec<u32>,
+    pub cells: Vec<Group>,
     /// For each 64 cells, the last group that had one of them, and which it had.
-    pub words: Vec<(u32, u64)>,
+    pub words: Vec<(Group, u64)>,
 }
 
 impl Stamps {
@@ -32,7 +36,7 @@ impl Stamps {
     }
 
     pub fn keep(self) {
-        let is_small = self.cells.len().max(4 * self.words.len()) <= MOST_KEPT_CELLS;
+        let is_small = self.cells.len().max(8 * self.words.len()) <= MOST_KEPT_CELLS;
         Scratch::with(|scratch| {
             if is_small && scratch.stamps.len() < MOST_KEPT {
                 scratch.stamps.push(self);
@@ -42,12 +46,12 @@ impl Stamps {
 
     #[inline(always)]
     pub fn advance(&mut self, starts_group: bool) {
-        if self.group == u32::MAX && starts_group {
+        if self.group == Group::MAX && starts_group {
             self.cells.fill(0);
             self.words.fill((0, 0));
             self.group = 0;
         }
-        self.group += u32::from(starts_group);
+        self.group += Group::from(starts_group);
     }
 }
 
@@ -57,7 +61,7 @@ mod tests {
 
     #[test]
     fn a_table_that_is_taken_again_has_nothing_of_its_new_group() {
-        for last_group in [1, u32::MAX] {
+        for last_group in [1, Group::MAX] {
             let mut stamps = Stamps::take(3, 1);
             stamps.group = last_group;
             stamps.cells.copy_from_slice(&[0, 1, last_group]);
