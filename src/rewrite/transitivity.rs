@@ -44,9 +44,14 @@ fn split_off_steps(rules: &mut Rules, closure: PredicateId, chains: &[Chain]) ->
     let width = rules.predicates[closure].width;
     let steps = rules.add_helper(closure, width, Role::Helper);
     let is_general = chains.iter().any(|chain| chain.is_general);
+    let contexts = Vec::from_iter(chains.iter().map(|chain| rules.rules[chain.rule].head.clone()));
     for (number, rule) in rules.rules.iter_mut().enumerate().filter(|(_, rule)| rule.head.predicate == closure) {
         if let Some(chain) = chains.iter().find(|chain| chain.rule == number) {
             redirect(&mut rule.body[chain.last_step], steps);
+            continue;
+        }
+        // No chain reads its rows, so they need not be stored twice.
+        if contexts.iter().all(|context| are_disjoint(context, &rule.head)) {
             continue;
         }
         // The closure of a symmetric relation is symmetric.
@@ -59,6 +64,12 @@ fn split_off_steps(rules: &mut Rules, closure: PredicateId, chains: &[Chain]) ->
     rules.rules.push(Rule { head: Pattern::most_general(closure, width), body, origin: None });
     let signature = &rules.predicates[closure].signature;
     format!("transitivity: {signature} is extended only by {}, which its other rules derive", rules.helper_name(steps))
+}
+
+/// Whether they have different constants in some column.
+fn are_disjoint(left: &Pattern, right: &Pattern) -> bool {
+    let mut pairs = left.arguments.iter().zip(&right.arguments);
+    pairs.any(|pair| matches!(pair, (Term::Constant(left), Term::Constant(right)) if left != right))
 }
 
 fn redirect(literal: &mut Literal, predicate: PredicateId) {

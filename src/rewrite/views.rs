@@ -1,4 +1,4 @@
-//! Views: what a rule needs of an earlier predicate, as a predicate of its own.
+//! Views: what a rule needs of a predicate, as a predicate of its own.
 
 use super::each_rule::rewrite_each_rule;
 use crate::analysis::ir::{Goal, Literal, Pattern, PredicateId, Role, Rule, Rules, Term, Variable, variables_of};
@@ -6,18 +6,31 @@ use crate::base::Map;
 
 /// Moves the filtering and projection of each goal on an earlier component to a predicate of its
 /// own. That is done once however many rounds read it, is shared, and has exact statistics.
+///
+/// Goals with constants get views within a recursion too, where they are joined with other recursive goals. Those joins
+/// would else scan and index a whole table, such as one of triples, for a few of its rows.
 pub fn extract_views(rules: &mut Rules, roots: &[PredicateId]) {
     let mut views = Map::default();
     rewrite_each_rule(rules, roots, |rule, component, rules| {
         let is_alone = rule.goals().count() == 1;
+        let recursive = rule.goals().filter(|goal| component.is_inner(goal) && !goal.negated && !goal.is_guard);
+        // A view would keep the rows that better ones have replaced.
+        let may_select = recursive.count() > 1 && !component.keeps_best(rules);
+        let needs_view = |goal: &Goal| !goal.negated && (!component.is_inner(goal) || may_select && selects(goal));
         let mut position = 0;
         while position < rule.body.len() && !is_alone {
-            if rule.body[position].goal().is_some_and(|goal| !goal.negated && !component.is_inner(goal)) {
+            if rule.body[position].goal().is_some_and(needs_view) {
                 position = extract_view(rule, position, rules, &mut views);
             }
             position += 1;
         }
     });
+}
+
+/// Whether it has both constants and variables.
+fn selects(goal: &Goal) -> bool {
+    let arguments = &goal.pattern.arguments;
+    !goal.is_guard && (1..arguments.len()).contains(&variables_of(arguments).count())
 }
 
 /// A view's body and head, and the rule that it warns for.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::Value as Json;
 use tertium::{Cutoff, Facts, Program, Strategy};
 
-use crate::support::generator::generate;
+use crate::support::generator::{generate, generate_labelled};
 use crate::support::oracle::{Bindings, Model, World, unify, value, well_founded_model};
 use crate::support::process::{GAME, Scratch};
 use crate::support::rules::{Constant, Fact, Literal, Pattern, Rule, Term, TestProgram};
@@ -261,7 +261,7 @@ impl Checker<'_> {
 fn every_step_holds_on_random_programs() {
     let mut causes = BTreeSet::new();
     for seed in seeds(120) {
-        let mut generator = generate(seed, false);
+        let mut generator = if seed % 10 == 6 { generate_labelled(seed, false) } else { generate(seed, false) };
         let (source, model) = (generator.program.to_string(), well_founded_model(&generator.program));
         let program = Program::parse(&source).unwrap();
         let mut atoms: Vec<Fact> = model.possible.difference(&generator.program.facts).cloned().collect();

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use tertium::{Facts, Options, Program, Severity, Strategy};
 
-use crate::support::generator::{Generator, generate, generate_filtered, generate_focused};
+use crate::support::generator::{Generator, generate, generate_filtered, generate_focused, generate_labelled};
 use crate::support::oracle::well_founded_model;
 use crate::support::process::Scratch;
 use crate::support::rules::{Constant, Literal, Pattern, Rule, Term, TestProgram, int};
@@ -173,6 +173,7 @@ fn a_rule_warns_only_of_texts_that_its_positive_goals_can_have() {
     let mut warned = 0;
     for seed in seeds(600) {
         let program = with_tests_and_texts(match seed % 3 {
+            0 if seed % 2 == 1 => generate_labelled(seed, false),
             0 => generate(4 * seed + 1, false),
             1 => generate_focused(seed),
             _ => generate_filtered(seed),

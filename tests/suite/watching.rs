@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 
 use tertium::{Change, ErrorKind, Facts, Program, Strategy, Truth};
 
-use crate::support::generator::{generate_any, generate_filtered};
+use crate::support::generator::{generate_any, generate_filtered, generate_labelled};
 use crate::support::oracle::{Model, changes, well_founded_model};
 use crate::support::process::{GAME, Scratch};
 use crate::support::{TUNINGS, options, seeds};
@@ -17,7 +17,11 @@ fn printed(changes: Vec<Change>) -> String {
 fn every_commit_agrees_with_the_oracle() {
     let mut transitions = std::collections::BTreeSet::new();
     for seed in seeds(200) {
-        let mut generator = if seed % 5 == 4 { generate_filtered(seed) } else { generate_any(seed) };
+        let mut generator = match seed % 10 {
+            4 | 9 => generate_filtered(seed),
+            5 => generate_labelled(seed, true),
+            _ => generate_any(seed),
+        };
         let (text, mut model) = (generator.program.to_string(), well_founded_model(&generator.program));
         let strategy = if seed % 7 == 0 { Strategy::Nested } else { Strategy::Auto };
         let options = options(1 + seed as usize / 2 % 3, strategy, TUNINGS[[0, 7, 1, 8, 5, 6, 1][seed as usize % 7]].1);

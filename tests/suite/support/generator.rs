@@ -48,6 +48,16 @@ pub fn generate_relayed(seed: u64) -> Generator {
     generator
 }
 
+/// A recursion over triples, most of whose goals have constants.
+pub fn generate_labelled(seed: u64, has_aggregates: bool) -> Generator {
+    let mut generator = Generator::new(seed, has_aggregates);
+    generator.label_triples();
+    if has_aggregates && seed % 3 == 2 {
+        generator.focus();
+    }
+    generator
+}
+
 /// A program of pairs and triples, with cyclic bodies.
 pub fn generate_cyclic(seed: u64) -> Generator {
     let mut generator = generate(4 * seed + 3, true);

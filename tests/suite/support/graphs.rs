@@ -1,8 +1,8 @@
 //! Random programs over a graph, put together from shapes of rules.
 //!
-//! A shape is a head and a body. An atom is a letter and its terms, `~` negates it, `k` is some constant, and `1`,
-//! `2` and `3` stand for any of the derived predicates. `X<Y` and `X!Y` compare, `Z=X+` computes the next node,
-//! and `N#1XY` counts the `Y`.
+//! A shape is a head and a body. An atom is a letter and its terms, `~` negates it, `k` is some constant, `p`, `q`
+//! and `r` are the first three nodes, and `1`, `2` and `3` stand for any of the derived predicates. `X<Y` and `X!Y`
+//! compare, `Z=X+` computes the next node, and `N#1XY` counts the `Y`.
 
 use super::generator::Generator;
 use super::rules::{Fact, Literal, Pattern, Term, int};
@@ -78,6 +78,30 @@ const RELAYS: &[&str] = &[
     "1XX 2XY sY",
     "1XZ 2XX eXZ",
     "1XZ 2XY eYZ ~3ZX",
+];
+
+/// Rules over triples whose goals name their middle argument, and some that do not.
+const LABELLED: &[&str] = &[
+    "tXpY eXY",
+    "tXqY fXY ~sX",
+    "tXYZ eXY fYZ",
+    "tXpZ tXpY tYpZ",
+    "tXqZ tXqY tYqZ",
+    "tXqZ tXpY tYqZ",
+    "tXrZ tXqY eYZ",
+    "tXpZ tXrY fYZ",
+    "tYpX tXpY",
+    "tXrY tXpY ~tYqX",
+    "tXqY tXpY ~tYr_",
+    "tXLZ tXpY eYL tYqZ",
+    "tXrp tXrq tXpY Y<X",
+    "tXrq tYrp tXqY",
+    "tXkY tXkY sX",
+    "aXY tXqY tYpX",
+    "tXpY aXY",
+    "aXY tXLY sL",
+    "tXMY tXLY tLpM",
+    "tXqZ tXLY tLrZ",
 ];
 
 /// Bodies with a cycle that a goal of three arguments closes.
@@ -197,6 +221,26 @@ impl Generator {
         }
     }
 
+    pub(super) fn label_triples(&mut self) {
+        self.graph(8);
+        self.declare("a", 2, 1);
+        self.declare("b", 2, 2);
+        self.declare("t", 3, 1);
+        for _ in 0..self.random.usize(..2) * 20 {
+            let fact = self.fact_of(self.layers.len() - 1);
+            self.program.facts.insert(fact);
+        }
+        for _ in 0..self.random.usize(3..=6) {
+            let shape = self.pick(LABELLED);
+            self.add_shape(shape, &["a"], 1);
+        }
+        let uses = ["bXN sX N#tXqY", "bXY tXkY", "bXY tXLY sL", "bXY eXY ~tXpY"];
+        let use_of_triples = self.pick(&uses[usize::from(!self.has_aggregates)..]);
+        for (shape, layer) in [("tXpY eXY", 1), ("aXY fXY", 1), (use_of_triples, 2)] {
+            self.add_shape(shape, &["a"], layer);
+        }
+    }
+
     pub(super) fn tie_pairs(&mut self) {
         let ties = [["aXZ bXY eYZ", "aXZ fXY bYZ", "aXZ aXY bYZ"], ["bYZ aXY aXZ", "bXZ eXY aYZ", "bXW aYX fYZ aZW"]];
         for shapes in ties {
@@ -281,8 +325,11 @@ impl Generator {
     fn pattern(&mut self, atom: &str, chosen: [&str; 3]) -> Pattern {
         let (name, terms) = atom.split_at(1);
         let name = name.parse().map_or(name, |number: usize| chosen[number - 1]).to_owned();
-        let terms =
-            terms.chars().map(|letter| if letter == 'k' { Term::Constant(self.constant()) } else { term(letter) });
+        let terms = terms.chars().map(|letter| match letter {
+            'k' => Term::Constant(self.constant()),
+            'p'..='r' => Term::Constant(int(letter as i64 - 'p' as i64)),
+            _ => term(letter),
+        });
         Pattern { name, terms: terms.collect() }
     }
 
