@@ -7,6 +7,7 @@ mod each_rule;
 mod equalities;
 mod filters;
 mod keys;
+mod labels;
 mod transitivity;
 mod variety;
 mod views;
@@ -62,6 +63,7 @@ pub fn optimise(linked: &Linked, run: &Circumstances<'_>) -> Rewritten {
         equalities::substitute_equalities(&mut rules);
     } else {
         equalities::substitute_equalities(&mut rules);
+        notes.extend(labels::split_by_labels(&mut rules, &roots));
         notes.extend(transitivity::linearise(&mut rules, &roots));
         notes.extend(demand::restrict(&mut rules, &roots, run.sizes, run.tuning));
         notes.extend(filters::push_filters(&mut rules, &roots, run));

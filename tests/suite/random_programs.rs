@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use tertium::{Facts, Strategy};
 
 use crate::support::generator::{
-    Generator, generate, generate_any, generate_cyclic, generate_filtered, generate_focused, generate_mutual,
-    generate_relayed,
+    Generator, generate, generate_any, generate_cyclic, generate_filtered, generate_focused, generate_labelled,
+    generate_mutual, generate_relayed,
 };
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
@@ -197,6 +197,19 @@ fn filtered_copies_change_no_value() {
         filtered += usize::from(plan.contains("filters:"));
     }
     assert!(3 * filtered >= seeds(240).count(), "{filtered}");
+}
+
+#[test]
+fn parts_and_views_of_a_recursion_change_no_value() {
+    let mut split = 0;
+    for seed in seeds(300) {
+        let tuning = TUNINGS[[0, 1, 2, 6, 8, 9, 10][seed as usize % 7]].1;
+        let strategy = [Strategy::Auto, Strategy::Nested][seed as usize / 7 % 2];
+        let plan = checked_plan(seed, &generate_labelled(seed, true).program, 1 + seed as usize % 2, strategy, tuning);
+        split += usize::from(plan.contains("labels:"));
+    }
+    let count = seeds(300).count();
+    assert!((count / 4..=count * 3 / 4).contains(&split), "{split}");
 }
 
 #[test]
