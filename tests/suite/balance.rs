@@ -36,6 +36,9 @@ fn a_frequent_value_is_heavy_only_where_it_can_be_a_key() {
         ("r(C,X) :- type(X,C).", true),
         ("r(X,D) :- type(X,C), C < 5, sub(X,D).", false),
         ("r(X,D) :- type(X,0), sub(X,D).", false),
+        ("c(X,C) :- type(X,C). r(X,D) :- c(X,0), sub(X,D).", false),
+        ("c(X,C) :- type(X,C). r(X,D) :- c(X,C), sub(C,D).", true),
+        ("c(X,C) :- type(X,C). r(C,X) :- c(X,C).", true),
     ] {
         let plan = scratch.write("p.lp", program).run("tertium check p.lp -F facts --plan -j4").says(0, &[]);
         assert_eq!(plan.contains("heavy keys"), is_heavy, "{program}\n{plan}");
