@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::{Cell, Cursor, Dictionary, Run, RunBuilder, ValueCache, cell};
+use super::{Cell, Cursor, Dictionary, Run, RunBuilder, ValueCache, cell, fixed, with_width};
 
 /// Says which of two values is better.
 pub struct Judge {
@@ -67,11 +67,7 @@ impl Judge {
         let key = width - 1;
         let mut rivals: Vec<(usize, Cell)> = Vec::new();
         for cursor in cursors {
-            for (number, row) in winners.chunks_exact(width).enumerate() {
-                cursor.visit_next(&row[..key], |rows| {
-                    rivals.extend(rows.chunks_exact(width).map(|row| (number, row[key])))
-                });
-            }
+            with_width!(@among [1 2 3] key, K => find_rivals::<K>(winners, key, cursor, &mut rivals));
         }
         self.load(rivals.iter().map(|(_, cell)| *cell).chain(winners.chunks_exact(width).map(|row| row[key])));
         let mut is_better = vec![true; winners.len() / width];
@@ -81,5 +77,13 @@ impl Judge {
         for (row, _) in winners.chunks_exact(width).zip(is_better).filter(|(_, is_better)| *is_better) {
             improved.push::<0>(row);
         }
+    }
+}
+
+/// Adds the last cell of each row of `cursor` that shares its `key` cells with one of the `winners`, with the number of that.
+fn find_rivals<const K: usize>(winners: &[Cell], key: usize, cursor: &mut Cursor, rivals: &mut Vec<(usize, Cell)>) {
+    let key = fixed::<K>(key);
+    for (number, winner) in winners.chunks_exact(key + 1).enumerate() {
+        cursor.visit_each::<K>(&winner[..key], |row| rivals.push((number, row[key])));
     }
 }
