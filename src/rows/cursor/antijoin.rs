@@ -16,6 +16,8 @@ impl Cursor {
             (3, 2) => self.antijoin_keyed::<3, 2>(left, left_width, key, out),
             (3, 3) => self.antijoin_keyed::<3, 3>(left, left_width, key, out),
             (4, 4) => self.antijoin_keyed::<4, 4>(left, left_width, key, out),
+            (5, 5) => self.antijoin_keyed::<5, 5>(left, left_width, key, out),
+            (6, 6) => self.antijoin_keyed::<6, 6>(left, left_width, key, out),
             _ => self.antijoin_keyed::<0, 0>(left, left_width, key, out),
         }
     }
