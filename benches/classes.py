@@ -5,7 +5,7 @@ import math
 import random
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import generate
 from generate import Edge, run_generator, size, write_rows
@@ -135,6 +135,44 @@ def transitivity(bench: Bench) -> Iterator[Case]:
     )
 
 
+def mutual(bench: Bench) -> Iterator[Case]:
+    """Each function is a path, with a few variables that are defined at its start and used at its end."""
+    functions, points, variables = bench.scaled(200), 2000, 20
+    program = """
+        live_in(V,P) :- used(V,P).
+        live_in(V,P) :- live_out(V,P), not defined(V,P).
+        live_out(V,P) :- next(P,Q), live_in(V,Q).
+    """
+    rows = functions * variables * (points - 1)
+    name = f"liveness as `live_in` and `live_out`, {size(2 * rows)} rows"
+    workload = bench.workload(name, program, {"live_in": (rows, 0), "live_out": (rows, 0)})
+    ids = random.Random(1).sample(range(functions * points), functions * points)
+    write_rows(workload, "next", ((ids[at - 1], ids[at]) for at in range(len(ids)) if at % points))
+    for predicate, point in [("defined", 0), ("used", points - 1)]:
+        places = ((own, ids[own // variables * points + point]) for own in range(functions * variables))
+        write_rows(workload, predicate, places)
+    yield Case(workload)
+
+
+def labels(bench: Bench) -> Iterator[Case]:
+    """The classes are a binary tree, in which class `c` has `c.bit_length()` above it, itself included."""
+    things, classes = bench.scaled(500_000), 4000
+    generator = random.Random(1)
+    kinds = [generator.randrange(1, classes) for _ in range(things)]
+    triples = sum(kind.bit_length() for kind in kinds) + sum(own.bit_length() - 1 for own in range(1, classes))
+    program = "t(S,P,O) :- e(S,P,O). t(X,type,D) :- t(X,type,C), t(C,sub,D). t(A,sub,C) :- t(A,sub,B), t(B,sub,C). "
+    workload = bench.workload(f"the classes of {size(things)} things, as triples", program, {"t": (triples, 0)})
+    types = ((f"x{thing}", "type", f"c{kind}") for thing, kind in enumerate(kinds))
+    write_rows(workload, "e", [*types, *((f"c{own}", "sub", f"c{own // 2}") for own in range(2, classes))])
+    apart = """
+        sub(A,B) :- e(A,sub,B). sub(A,C) :- sub(A,B), e(B,sub,C).
+        t(S,P,O) :- e(S,P,O). t(A,sub,B) :- sub(A,B). t(X,type,D) :- e(X,type,C), sub(C,D). #show t/3.
+    """
+    yield Case(workload, apart)
+    general = bench.respelled(workload, program + "t(S,Q,O) :- t(S,P,O), t(P,implies,Q).")
+    yield Case(replace(general, name="the same, with a rule for any property"), apart)
+
+
 def width(bench: Bench) -> Iterator[Case]:
     goals = ", ".join(f"not q(X+{step})" for step in range(1, 101))
     yield Case(
@@ -153,6 +191,8 @@ CLASSES: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "arithmetic": arithmetic,
     "cyclic bodies": cycles,
     "transitivity": transitivity,
+    "mutual recursion": mutual,
+    "labels": labels,
     "wide programs": width,
 }
 
