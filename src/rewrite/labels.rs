@@ -50,9 +50,9 @@ pub fn split_by_labels(rules: &mut Rules, roots: &[PredicateId]) -> Vec<String> 
 
 fn find_splits(rules: &mut Rules, roots: &[PredicateId]) -> BTreeMap<PredicateId, Split> {
     let mut splits = BTreeMap::new();
-    let has_constant = |rule: &Rule| rule.goals().any(|goal| goal.pattern.arguments.iter().any(is_constant));
-    // Wide programs are spared the search for components.
-    if !rules.rules.iter().any(has_constant) {
+    let may_have_label = |arguments: &[Term]| arguments.len() > 1 && arguments.iter().any(is_constant);
+    // Most wide programs are spared the search for components.
+    if !rules.rules.iter().flat_map(Rule::goals).any(|goal| may_have_label(&goal.pattern.arguments)) {
         return splits;
     }
     for component in components(rules, roots.iter().copied()) {
