@@ -58,6 +58,8 @@ pub struct Tuning {
     pub direct_cells: usize,
     /// On this many workers of one process, a few clauses run in direct rounds only, and short runs are sent unsorted.
     pub many_workers: usize,
+    /// So many clauses with new rows also run in direct rounds only.
+    pub many_clauses: usize,
     /// Between threads, a bitmap is sent as it is if its words have this many cells on average.
     pub marks_per_word: usize,
     /// The fewest rows of a direct round that a worker gives to an idle sibling.
@@ -151,6 +153,7 @@ impl Default for Tuning {
             backlog_bytes: None,
             direct_cells: 1 << 20,
             many_workers: 8,
+            many_clauses: 64,
             marks_per_word: 1,
             gift_rows: 128,
             fork_cells: 1 << 16,

@@ -36,7 +36,7 @@ impl Stage {
 pub struct Round {
     /// One for each step of each pipeline.
     stages: Vec<Stage>,
-    /// Its lane.
+    /// The lane of the first sink.
     first_sink: usize,
     /// For each sink, the first steps of the pipelines that follow it.
     followers: Vec<Vec<usize>>,

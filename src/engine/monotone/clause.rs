@@ -122,6 +122,11 @@ impl<'a> Clause<'a> {
         self.goals.iter().filter(|goal| !goal.negated).count() > 2
     }
 
+    /// Whether each goal has rows now.
+    pub fn can_fire(&self) -> bool {
+        self.goals.iter().all(|goal| !goal.source.table.is_empty())
+    }
+
     /// The target whose new rows it reads.
     pub fn followed(&self) -> Option<usize> {
         self.goals[self.delta?].source.growing

@@ -41,7 +41,7 @@ pub fn epoch(
     let mut plans = plan_epoch(worker, &clauses, targets);
     if clauses.iter().zip(&plans).any(|(clause, plan)| misses_later_rounds(clause, plan, &worker.job)) {
         rounds = 1;
-        (clauses, plans) = clauses.into_iter().zip(plans).filter(|(clause, _)| can_fire(clause)).unzip();
+        (clauses, plans) = clauses.into_iter().zip(plans).filter(|(clause, _)| clause.can_fire()).unzip();
     }
     let excluded = excluded(targets, found);
     // A bag that is scanned must be held before an index takes its place.
@@ -85,16 +85,12 @@ fn sink(job: &Job, target: &Target, excluded: &Table) -> Sink {
     }
 }
 
-fn can_fire(clause: &Clause<'_>) -> bool {
-    clause.goals.iter().all(|goal| !goal.source.table.is_empty())
-}
-
 /// Leaves out the clauses whose new rows are not expected within `rounds`.
 ///
 /// Rows can come early. So this returns which targets such a clause follows, whose rows must all count as unseen.
 fn retain_reachable(clauses: &mut Vec<Clause<'_>>, targets: usize, rounds: u32) -> Vec<bool> {
     let mut is_kept = Vec::new();
-    let mut fires_next: Vec<bool> = clauses.iter().map(can_fire).collect();
+    let mut fires_next: Vec<bool> = clauses.iter().map(Clause::can_fire).collect();
     let mut may_grow = vec![false; targets];
     for _ in 0..rounds {
         is_kept = fires_next;

@@ -49,8 +49,6 @@ impl Pace {
         self.thin_rounds = if unseen_rows < self.thin_rows { self.thin_rounds + 1 } else { 0 };
         let wasted = self.thin_rounds * variants.len();
         let pays_for_epoch = unseen_rows > self.tuning.replanned_rows * variants.len();
-        let is_among_many =
-            worker.job.processes == 1 && worker.job.workers >= self.tuning.many_workers.max(variants.len());
         self.last = if self.last.is_none() {
             // Rows were handed back because the rounds were too thick: let the dataflow have one.
             Some(1)
@@ -61,8 +59,7 @@ impl Pace {
         } else if pays_for_epoch && variants.iter().any(Clause::is_planned_blindly) {
             // Such a clause can then be planned by its first rows.
             Some(1)
-        } else if is_among_many && !variants.iter().all(Clause::is_linear) {
-            // Planning these again costs less than a round of progress messages among so many.
+        } else if is_planning_cheaper_than_progress(&worker.job, variants) {
             Some(1)
         } else {
             let next = (2 * self.length).min(self.longest);
@@ -82,6 +79,15 @@ impl Pace {
             _ => 0,
         };
     }
+}
+
+/// A recursion that is not linear needs a dataflow for an epoch of several rounds. With many workers or many clauses
+/// at work, its progress messages cost more than planning each round.
+fn is_planning_cheaper_than_progress(job: &Job, variants: &[Clause<'_>]) -> bool {
+    let tuning = job.tuning();
+    let has_many_workers = job.processes == 1 && job.workers >= tuning.many_workers.max(variants.len());
+    let has_many_clauses = variants.iter().filter(|variant| variant.can_fire()).count() >= tuning.many_clauses;
+    (has_many_workers || has_many_clauses) && !variants.iter().all(Clause::is_linear)
 }
 
 /// The new rows at which a round takes about as long on all workers as a row at a time on one.

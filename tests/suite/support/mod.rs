@@ -43,7 +43,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "groups followed apart, and some handed back",
-        r#"{"group_trips":0,"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"sieve_ratio":0,"trial_matches":2,"narrowed_matches":0,"groups_at_once":2,"group_rows":7,"gift_rows":1,"buffer_cells":8,"page_cells":8,"fork_cells":1}"#,
+        r#"{"many_clauses":2,"group_trips":0,"local_rows":0,"thin_local_rounds":2,"groups_per_worker":0,"sieve_ratio":0,"trial_matches":2,"narrowed_matches":0,"groups_at_once":2,"group_rows":7,"gift_rows":1,"buffer_cells":8,"page_cells":8,"fork_cells":1}"#,
     ),
     (
         "forks at every chance",
