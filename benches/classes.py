@@ -173,6 +173,22 @@ def labels(bench: Bench) -> Iterator[Case]:
     yield Case(replace(general, name="the same, with a rule for any property"), apart)
 
 
+def intersections(bench: Bench) -> Workload:
+    """Each rule gives one of many small sets what two others share."""
+    count = bench.scaled(1000)
+    generator = random.Random(1)
+    sets = [set(generator.sample(range(300), 40)) for _ in range(count // 3 + 1)]
+    facts = [f"p{number}({member})." for number, members in enumerate(sets) for member in members]
+    rules = [generator.choices(range(len(sets)), k=3) for _ in range(count)]
+    total = -1
+    while total < (total := sum(map(len, sets))):
+        for head, left, right in rules:
+            sets[head] |= sets[left] & sets[right]
+    lines = [*facts, *(f"p{head}(X) :- p{left}(X), p{right}(X)." for head, left, right in rules)]
+    expected = {f"p{head}": (len(sets[head]), 0) for head, _, _ in rules}
+    return bench.workload(f"{count:,} rules with two recursive goals each", "\n".join(lines), expected)
+
+
 def width(bench: Bench) -> Iterator[Case]:
     goals = ", ".join(f"not q(X+{step})" for step in range(1, 101))
     yield Case(
@@ -182,6 +198,7 @@ def width(bench: Bench) -> Iterator[Case]:
     rules = "".join(f"p{rule + 1}(Y) :- p{rule}(X), e(X,Y).\n" for rule in range(count))
     program = f"{rules}p0(X) :- p{count}(X). p0(1). e(1,2). e(2,1). #show p{count}/1."
     yield Case(bench.workload(f"one loop through {count:,} predicates", program, {f"p{count}": (1, 0)}))
+    yield Case(intersections(bench))
 
 
 CLASSES: dict[str, Callable[[Bench], Iterator[Case]]] = {
