@@ -79,7 +79,9 @@ fn closures_have_the_same_atoms_however_far_apart_their_values() {
     const NODES: u32 = 6000;
     const RULES: &str = "
         left(X,Y) :- e(X,Y).   left(X,Z) :- left(X,Y), e(Y,Z).
-        right(X,Y) :- e(X,Y).  right(X,Z) :- e(X,Y), right(Y,Z).";
+        right(X,Y) :- e(X,Y).  right(X,Z) :- e(X,Y), right(Y,Z).
+        relay(X,Y) :- e(X,Y).  back(Z,X) :- relay(X,Y), e(Y,Z).  relay(X,Y) :- back(Y,X).
+        #show left/2, relay/2, right/2.";
     for seed in seeds(4) {
         let mut random = fastrand::Rng::with_seed(seed);
         let gap = [1, 32][seed as usize % 2];
@@ -97,7 +99,7 @@ fn closures_have_the_same_atoms_however_far_apart_their_values() {
             }
         }
         let atoms = |name: &str| String::from_iter(pairs.iter().map(|(from, to)| format!("{name}({from},{to}).\n")));
-        let expected = atoms("left") + &atoms("right");
+        let expected = ["left", "relay", "right"].map(atoms).concat();
         let scratch = Scratch::new();
         scratch.write("p.lp", RULES);
         scratch.write("e.csv", String::from_iter(edges.iter().map(|(from, to)| format!("{from},{to}\n"))));
