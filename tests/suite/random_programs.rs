@@ -59,6 +59,17 @@ fn strategies_and_thresholds_in_turn_agree_with_the_oracle() {
     }
 }
 
+/// A folder for `tertium test`, with the oracle's models.
+fn regression_cases(seeds: impl Iterator<Item = u64>, generate: impl Fn(u64) -> Generator) -> Scratch {
+    let scratch = Scratch::new();
+    for seed in seeds {
+        let program = generate(seed).program;
+        scratch.write(&format!("{seed}/program.lp"), program.to_string());
+        scratch.write(&format!("{seed}/expected.lp"), well_founded_model(&program).printed());
+    }
+    scratch
+}
+
 #[test]
 fn three_processes_agree_with_the_oracle() {
     let runs = (0..TUNINGS.len()).map(|tuning| ("auto", tuning)).chain([
@@ -69,12 +80,7 @@ fn three_processes_agree_with_the_oracle() {
         ("naive", 5),
     ]);
     for (number, (strategy, tuning)) in (0..).zip(runs) {
-        let scratch = Scratch::new();
-        for seed in seeds(16).map(|seed| 1000 * number + seed) {
-            let program = generate_any(seed).program;
-            scratch.write(&format!("{seed}/program.lp"), program.to_string());
-            scratch.write(&format!("{seed}/expected.lp"), well_founded_model(&program).printed());
-        }
+        let scratch = regression_cases(seeds(16).map(|seed| 1000 * number + seed), generate_any);
         let (tuning, workers) = (TUNINGS[tuning].1, 1 + number % 2);
         let report = scratch
             .run(&format!("TERTIUM_TUNING='{tuning}' tertium test . --processes 3 -j {workers} --strategy {strategy}"))
@@ -227,12 +233,11 @@ fn only_goals_with_few_of_the_values_are_pushed_into_a_recursion() {
 fn lookups_at_the_owners_of_their_rows_miss_none() {
     let mut at_owners = 0;
     for (number, (tuning, workers)) in (0..).zip([(6, 1), (6, 2), (10, 2)]) {
-        let scratch = Scratch::new();
+        let own_seeds = || seeds(30).map(|seed| 1000 * number + seed);
+        let generate = |seed: u64| if seed.is_multiple_of(3) { generate_mutual(seed) } else { generate_cyclic(seed) };
+        let scratch = regression_cases(own_seeds(), generate);
         let tertium = format!("TERTIUM_TUNING='{}' tertium", TUNINGS[tuning].1);
-        for seed in seeds(30).map(|seed| 1000 * number + seed) {
-            let program = if seed % 3 == 0 { generate_mutual(seed) } else { generate_cyclic(seed) }.program;
-            scratch.write(&format!("{seed}/program.lp"), program.to_string());
-            scratch.write(&format!("{seed}/expected.lp"), well_founded_model(&program).printed());
+        for seed in own_seeds() {
             let plan = scratch.run(&format!("{tertium} check {seed}/program.lp --plan -j2")).says(0, &[]);
             at_owners += usize::from(plan.contains("at the owner of"));
         }
@@ -310,12 +315,7 @@ fn groups_of_several_predicates_miss_no_row() {
     let share = share_with_other(generate_relayed, rows, &[7, 9, 10], switch);
     assert!(share >= 0.5, "{share}");
     for (number, (tuning, processes)) in (0..).zip([(6, 1), (7, 1), (9, 1), (10, 1), (9, 2), (10, 2)]) {
-        let scratch = Scratch::new();
-        for seed in seeds(30).map(|seed| 1000 * number + seed) {
-            let program = generate_relayed(seed).program;
-            scratch.write(&format!("{seed}/program.lp"), program.to_string());
-            scratch.write(&format!("{seed}/expected.lp"), well_founded_model(&program).printed());
-        }
+        let scratch = regression_cases(seeds(30).map(|seed| 1000 * number + seed), generate_relayed);
         let command = format!("TERTIUM_TUNING='{}' tertium test . --processes {processes} -j2", TUNINGS[tuning].1);
         let report = scratch.run(&command).clean();
         assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(30).count())), "{report}");
