@@ -1,7 +1,7 @@
 //! Thin rounds, on one worker.
 //!
-//! A round among workers costs ten microseconds or more even when it carries one row, and a path
-//! of a million edges has a million of them. Here worker 0 runs the same plans a row at a time
+//! A round among workers costs many microseconds even when it carries one row, and a path of a
+//! million edges has a million of them. Here worker 0 runs the same plans a row at a time
 //! against everyone's indexes, until the fixpoint is reached or the rounds turn thick again.
 
 use std::collections::VecDeque;
