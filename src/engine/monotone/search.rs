@@ -141,3 +141,26 @@ impl<const N: usize> Search<N> {
         self.rows[self.done..].as_flattened()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_known_row_is_new_again_under_another_window() {
+        let rows = |values: std::ops::Range<Cell>| Vec::from_iter(values.flat_map(|value| [1, value, 2, value]));
+        let mut search = Search::<2>::new(0, 9999);
+        for row in rows(0..10).as_chunks().0 {
+            search.exclude(*row);
+        }
+        search.seed([1, 0]);
+        search.add(&rows(5..200));
+        assert!(search.is_mostly_hashed());
+        for (least, most, end) in [(64, 250, 300), (0, 450, 400)] {
+            search.cover(Window::spanning(least, most).unwrap(), &[1, 2]);
+            assert!(!search.is_mostly_hashed());
+            search.add(&rows(0..end));
+            assert_eq!(search.found(), rows(10..end));
+        }
+    }
+}
