@@ -132,6 +132,11 @@ impl<'a> Clause<'a> {
         self.goals[self.delta?].source.growing
     }
 
+    /// The rows of that target that it reads.
+    pub fn new_rows(&self) -> Option<&Table> {
+        Some(&self.goals[self.delta?].source.table)
+    }
+
     /// Whether no more than one of its goals grows.
     pub fn is_linear(&self) -> bool {
         self.goals.iter().filter(|goal| goal.source.growing.is_some()).count() <= 1
@@ -140,7 +145,7 @@ impl<'a> Clause<'a> {
     /// Whether it joins new rows of which there are none yet, so that nothing tells which plan will suit them.
     pub fn is_planned_blindly(&self) -> bool {
         let joins = self.goals.iter().filter(|goal| !goal.negated).count() > 1;
-        joins && self.delta.is_some_and(|delta| self.goals[delta].source.table.is_empty())
+        joins && self.new_rows().is_some_and(Table::is_empty)
     }
 
     /// Counts the distinct values that the plans of `clauses` depend on. All workers must take part.

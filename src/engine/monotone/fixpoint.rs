@@ -176,7 +176,7 @@ impl<'a> Driver<'a> {
         // The epoch frees these rows as it reads them.
         drop(unseen);
         if self.may_reorder && groups.is_none() {
-            let so_far = |target: usize| Some(targets[target].known.with(&found[target]));
+            let so_far = |target: usize| targets[target].known.with(&found[target]);
             *groups = Groups::new(worker, &variants, so_far, self.past);
             self.past.has_just_resumed = false;
         }

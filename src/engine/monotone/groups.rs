@@ -13,7 +13,8 @@ use super::Clause;
 use super::local_plans::{copies_pay, merges_are_cheaper, plan_and_replicate};
 use super::progress::Progress;
 use super::seeder::{Earlier, restore};
-use super::walk::{Pause, Walk, Walked};
+use super::walk::{Link, Pause, Walk, Walked};
+use crate::base::Set;
 use crate::dataflow::{Order, Route, Table, Worker, build_indexes, build_plain_indexes, identity};
 use crate::plan::pivot::{Recursion, pivots};
 use crate::rows::merge::union;
@@ -64,16 +65,16 @@ pub struct Past {
 }
 
 impl Groups {
-    /// `None` unless `variants` have a pivot, and this is worth it.
-    /// `so_far` gives all rows of a target, or `None` for one that is taken as it is.
+    /// `None` unless `variants` have a pivot, and this is worth it. `so_far` gives all rows of a target.
     pub fn new(
         worker: &mut Worker,
         variants: &[Clause<'_>],
-        so_far: impl Fn(usize) -> Option<Table>,
+        so_far: impl Fn(usize) -> Table,
         past: Past,
     ) -> Option<Self> {
-        let columns = pivots(variants.iter().map(|variant| recursion(variant, |target| so_far(target).is_some())))?;
-        let mut members = members(variants, columns, so_far)?;
+        let followed: Set<usize> = variants.iter().filter_map(Clause::followed).collect();
+        let columns = pivots(variants.iter().map(|variant| recursion(variant, &followed)))?;
+        let mut members = members(variants, columns, so_far);
         if past.has_just_resumed {
             drop_finished_groups(worker, &mut members);
         }
@@ -82,7 +83,8 @@ impl Groups {
         }
         let targets = Vec::from_iter(members.iter().map(|member| member.target));
         let position = |target: usize| targets.binary_search(&target).ok();
-        let link = |variant: &Clause<'_>| position(variant.followed()?).zip(position(variant.target));
+        let link =
+            |variant: &Clause<'_>| Some(Link { from: position(variant.followed()?)?, to: position(variant.target)? });
         let links = variants.iter().map(link).collect::<Option<_>>()?;
         build_plain_indexes(worker, members.iter().map(|member| &member.unseen));
         let plans = plan_and_replicate(worker, variants, Route::Unsorted)?;
@@ -170,21 +172,18 @@ impl Member {
     }
 }
 
-fn recursion<'c>(variant: &'c Clause<'_>, takes_part: impl Fn(usize) -> bool) -> Recursion<'c> {
+/// A goal on a target that is not `followed` reads it as it is.
+fn recursion<'c>(variant: &'c Clause<'_>, followed: &Set<usize>) -> Recursion<'c> {
     let goals = variant.goals.iter().filter_map(|goal| Some((goal.source.growing?, goal.arguments)));
-    ((variant.target, variant.head), goals.filter(|(target, _)| takes_part(*target)).collect())
+    ((variant.target, variant.head), goals.filter(|(target, _)| followed.contains(target)).collect())
 }
 
-fn members(
-    variants: &[Clause<'_>],
-    pivots: BTreeMap<usize, usize>,
-    so_far: impl Fn(usize) -> Option<Table>,
-) -> Option<Vec<Member>> {
+fn members(variants: &[Clause<'_>], pivots: BTreeMap<usize, usize>, so_far: impl Fn(usize) -> Table) -> Vec<Member> {
     let member = |(target, pivot): (usize, usize)| {
-        let excluded = so_far(target)?;
+        let excluded = so_far(target);
         let follower = variants.iter().find(|variant| variant.followed() == Some(target));
-        let unseen = follower.and_then(|variant| Some(variant.goals[variant.delta?].source.table.clone()));
-        Some(Member { target, pivot, unseen: unseen.unwrap_or(Table::empty(excluded.width)), excluded })
+        let unseen = follower.and_then(Clause::new_rows).cloned();
+        Member { target, pivot, unseen: unseen.unwrap_or(Table::empty(excluded.width)), excluded }
     };
     pivots.into_iter().map(member).collect()
 }

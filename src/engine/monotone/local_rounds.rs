@@ -49,7 +49,7 @@ pub fn run(
         return None;
     }
     let local: Vec<Clause<'_>> = variants.iter().filter(|variant| is_local(variant, number)).cloned().collect();
-    let unseen = &local.first()?.goals[local[0].delta?].source.table;
+    let unseen = local.first()?.new_rows()?;
     if local.len() == variants.len() || !is_worthwhile(worker, &local, unseen, &excluded) {
         return None;
     }
@@ -80,8 +80,7 @@ fn by_groups(worker: &mut Worker, local: &[Clause<'_>], unseen: &Table, excluded
     if excluded.len() > 2 * unseen.len() {
         return None;
     }
-    let so_far = |target: usize| (target == local[0].target).then(|| excluded.clone());
-    let (progress, rounds) = Groups::new(worker, local, so_far, Past::default())?.advance(worker);
+    let (progress, rounds) = Groups::new(worker, local, |_| excluded.clone(), Past::default())?.advance(worker);
     let progress = progress.into_values().next()?;
     (!progress.found.is_empty() || progress.unseen.is_empty()).then_some((progress, rounds))
 }

@@ -22,10 +22,16 @@ pub struct Walk {
     /// For each target. Seeds and trails come in the same order.
     pub earlier: Vec<Earlier>,
     pub plans: LocalPlans,
-    /// For each plan, the position of the target whose rows it follows, and of the one that it adds to.
-    pub links: Vec<(usize, usize)>,
+    /// One for each plan.
+    pub links: Vec<Link>,
     /// The dictionary's futile round trips, beyond which the walk is held up.
     pub most_trips: usize,
+}
+
+/// The positions of the target whose rows a plan follows, and of the one that it adds to.
+pub struct Link {
+    pub from: usize,
+    pub to: usize,
 }
 
 /// When a walk stops, if it has groups left.
@@ -161,11 +167,11 @@ impl<'a, const N: usize> Walker<'a, N> {
     /// Of the `cells`, which are rows of the `followed` target. Returns whether all of them fit.
     fn draw_consequences(&mut self, followed: usize) -> bool {
         let Self { walk, operators, tracks, cells, .. } = self;
-        let mut plans = operators.iter_mut().zip(&walk.links).filter(|(_, (source, _))| *source == followed);
-        plans.all(|(steps, (_, target))| {
+        let mut plans = operators.iter_mut().zip(&walk.links).filter(|(_, link)| link.from == followed);
+        plans.all(|(steps, link)| {
             Operator::feed(steps, cells, &mut |derived| {
                 walk.job.control().check();
-                tracks[*target].search.add(derived)
+                tracks[link.to].search.add(derived)
             })
         })
     }
