@@ -137,7 +137,9 @@ def transitivity(bench: Bench) -> Iterator[Case]:
 
 def mutual(bench: Bench) -> Iterator[Case]:
     """Each function is a path, with a few variables that are defined at its start and used at its end."""
-    functions, points, variables = bench.scaled(200), 2000, 20
+    functions = bench.scaled(200)
+    points = 2000
+    variables = 20
     program = """
         live_in(V,P) :- used(V,P).
         live_in(V,P) :- live_out(V,P), not defined(V,P).
@@ -156,7 +158,8 @@ def mutual(bench: Bench) -> Iterator[Case]:
 
 def labels(bench: Bench) -> Iterator[Case]:
     """The classes are a binary tree, in which class `c` has `c.bit_length()` above it, itself included."""
-    things, classes = bench.scaled(500_000), 4000
+    things = bench.scaled(500_000)
+    classes = 4000
     generator = random.Random(1)
     kinds = [generator.randrange(1, classes) for _ in range(things)]
     triples = sum(kind.bit_length() for kind in kinds) + sum(own.bit_length() - 1 for own in range(1, classes))

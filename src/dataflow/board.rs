@@ -45,7 +45,7 @@ struct Barrier {
     helpers: Vec<usize>,
 }
 
-/// A worker that waits keeps looking at its seat, so that shares no cache line with another.
+/// A worker that waits keeps looking at its seat, so each has cache lines of its own.
 #[derive(Default)]
 #[repr(align(128))]
 struct Seat {

@@ -32,9 +32,9 @@ pub fn pivots<'a>(rules: impl Iterator<Item = Recursion<'a>>) -> Option<BTreeMap
 fn propagate(links: &[[Atom<'_>; 2]], mut columns: BTreeMap<usize, usize>) -> Option<BTreeMap<usize, usize>> {
     let mut left = links.to_vec();
     while let Some(next) = left.iter().position(|link| link.iter().any(|(own, _)| columns.contains_key(own))) {
-        let mut link = left.swap_remove(next);
-        link.sort_by_key(|(own, _)| !columns.contains_key(own));
-        let [(known, arguments), (other, other_arguments)] = link;
+        let [head, goal] = left.swap_remove(next);
+        let known_first = if columns.contains_key(&head.0) { [head, goal] } else { [goal, head] };
+        let [(known, arguments), (other, other_arguments)] = known_first;
         let passed = Term::Variable(arguments[columns[&known]].variable()?);
         let place = other_arguments.iter().position(|term| *term == passed)?;
         let column = *columns.entry(other).or_insert(place);

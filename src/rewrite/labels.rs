@@ -121,16 +121,20 @@ impl Split {
     /// Each part gets its rows of the rest, and the `whole` gets all.
     fn connect(&self, whole: PredicateId, rules: &mut Rules) {
         let any_atom = Pattern::most_general(whole, rules.predicates[whole].width);
-        let in_rest = |atom: &Pattern| Some(Pattern { predicate: self.rest?, ..atom.clone() });
-        let mut copies = vec![(Some(any_atom.clone()), in_rest(&any_atom))];
+        let mut copy = |head: Pattern, goal: Pattern| {
+            rules.rules.push(Rule { head, body: vec![goal.positive()], origin: None });
+        };
+        if let Some(rest) = self.rest {
+            copy(any_atom.clone(), Pattern { predicate: rest, ..any_atom.clone() });
+        }
         for label in self.parts.keys() {
             let mut atom = any_atom.clone();
             atom.arguments[self.column] = *label;
-            copies.push((self.in_part(&atom), in_rest(&atom)));
-            copies.push((Some(atom.clone()), self.in_part(&atom)));
-        }
-        for (head, goal) in copies.into_iter().filter_map(|(head, goal)| head.zip(goal)) {
-            rules.rules.push(Rule { head, body: vec![goal.positive()], origin: None });
+            let in_part = self.in_part(&atom).expect("each label has a part");
+            if let Some(rest) = self.rest {
+                copy(in_part.clone(), Pattern { predicate: rest, ..atom.clone() });
+            }
+            copy(atom, in_part);
         }
     }
 

@@ -21,7 +21,8 @@ pub fn run(
 ) -> Option<BTreeMap<usize, SinkOutput>> {
     let numbers = Vec::from_iter(sinks.keys().copied());
     let mut round = Round::new(worker, pipelines, &numbers, allowance);
-    let mut collectors = Vec::from_iter(sinks.into_values().enumerate().map(Collector::new));
+    let sinks = sinks.into_values().enumerate();
+    let mut collectors = Vec::from_iter(sinks.map(|(position, sink)| Collector::new(position, sink)));
     let mut count = 1;
     while round.run(worker) == Next::Round && count < rounds {
         for collector in &mut collectors {
@@ -43,13 +44,13 @@ struct Collector {
     position: usize,
     sink: Sink,
     found: Sorter,
-    /// The latest that has brought candidates.
-    round: u32,
+    /// Those up to the latest that has brought candidates.
+    rounds: u32,
 }
 
 impl Collector {
-    fn new((position, sink): (usize, Sink)) -> Self {
-        Self { position, sink, found: Sorter::new(Duplicates::Keep), round: 0 }
+    fn new(position: usize, sink: Sink) -> Self {
+        Self { position, sink, found: Sorter::new(Duplicates::Keep), rounds: 0 }
     }
 
     /// The rows that are new in the `count`th `round`.
@@ -59,7 +60,7 @@ impl Collector {
         if candidates.is_empty() {
             return candidates;
         }
-        self.round = count;
+        self.rounds = count;
         let new = admission.admit(candidates, self.found.runs().to_vec());
         self.found.push(new.clone());
         new
@@ -72,6 +73,6 @@ impl Collector {
             Sink::Bag => round.take_bag(self.position),
             Sink::Set(_) => self.found.take(),
         };
-        SinkOutput { rows, unseen, rounds: self.round, indexes: Vec::new() }
+        SinkOutput { rows, unseen, rounds: self.rounds, indexes: Vec::new() }
     }
 }

@@ -100,7 +100,9 @@ impl Round {
         loop {
             self.work(worker);
             if !worker.job.has_enough_cores {
-                self.stages.iter_mut().for_each(|stage| stage.operator.rest());
+                for stage in &mut self.stages {
+                    stage.operator.rest();
+                }
             }
             let offers_help = worker.job.has_enough_cores && self.may_work();
             match self.exchange.end_superstep(worker, self.wanted(worker), offers_help) {
