@@ -46,7 +46,12 @@ fn bind(term: &Term, constant: &Constant, mut bindings: Bindings) -> Option<Bind
 pub fn unify(pattern: &Pattern, fact: &Fact, bindings: &Bindings) -> Option<Bindings> {
     let mut pairs = pattern.terms.iter().zip(&fact.values);
     let fits = pattern.name == fact.name && pattern.terms.len() == fact.values.len();
-    fits.then(|| pairs.try_fold(bindings.clone(), |bindings, (term, constant)| bind(term, constant, bindings)))?
+    // Most facts clash, and to copy the bindings for those would take most of the tests' time.
+    let clashes = |(term, constant): (&Term, &Constant)| value(term, bindings).is_some_and(|known| known != *constant);
+    if !fits || pairs.clone().any(clashes) {
+        return None;
+    }
+    pairs.try_fold(bindings.clone(), |bindings, (term, constant)| bind(term, constant, bindings))
 }
 
 fn matches(pattern: &Pattern, atoms: &Atoms, bindings: &Bindings) -> Vec<Bindings> {
