@@ -115,6 +115,10 @@ pub struct Tuning {
     /// An alternation follows each recursive goal through its whole rule. With this many joins for one rule, nested
     /// scopes are cheaper.
     pub wide_joins: usize,
+    /// The nested form takes delta plans for a cyclic body if they seem to cost at most this percentage of merges.
+    pub delta_percent: usize,
+    /// The most cells of the replicas that delta plans read, instead of what the memory limit allows.
+    pub delta_cells: Option<usize>,
     /// A commit that reads and writes more updates than this is left to the dataflow.
     pub commit_steps: usize,
     /// The dataflow catches up after this many times the steps that one commit may take.
@@ -181,6 +185,8 @@ impl Default for Tuning {
             demand_ratio: 64,
             filter_percent: 25,
             wide_joins: 1024,
+            delta_percent: 125,
+            delta_cells: None,
             commit_steps: 1 << 15,
             commits_ahead: 16,
             silence_seconds: 15,

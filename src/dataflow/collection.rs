@@ -80,6 +80,24 @@ impl<'scope, T: Clock> Collection<'scope, T> {
         Self { updates, node, ..self }
     }
 
+    /// Passes each update through `steps`, which look it up in `copies`: arrangements that each worker has whole.
+    /// Each comes with whether its updates count as earlier than these, at the same time.
+    pub fn delta_join(
+        self,
+        copies: Vec<(Arrangement<'scope, T>, bool)>,
+        job: &Arc<Job>,
+        steps: &[Step],
+        adjustment: Adjustment,
+    ) -> Self {
+        for (copy, _) in &copies {
+            self.circuit.note(copy.node, None, &copy.traced.trace);
+        }
+        let nodes = copies.iter().map(|(copy, is_earlier)| (copy.node, *is_earlier)).collect();
+        let node = self.consumer(Operator::Delta { copies: nodes, steps: steps.to_vec(), adjustment });
+        let copies = copies.into_iter().map(|(copy, is_earlier)| (copy.traced, is_earlier)).collect();
+        Self { updates: traces::delta_join(self.updates, copies, job, steps, adjustment), node, ..self }
+    }
+
     pub fn arrange(self) -> Arrangement<'scope, T> {
         let node = self.consumer(Operator::Arrange);
         Arrangement { traced: traces::arrange_updates(self.updates), node, circuit: self.circuit }
@@ -115,7 +133,7 @@ impl<'scope, T: Clock> Arrangement<'scope, T> {
     }
 
     fn note(&self, reading: Reading) {
-        self.circuit.note(self.node, reading, &self.traced.trace);
+        self.circuit.note(self.node, Some(reading), &self.traced.trace);
     }
 
     /// Its updates, as it seals them.

@@ -28,7 +28,10 @@ mod worker;
 
 pub use collection::{Arrangement, Collection, Feedback, Loop};
 pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas};
-pub use operators::{Actions, CountingJoin, Matcher, Matches, Operator, Transform, Trouble, UpdateKernel, Warner};
+pub use operators::{
+    Actions, CountingJoin, DeltaJoin, Horizon, Matcher, Matches, Operator, SearchedBatch, Snapshot, Transform, Trouble,
+    UpdateKernel, Warner,
+};
 pub use parcel::{Parcel, Parcels, to_targets};
 pub use partition::Partitioner;
 pub use replica::{Extent, Replica, Replicas, Shape};

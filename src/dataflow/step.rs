@@ -87,6 +87,13 @@ pub struct Intersected {
     pub key: Vec<Operand>,
 }
 
+impl Intersected {
+    /// Whether it has more columns after that value. A later step then joins it.
+    pub fn narrows(&self) -> bool {
+        self.key.len() + 1 < self.order.len()
+    }
+}
+
 #[derive(Clone)]
 pub struct Limit {
     pub is_upper: bool,

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::pivot::pivots;
-use super::{Form, Plan, Schedule, plan_ahead};
+use super::{Form, Plan, RulePlan, Schedule, plan_ahead};
 use crate::analysis::Component;
 use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
 use crate::base::Map;
@@ -31,9 +31,10 @@ pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, jo
         {
             let _ = writeln!(text, "  each value of argument {places} is followed on one worker, if there are many");
         }
-        let plans = plan_ahead(rules, component, &mut known, job, *form != Form::Nested);
+        let plans = plan_ahead(rules, component, &mut known, job, *form == Form::Nested);
         for (rule, plan) in component.rules.iter().zip(&plans) {
-            text += &Speller { rules, rule, known: &known, has_heavy: !heavy.is_empty() }.plan(plan);
+            let has_deltas = matches!(plan, RulePlan::Deltas(_));
+            text += &Speller { rules, rule, known: &known, has_heavy: !heavy.is_empty(), has_deltas }.plan(plan.main());
         }
     }
     text
@@ -58,6 +59,7 @@ struct Speller<'a> {
     rule: &'a Rule,
     known: &'a Map<PredicateId, Statistics>,
     has_heavy: bool,
+    has_deltas: bool,
 }
 
 impl Speller<'_> {
@@ -103,12 +105,13 @@ impl Speller<'_> {
         match &probe.access {
             Access::Lookup(lookup) => {
                 let place = |input: usize, order: &Order, key: &[Operand]| match lookup.extent(key) {
+                    Extent::Whole if self.has_deltas => "in a copy on each worker".to_owned(),
                     Extent::Whole => "in a copy in each process".to_owned(),
                     Extent::Share => format!("at the owner of {}", self.term(goals[input].pattern.arguments[order[0]])),
                 };
                 let mut text = format!(", looked up {}", place(probe.input, &probe.order, &lookup.key));
-                for Intersected { input, order, key } in &lookup.intersected {
-                    let verb = if key.len() + 1 == order.len() { "intersect with" } else { "narrow by" };
+                for other @ Intersected { input, order, key } in &lookup.intersected {
+                    let verb = if other.narrows() { "narrow by" } else { "intersect with" };
                     let _ = write!(text, "\n    {verb} {}, {}", self.goal(goals[*input]), place(*input, order, key));
                 }
                 if !lookup.limits.is_empty() {
@@ -138,6 +141,9 @@ impl Speller<'_> {
             self.atom(self.rule.head.predicate, &self.rule.head.arguments),
             place.unwrap_or_default()
         );
+        if self.has_deltas {
+            text += "    for the updates of each goal, a plan like this one:\n";
+        }
         let _ = writeln!(text, "    scan {}", self.goal(goals[plan.source]));
         for step in &plan.steps {
             if let Some(probe) = &step.probe {

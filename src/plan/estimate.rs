@@ -1,6 +1,7 @@
 //! Planning a component before anything about its own predicates can be measured.
 
-use super::{Input, Plan, Query, plan};
+use super::deltas::plan_deltas;
+use super::{Input, Query, RulePlan, plan};
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Role, Rule, Rules};
 use crate::base::Map;
@@ -17,15 +18,14 @@ pub fn plan_ahead(
     component: &Component,
     known: &mut Estimates,
     job: &Job,
-    may_look_up: bool,
-) -> Vec<Plan> {
+    is_nested: bool,
+) -> Vec<RulePlan> {
     let inputs = component.inputs(rules);
     let largest =
         inputs.iter().filter_map(|input| known.get(input)).map(|statistics| statistics.rows).fold(1.0, f64::max);
     let guess = |distinct: Vec<f64>| Statistics::uniform((largest * GROWTH).min(distinct.iter().product()), distinct);
-    let plan_all = |own: &Estimates| -> Vec<Plan> {
-        let room = if may_look_up { job.budget.replica_cells } else { 0 };
-        component.rules.iter().map(|rule| plan(&query(rule, own, known), job, &mut room.clone())).collect()
+    let plan_all = |own: &Estimates| -> Vec<RulePlan> {
+        component.rules.iter().map(|rule| plan_rule(rule, &query(rule, own, known), job, is_nested)).collect()
     };
     let first_guess = |predicate: &PredicateId| (*predicate, guess(vec![largest; rules.predicates[*predicate].width]));
     let mut own: Estimates = component.predicates.iter().map(first_guess).collect();
@@ -42,6 +42,15 @@ pub fn plan_ahead(
     }
     known.extend(results(component, &plans));
     plans
+}
+
+fn plan_rule(rule: &Rule, query: &Query<'_>, job: &Job, is_nested: bool) -> RulePlan {
+    if !is_nested {
+        return RulePlan::One(plan(query, job, &mut job.budget.replica_cells.clone()));
+    }
+    let merges = plan(query, job, &mut 0);
+    let relations = Vec::from_iter(rule.goals().map(|goal| goal.pattern.predicate));
+    plan_deltas(query, &relations, &merges, job).map_or(RulePlan::One(merges), RulePlan::Deltas)
 }
 
 fn query<'a>(rule: &'a Rule, own: &Estimates, known: &Estimates) -> Query<'a> {
@@ -72,9 +81,10 @@ fn query<'a>(rule: &'a Rule, own: &Estimates, known: &Estimates) -> Query<'a> {
 }
 
 /// What `plans` derive for each head.
-fn results(component: &Component, plans: &[Plan]) -> Estimates {
+fn results(component: &Component, plans: &[RulePlan]) -> Estimates {
     let mut sums = Estimates::default();
-    for (rule, Plan { statistics: added, .. }) in component.rules.iter().zip(plans) {
+    for (rule, plan) in component.rules.iter().zip(plans) {
+        let added = &plan.main().statistics;
         let sum = sums.get(&rule.head.predicate).map_or(added.clone(), |before| {
             let distinct = before.distinct.iter().zip(&added.distinct).map(|(before, added)| before.max(*added));
             Statistics::uniform(before.rows + added.rows, distinct.collect())

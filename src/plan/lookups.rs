@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use super::frame::step;
 use super::homes::Homes;
 use super::joins::{Join, is_home, joins};
-use super::order::Sequence;
+use super::order::{self, Sequence};
 use super::price::{self, EXCHANGE, GROUPED_MATCH};
 use super::stages::Stage;
 use super::{Input, Plan, Query};
@@ -69,6 +69,18 @@ pub fn cheaper_than(
         *room -= best.cells(job.processes) as usize;
         best.lay_out(&job.constants)
     })
+}
+
+/// The cheapest plan that takes rows in any order, and drops no repeats. It may copy any index.
+pub fn counting(query: &Query<'_>, job: &Job) -> Plan {
+    let lay_out = |sequence: &Sequence<'_>| {
+        let joins = &joins(query, sequence, job.tuning());
+        let candidate = Candidate { query, sequence, joins, first: None, group: None, home: None, index: None };
+        Plan { running_cost: candidate.counting_cost(), ..candidate.lay_out(&job.constants) }
+    };
+    let sequences = order::candidates(query);
+    let plans = sequences.iter().map(lay_out);
+    plans.min_by(|left, right| left.running_cost.total_cmp(&right.running_cost)).expect("a rule has a positive goal")
 }
 
 /// A table that grows is copied again and again. That is certain, while what a group saves in the last exchange is
@@ -189,6 +201,18 @@ impl Candidate<'_> {
             rows /= 2.0;
         }
         cost + rows * if self.ends_in_order() || self.has_paid_for_sorting() { EXCHANGE / 2.0 } else { EXCHANGE }
+    }
+
+    /// The running cost if each derivation is passed on.
+    fn counting_cost(&self) -> f64 {
+        let mut cost = 0.0;
+        let mut rows = self.joins[0].estimate.matched;
+        for join in &self.joins[1..] {
+            cost += rows * self.replicas(join).map(|copied| search_cost(copied.input)).sum::<f64>();
+            rows *= join.estimate.matched / join.estimate.incoming.max(f64::MIN_POSITIVE);
+            cost += rows * GROUPED_MATCH;
+        }
+        cost
     }
 
     /// The `live` variables, from the one that rows are sorted by.

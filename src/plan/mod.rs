@@ -1,5 +1,6 @@
 //! Rules to sequences of joins, and components to the form that evaluates them.
 
+mod deltas;
 mod describe;
 mod estimate;
 mod form;
@@ -19,7 +20,7 @@ mod stages;
 pub use describe::describe;
 pub use estimate::plan_ahead;
 pub use form::{Form, Schedule, Strategy};
-pub use query::{Input, Plan, Query, replicas_of};
+pub use query::{Input, Plan, Query, RulePlan, replicas_of};
 
 use crate::dataflow::Job;
 use lookups::Rows;

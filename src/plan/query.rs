@@ -6,6 +6,7 @@ use crate::analysis::ir::{Comparison, Origin, Term};
 use crate::dataflow::{Access, Extent, Intersected, Order, Probe, Shape, Statistics, Step};
 
 /// A rule, with what is known about the relation of each goal.
+#[derive(Clone)]
 pub struct Query<'a> {
     pub head: &'a [Term],
     pub inputs: Vec<Input<'a>>,
@@ -15,6 +16,7 @@ pub struct Query<'a> {
     pub origin: Option<Arc<Origin>>,
 }
 
+#[derive(Clone)]
 pub struct Input<'a> {
     pub arguments: &'a [Term],
     pub negated: bool,
@@ -56,16 +58,39 @@ pub struct Plan {
     pub running_cost: f64,
 }
 
+/// How a rule is evaluated, if that is settled before it runs.
+pub enum RulePlan {
+    One(Plan),
+    /// For the updates of each goal. Those at one time count as coming in this order.
+    Deltas(Vec<Plan>),
+}
+
+impl RulePlan {
+    pub fn plans(&self) -> &[Plan] {
+        match self {
+            Self::One(plan) => std::slice::from_ref(plan),
+            Self::Deltas(plans) => plans,
+        }
+    }
+
+    /// The plan that finds the instances of rows that are there from the start.
+    pub fn main(&self) -> &Plan {
+        self.plans().last().expect("a rule has a goal")
+    }
+}
+
 impl Plan {
     pub fn probes(&self) -> impl Iterator<Item = &Probe> {
         self.steps.iter().filter_map(|step| step.probe.as_ref())
     }
 
-    /// The indexes that it probes, or copies to look rows up in: an input and its order.
+    /// The indexes that each step probes, or copies to look rows up in: an input and its order.
     pub fn indexes(&self) -> impl Iterator<Item = (usize, Order)> {
-        let own = self.probes().map(|probe| (probe.input, probe.order.clone()));
-        let lookups = self.probes().filter_map(Probe::lookup);
-        own.chain(lookups.flat_map(|lookup| &lookup.intersected).map(|other| (other.input, other.order.clone())))
+        self.probes().flat_map(|probe| {
+            let intersected = probe.lookup().into_iter().flat_map(|lookup| &lookup.intersected);
+            let others = intersected.map(|other| (other.input, other.order.clone()));
+            std::iter::once((probe.input, probe.order.clone())).chain(others)
+        })
     }
 
     /// The inputs that are looked up, and how their replicas are sorted.

@@ -42,6 +42,18 @@ pub struct Budget {
     pub replica_cells: usize,
 }
 
+impl Budget {
+    /// Cells of the arrangements that the workers of a process may copy. These are pages, which must not spill.
+    pub fn copied_cells(&self) -> usize {
+        4 * self.replica_cells
+    }
+
+    /// Cells of the replicas of those copies, with their directories.
+    pub fn delta_cells(&self) -> usize {
+        3 * self.replica_cells
+    }
+}
+
 impl Limits {
     /// Resident bytes now, beyond what a bare `tertium` process starts with.
     pub fn host_memory() -> usize {

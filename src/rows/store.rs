@@ -162,7 +162,7 @@ impl Store {
         self.budget.saturating_sub(reserved + self.cut.load(Relaxed))
     }
 
-    pub(super) fn reserved_by(&self, holder: Holder) -> usize {
+    pub fn reserved_by(&self, holder: Holder) -> usize {
         self.reserved[holder as usize].load(Relaxed)
     }
 

@@ -6,7 +6,7 @@ use tertium::{Facts, Strategy};
 
 use crate::support::generator::{
     Generator, generate, generate_any, generate_cyclic, generate_filtered, generate_focused, generate_labelled,
-    generate_mutual, generate_relayed,
+    generate_mutual, generate_polygonal, generate_relayed,
 };
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
@@ -179,7 +179,9 @@ fn checked_plan(seed: u64, program: &TestProgram, workers: usize, strategy: Stra
     let text = program.to_string();
     let printed = solve_with(&text, &Facts::new(), &options(workers, strategy, tuning));
     assert_eq!(printed.unwrap(), well_founded_model(program).printed(), "seed {seed}:\n{text}");
-    Scratch::new().write("p.lp", text).run(&format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan")).says(0, &[])
+    let strategy = format!("{strategy:?}").to_lowercase();
+    let command = format!("TERTIUM_TUNING='{tuning}' tertium check p.lp --plan --strategy {strategy}");
+    Scratch::new().write("p.lp", text).run(&command).says(0, &[])
 }
 
 #[test]
@@ -191,6 +193,18 @@ fn narrowed_lookups_miss_no_row() {
         narrowed += usize::from(plan.contains("narrow by"));
     }
     assert!(5 * narrowed >= seeds(120).count(), "{narrowed}");
+}
+
+#[test]
+fn delta_plans_find_each_instance_once() {
+    let mut with_deltas = 0;
+    for seed in seeds(150) {
+        let tuning = TUNINGS[[0, 1, 6, 7, 1][seed as usize % 5]].1;
+        let plan =
+            checked_plan(seed, &generate_polygonal(seed).program, 1 + seed as usize % 3, Strategy::Nested, tuning);
+        with_deltas += usize::from(plan.contains("for the updates of each goal"));
+    }
+    assert!(3 * with_deltas >= 2 * seeds(150).count(), "{with_deltas}");
 }
 
 #[test]

@@ -1,10 +1,11 @@
 //! Live models against the oracle, and the `watch` protocol.
 
+use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Write};
 
-use tertium::{Change, ErrorKind, Facts, Program, Strategy, Truth};
+use tertium::{Change, ErrorKind, Facts, Options, Program, Strategy, Truth};
 
-use crate::support::generator::{generate_any, generate_filtered, generate_labelled};
+use crate::support::generator::{Generator, generate_any, generate_filtered, generate_labelled, generate_polygonal};
 use crate::support::oracle::{Model, changes, well_founded_model};
 use crate::support::process::{GAME, Scratch};
 use crate::support::{TUNINGS, options, seeds};
@@ -13,49 +14,64 @@ fn printed(changes: Vec<Change>) -> String {
     changes.iter().map(|Change { atom, from, to }| format!("{atom}: {from} -> {to}\n")).collect()
 }
 
+/// Compares ten random commits with the oracle, and returns the kinds of their changes.
+fn checked_commits(seed: u64, mut generator: Generator, options: &Options) -> BTreeSet<(Truth, Truth)> {
+    let text = generator.program.to_string();
+    let mut model = well_founded_model(&generator.program);
+    let live = Program::parse(&text).unwrap().watch(&Facts::new(), options);
+    let mut live = live.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+    assert_eq!(printed(live.changes().unwrap()), changes(&Model::default(), &model), "seed {seed}:\n{text}");
+    let mut transitions = BTreeSet::new();
+    for commit in 1..=10 {
+        for (truth, fact) in generator.transaction() {
+            live.set(&fact.to_string().parse().unwrap(), serde_json::from_value(truth.into()).unwrap()).unwrap();
+        }
+        let before = std::mem::replace(&mut model, well_founded_model(&generator.program));
+        let changed = live.commit().unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+        transitions.extend(changed.iter().map(|change| (change.from, change.to)));
+        assert_eq!(printed(changed), changes(&before, &model), "seed {seed}, commit {commit}:\n{}", generator.program);
+        let fact = model.possible.iter().nth(commit).cloned().unwrap_or_else(|| generator.any_fact());
+        let value = live.value(&fact.to_string().parse().unwrap()).ok().map(|value| value.to_string());
+        assert_eq!(value.as_deref(), generator.program.shows(&fact.name).then(|| model.truth(&fact)));
+    }
+    transitions
+}
+
 #[test]
 fn every_commit_agrees_with_the_oracle() {
-    let mut transitions = std::collections::BTreeSet::new();
+    let mut transitions = BTreeSet::new();
     for seed in seeds(200) {
-        let mut generator = match seed % 10 {
+        let generator = match seed % 10 {
             4 | 9 => generate_filtered(seed),
             5 => generate_labelled(seed, true),
             _ => generate_any(seed),
         };
-        let (text, mut model) = (generator.program.to_string(), well_founded_model(&generator.program));
         let strategy = if seed % 7 == 0 { Strategy::Nested } else { Strategy::Auto };
         let options = options(1 + seed as usize / 2 % 3, strategy, TUNINGS[[0, 7, 1, 8, 5, 6, 1][seed as usize % 7]].1);
-        let mut live = Program::parse(&text)
-            .unwrap()
-            .watch(&Facts::new(), &options)
-            .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
-        assert_eq!(printed(live.changes().unwrap()), changes(&Model::default(), &model), "seed {seed}:\n{text}");
-        for commit in 1..=10 {
-            for (truth, fact) in generator.transaction() {
-                live.set(&fact.to_string().parse().unwrap(), serde_json::from_value(truth.into()).unwrap()).unwrap();
-            }
-            let before = std::mem::replace(&mut model, well_founded_model(&generator.program));
-            let changed = live.commit().unwrap_or_else(|error| panic!("seed {seed}: {error}"));
-            transitions.extend(changed.iter().map(|change| (change.from, change.to)));
-            assert_eq!(
-                printed(changed),
-                changes(&before, &model),
-                "seed {seed}, commit {commit}:\n{}",
-                generator.program
-            );
-            let fact = model.possible.iter().nth(commit).cloned().unwrap_or_else(|| generator.any_fact());
-            let value = live.value(&fact.to_string().parse().unwrap()).ok().map(|value| value.to_string());
-            assert_eq!(value.as_deref(), generator.program.shows(&fact.name).then(|| model.truth(&fact)));
-        }
+        transitions.extend(checked_commits(seed, generator, &options));
     }
     assert_eq!(transitions.len(), 6);
+}
+
+#[test]
+fn commits_through_delta_plans_agree_with_the_oracle() {
+    let tunings =
+        [TUNINGS[1].1, TUNINGS[6].1, TUNINGS[7].1, "{}", r#"{"delta_percent":9999999,"commit_steps":999999}"#];
+    for seed in seeds(60) {
+        let options = options(1 + seed as usize % 3, Strategy::Auto, tunings[seed as usize % 5]);
+        checked_commits(seed, generate_polygonal(seed), &options);
+    }
 }
 
 #[test]
 fn three_processes_agree_with_the_oracle() {
     let scratch = Scratch::new();
     for seed in seeds(24) {
-        let mut generator = if seed % 5 == 4 { generate_filtered(seed) } else { generate_any(seed) };
+        let mut generator = match seed % 5 {
+            3 => generate_polygonal(seed),
+            4 => generate_filtered(seed),
+            _ => generate_any(seed),
+        };
         scratch.write("p.lp", generator.program.to_string());
         let (mut model, mut input) = (well_founded_model(&generator.program), String::new());
         let mut expected = changes(&Model::default(), &model) + "% commit 0\n";

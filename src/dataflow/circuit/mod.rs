@@ -3,6 +3,7 @@
 //! A time costs the dataflow several steps of every operator in its loop, however few updates it has. For a small
 //! commit, [`Sequential`] finds the same updates one by one. It only reads the arrangements, which then lag behind.
 
+mod copy;
 mod overlay;
 mod presence;
 mod sequential;
@@ -17,9 +18,9 @@ use timely::progress::frontier::AntichainRef;
 use overlay::Batches;
 pub use sequential::{Outputs, Sequential};
 
-use super::Step;
-use super::traces::{SharedTrace, updates_of};
+use super::traces::{SharedTrace, searched_batches, updates_of};
 use super::updates::{Adjustment, Clock, Updates};
+use super::{SearchedBatch, Step};
 use crate::base::Map;
 
 pub type NodeId = usize;
@@ -35,6 +36,8 @@ struct Graph {
     loops: Map<Vec<usize>, NodeId>,
     /// Of the arrangements that operators read.
     traces: BTreeMap<NodeId, Box<dyn Trace>>,
+    /// The first that the dataflow has not finished.
+    commit: u32,
 }
 
 struct Node {
@@ -66,6 +69,12 @@ pub(super) enum Operator {
         step: Box<Step>,
         adjustment: Adjustment,
     },
+    Delta {
+        /// Each with whether its updates come before this node's own, at the same time.
+        copies: Vec<(NodeId, bool)>,
+        steps: Vec<Step>,
+        adjustment: Adjustment,
+    },
     Distinct {
         counts: NodeId,
     },
@@ -77,12 +86,17 @@ pub(super) enum Operator {
 
 trait Trace {
     fn batches(&self) -> Vec<Updates>;
+    fn searched_batches(&self) -> Vec<SearchedBatch>;
     fn forget_before(&mut self, commit: u32);
 }
 
 impl<T: Clock> Trace for SharedTrace<T> {
     fn batches(&self) -> Vec<Updates> {
         updates_of(self)
+    }
+
+    fn searched_batches(&self) -> Vec<SearchedBatch> {
+        searched_batches(self)
     }
 
     fn forget_before(&mut self, commit: u32) {
@@ -107,13 +121,11 @@ impl Circuit {
         self.0.borrow_mut().nodes[producer].consumers.push(consumer);
     }
 
-    /// Notes that an operator reads the arrangement `node`.
-    pub(super) fn note<T: Clock>(&self, node: NodeId, reading: Reading, trace: &SharedTrace<T>) {
+    /// Notes that an operator reads the arrangement `node`. Delta joins read it by any key.
+    pub(super) fn note<T: Clock>(&self, node: NodeId, reading: Option<Reading>, trace: &SharedTrace<T>) {
         let Graph { nodes, traces, .. } = &mut *self.0.borrow_mut();
         let readings = &mut nodes[node].readings;
-        if readings.iter().all(|known| known.key != reading.key) {
-            readings.push(reading);
-        }
+        readings.extend(reading.filter(|reading| readings.iter().all(|known| known.key != reading.key)));
         traces.entry(node).or_insert_with(|| {
             let mut trace = trace.clone();
             trace.set_physical_compaction(AntichainRef::new(&[]));
@@ -123,7 +135,9 @@ impl Circuit {
 
     /// Lets the arrangements sum up the commits before `commit`.
     pub fn forget_before(&self, commit: u32) {
-        for trace in self.0.borrow_mut().traces.values_mut() {
+        let graph = &mut *self.0.borrow_mut();
+        graph.commit = commit;
+        for trace in graph.traces.values_mut() {
             trace.forget_before(commit);
         }
     }

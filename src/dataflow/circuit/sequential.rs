@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::copy::OverlaidCopy;
 use super::overlay::{Batches, Overlays};
 use super::presence::Presence;
 use super::{Circuit, Node, NodeId, Operator};
 use crate::base::Map;
 use crate::dataflow::updates::{Adjustment, TAIL, Time, sort_and_sum, tail, tail_cells};
-use crate::dataflow::{Job, Matches, Step, Transform};
+use crate::dataflow::{DeltaJoin, Horizon, Job, Matches, Step, Transform};
 use crate::rows::Cell;
 use crate::rows::sort::{Duplicates, sort};
 
@@ -34,7 +35,12 @@ pub struct Sequential {
     circuit: Circuit,
     job: Arc<Job>,
     overlays: Overlays,
+    /// Of the arrangements that delta joins read.
+    copies: Map<NodeId, OverlaidCopy>,
+    /// The number of the present commit in those.
+    commit: u32,
     transforms: Map<NodeId, Transform>,
+    delta_joins: Map<NodeId, DeltaJoin>,
     presence: Presence,
     agenda: BTreeMap<Turn, Waiting>,
     outputs: Outputs,
@@ -44,11 +50,23 @@ pub struct Sequential {
 
 impl Sequential {
     pub fn new(circuit: &Circuit, job: &Arc<Job>, batches: Vec<Batches>) -> Self {
+        let graph = circuit.0.borrow();
+        let mut copies = Map::default();
+        for node in &graph.nodes {
+            if let Operator::Delta { copies: read, .. } = &node.operator {
+                copies.extend(
+                    read.iter().map(|(copy, _)| (*copy, OverlaidCopy::new(graph.traces[copy].searched_batches()))),
+                );
+            }
+        }
         Self {
             circuit: circuit.clone(),
             job: Arc::clone(job),
             overlays: Overlays::new(batches, &job.partitioner),
+            copies,
+            commit: graph.commit,
             transforms: Map::default(),
+            delta_joins: Map::default(),
             presence: Presence::default(),
             agenda: BTreeMap::new(),
             outputs: BTreeMap::new(),
@@ -59,6 +77,7 @@ impl Sequential {
     /// Takes an update for each of some nodes. Returns those of the outputs, and how many of the `steps` it took.
     pub fn run(&mut self, inputs: Vec<(NodeId, Vec<Cell>)>, steps: usize) -> Option<(Outputs, usize)> {
         self.steps = steps;
+        self.commit = self.commit.checked_add(1)?;
         let circuit = self.circuit.clone();
         let nodes = &circuit.0.borrow().nodes[..];
         for (node, update) in inputs {
@@ -67,6 +86,10 @@ impl Sequential {
         while let Some((_, Waiting { node, time, width, mut rows })) = self.agenda.pop_first() {
             match nodes[node].operator {
                 Operator::Distinct { counts } => rows = self.mend(nodes, [counts, node], time, rows, width)?,
+                Operator::Delta { .. } => {
+                    self.join_delta(nodes, node, time, &rows, width)?;
+                    continue;
+                }
                 _ => sort_and_sum(&mut rows, width),
             }
             self.arrange(nodes, node, &rows, width)?;
@@ -89,7 +112,9 @@ impl Sequential {
                     transform(&mut self.transforms, &self.job, node, step).scan(updates, &mut results);
                     self.finish_step(nodes, node, step, *adjustment, results)?;
                 }
-                Operator::Arrange | Operator::Distinct { .. } => self.schedule(nodes, node, updates, width)?,
+                Operator::Arrange | Operator::Delta { .. } | Operator::Distinct { .. } => {
+                    self.schedule(nodes, node, updates, width)?
+                }
                 Operator::Join { .. } => {}
                 Operator::Output => self.outputs.entry(node).or_default().extend_from_slice(updates),
                 Operator::Opaque => return None,
@@ -136,6 +161,9 @@ impl Sequential {
         for reading in &nodes[node].readings {
             self.overlays.get(nodes, node, reading.key).insert(updates);
         }
+        if let Some(copy) = self.copies.get_mut(&node) {
+            copy.insert(updates, width, self.commit);
+        }
         self.join(nodes, node, 1, updates, width)?;
         self.give(nodes, node, updates, width)
     }
@@ -161,6 +189,27 @@ impl Sequential {
             self.finish_step(nodes, node, step, *adjustment, results)?;
         }
         Some(())
+    }
+
+    /// Runs the delta join `node` on its `updates` at `time`. Its copies have had their turns up to then.
+    fn join_delta(&mut self, nodes: &[Node], node: NodeId, time: Time, updates: &[Cell], width: usize) -> Option<()> {
+        let Operator::Delta { copies, steps, adjustment } = &nodes[node].operator else { return None };
+        let time = [self.commit, time[1], time[2]];
+        let snapshot =
+            |&(copy, is_included): &(NodeId, bool)| self.copies[&copy].snapshot(Horizon { time, is_included });
+        let join = self.delta_joins.entry(node).or_insert_with(|| DeltaJoin::new(&self.job, steps));
+        let mut results = Vec::new();
+        if join.open(&self.job, copies.iter().map(snapshot)) {
+            for update in updates.chunks_exact(width) {
+                let work = join.join(update, &mut |found| results.extend_from_slice(found));
+                self.steps = self.steps.checked_sub(work)?;
+            }
+        }
+        join.close();
+        let width = steps.last()?.output.len() + TAIL;
+        // Back to commit 0.
+        Adjustment { leave: Some(0), ..*adjustment }.apply(&mut results, width);
+        self.give(nodes, node, &results, width)
     }
 
     /// The updates at `time` that the `rows` of a set need to agree with their counts.

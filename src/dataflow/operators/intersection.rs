@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Kernel;
 use super::list::List;
 use crate::base::Tuning;
-use crate::dataflow::{Lookup, Operand, Replica, Replicas};
+use crate::dataflow::{Lookup, Operand, Replica};
 use crate::rows::Cell;
 
 pub struct Intersection {
@@ -30,11 +30,11 @@ struct Index {
 }
 
 impl Intersection {
-    /// `replicas` has the parts of each index of `lookup`.
-    pub fn new(lookup: &Lookup, replicas: &[Vec<Replicas>], first_only: bool, tuning: &Tuning) -> Self {
+    /// `rows` gives the size of each index of `lookup`, by its number.
+    pub fn new(lookup: &Lookup, rows: impl Fn(usize) -> usize, first_only: bool, tuning: &Tuning) -> Self {
         let index = |(number, key)| Index { number, key, lists: 0, rows: 0, searches: 0 };
         let mut indexes = Vec::from_iter(lookup.keys().cloned().enumerate().map(index));
-        indexes.sort_by_key(|index| Replicas::rows(&replicas[index.number]));
+        indexes.sort_by_key(|index| rows(index.number));
         let sieve_ratio = tuning.sieve_ratio;
         Self { indexes, first_only, sieve_ratio, key: Vec::new(), found: Vec::new(), shared: Vec::new() }
     }
@@ -45,11 +45,9 @@ impl Intersection {
         // Not allocated for each row.
         let mut lists = Vec::with_capacity(replicas.iter().map(Vec::len).sum());
         for (number, row) in rows.chunks_exact(width).enumerate() {
-            if self.find_lists(&mut lists, replicas, row) {
-                self.intersect(&lists);
-                if !self.found.is_empty() {
-                    kernel.join(row, &self.found, 1);
-                }
+            let cells = self.shared_cells(&mut lists, replicas, row);
+            if !cells.is_empty() {
+                kernel.join(row, cells, 1);
             }
             if kernel.has_parcels() {
                 return (number + 1) * width;
@@ -58,14 +56,32 @@ impl Intersection {
         rows.len()
     }
 
-    /// Parts get sieves once that pays. Without a key, the directory is as fast.
-    fn report_searches(&mut self, replicas: &[Vec<Arc<Replica>>]) {
+    /// The cells that all indexes have for `row`. One comes again for each further part that has it.
+    #[inline(always)]
+    pub fn shared_cells<'a>(
+        &mut self,
+        lists: &mut Vec<List<'a>>,
+        replicas: &'a [Vec<Arc<Replica>>],
+        row: &[Cell],
+    ) -> &[Cell] {
+        if !self.find_lists(lists, replicas, row) {
+            return &[];
+        }
+        self.intersect(lists);
+        &self.found
+    }
+
+    /// Parts get sieves once that pays. Without a key, the directory is as fast. Returns the other searches since the last call.
+    pub fn report_searches(&mut self, replicas: &[Vec<Arc<Replica>>]) -> usize {
+        let mut total = 0;
         for index in self.indexes.iter_mut().filter(|index| !index.key.is_empty()) {
             let searches = std::mem::take(&mut index.searches);
             for part in &replicas[index.number] {
                 part.count_searches(index.key.len(), searches, self.sieve_ratio);
             }
+            total += searches;
         }
+        total
     }
 
     /// Sets `lists` to the matches of `row` in each part of each index. False if an index has none.
@@ -91,7 +107,6 @@ impl Intersection {
     }
 
     /// Finds the cells that all indexes have in their `lists`, in time that follows the index with the fewest.
-    /// A cell comes again for each further part that has it.
     #[inline(always)]
     fn intersect(&mut self, mut lists: &[List<'_>]) {
         let Self { indexes, found, shared, .. } = self;

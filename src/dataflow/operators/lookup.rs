@@ -58,7 +58,8 @@ impl LookupJoin {
         let mode = if probe.negated {
             Mode::Negated
         } else if !lookup.intersected.is_empty() {
-            Mode::Intersected(Intersection::new(lookup, &all, probe.first_only, job.tuning()))
+            let rows = |index: usize| Replicas::rows(&all[index]);
+            Mode::Intersected(Intersection::new(lookup, rows, probe.first_only, job.tuning()))
         } else if !lookup.limits.is_empty() {
             Mode::Limited(Box::new(Limits::new(job, lookup)))
         } else {

@@ -4,6 +4,7 @@ mod actions;
 mod block_size;
 mod columns;
 mod counting;
+mod delta;
 mod emitter;
 mod evaluate;
 mod homes;
@@ -26,6 +27,7 @@ mod warner;
 
 pub use actions::Actions;
 pub use counting::CountingJoin;
+pub use delta::{DeltaJoin, Horizon, SearchedBatch, Snapshot};
 use kernel::Kernel;
 use lookup::LookupJoin;
 pub use matcher::Matcher;

@@ -25,6 +25,15 @@ pub struct Matches<'a> {
     pub are_left: bool,
 }
 
+impl Matches<'_> {
+    /// One match that leaves a change as it is.
+    pub const NEUTRAL: Self = Self { rows: &[0], width: 1, shared: Some(([0; 3], 1)), are_left: false };
+
+    pub fn changes(self) -> impl Iterator<Item = Change> {
+        self.rows.chunks_exact(self.width).map(move |row| self.shared.unwrap_or_else(|| tail(row)))
+    }
+}
+
 /// Rows and their matches, as where each starts.
 #[derive(Clone, Copy)]
 pub struct Pairs<'a> {

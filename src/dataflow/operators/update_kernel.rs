@@ -63,10 +63,14 @@ impl UpdateKernel {
         for page in run.into_pages() {
             match shared {
                 Some(change) => self.for_bare_rows(change).scan(&page.load()),
-                None => self.transform.scan(&page.load(), &mut self.staged),
+                None => self.scan_tailed(&page.load()),
             }
-            self.relieve();
         }
+    }
+
+    pub fn scan_tailed(&mut self, updates: &[Cell]) {
+        self.transform.scan(updates, &mut self.staged);
+        self.relieve();
     }
 
     #[inline]

@@ -7,14 +7,16 @@
 mod batch;
 mod batcher;
 mod best;
+mod delta;
 mod distinct;
 mod grouped;
 mod join;
 mod shared;
 
-pub use batch::{RowBatch, RowSpine, runs_of, updates_of};
+pub use batch::{RowBatch, RowSpine, runs_of, searched_batches, updates_of};
 pub use batcher::{Admission, arrange_set, arrange_updates};
 pub use best::best;
+pub use delta::delta_join;
 pub use distinct::distinct;
 pub use grouped::reduce_groups;
 pub use join::join;

@@ -16,7 +16,7 @@ mod time;
 
 pub use builder::UpdatesBuilder;
 pub use compaction::{advanced, compact};
-pub use consolidation::{net_effect, sort_and_sum};
+pub use consolidation::{consolidate_history, net_effect, sort_and_sum};
 pub use cursor::UpdateCursor;
 pub use partners::{estimated_matches, partners};
 pub use pile::Pile;

@@ -85,7 +85,7 @@ impl LiveDataflow {
                 collections.insert((*predicate, Visibility::Possible), collection);
             }
             for (component, _) in components {
-                let plans = plan_ahead(rules, component, &mut known, &shape.job, false);
+                let plans = plan_ahead(rules, component, &mut known, &shape.job, true);
                 match rules.predicates[component.predicates[0]].role {
                     Role::Aggregate(_) => {
                         define_aggregate(&mut collections, rules, component.predicates[0], &problem, &probe)

@@ -15,6 +15,9 @@ use crate::dataflow::{Arrangement, Collection, Job, Loop, Order, Route, Step, id
 /// A predicate, and which of its atoms.
 pub type Name = (PredicateId, Visibility);
 
+/// How an arrangement is sorted, and where its rows go.
+pub type Index = (Order, Route);
+
 /// What holds for every scope of a dataflow.
 pub struct Shape<'a> {
     pub job: Arc<Job>,
@@ -111,16 +114,16 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
 }
 
 impl<Outer: Clock> Collections<'_, '_, Loop<Outer>> {
-    /// Brings in a collection of the enclosing scope, or its arrangement in `order`.
-    pub fn import(&mut self, outer: &mut Collections<'_, '_, Outer>, name: Name, index: Option<(&Order, Route)>) {
+    /// Brings in a collection of the enclosing scope, or an arrangement of it.
+    pub fn import(&mut self, outer: &mut Collections<'_, '_, Outer>, name: Name, index: Option<Index>) {
         let name = self.canonical(name);
         let scope = self.scope;
         match index {
             None => drop(self.updates.entry(name).or_insert_with(|| outer.updates(name).enter(scope))),
             Some((order, route)) => {
                 self.arrangements
-                    .entry(self.key(name, order, route))
-                    .or_insert_with(|| outer.arrangement(name, order, route).enter(scope));
+                    .entry(self.key(name, &order, route))
+                    .or_insert_with(|| outer.arrangement(name, &order, route).enter(scope));
             }
         }
     }

@@ -80,7 +80,7 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
     Table::measure(worker, &possible);
     let mut statistics: Map<PredicateId, _> =
         read.iter().copied().zip(possible.iter().map(Table::statistics)).collect();
-    let plans = plan_ahead(rules, component, &mut statistics, &worker.job, false);
+    let plans = plan_ahead(rules, component, &mut statistics, &worker.job, true);
 
     let three_valued =
         three_valued(read.iter().copied().filter(|input| !relations[*input].open.is_empty()), [component]);

@@ -1,11 +1,13 @@
-//! One rule as a chain of joins and antijoins.
+//! One rule as a chain of joins and antijoins, or as a delta plan for each goal.
 
-use super::collections::{Collections, Name};
+use super::collections::{Collections, Index, Name};
 use crate::analysis::ir::{Goal, Rule};
 use crate::dataflow::updates::{Adjustment, Clock};
 use crate::dataflow::{Access, Collection, Order, Probe, Route};
 use crate::engine::relation::Bound;
-use crate::plan::Plan;
+use crate::plan::{Plan, RulePlan};
+
+const TO_ALL: Route = Route::Copied { key: 0 };
 
 fn name(goal: &Goal, bound: Bound) -> Name {
     (goal.pattern.predicate, bound.visibility(goal))
@@ -19,20 +21,61 @@ fn route_of_index(probe: &Probe) -> Route {
     if matches!(probe.access, Access::CopyIndex) { Route::Copied { key: probe.key } } else { Route::Owner }
 }
 
-/// Each goal of `rule`, what it reads on `bound`, and the order of the arrangement if it needs one.
-pub fn reads<'a>(
-    rule: &'a Rule,
-    plan: &'a Plan,
-    bound: Bound,
-) -> impl Iterator<Item = (&'a Goal, Name, Option<(&'a Order, Route)>)> {
+/// Each goal of `rule`, what it reads on `bound`, and the arrangement if it needs one.
+pub fn reads<'a>(rule: &'a Rule, plan: &RulePlan, bound: Bound) -> Vec<(&'a Goal, Name, Option<Index>)> {
+    let mut reads = Vec::new();
+    match plan {
+        RulePlan::One(plan) => {
+            reads.push((plan.source, source_index(plan).map(|(order, route)| (order.clone(), route))));
+            reads.extend(plan.probes().map(|probe| (probe.input, Some((probe.order.clone(), route_of_index(probe))))));
+        }
+        RulePlan::Deltas(plans) => {
+            reads.extend(plans.iter().map(|plan| (plan.source, None)));
+            reads.extend(plans.iter().flat_map(Plan::indexes).map(|(goal, order)| (goal, Some((order, TO_ALL)))));
+        }
+    }
     let goals: Vec<&Goal> = rule.goals().collect();
-    let probes = plan.probes().map(|probe| (probe.input, Some((&probe.order, route_of_index(probe)))));
-    let reads = std::iter::once((plan.source, source_index(plan))).chain(probes);
-    reads.map(move |(goal, order)| (goals[goal], name(goals[goal], bound), order))
+    reads.into_iter().map(|(goal, index)| (goals[goal], name(goals[goal], bound), index)).collect()
 }
 
 /// An update to the head for each change to the instances that hold on `bound`.
 pub fn derive<'scope, T: Clock>(
+    collections: &mut Collections<'scope, '_, T>,
+    rule: &Rule,
+    plan: &RulePlan,
+    bound: Bound,
+    last: Adjustment,
+) -> Collection<'scope, T> {
+    match plan {
+        RulePlan::One(plan) => merge(collections, rule, plan, bound, last),
+        RulePlan::Deltas(plans) => sum_deltas(collections, rule, plans, bound, last),
+    }
+}
+
+fn sum_deltas<'scope, T: Clock>(
+    collections: &mut Collections<'scope, '_, T>,
+    rule: &Rule,
+    plans: &[Plan],
+    bound: Bound,
+    last: Adjustment,
+) -> Collection<'scope, T> {
+    let goals: Vec<&Goal> = rule.goals().collect();
+    let mut deltas = Vec::new();
+    for (number, plan) in plans.iter().enumerate() {
+        let copy = |(goal, order): (usize, Order)| {
+            let is_earlier = plans[..number].iter().any(|earlier| earlier.source == goal);
+            (collections.arrangement(name(goals[goal], bound), &order, TO_ALL), is_earlier)
+        };
+        let copies = plan.indexes().map(copy).collect();
+        let source = goals[plan.source];
+        let adjustment = Adjustment { negate: source.negated, ..last };
+        let updates = collections.updates(name(source, bound));
+        deltas.push(updates.delta_join(copies, &collections.shape.job, &plan.steps, adjustment));
+    }
+    collections.sum(deltas)
+}
+
+fn merge<'scope, T: Clock>(
     collections: &mut Collections<'scope, '_, T>,
     rule: &Rule,
     plan: &Plan,

@@ -15,17 +15,17 @@ use crate::base::Map;
 use crate::dataflow::updates::{Adjustment, Clock};
 use crate::dataflow::{Collection, Feedback, Loop};
 use crate::engine::relation::Bound;
-use crate::plan::Plan;
+use crate::plan::RulePlan;
 
 /// A component's rules with their plans.
 struct Definitions<'a> {
     component: &'a Component,
-    by_head: Map<PredicateId, Vec<(&'a Rule, &'a Plan)>>,
-    plans: &'a [Plan],
+    by_head: Map<PredicateId, Vec<(&'a Rule, &'a RulePlan)>>,
+    plans: &'a [RulePlan],
 }
 
 /// Adds the collections of `component`, whose inputs are in `collections`.
-pub fn define(collections: &mut Collections<'_, '_, u32>, component: &Component, plans: &[Plan]) {
+pub fn define(collections: &mut Collections<'_, '_, u32>, component: &Component, plans: &[RulePlan]) {
     let mut by_head: Map<_, Vec<_>> = Map::default();
     for (rule, plan) in component.rules.iter().zip(plans) {
         by_head.entry(rule.head.predicate).or_default().push((rule, plan));
@@ -131,8 +131,8 @@ impl Definitions<'_> {
         is_wanted: impl Fn(&Goal) -> bool,
     ) {
         let reads = self.component.rules.iter().zip(self.plans).flat_map(|(rule, plan)| reads(rule, plan, bound));
-        for (_, name, order) in reads.filter(|(goal, ..)| is_wanted(goal)) {
-            inner.import(outer, name, order);
+        for (_, name, index) in reads.filter(|(goal, ..)| is_wanted(goal)) {
+            inner.import(outer, name, index);
         }
     }
 

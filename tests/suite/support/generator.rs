@@ -65,6 +65,13 @@ pub fn generate_cyclic(seed: u64) -> Generator {
     generator
 }
 
+/// A program of pairs on a denser graph, with cyclic bodies of several kinds.
+pub fn generate_polygonal(seed: u64) -> Generator {
+    let mut generator = if seed % 4 == 3 { generate_cyclic(seed) } else { generate(4 * seed + 3, true) };
+    generator.add_polygons();
+    generator
+}
+
 /// A program of pairs, whose recursion passes through a predicate that is used beside goals on facts.
 pub fn generate_filtered(seed: u64) -> Generator {
     let mut generator = generate(4 * seed + 3, true);

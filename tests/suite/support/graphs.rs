@@ -120,6 +120,24 @@ const CYCLES: &[&str] = &[
     "tVWX eXY fYZ gXZW gWYV",
 ];
 
+/// Bodies that go round a polygon of pairs.
+const POLYGONS: &[&str] = &[
+    "1XZ eXY eYZ eXZ",
+    "1XY eXY eYZ eZX ~2YZ",
+    "1XZ 1XY 1YZ eXZ",
+    "1XY 2XZ 3ZY fYX",
+    "1YZ 1XY eXZ fYZ ~sX",
+    "1XZ eXY fYZ eZX ~1ZY ~2Y_",
+    "1XW 2XY eYZ fZW eWX",
+    "1XZ eXY 2YZ eZW 3WX X<Z",
+    "1XW eXY eXZ eYZ 2XW fYW eZW",
+    "1XW eXY 2YZ fXZ W=Z+ ~3WY",
+    "1XW eXY 1YZ eXZ fZW X!W",
+    "1XX eXY 1YZ fZX sY eZk",
+    "1Xk eXY eYZ 2ZX fWW",
+    "1XY eXY fYZ 2XZ Y<Z ~1Zk",
+];
+
 /// Rules that join their way to `m`, and rules that use it beside goals on facts.
 const MIDDLES: &[&str] = &[
     "mYZ 1XY 2XZ",
@@ -268,6 +286,17 @@ impl Generator {
         self.add_shape("tXYZ gXYZ eX_", &["a"], 1);
         for _ in 0..self.random.usize(2..=3) {
             let shape = self.pick(CYCLES);
+            self.add_shape(shape, &["a", "b"], 1);
+        }
+    }
+
+    pub(super) fn add_polygons(&mut self) {
+        for predicate in [0, 0, 1].repeat(self.random.usize(4..14)) {
+            let fact = self.fact_of(predicate);
+            self.program.facts.insert(fact);
+        }
+        for _ in 0..self.random.usize(1..=3) {
+            let shape = self.pick(POLYGONS);
             self.add_shape(shape, &["a", "b"], 1);
         }
     }

@@ -14,7 +14,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ("default", "{}"),
     (
         "dataflow rounds only, in tiny pages",
-        r#"{"trips_per_copy":0,"filter_percent":100,"commit_steps":0,"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"lookahead_gap":1,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3,"direct_cells":0,"wasted_rows":1,"waste_ratio":99,"fork_cells":1}"#,
+        r#"{"trips_per_copy":0,"filter_percent":100,"commit_steps":0,"thin_rows":0,"stalled_rounds":999,"max_stalled_rounds":999,"page_cells":6,"lookahead_gap":1,"buffer_cells":10,"filtered_rows":0,"epoch_rounds":3,"direct_cells":0,"delta_percent":9999999,"delta_cells":99,"wasted_rows":1,"waste_ratio":99,"fork_cells":1}"#,
     ),
     (
         "sequential rounds, handed back often",
@@ -31,15 +31,15 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "lookups wherever possible",
-        r#"{"filter_percent":100,"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"lookup_rows":0,"sieve_ratio":0,"narrowed_matches":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9,"gift_rows":1}"#,
+        r#"{"filter_percent":100,"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"delta_percent":9999999,"lookup_rows":0,"sieve_ratio":0,"narrowed_matches":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9,"gift_rows":1}"#,
     ),
     (
         "a few heavy keys",
-        r#"{"replanned_rows":0,"commit_steps":70,"demand_ratio":2,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"many_workers":1,"gift_rows":1,"buffer_cells":2,"thin_rows":2,"epoch_rounds":3}"#,
+        r#"{"replanned_rows":0,"commit_steps":70,"demand_ratio":2,"delta_percent":9999999,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"many_workers":1,"gift_rows":1,"buffer_cells":2,"thin_rows":2,"epoch_rounds":3}"#,
     ),
     (
         "many heavy keys, and some lookups",
-        r#"{"filter_percent":100,"lookahead_gap":1,"heavy_rows":1,"heavy_ratio":4,"load_percent":0,"lookup_rows":4,"sieve_ratio":0,"narrowed_matches":0,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9}"#,
+        r#"{"filter_percent":100,"lookahead_gap":1,"heavy_rows":1,"heavy_ratio":4,"load_percent":0,"delta_percent":0,"lookup_rows":4,"sieve_ratio":0,"narrowed_matches":0,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9}"#,
     ),
     (
         "groups followed apart, and some handed back",

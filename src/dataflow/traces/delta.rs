@@ -1,0 +1,163 @@
+//! The operator of a delta plan. It joins the updates of one collection with copies of the others.
+//!
+//! The updates of a time wait until the copies have all that comes before them in the order of a [`Horizon`].
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use differential_dataflow::trace::TraceReader;
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::{CapabilitySet, Concatenate, Operator};
+use timely::progress::frontier::AntichainRef;
+
+use super::{SharedTrace, Traced, searched_batches};
+use crate::dataflow::updates::{Adjustment, Change, Clock, TAIL, Time, Updates, floor, tail, tail_cells};
+use crate::dataflow::{DeltaJoin, Horizon, Job, Matcher, Parcels, Snapshot, Step, UpdateKernel};
+use crate::rows::{Cell, RunBuilder};
+
+/// Rows between two looks at whether to pause.
+const ROWS_AT_ONCE: usize = 256;
+/// After this much work, other operators get a turn.
+const WORK_AT_ONCE: usize = 4 << 20;
+
+/// `copies` has each index of each step, and whether its goal comes before that of the `updates`.
+pub fn delta_join<'scope, T: Clock>(
+    updates: Parcels<'scope, T>,
+    copies: Vec<(Traced<'scope, T>, bool)>,
+    job: &Arc<Job>,
+    steps: &[Step],
+    adjustment: Adjustment,
+) -> Parcels<'scope, T> {
+    let scope = updates.scope();
+    let sealed = scope.concatenate(copies.iter().map(|(copy, _)| copy.stream.clone()));
+    let copies = copies.into_iter().map(|(copy, is_earlier)| (copy.trace, is_earlier)).collect();
+    let mut delta = Delta::new(job, steps, adjustment, copies);
+    updates.binary_frontier(sealed, Pipeline, Pipeline, "Delta", move |_, info| {
+        let activator = scope.activator_for(info.address);
+        let mut capabilities = CapabilitySet::new();
+        move |(updates, coming), (sealed, unsealed), output| {
+            sealed.for_each(|_, _| {});
+            updates.for_each(|stamp, parcel| {
+                for capability in stamp.retain_stamp(0).iter() {
+                    capabilities.insert(capability.clone());
+                }
+                delta.enqueue(parcel.take_updates());
+            });
+            let is_complete = |time: &Time| unsealed.frontier().iter().all(|bound| bound.to_cells() > *time);
+            while let Some(time) = delta.waiting.keys().next().copied().filter(is_complete) {
+                let is_done = delta.advance(time);
+                let capability = capabilities.delayed(&T::from_cells(time));
+                output.session(&capability).give_containers(delta.kernel.flush().iter_mut());
+                if !is_done {
+                    activator.activate();
+                    break;
+                }
+            }
+            capabilities.downgrade(delta.waiting.keys().map(|time| T::from_cells(*time)));
+            let held = capabilities.iter().map(|capability| capability.time().clone());
+            delta.allow_compaction(&Vec::from_iter(held.chain(coming.frontier().iter().cloned())));
+        }
+    })
+}
+
+struct Delta<T> {
+    job: Arc<Job>,
+    copies: Vec<(SharedTrace<T>, bool)>,
+    waiting: BTreeMap<Time, VecDeque<Waiting>>,
+    join: DeltaJoin,
+    /// Sends the results to their owners.
+    kernel: UpdateKernel,
+    /// Of the updates, without their tails.
+    width: usize,
+}
+
+struct Waiting {
+    rows: Matcher,
+    shared: Option<Change>,
+}
+
+impl<T: Clock> Delta<T> {
+    fn new(job: &Arc<Job>, steps: &[Step], adjustment: Adjustment, mut copies: Vec<(SharedTrace<T>, bool)>) -> Self {
+        for (trace, _) in &mut copies {
+            trace.set_physical_compaction(AntichainRef::new(&[]));
+        }
+        let results = steps[steps.len() - 1].output.len();
+        Self {
+            job: Arc::clone(job),
+            copies,
+            waiting: BTreeMap::new(),
+            join: DeltaJoin::new(job, steps),
+            kernel: UpdateKernel::new(job, &Step::picking(results, 0..results), adjustment),
+            width: steps[0].input_width,
+        }
+    }
+
+    fn enqueue(&mut self, Updates { run, shared }: Updates) {
+        let mut wait = |time: Time, run| {
+            self.waiting.entry(time).or_default().push_back(Waiting { rows: Matcher::new(run, []), shared });
+        };
+        if let Some((time, _)) = shared {
+            return wait(time, run);
+        }
+        let mut by_time = BTreeMap::new();
+        run.for_each_row(|row| by_time.entry(tail(row).0).or_insert_with(|| RunBuilder::new(row.len())).push::<0>(row));
+        for (time, rows) in by_time {
+            wait(time, rows.finish());
+        }
+    }
+
+    /// Joins the updates at `time` until it is time to pause. Returns whether none are left.
+    fn advance(&mut self, time: Time) -> bool {
+        let snapshot = |(trace, is_included): &(SharedTrace<T>, bool)| {
+            Snapshot::new(searched_batches(trace), Horizon { time, is_included: *is_included })
+        };
+        let mut queue = self.waiting.remove(&time).unwrap_or_default();
+        let may_match = self.join.open(&self.job, self.copies.iter().map(snapshot));
+        let is_done = !may_match || self.work_off(&mut queue);
+        self.join.close();
+        if !is_done {
+            self.waiting.insert(time, queue);
+        }
+        is_done
+    }
+
+    fn work_off(&mut self, queue: &mut VecDeque<Waiting>) -> bool {
+        let mut work = 0;
+        let mut tailed = Vec::new();
+        while let Some(Waiting { rows, shared }) = queue.front_mut() {
+            let width = if shared.is_some() { self.width } else { self.width + TAIL };
+            let is_exhausted = rows.consume(|rows| {
+                let rows = &rows[..rows.len().min(ROWS_AT_ONCE * width)];
+                let updates = with_tails(rows, width, *shared, &mut tailed);
+                work += self.join.join(updates, &mut |results| self.kernel.scan_tailed(results));
+                (rows.len(), work < WORK_AT_ONCE && !self.kernel.has_parcels())
+            });
+            if !is_exhausted {
+                return false;
+            }
+            queue.pop_front();
+        }
+        true
+    }
+
+    /// Earlier updates must stay earlier than those that may still come at the `times`, in each coordinate.
+    fn allow_compaction(&mut self, times: &[T]) {
+        if times.is_empty() {
+            return self.copies.clear();
+        }
+        let before = [T::from_cells(floor(times).map(|round| round.saturating_sub(1)))];
+        for (trace, _) in &mut self.copies {
+            trace.set_logical_compaction(AntichainRef::new(&before));
+        }
+    }
+}
+
+fn with_tails<'a>(rows: &'a [Cell], width: usize, shared: Option<Change>, tailed: &'a mut Vec<Cell>) -> &'a [Cell] {
+    let Some(tail) = shared.map(tail_cells) else { return rows };
+    tailed.clear();
+    for row in rows.chunks_exact(width) {
+        tailed.extend(row.iter().copied());
+        tailed.extend_from_slice(&tail);
+    }
+    tailed
+}

@@ -1,0 +1,92 @@
+//! Plans of the nested form that keep no intermediate result.
+//!
+//! To join a cyclic body two goals at a time can take far more rows than it has instances. So each goal gets a plan for
+//! its own updates, which looks the other goals up in copies and intersects them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::price::EXCHANGE;
+use super::{Plan, Query, lookups, merges};
+use crate::analysis::ir::{PredicateId, Variable, variables_of};
+use crate::dataflow::Job;
+
+/// A longer body would need too many indexes.
+const MOST_GOALS: usize = 12;
+/// Skew can only make merges worse, so they are taken to cost this many times their estimate where it is not measured.
+const UNSEEN_SKEW: f64 = 4.0;
+
+/// A plan for each goal of a cyclic body, if that is likely to be cheaper than `merges`. The cheapest comes last.
+///
+/// `relations` says which goals read the same.
+pub fn plan_deltas(query: &Query<'_>, relations: &[PredicateId], merges: &Plan, job: &Job) -> Option<Vec<Plan>> {
+    if query.inputs.len() > MOST_GOALS || !is_cyclic(query) {
+        return None;
+    }
+    let from_goal = |goal: usize| lookups::counting(&starting_from(query, goal), job);
+    let mut plans = Vec::from_iter((0..query.inputs.len()).map(from_goal));
+    // Of updates that come together, only the last plan finds instances.
+    let cost = |plan: &Plan| if query.inputs[plan.source].negated { f64::INFINITY } else { plan.running_cost };
+    plans.sort_by(|left, right| cost(right).total_cmp(&cost(left)));
+
+    let indexes = plans.iter().flat_map(Plan::indexes);
+    let copies = BTreeMap::from_iter(
+        indexes.map(|(goal, order)| ((relations[goal], order), query.inputs[goal].statistics.rows)),
+    );
+    let cells: f64 = copies.iter().map(|((_, order), rows)| rows * order.len() as f64).sum();
+    if cells * job.workers as f64 > job.budget.copied_cells() as f64 {
+        return None;
+    }
+    let copying = EXCHANGE * copies.values().sum::<f64>() * job.total_workers() as f64;
+    let cost = copying + running_cost(query, &plans);
+    (100.0 * cost <= job.tuning().delta_percent as f64 * cost_of_merges(query, merges, &plans, job)).then_some(plans)
+}
+
+/// That of the plans which find most of the instances.
+fn running_cost(query: &Query<'_>, plans: &[Plan]) -> f64 {
+    let growing = plans.iter().filter(|plan| query.inputs[plan.source].is_growing);
+    let first_load = plans.last().map_or(0.0, |plan| plan.running_cost);
+    first_load.max(growing.map(|plan| plan.running_cost).sum())
+}
+
+/// With a surcharge for what is not known, where the `deltas` cannot meet more rows than they do.
+fn cost_of_merges(query: &Query<'_>, merges: &Plan, deltas: &[Plan], job: &Job) -> f64 {
+    let cost = merges.running_cost + merges::building_cost(query, merges);
+    // Merges drop the repeats that come of a projection, and delta plans do not.
+    let projects_early = |plan: &Plan| plan.steps.iter().rev().skip(1).any(|step| step.projects);
+    if deltas.iter().any(projects_early) {
+        cost
+    } else if cost < EXCHANGE * job.tuning().lookup_rows as f64 {
+        // Either is cheap now, but `watch` may get any facts later.
+        f64::MAX
+    } else if query.inputs.iter().all(|input| input.is_growing || input.statistics.is_measured()) {
+        cost
+    } else {
+        UNSEEN_SKEW * cost
+    }
+}
+
+/// Whether the positive goals have a cycle, by the reduction of Graham, Yu and Özsoyoğlu.
+fn is_cyclic(query: &Query<'_>) -> bool {
+    let positive = query.inputs.iter().filter(|input| !input.negated);
+    let mut goals: Vec<BTreeSet<Variable>> = positive.map(|input| variables_of(input.arguments).collect()).collect();
+    while let Some(ear) = (0..goals.len()).find(|goal| is_ear(&goals, *goal)) {
+        goals.swap_remove(ear);
+    }
+    goals.len() > 1
+}
+
+/// Whether one other goal has all the variables that this one shares with any.
+fn is_ear(goals: &[BTreeSet<Variable>], goal: usize) -> bool {
+    let others = || goals[..goal].iter().chain(&goals[goal + 1..]);
+    let shared: BTreeSet<Variable> = others().flat_map(|other| other & &goals[goal]).collect();
+    others().any(|other| other.is_superset(&shared))
+}
+
+fn starting_from<'a>(query: &Query<'a>, goal: usize) -> Query<'a> {
+    let mut query = Query { delta: Some(goal), ..query.clone() };
+    let source = &mut query.inputs[goal];
+    // As written, a negated goal binds nothing.
+    source.is_guard |= source.negated;
+    source.negated = false;
+    query
+}
