@@ -9,13 +9,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import classes
 import generate
 from generate import size, write_rows
 from measure import Command, Sample, median, run_once, table
 from relay import free_ports, relay
 from workload import Bench, Workload, of_case
 
-MAKERS: list[Callable[[Bench], Workload]] = [
+Maker = Callable[[Bench], Workload]
+
+MAKERS: list[Maker] = [
     lambda bench: generate.shuffled_tree(bench, bench.scaled(10_000_000)),
     lambda bench: generate.random_game(bench, bench.scaled(1_000_000)),
 ]
@@ -139,9 +142,9 @@ def balance(bench: Bench) -> Iterator[list[str]]:
 
 
 def each_workload(
-    bench: Bench, cases: Sequence[Path], row: Callable[[Bench, Workload], list[str]]
+    bench: Bench, makers: Sequence[Maker], cases: Sequence[Path], row: Callable[[Bench, Workload], list[str]]
 ) -> Iterator[list[str]]:
-    for make in MAKERS:
+    for make in makers:
         with bench.room() as room:
             yield row(room, make(room))
     for case in cases:
@@ -152,11 +155,12 @@ def report(bench: Bench, cases: Sequence[Path]) -> None:
     header = ["workload", "2 threads", "peak memory", "1 thread, against that", "2 processes, likewise"]
     more = ["encrypted, against plain", "2 ms of latency, against none", "processor time of 16 workers, against 1"]
     more += ["the same on one core", "1 thread beside another run, against alone"]
-    table("Threads and processes", [*header, *more], each_workload(bench, cases, division))
+    table("Threads and processes", [*header, *more], each_workload(bench, MAKERS, cases, division))
     table("The largest of 8 processes, against the mean", ["workload", "memory", "rows", "busy time"], balance(bench))
 
 
 def report_nested(bench: Bench, cases: Sequence[Path]) -> None:
     header = ["workload", "time", "peak memory", "time, against the default", "memory, likewise"]
     header += ["`watch`, to its first model", "against a `run` that prints it"]
-    table("`--strategy nested`", header, each_workload(bench, cases, nesting))
+    makers = [*MAKERS, classes.skewed_triangles, classes.triangles_at_a_hub]
+    table("`--strategy nested`", header, each_workload(bench, makers, cases, nesting))
