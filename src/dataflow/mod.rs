@@ -29,8 +29,8 @@ mod worker;
 pub use collection::{Arrangement, Collection, Feedback, Loop};
 pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas};
 pub use operators::{
-    Actions, CountingJoin, DeltaJoin, Horizon, Matcher, Matches, Operator, SearchedBatch, Snapshot, Transform, Trouble,
-    UpdateKernel, Warner,
+    Actions, BatchReplicas, CountingJoin, DeltaJoin, Horizon, Matcher, Matches, Operator, SearchedBatch, Snapshot,
+    Transform, Trouble, UpdateKernel, Warner,
 };
 pub use parcel::{Parcel, Parcels, to_targets};
 pub use partition::Partitioner;

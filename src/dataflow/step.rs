@@ -108,6 +108,10 @@ impl Probe {
         }
     }
 
+    pub fn reads_range(&self) -> bool {
+        self.lookup().is_some_and(|lookup| !lookup.limits.is_empty())
+    }
+
     /// The route that the rows must have come by.
     pub fn route_of_rows(&self) -> Route {
         match self.access {

@@ -1,44 +1,69 @@
 //! Plans of the nested form that keep no intermediate result.
 //!
-//! To join a cyclic body two goals at a time can take far more rows than it has instances. So each goal gets a plan for
-//! its own updates, which looks the other goals up in copies and intersects them.
+//! Merges take two goals at a time. That can make far more rows than a body has instances, above all if it is cyclic or
+//! has a range. So each goal gets a plan for its own updates, which looks the other goals up in copies.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::price::EXCHANGE;
 use super::{Plan, Query, lookups, merges};
 use crate::analysis::ir::{PredicateId, Variable, variables_of};
-use crate::dataflow::Job;
+use crate::dataflow::{Job, Probe};
 
 /// A longer body would need too many indexes.
 const MOST_GOALS: usize = 12;
 /// Skew can only make merges worse, so they are taken to cost this many times their estimate where it is not measured.
 const UNSEEN_SKEW: f64 = 4.0;
 
-/// A plan for each goal of a cyclic body, if that is likely to be cheaper than `merges`. The cheapest comes last.
-///
-/// `relations` says which goals read the same.
+/// A plan for each goal, if those are likely to be better than `merges`. `relations` has the predicates of the goals.
 pub fn plan_deltas(query: &Query<'_>, relations: &[PredicateId], merges: &Plan, job: &Job) -> Option<Vec<Plan>> {
-    if query.inputs.len() > MOST_GOALS || !is_cyclic(query) {
+    if !(2..=MOST_GOALS).contains(&query.inputs.len()) {
         return None;
     }
+    let wastes_rows = is_cyclic(query) || keeps_many_rows(query, merges, job);
+    if !wastes_rows && query.comparisons.is_empty() {
+        return None;
+    }
+    let plans = from_each_goal(query, job);
+    if !wastes_rows && !plans.iter().flat_map(Plan::probes).any(Probe::reads_range) {
+        return None;
+    }
+    let cost = copying_cost(query, relations, &plans, job)? + running_cost(query, &plans);
+    (100.0 * cost <= job.tuning().delta_percent as f64 * cost_of_merges(query, merges, &plans, job)).then_some(plans)
+}
+
+fn keeps_many_rows(query: &Query<'_>, merges: &Plan, job: &Job) -> bool {
+    let rows: f64 = query.inputs.iter().map(|input| input.statistics.rows).sum();
+    merges.intermediate_rows >= (job.tuning().kept_ratio * job.total_workers()) as f64 * rows
+}
+
+/// Of updates that come together, only the last plan finds instances. So that is the cheapest.
+fn from_each_goal(query: &Query<'_>, job: &Job) -> Vec<Plan> {
     let from_goal = |goal: usize| lookups::counting(&starting_from(query, goal), job);
     let mut plans = Vec::from_iter((0..query.inputs.len()).map(from_goal));
-    // Of updates that come together, only the last plan finds instances.
     let cost = |plan: &Plan| if query.inputs[plan.source].negated { f64::INFINITY } else { plan.running_cost };
     plans.sort_by(|left, right| cost(right).total_cmp(&cost(left)));
+    plans
+}
 
-    let indexes = plans.iter().flat_map(Plan::indexes);
-    let copies = BTreeMap::from_iter(
-        indexes.map(|(goal, order)| ((relations[goal], order), query.inputs[goal].statistics.rows)),
-    );
-    let cells: f64 = copies.iter().map(|((_, order), rows)| rows * order.len() as f64).sum();
-    if cells * job.workers as f64 > job.budget.copied_cells() as f64 {
-        return None;
+fn starting_from<'a>(query: &Query<'a>, goal: usize) -> Query<'a> {
+    let mut query = Query { delta: Some(goal), ..query.clone() };
+    let source = &mut query.inputs[goal];
+    // As written, a negated goal binds nothing.
+    source.is_guard |= source.negated;
+    source.negated = false;
+    query
+}
+
+/// `None` if the copies do not fit.
+fn copying_cost(query: &Query<'_>, relations: &[PredicateId], plans: &[Plan], job: &Job) -> Option<f64> {
+    let mut copies = BTreeMap::new();
+    for (goal, order) in plans.iter().flat_map(Plan::indexes) {
+        copies.insert((relations[goal], order), query.inputs[goal].statistics.rows);
     }
-    let copying = EXCHANGE * copies.values().sum::<f64>() * job.total_workers() as f64;
-    let cost = copying + running_cost(query, &plans);
-    (100.0 * cost <= job.tuning().delta_percent as f64 * cost_of_merges(query, merges, &plans, job)).then_some(plans)
+    let cells: f64 = copies.iter().map(|((_, order), rows)| rows * order.len() as f64).sum();
+    let fits = cells * job.workers as f64 <= job.budget.copied_cells() as f64;
+    fits.then(|| EXCHANGE * copies.values().sum::<f64>() * job.total_workers() as f64)
 }
 
 /// That of the plans which find most of the instances.
@@ -80,13 +105,4 @@ fn is_ear(goals: &[BTreeSet<Variable>], goal: usize) -> bool {
     let others = || goals[..goal].iter().chain(&goals[goal + 1..]);
     let shared: BTreeSet<Variable> = others().flat_map(|other| other & &goals[goal]).collect();
     others().any(|other| other.is_superset(&shared))
-}
-
-fn starting_from<'a>(query: &Query<'a>, goal: usize) -> Query<'a> {
-    let mut query = Query { delta: Some(goal), ..query.clone() };
-    let source = &mut query.inputs[goal];
-    // As written, a negated goal binds nothing.
-    source.is_guard |= source.negated;
-    source.negated = false;
-    query
 }

@@ -91,9 +91,8 @@ impl Speller<'_> {
         let goal = goals[probe.input];
         let key: Vec<String> =
             probe.order[..probe.key].iter().map(|column| self.term(goal.pattern.arguments[*column])).collect();
-        let is_range = probe.lookup().is_some_and(|lookup| !lookup.limits.is_empty());
         match (probe.negated, probe.key) {
-            (false, 0) if is_range => format!("join {}", self.goal(goal)),
+            (false, 0) if probe.reads_range() => format!("join {}", self.goal(goal)),
             (false, 0) => format!("cross product with {}", self.goal(goal)),
             (false, _) => format!("join {} on {}", self.goal(goal), key.join(",")),
             (true, _) => format!("antijoin {} on {}", self.goal(goal), key.join(",")),
@@ -114,7 +113,7 @@ impl Speller<'_> {
                     let verb = if other.narrows() { "narrow by" } else { "intersect with" };
                     let _ = write!(text, "\n    {verb} {}, {}", self.goal(goals[*input]), place(*input, order, key));
                 }
-                if !lookup.limits.is_empty() {
+                if probe.reads_range() {
                     let _ = write!(
                         text,
                         "\n    read a range of {}",

@@ -254,6 +254,7 @@ impl Candidate<'_> {
             steps,
             statistics: self.sequence.statistics.clone(),
             running_cost: self.running_cost(),
+            intermediate_rows: 0.0,
         }
     }
 }

@@ -51,6 +51,7 @@ pub fn lay_out(query: &Query<'_>, sequence: &Sequence<'_>, constants: &[Cell]) -
         steps,
         statistics: sequence.statistics.clone(),
         running_cost: costs.sum(),
+        intermediate_rows: sequence.estimates.iter().skip(2).map(|estimate| estimate.incoming).sum(),
     }
 }
 

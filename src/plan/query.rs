@@ -56,6 +56,8 @@ pub struct Plan {
     pub statistics: Statistics,
     /// Without that of its indexes and replicas.
     pub running_cost: f64,
+    /// The results of its merges that are merged again. The nested form keeps them.
+    pub intermediate_rows: f64,
 }
 
 /// How a rule is evaluated, if that is settled before it runs.

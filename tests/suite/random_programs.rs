@@ -198,13 +198,16 @@ fn narrowed_lookups_miss_no_row() {
 #[test]
 fn delta_plans_find_each_instance_once() {
     let mut with_deltas = 0;
+    let mut with_ranges = 0;
     for seed in seeds(150) {
         let tuning = TUNINGS[[0, 1, 6, 7, 1][seed as usize % 5]].1;
         let plan =
             checked_plan(seed, &generate_polygonal(seed).program, 1 + seed as usize % 3, Strategy::Nested, tuning);
         with_deltas += usize::from(plan.contains("for the updates of each goal"));
+        with_ranges += usize::from(plan.contains("read a range"));
     }
     assert!(3 * with_deltas >= 2 * seeds(150).count(), "{with_deltas}");
+    assert!(25 * with_ranges >= seeds(150).count(), "{with_ranges}");
 }
 
 #[test]

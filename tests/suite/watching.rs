@@ -55,8 +55,13 @@ fn every_commit_agrees_with_the_oracle() {
 
 #[test]
 fn commits_through_delta_plans_agree_with_the_oracle() {
-    let tunings =
-        [TUNINGS[1].1, TUNINGS[6].1, TUNINGS[7].1, "{}", r#"{"delta_percent":9999999,"commit_steps":999999}"#];
+    let tunings = [
+        TUNINGS[1].1,
+        TUNINGS[6].1,
+        TUNINGS[7].1,
+        "{}",
+        r#"{"kept_ratio":0,"delta_percent":9999999,"commit_steps":999999}"#,
+    ];
     for seed in seeds(60) {
         let options = options(1 + seed as usize % 3, Strategy::Auto, tunings[seed as usize % 5]);
         checked_commits(seed, generate_polygonal(seed), &options);

@@ -30,7 +30,7 @@ impl OverlaidCopy {
         }
         let updates = pile.sum();
         if !updates.run.is_empty() {
-            self.added.push(SearchedBatch { updates, replica: Rc::default() });
+            self.added.push(SearchedBatch { updates, replicas: Rc::default() });
         }
     }
 

@@ -51,13 +51,14 @@ impl Limits {
         rows.len()
     }
 
-    fn load(&mut self, rows: &[Cell], width: usize) {
+    /// Must come before [`of`](Self::of) any of these `rows`.
+    pub fn load(&mut self, rows: &[Cell], width: usize) {
         let cells = rows.chunks_exact(width).flat_map(|row| self.operands.iter().map(|operand| operand.of(row)));
         self.values.load(&self.dictionary, cells);
     }
 
     /// A limit that is no number rules nothing out.
-    fn of(&mut self, row: &[Cell]) -> (f64, f64) {
+    pub fn of(&mut self, row: &[Cell]) -> (f64, f64) {
         let operands = self.operands.iter().map(|operand| magnitude(self.values.get(operand.of(row))).abs());
         let largest = operands.fold(0.0, f64::max);
         let (mut least, mut most) = (f64::NEG_INFINITY, f64::INFINITY);

@@ -27,7 +27,7 @@ mod warner;
 
 pub use actions::Actions;
 pub use counting::CountingJoin;
-pub use delta::{DeltaJoin, Horizon, SearchedBatch, Snapshot};
+pub use delta::{BatchReplicas, DeltaJoin, Horizon, SearchedBatch, Snapshot};
 use kernel::Kernel;
 use lookup::LookupJoin;
 pub use matcher::Matcher;

@@ -1,16 +1,15 @@
 //! A run of rows as a batch of differential's spine.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::rc::Rc;
-use std::sync::Arc;
 
 use differential_dataflow::trace::TraceReader;
 use differential_dataflow::trace::implementations::spine_fueled::{Merger, Spine, SpineBatch};
 use timely::progress::frontier::AntichainRef;
 
 use crate::dataflow::updates::{Change, Clock, Pile, Time, Updates, advanced, floor};
-use crate::dataflow::{Replica, SearchedBatch};
+use crate::dataflow::{BatchReplicas, SearchedBatch};
 use crate::rows::Run;
 use crate::rows::merge::merge;
 use crate::rows::sort::Duplicates;
@@ -22,8 +21,7 @@ pub struct RowBatch<T> {
     /// A merge takes it out of the spine's own copy of the batch.
     run: RefCell<Run>,
     kind: Kind,
-    /// Made by the first delta plan that looks rows up in it.
-    replica: Rc<OnceCell<Arc<Replica>>>,
+    replicas: BatchReplicas,
     clock: PhantomData<T>,
 }
 
@@ -38,7 +36,7 @@ enum Kind {
 impl<T> RowBatch<T> {
     /// `None` if `run` is empty, as differential wants it.
     fn new(run: Run, kind: Kind) -> Option<Self> {
-        (!run.is_empty()).then(|| Self { run: RefCell::new(run), kind, replica: Rc::default(), clock: PhantomData })
+        (!run.is_empty()).then(|| Self { run: RefCell::new(run), kind, replicas: Rc::default(), clock: PhantomData })
     }
 
     pub(super) fn of_set(run: Run) -> Option<Self> {
@@ -59,11 +57,11 @@ impl<T> RowBatch<T> {
     }
 
     pub(super) fn retimed<Other>(&self) -> RowBatch<Other> {
-        RowBatch { run: self.run.clone(), kind: self.kind, replica: Rc::clone(&self.replica), clock: PhantomData }
+        RowBatch { run: self.run.clone(), kind: self.kind, replicas: Rc::clone(&self.replicas), clock: PhantomData }
     }
 
     fn take(&self) -> Self {
-        Self { run: RefCell::new(self.run.take()), replica: Rc::default(), ..*self }
+        Self { run: RefCell::new(self.run.take()), replicas: Rc::default(), ..*self }
     }
 }
 
@@ -127,7 +125,7 @@ pub fn updates_of<T: Clone>(trace: &impl TraceReader<Time = T, Batch = RowBatch<
 /// The same, to look rows up in.
 pub fn searched_batches<T: Clone>(trace: &impl TraceReader<Time = T, Batch = RowBatch<T>>) -> Vec<SearchedBatch> {
     let searched =
-        |batch: RowBatch<T>| SearchedBatch { replica: Rc::clone(&batch.replica), updates: batch.into_updates() };
+        |batch: RowBatch<T>| SearchedBatch { replicas: Rc::clone(&batch.replicas), updates: batch.into_updates() };
     let mut batches = Vec::new();
     trace.map_spans(|span| batches.extend(span.inner.clone().map(searched)));
     batches

@@ -120,7 +120,7 @@ const CYCLES: &[&str] = &[
     "tVWX eXY fYZ gXZW gWYV",
 ];
 
-/// Bodies that go round a polygon of pairs.
+/// Bodies that go round a polygon of pairs, some by way of a range.
 const POLYGONS: &[&str] = &[
     "1XZ eXY eYZ eXZ",
     "1XY eXY eYZ eZX ~2YZ",
@@ -136,6 +136,8 @@ const POLYGONS: &[&str] = &[
     "1XX eXY 1YZ fZX sY eZk",
     "1Xk eXY eYZ 2ZX fWW",
     "1XY eXY fYZ 2XZ Y<Z ~1Zk",
+    "1XZ 2XY eZ_ X<Z Z<Y",
+    "1XW eXY 1XW fXZ Y<W W<Z",
 ];
 
 /// Rules that join their way to `m`, and rules that use it beside goals on facts.

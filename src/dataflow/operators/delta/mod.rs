@@ -6,7 +6,7 @@ mod search;
 mod snapshot;
 
 use search::Search;
-pub use snapshot::{Horizon, SearchedBatch, Snapshot};
+pub use snapshot::{BatchReplicas, Horizon, SearchedBatch, Snapshot};
 
 use super::projection::{Matches, Transform};
 use crate::dataflow::updates::{Change, TAIL};
@@ -42,7 +42,7 @@ struct Results<'a> {
 impl DeltaJoin {
     pub fn new(job: &Job, steps: &[Step]) -> Self {
         let link = |step: &Step| Link {
-            search: step.probe.as_ref().map(Search::new),
+            search: step.probe.as_ref().map(|probe| Search::new(job, probe)),
             transform: Transform::new(job, step, true),
             staged: Vec::new(),
             input_width: step.input_width + TAIL,
@@ -83,7 +83,7 @@ fn feed(links: &mut [Link], updates: &[Cell], sink: Sink<'_>) {
     };
     let mut results = Results { transform, staged, sink: &mut |updates| feed(later, updates, sink) };
     match search {
-        Some(search) => search.join(updates.chunks_exact(*input_width), &mut results),
+        Some(search) => search.join(updates, *input_width, &mut results),
         None => results.transform.scan(updates, results.staged),
     }
     results.transform.flush(results.staged);

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::{Results, Snapshot};
 use crate::dataflow::operators::intersection::Intersection;
+use crate::dataflow::operators::limits::Limits;
 use crate::dataflow::updates::{Change, consolidate_history, product, tail};
 use crate::dataflow::{Intersected, Job, Lookup, Matches, Operand, Probe, Replica};
 use crate::rows::Cell;
@@ -20,6 +21,7 @@ pub struct Search {
     indexes: Vec<Snapshot>,
     /// Only if all their batches have replicas.
     intersection: Option<(Intersection, Vec<Vec<Arc<Replica>>>)>,
+    limits: Option<Limits>,
     history: History,
     key: Vec<Cell>,
     work: usize,
@@ -34,13 +36,15 @@ struct History {
 }
 
 impl Search {
-    pub fn new(probe: &Probe) -> Self {
+    pub fn new(job: &Job, probe: &Probe) -> Self {
+        let lookup = probe.lookup().expect("a delta plan has only lookups");
         Self {
             negated: probe.negated,
-            lookup: probe.lookup().expect("a delta plan has only lookups").clone(),
+            lookup: lookup.clone(),
             index_width: probe.order.len(),
             indexes: Vec::new(),
             intersection: None,
+            limits: probe.reads_range().then(|| Limits::new(job, lookup)),
             history: History::default(),
             key: Vec::new(),
             work: 0,
@@ -54,7 +58,9 @@ impl Search {
     }
 
     pub fn replicate(&mut self, job: &Job) {
-        let replicas: Option<Vec<_>> = self.indexes.iter().map(|index| index.replicate(job)).collect();
+        let by_value = self.limits.is_some().then_some(self.lookup.key.len());
+        let replicas = Vec::from_iter(self.indexes.iter_mut().map(|index| index.replicate(by_value, job)));
+        let replicas: Option<Vec<_>> = replicas.into_iter().collect();
         self.intersection = replicas.filter(|replicas| replicas.len() > 1).map(|replicas| {
             let rows = |index: usize| replicas[index].iter().map(|part| part.rows.len()).sum();
             (Intersection::new(&self.lookup, rows, false, job.tuning()), replicas)
@@ -70,7 +76,11 @@ impl Search {
         std::mem::take(&mut self.work)
     }
 
-    pub fn join(&mut self, updates: ChunksExact<'_, Cell>, results: &mut Results<'_>) {
+    pub fn join(&mut self, updates: &[Cell], width: usize, results: &mut Results<'_>) {
+        if let Some(limits) = &mut self.limits {
+            limits.load(updates, width);
+        }
+        let updates = updates.chunks_exact(width);
         self.work += updates.len();
         if let Some((mut intersection, replicas)) = self.intersection.take() {
             self.intersect(updates, &mut intersection, &replicas, results);
@@ -142,11 +152,11 @@ impl Search {
 
     /// Joins `update` with its matches, or with those that have the cell `next` after their key.
     fn extend(&mut self, update: &[Cell], next: Option<Cell>, results: &mut Results<'_>) {
-        let Self { lookup, indexes, history, key, work, .. } = self;
+        let Self { lookup, indexes, limits, history, key, work, .. } = self;
         let (own, others) = indexes.split_first_mut().expect("a search is open");
         Operand::fill(key, &lookup.key, update);
         key.extend(next);
-        own.visit(key, |matches| {
+        own.visit(key, limits.as_mut().map(|limits| limits.of(update)), |matches| {
             *work += matches.rows.len() / matches.width;
             if others.is_empty() {
                 return results.add(update, tail(update), matches);
@@ -176,7 +186,7 @@ impl History {
     fn multiply(&mut self, index: &mut Snapshot) {
         let Self { changes, key, products } = self;
         products.clear();
-        index.visit(key, |matches| {
+        index.visit(key, None, |matches| {
             for other in matches.changes() {
                 products.extend(changes.iter().map(|change| product(*change, other)));
             }

@@ -1,18 +1,21 @@
 //! A copy of an arrangement, as the updates of one time see it.
 
-use std::cell::OnceCell;
+use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use crate::base::Map;
 use crate::dataflow::updates::{Change, Time, Updates, tail};
 use crate::dataflow::{Extent, Job, Matches, Replica, Shape, identity};
 use crate::rows::{Cell, Cursor, Holder};
 
-/// A batch of updates, with the replica that its first lookups have made.
+/// Those that lookups have made of one batch, by the `by_value` of their [`Shape`]s. Cloning shares them.
+pub type BatchReplicas = Rc<RefCell<Map<Option<usize>, Arc<Replica>>>>;
+
 #[derive(Clone)]
 pub struct SearchedBatch {
     pub updates: Updates,
-    pub replica: Rc<OnceCell<Arc<Replica>>>,
+    pub replicas: BatchReplicas,
 }
 
 /// An instance is found once, from the last of its updates. So all updates are put in one order: by the cells of their
@@ -32,59 +35,80 @@ impl Horizon {
 }
 
 pub struct Snapshot {
-    /// The cursor is for a batch without a replica.
-    batches: Vec<(SearchedBatch, Cursor)>,
+    parts: Vec<Part>,
     horizon: Horizon,
+}
+
+struct Part {
+    batch: SearchedBatch,
+    replica: Option<Arc<Replica>>,
+    /// For want of a replica.
+    cursor: Cursor,
+}
+
+impl SearchedBatch {
+    /// Makes it if there is room.
+    fn replica(&self, by_value: Option<usize>, job: &Job) -> Option<Arc<Replica>> {
+        let run = &self.updates.run;
+        let mut replicas = self.replicas.borrow_mut();
+        let held = job.store.reserved_by(Holder::Replica) / size_of::<Cell>();
+        if held + run.cell_count() <= job.tuning().delta_cells.unwrap_or(job.budget.delta_cells()) {
+            let shape = || Shape { order: identity(run.width()), by_value, extent: Extent::Whole };
+            replicas.entry(by_value).or_insert_with(|| Arc::new(Replica::new(vec![run.clone()], &shape(), job)));
+        }
+        replicas.get(&by_value).cloned()
+    }
 }
 
 impl Snapshot {
     pub fn new(batches: impl IntoIterator<Item = SearchedBatch>, horizon: Horizon) -> Self {
         let may_show = |batch: &SearchedBatch| batch.updates.shared.is_none_or(|(time, _)| horizon.shows(time));
-        let with_cursor = |batch: SearchedBatch| {
-            let cursor = Cursor::new(batch.updates.run.clone());
-            (batch, cursor)
-        };
-        Self { batches: batches.into_iter().filter(may_show).map(with_cursor).collect(), horizon }
+        let part = |batch: SearchedBatch| Part { cursor: Cursor::new(batch.updates.run.clone()), replica: None, batch };
+        Self { parts: batches.into_iter().filter(may_show).map(part).collect(), horizon }
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.batches.is_empty()
+        self.parts.is_empty()
     }
 
     /// The change of all its updates, if they are one batch of bare rows. None of those repeats.
     pub(super) fn shared_change(&self) -> Option<Change> {
-        let [(batch, _)] = &self.batches[..] else { return None };
-        batch.updates.shared
+        let [part] = &self.parts[..] else { return None };
+        part.batch.updates.shared
     }
 
-    /// Gives each batch a replica if there is room. Returns them, if all then have one.
-    pub(super) fn replicate(&self, job: &Job) -> Option<Vec<Arc<Replica>>> {
-        for (SearchedBatch { updates: Updates { run, .. }, replica }, _) in &self.batches {
-            let held = job.store.reserved_by(Holder::Replica) / size_of::<Cell>();
-            if held + run.cell_count() <= job.tuning().delta_cells.unwrap_or(job.budget.delta_cells()) {
-                let shape = || Shape { order: identity(run.width()), by_value: None, extent: Extent::Whole };
-                replica.get_or_init(|| Arc::new(Replica::new(vec![run.clone()], &shape(), job)));
-            }
+    /// From now on it reads replicas, as far as they fit. Returns them, if all batches have one.
+    pub(super) fn replicate(&mut self, by_value: Option<usize>, job: &Job) -> Option<Vec<Arc<Replica>>> {
+        for part in &mut self.parts {
+            part.replica = part.batch.replica(by_value, job);
         }
-        self.batches.iter().map(|(batch, _)| batch.replica.get().cloned()).collect()
+        self.parts.iter().map(|part| part.replica.clone()).collect()
     }
 
-    /// Visits the updates that start with `key`.
+    /// Visits the updates that start with `key`. It may leave out those whose next value is a number beyond the `limits`.
     #[inline]
-    pub(super) fn visit(&mut self, key: &[Cell], mut visit: impl FnMut(Matches<'_>)) {
+    pub(super) fn visit(&mut self, key: &[Cell], limits: Option<(f64, f64)>, mut visit: impl FnMut(Matches<'_>)) {
         let horizon = self.horizon;
-        for (SearchedBatch { updates, replica }, cursor) in &mut self.batches {
-            let width = updates.run.width();
-            let shared = updates.shared;
+        for Part { batch, replica, cursor } in &mut self.parts {
+            let width = batch.updates.run.width();
+            let shared = batch.updates.shared;
             let mut visit_shown = |rows: &[Cell]| {
-                let stretch = if shared.is_some() { rows.len().max(1) } else { width };
-                for rows in rows.chunks_exact(stretch).filter(|rows| shared.is_some() || horizon.shows(tail(rows).0)) {
-                    visit(Matches { rows, width, shared, are_left: false });
+                let matches = Matches { rows, width, shared, are_left: false };
+                if shared.is_some() {
+                    return visit(matches);
+                }
+                for row in rows.chunks_exact(width).filter(|row| horizon.shows(tail(row).0)) {
+                    visit(Matches { rows: row, ..matches });
                 }
             };
-            match replica.get() {
-                Some(replica) => visit_shown(replica.matches(key)),
-                None => cursor.visit(key, visit_shown),
+            match (replica, limits) {
+                (None, _) => cursor.visit(key, visit_shown),
+                (Some(replica), None) => visit_shown(replica.matches(key)),
+                (Some(replica), Some((least, most))) => {
+                    for rows in replica.matches_within(key, least, most) {
+                        visit_shown(rows);
+                    }
+                }
             }
         }
     }
