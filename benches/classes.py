@@ -62,14 +62,24 @@ def computed_keys(bench: Bench) -> Iterator[Case]:
         yield Case(workload, facts + "r(X,Y) :- v(X), Y = X+1, v(Y).")
 
 
-def ranges(bench: Bench) -> Iterator[Case]:
+def scattered_values(bench: Bench) -> list[int]:
     count = bench.scaled(1_000_000)
-    values = random.Random(1).sample(range(3 * count), count)
+    return random.Random(1).sample(range(3 * count), count)
+
+
+def near_values(bench: Bench) -> Workload:
+    values = scattered_values(bench)
     ordered = sorted(values)
     pairs = sum(bisect.bisect_left(ordered, value + 3) - at - 1 for at, value in enumerate(ordered))
     program = "r(X,Y) :- v(X), v(Y), X < Y, Y < X+3."
-    workload = bench.workload(f"`X < Y, Y < X+3`, {size(count)} values", program, {"r": (pairs, 0)})
-    yield Case(write_rows(workload, "v", ([value] for value in values)))
+    workload = bench.workload(f"`X < Y, Y < X+3`, {size(len(values))} values", program, {"r": (pairs, 0)})
+    return write_rows(workload, "v", ([value] for value in values))
+
+
+def ranges(bench: Bench) -> Iterator[Case]:
+    yield Case(near_values(bench))
+    values = scattered_values(bench)
+    count = len(values)
     for function, test, rows in [("count", "Y < X", count), ("min", "Y > X", count - 1)]:
         aggregate = f"#{function}{{ Y : v(Y), {test} }}"
         workload = bench.workload(

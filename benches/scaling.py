@@ -162,5 +162,5 @@ def report(bench: Bench, cases: Sequence[Path]) -> None:
 def report_nested(bench: Bench, cases: Sequence[Path]) -> None:
     header = ["workload", "time", "peak memory", "time, against the default", "memory, likewise"]
     header += ["`watch`, to its first model", "against a `run` that prints it"]
-    makers = [*MAKERS, classes.skewed_triangles, classes.triangles_at_a_hub]
+    makers = [*MAKERS, classes.skewed_triangles, classes.triangles_at_a_hub, classes.near_values]
     table("`--strategy nested`", header, each_workload(bench, makers, cases, nesting))
