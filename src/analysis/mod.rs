@@ -8,6 +8,7 @@ mod claims;
 pub mod components;
 pub mod constant;
 pub mod counters;
+mod cycles;
 mod decimals;
 mod dependencies;
 mod expression;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::Session;
-use super::balance::heavy_keys;
+use super::balance::Survey;
 use super::census::{count_distinct, count_facts, sketch_facts};
 use crate::analysis::link::{Wanted, undefined_predicates};
 use crate::analysis::{Checked, Linked, Selection};
@@ -88,20 +88,36 @@ impl Session {
         let distinct = resumed.map_or_else(OnceCell::new, |start| OnceCell::from(start.distinct.clone()));
         let count_distinct = &|| distinct.get_or_init(|| self.count_distinct(&bags)).clone();
         let run = Circumstances { sizes: &sizes, count_distinct, explained, tuning: &store.tuning };
-        let schedule = Arc::new(Schedule::new(&linked, self.options.strategy, &run));
+        let schedule = Schedule::new(&linked, self.options.strategy, &run);
         let constants = self.decoder.dictionary.cells(&schedule.rules.constants);
-        let heavy = match resumed {
-            Some(start) => start.heavy.clone(),
-            None => heavy_keys(&bags, &sizes, &schedule, &constants, &store.tuning, &self.peers),
+        // Plans rest on it, so it must be the same everywhere.
+        let replica_cells = self.peers.all_gather(self.budget.replica_cells).into_iter().min().unwrap_or(0);
+        let survey = Survey {
+            bags: &bags,
+            sizes: &sizes,
+            schedule: &schedule,
+            replica_cells: if purpose == Purpose::Live { 0 } else { replica_cells },
+            tuning: &store.tuning,
+            peers: &self.peers,
+        };
+        let (heavy, spreads) = match resumed {
+            Some(start) => (start.heavy.clone(), start.spreads.clone()),
+            None => survey.heavy_keys(&constants),
         };
         let distinct = distinct.into_inner().unwrap_or_default();
-        let start = Start { supplied: loaded.supplied.clone(), sizes, distinct, heavy: heavy.clone() };
+        let start = Start {
+            supplied: loaded.supplied.clone(),
+            sizes,
+            distinct,
+            heavy: heavy.clone(),
+            spreads: spreads.clone(),
+        };
         Ok(Prepared {
-            job: Arc::new(self.job(constants, heavy)),
+            job: Arc::new(self.job(constants, heavy, replica_cells)),
             checkpoints: checkpoints.map(|checkpoints| (Arc::new(checkpoints), Arc::new(start))),
             bags: bags.into_iter().map(Mutex::new).collect(),
             linked,
-            schedule,
+            schedule: Arc::new(Schedule { spreads, ..schedule }),
             supplied: loaded.supplied,
         })
     }
@@ -133,10 +149,8 @@ impl Session {
         }
     }
 
-    fn job(&self, constants: Vec<Cell>, heavy: Vec<Cell>) -> Job {
+    fn job(&self, constants: Vec<Cell>, heavy: Vec<Cell>, replica_cells: usize) -> Job {
         let Decoder { store, dictionary, threads } = self.decoder.clone();
-        // Plans rest on it, so it must be the same everywhere.
-        let replica_cells = self.peers.all_gather(self.budget.replica_cells).into_iter().min().unwrap_or(0);
         Job {
             store,
             dictionary,

@@ -72,6 +72,8 @@ pub struct Tuning {
     pub heavy_ratio: usize,
     /// It is heavy if its owner would otherwise have more than this percentage of that share.
     pub load_percent: usize,
+    /// A hub has at least this many times `heavy_rows` matches.
+    pub hub_ratio: usize,
     /// A join with less work than this copies no table. With 0, every join copies all that it may.
     pub lookup_rows: usize,
     /// A target may pay this many times the price of an index to do without it, since it would be built several times.
@@ -166,6 +168,7 @@ impl Default for Tuning {
             heavy_rows: 1 << 16,
             heavy_ratio: 32,
             load_percent: 115,
+            hub_ratio: 64,
             lookup_rows: 4096,
             rent_ratio: 4,
             home_values: 4,

@@ -22,6 +22,8 @@ pub struct Start {
     /// The distinct values in each of its columns, if the rewrites asked.
     pub distinct: Map<usize, Vec<f64>>,
     pub heavy: Vec<Cell>,
+    /// Whether each component spreads them.
+    pub spreads: Vec<bool>,
 }
 
 #[derive(Serialize, Deserialize)]

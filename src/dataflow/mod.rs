@@ -15,10 +15,11 @@ mod indexes;
 mod mailbox;
 mod operators;
 mod parcel;
-pub mod partition;
+mod partition;
 pub mod pipeline;
 mod redistribute;
 mod replica;
+pub mod sample;
 mod statistics;
 mod step;
 mod table;
@@ -27,7 +28,7 @@ pub mod updates;
 mod worker;
 
 pub use collection::{Arrangement, Collection, Feedback, Loop};
-pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas};
+pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas, move_to_owners};
 pub use operators::{
     Actions, BatchReplicas, CountingJoin, DeltaJoin, Horizon, Matcher, Matches, Operator, SearchedBatch, Snapshot,
     Transform, Trouble, UpdateKernel, Warner,

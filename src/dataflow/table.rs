@@ -64,6 +64,11 @@ impl Part {
         indexes.push((order, run));
     }
 
+    /// Gives up its indexes, which must then be added again.
+    pub(super) fn take_indexes(&self) -> Vec<(Order, Run)> {
+        self.indexes.take()
+    }
+
     /// One for each column, of the rows of all workers.
     pub fn set_sketches(&self, sketches: Vec<Sketch>) {
         self.aids().sketches.get_or_init(|| sketches);

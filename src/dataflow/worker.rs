@@ -57,12 +57,20 @@ pub struct Effort {
 impl Job {
     /// The same job, for other rules.
     pub fn with_constants(&self, constants: &[Datum]) -> Self {
-        let constants = self.dictionary.cells(constants);
+        self.with(self.dictionary.cells(constants), Arc::clone(&self.partitioner))
+    }
+
+    /// The same job, in which the first cell of each row tells its owner.
+    pub fn without_heavy_keys(&self) -> Self {
+        self.with(self.constants.clone(), Arc::new(Partitioner::new(self.total_workers(), Vec::new())))
+    }
+
+    fn with(&self, constants: Vec<Cell>, partitioner: Arc<Partitioner>) -> Self {
         Self {
             store: Arc::clone(&self.store),
             dictionary: Arc::clone(&self.dictionary),
             constants,
-            partitioner: Arc::clone(&self.partitioner),
+            partitioner,
             efforts: Mutex::new(self.efforts.lock().clone()),
             ..*self
         }

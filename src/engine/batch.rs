@@ -9,6 +9,7 @@ use super::aggregate::Aggregator;
 use super::alternating::{Alternation, alternate};
 use super::nested;
 use super::relation::Relation;
+use super::spreading::Spreading;
 use super::{ComponentReport, History, Journal, constraints, naive};
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
@@ -88,8 +89,12 @@ pub fn evaluate(
         loaded
     });
     let last_use = last_uses(schedule, kept);
+    let mut spreading = Spreading::new(worker);
     for (number, (component, form)) in components.iter().enumerate().skip(journal.reports.len()) {
         let start = Instant::now();
+        let tables = relations.iter().flat_map(|relation| [&relation.known, &relation.open]);
+        let midway = journal.interrupted.iter().flat_map(|(_, midway)| midway.found.iter().chain(&midway.unseen));
+        spreading.set(worker, schedule.spreads[number], tables.chain(midway));
         let predicates = component.label(rules);
         if worker.local_index() == 0 {
             worker.job.control().set_activity(format!(
@@ -131,6 +136,7 @@ pub fn evaluate(
         journal.save_if_due(worker, &relations, None);
     }
     build_plain_indexes(worker, kept.iter().flat_map(|kept| [&relations[*kept].known, &relations[*kept].open]));
+    spreading.finish(worker);
     let extension = |kept: &PredicateId| [relations[*kept].known.plain_runs(), relations[*kept].open.plain_runs()];
     Ok((kept.iter().map(extension).collect(), journal.reports))
 }

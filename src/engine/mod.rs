@@ -16,6 +16,7 @@ mod naive;
 mod nested;
 mod relation;
 mod solver;
+mod spreading;
 mod tally;
 
 pub use history::History;

@@ -3,11 +3,11 @@
 //! Merges take two goals at a time. That can make far more rows than a body has instances, above all if it is cyclic or
 //! has a range. So each goal gets a plan for its own updates, which looks the other goals up in copies.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::price::EXCHANGE;
 use super::{Plan, Query, lookups, merges};
-use crate::analysis::ir::{PredicateId, Variable, variables_of};
+use crate::analysis::ir::Rule;
 use crate::dataflow::{Job, Probe};
 
 /// A longer body would need too many indexes.
@@ -15,12 +15,12 @@ const MOST_GOALS: usize = 12;
 /// Skew can only make merges worse, so they are taken to cost this many times their estimate where it is not measured.
 const UNSEEN_SKEW: f64 = 4.0;
 
-/// A plan for each goal, if those are likely to be better than `merges`. `relations` has the predicates of the goals.
-pub fn plan_deltas(query: &Query<'_>, relations: &[PredicateId], merges: &Plan, job: &Job) -> Option<Vec<Plan>> {
+/// A plan for each goal of `rule`, if those are likely to be better than `merges`.
+pub fn plan_deltas(rule: &Rule, query: &Query<'_>, merges: &Plan, job: &Job) -> Option<Vec<Plan>> {
     if !(2..=MOST_GOALS).contains(&query.inputs.len()) {
         return None;
     }
-    let wastes_rows = is_cyclic(query) || keeps_many_rows(query, merges, job);
+    let wastes_rows = rule.is_cyclic() || keeps_many_rows(query, merges, job);
     if !wastes_rows && query.comparisons.is_empty() {
         return None;
     }
@@ -28,7 +28,7 @@ pub fn plan_deltas(query: &Query<'_>, relations: &[PredicateId], merges: &Plan, 
     if !wastes_rows && !plans.iter().flat_map(Plan::probes).any(Probe::reads_range) {
         return None;
     }
-    let cost = copying_cost(query, relations, &plans, job)? + running_cost(query, &plans);
+    let cost = copying_cost(rule, query, &plans, job)? + running_cost(query, &plans);
     (100.0 * cost <= job.tuning().delta_percent as f64 * cost_of_merges(query, merges, &plans, job)).then_some(plans)
 }
 
@@ -56,10 +56,11 @@ fn starting_from<'a>(query: &Query<'a>, goal: usize) -> Query<'a> {
 }
 
 /// `None` if the copies do not fit.
-fn copying_cost(query: &Query<'_>, relations: &[PredicateId], plans: &[Plan], job: &Job) -> Option<f64> {
+fn copying_cost(rule: &Rule, query: &Query<'_>, plans: &[Plan], job: &Job) -> Option<f64> {
+    let predicates = Vec::from_iter(rule.goals().map(|goal| goal.pattern.predicate));
     let mut copies = BTreeMap::new();
     for (goal, order) in plans.iter().flat_map(Plan::indexes) {
-        copies.insert((relations[goal], order), query.inputs[goal].statistics.rows);
+        copies.insert((predicates[goal], order), query.inputs[goal].statistics.rows);
     }
     let cells: f64 = copies.iter().map(|((_, order), rows)| rows * order.len() as f64).sum();
     let fits = cells * job.workers as f64 <= job.budget.copied_cells() as f64;
@@ -88,21 +89,4 @@ fn cost_of_merges(query: &Query<'_>, merges: &Plan, deltas: &[Plan], job: &Job) 
     } else {
         UNSEEN_SKEW * cost
     }
-}
-
-/// Whether the positive goals have a cycle, by the reduction of Graham, Yu and Özsoyoğlu.
-fn is_cyclic(query: &Query<'_>) -> bool {
-    let positive = query.inputs.iter().filter(|input| !input.negated);
-    let mut goals: Vec<BTreeSet<Variable>> = positive.map(|input| variables_of(input.arguments).collect()).collect();
-    while let Some(ear) = (0..goals.len()).find(|goal| is_ear(&goals, *goal)) {
-        goals.swap_remove(ear);
-    }
-    goals.len() > 1
-}
-
-/// Whether one other goal has all the variables that this one shares with any.
-fn is_ear(goals: &[BTreeSet<Variable>], goal: usize) -> bool {
-    let others = || goals[..goal].iter().chain(&goals[goal + 1..]);
-    let shared: BTreeSet<Variable> = others().flat_map(|other| other & &goals[goal]).collect();
-    others().any(|other| other.is_superset(&shared))
 }

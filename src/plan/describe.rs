@@ -21,7 +21,10 @@ pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, jo
             if heavy.len() > named.len() { format!(" and {} more", heavy.len() - named.len()) } else { String::new() };
         let _ = writeln!(text, "heavy keys, whose rows are spread by their next column: {}{more}", named.join(", "));
     }
+    let unspread = job.without_heavy_keys();
     for (number, (component, form)) in schedule.components.iter().enumerate() {
+        let job = if schedule.spreads[number] { job } else { &unspread };
+        let has_heavy = job.partitioner.has_heavy();
         let _ = writeln!(text, "component {} ({}): {}", number + 1, component.label(rules), form.name());
         if matches!(&rules.predicates[component.predicates[0]].role, Role::Aggregate(aggregate) if aggregate.sweep.is_some())
         {
@@ -34,7 +37,7 @@ pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, jo
         let plans = plan_ahead(rules, component, &mut known, job, *form == Form::Nested);
         for (rule, plan) in component.rules.iter().zip(&plans) {
             let has_deltas = matches!(plan, RulePlan::Deltas(_));
-            text += &Speller { rules, rule, known: &known, has_heavy: !heavy.is_empty(), has_deltas }.plan(plan.main());
+            text += &Speller { rules, rule, known: &known, has_heavy, has_deltas }.plan(plan.main());
         }
     }
     text

@@ -49,8 +49,7 @@ fn plan_rule(rule: &Rule, query: &Query<'_>, job: &Job, is_nested: bool) -> Rule
         return RulePlan::One(plan(query, job, &mut job.budget.replica_cells.clone()));
     }
     let merges = plan(query, job, &mut 0);
-    let relations = Vec::from_iter(rule.goals().map(|goal| goal.pattern.predicate));
-    plan_deltas(query, &relations, &merges, job).map_or(RulePlan::One(merges), RulePlan::Deltas)
+    plan_deltas(rule, query, &merges, job).map_or(RulePlan::One(merges), RulePlan::Deltas)
 }
 
 fn query<'a>(rule: &'a Rule, own: &Estimates, known: &Estimates) -> Query<'a> {

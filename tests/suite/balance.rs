@@ -45,6 +45,57 @@ fn a_frequent_value_is_heavy_only_where_it_can_be_a_key() {
     }
 }
 
+/// 3,000 of 100,000 edges leave node 0.
+fn with_one_hub() -> Scratch {
+    let scratch = Scratch::new();
+    let source = |edge: usize| if edge < 3000 { 0 } else { edge };
+    scratch.write("facts/e.csv", String::from_iter((0..100_000).map(|edge| format!("{},{edge}\n", source(edge)))));
+    scratch
+}
+
+#[test]
+fn the_matches_of_a_hub_are_shared_out() {
+    let scratch = with_one_hub();
+    scratch.write("p.lp", "r(X,Y,Z) :- e(X,Y), e(X,Z), Y < Z, Z mod 10 = 0.");
+    let counts = scratch.run("tertium run p.lp -F facts --processes 3 -j1 --count --stats stats.json").clean();
+    assert_eq!(counts, format!("r/3: {} true, 0 undefined\n", (0..3000).step_by(10).sum::<usize>()));
+    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+    let rows = stats["processes"].as_array().unwrap().iter().map(|own| own["workers"][0]["rows"].as_u64().unwrap());
+    assert!(3 * rows.clone().min().unwrap() > 2 * rows.max().unwrap(), "{stats}");
+}
+
+#[test]
+fn a_hub_is_heavy_only_where_its_owner_would_get_all_its_matches() {
+    let scratch = with_one_hub();
+    for (program, strategy, is_heavy) in [
+        ("r(X,Y,Z) :- e(X,Y), e(X,Z).", "auto", true),
+        ("c(Y,X) :- e(X,Y). r(X) :- c(Y,X), e(X,Z), Y < Z.", "auto", true),
+        ("r(Y,Z) :- e(X,Y), e(X,Z).", "nested", true),
+        ("r(Y,Z) :- e(X,Y), e(X,Z).", "auto", false),
+        ("r(X,Y) :- e(X,Y), e(X,_).", "auto", false),
+        ("r(X,Y,Z) :- e(X,Y), e(Z,X).", "auto", false),
+        ("c(X,Y) :- e(X,Y), Y > 9. r(X,Y) :- e(X,Y), c(X,Y).", "auto", false),
+        ("r(X,Y,Z) :- e(X,Y), e(X,Z), e(Y,Z).", "auto", false),
+    ] {
+        let command = format!("tertium check p.lp -F facts --plan -j2 --strategy {strategy}");
+        let plan = scratch.write("p.lp", program).run(&command).clean();
+        assert_eq!(plan.contains("heavy keys"), is_heavy, "{program}\n{plan}");
+    }
+}
+
+#[test]
+fn only_the_components_that_meet_a_heavy_key_spread_it() {
+    let scratch = with_one_hub();
+    let rules = "p(X,Z) :- e(X,Y), e(Y,Z).  n(N) :- N = #count{ X,Z : p(X,Z) }.
+        q(X,Z) :- p(X,Y), e(Y,Z), n(N), Z < N, not p(Z,X).";
+    scratch.write("p.lp", rules);
+    let plan = scratch.run("tertium check p.lp -F facts --plan -j3 --strategy nested").clean();
+    let spreading = plan.split("component ").skip(1).filter(|component| component.contains("heavy keys"));
+    assert!(spreading.clone().count() > 0 && spreading.into_iter().all(|own| own.contains("(n/1)")), "{plan}");
+    let counts = scratch.run("tertium run p.lp -F facts --count -j3").clean();
+    assert_eq!(counts, "n/1: 1 true, 0 undefined\np/2: 100000 true, 0 undefined\nq/2: 2999 true, 0 undefined\n");
+}
+
 #[test]
 fn a_table_that_grows_is_looked_up_at_its_owners_unless_repeats_would_be_missed() {
     let scratch = Scratch::new();

@@ -18,13 +18,16 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "sequential rounds, handed back often",
-        r#"{"filter_percent":100,"thin_rows":2,"even_rows":1,"thick_ratio":3,"epoch_rounds":1,"gift_rows":1,"stalled_rounds":1,"page_cells":16,"dictionary_bytes":200,"wave_bytes":8}"#,
+        r#"{"filter_percent":100,"thin_rows":2,"even_rows":1,"thick_ratio":3,"heavy_rows":1,"heavy_ratio":0,"epoch_rounds":1,"gift_rows":1,"stalled_rounds":1,"page_cells":16,"dictionary_bytes":200,"wave_bytes":8}"#,
     ),
     (
         "sequential rounds and early grounding",
         r#"{"trips_per_copy":0,"thin_rows":1000,"even_rows":1000,"epoch_rounds":1,"backlog_bytes":8}"#,
     ),
-    ("grounding refused, so nested scopes", r#"{"ground_rows":0,"max_stalled_rounds":0}"#),
+    (
+        "grounding refused, so nested scopes; only constants are heavy",
+        r#"{"heavy_rows":1,"heavy_ratio":0,"ground_rows":0,"max_stalled_rounds":0}"#,
+    ),
     (
         "everything spilled",
         r#"{"filter_percent":100,"commit_steps":150,"commits_ahead":1,"page_budget":0,"page_cells":12,"lookahead_gap":1,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8,"gift_rows":1,"fork_cells":1}"#,
@@ -39,7 +42,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "many heavy keys, and some lookups",
-        r#"{"filter_percent":100,"lookahead_gap":1,"heavy_rows":1,"heavy_ratio":4,"load_percent":0,"delta_percent":0,"lookup_rows":4,"sieve_ratio":0,"narrowed_matches":0,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9}"#,
+        r#"{"filter_percent":100,"lookahead_gap":1,"heavy_rows":1,"heavy_ratio":4,"load_percent":0,"hub_ratio":0,"delta_percent":0,"lookup_rows":4,"sieve_ratio":0,"narrowed_matches":0,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9}"#,
     ),
     (
         "groups followed apart, and some handed back",
