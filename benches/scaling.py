@@ -1,10 +1,13 @@
 """How the work divides: threads against processes, latency, balance, and the nested form."""
 
 import json
+import math
 import os
+import random
 import resource
 import statistics
 import subprocess
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -128,8 +131,19 @@ def heavy_class(bench: Bench) -> Workload:
     return write_rows(workload, "type", ((thing, 0 if thing % 10 else thing // 10 % 1000) for thing in range(things)))
 
 
+def pairs_at_hubs(bench: Bench) -> Workload:
+    """No value has many of the rows, but one has most of the pairs."""
+    count = bench.scaled(1_500_000)
+    generator = random.Random(1)
+    parents = [int(count // 3 * generator.random() ** 2.5) for _ in range(count)]
+    pairs = sum(math.comb(children, 2) for children in Counter(parents).values())
+    program = "r(P,X,Y) :- child(P,X), child(P,Y), X < Y."
+    workload = bench.workload(f"pairs among {size(count)} children, most of one parent", program, {"r": (pairs, 0)})
+    return write_rows(workload, "child", zip(parents, generator.sample(range(count), count), strict=True))
+
+
 def balance(bench: Bench) -> Iterator[list[str]]:
-    for make in (two_games, heavy_class):
+    for make in (two_games, heavy_class, pairs_at_hubs):
         with bench.room() as room:
             workload, stats = make(room), room.scratch / "stats.json"
             room.once(workload, "-j1", "--processes=8", f"--stats={stats}")
