@@ -198,18 +198,23 @@ impl Sequential {
         let snapshot =
             |&(copy, is_included): &(NodeId, bool)| self.copies[&copy].snapshot(Horizon { time, is_included });
         let join = self.delta_joins.entry(node).or_insert_with(|| DeltaJoin::new(&self.job, steps));
+        let result_width = steps.last()?.output.len() + TAIL;
+        let most_cells = self.steps * result_width;
         let mut results = Vec::new();
         if join.open(&self.job, copies.iter().map(snapshot)) {
             for update in updates.chunks_exact(width) {
-                let work = join.join(update, &mut |found| results.extend_from_slice(found));
-                self.steps = self.steps.checked_sub(work)?;
+                let work = join.join(update, &mut |found| {
+                    if results.len() <= most_cells {
+                        results.extend_from_slice(found);
+                    }
+                });
+                self.steps = self.steps.checked_sub(work).filter(|_| results.len() <= most_cells)?;
             }
         }
         join.close();
-        let width = steps.last()?.output.len() + TAIL;
         // Back to commit 0.
-        Adjustment { leave: Some(0), ..*adjustment }.apply(&mut results, width);
-        self.give(nodes, node, &results, width)
+        Adjustment { leave: Some(0), ..*adjustment }.apply(&mut results, result_width);
+        self.give(nodes, node, &results, result_width)
     }
 
     /// The updates at `time` that the `rows` of a set need to agree with their counts.

@@ -11,7 +11,7 @@ pub use snapshot::{BatchReplicas, Horizon, SearchedBatch, Snapshot};
 use super::projection::{Matches, Transform};
 use crate::dataflow::updates::{Change, TAIL};
 use crate::dataflow::{Job, Step};
-use crate::rows::Cell;
+use crate::rows::{Cell, Store};
 
 /// Rows are passed on once they have so many cells.
 const BLOCK_CELLS: usize = 8 << 10;
@@ -81,6 +81,8 @@ fn feed(links: &mut [Link], updates: &[Cell], sink: Sink<'_>) {
     let Some((Link { search, transform, staged, input_width }, later)) = links.split_first_mut() else {
         return sink(updates);
     };
+    // A few rows can lead to very many blocks.
+    Store::with_current(|store| store.control.check());
     let mut results = Results { transform, staged, sink: &mut |updates| feed(later, updates, sink) };
     match search {
         Some(search) => search.join(updates, *input_width, &mut results),
