@@ -68,16 +68,12 @@ pub enum RulePlan {
 }
 
 impl RulePlan {
-    pub fn plans(&self) -> &[Plan] {
-        match self {
-            Self::One(plan) => std::slice::from_ref(plan),
-            Self::Deltas(plans) => plans,
-        }
-    }
-
     /// The plan that finds the instances of rows that are there from the start.
     pub fn main(&self) -> &Plan {
-        self.plans().last().expect("a rule has a goal")
+        match self {
+            Self::One(plan) => plan,
+            Self::Deltas(plans) => plans.last().expect("a rule has a goal"),
+        }
     }
 }
 

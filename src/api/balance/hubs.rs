@@ -19,6 +19,8 @@ type Origins = BTreeSet<Place>;
 const SMALLER: usize = 32;
 /// Each goal is compared with all others, so longer bodies are left out.
 const MOST_GOALS: usize = 32;
+/// A wide program could lead each goal through all its predicates.
+const MOST_ORIGINS: usize = 64;
 
 /// The hubs of each join that has some, with its tables.
 pub fn find_hubs(survey: &Survey<'_>) -> Vec<(Vec<Cell>, BTreeSet<PredicateId>)> {
@@ -122,7 +124,7 @@ fn branching_columns(rule: &Rule, goal: &Goal) -> Vec<(Variable, Place)> {
 fn origins(copies: &Map<PredicateId, Vec<&Rule>>, place: Place) -> Origins {
     let mut found = Origins::from([place]);
     let mut unfollowed = vec![place];
-    while let Some((predicate, column)) = unfollowed.pop() {
+    while let Some((predicate, column)) = unfollowed.pop().filter(|_| found.len() < MOST_ORIGINS) {
         for rule in copies.get(&predicate).into_iter().flatten() {
             let copied = rule.head.arguments[column];
             let sources = positive_goals(rule).filter_map(|goal| {
