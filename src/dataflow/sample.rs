@@ -121,16 +121,22 @@ pub fn hubs(goals: &[&Frequencies], workers: usize, tuning: &Tuning) -> Vec<Cell
     loads.retain(|(cell, _)| goals.iter().filter(|goal| goal.is_beyond_chance(*cell)).count() > 1);
     let least =
         (HUB_SHARE * total / workers as f64).max((tuning.heavy_rows * tuning.hub_ratio) as f64 / MATCHES_PER_ROW);
-    if loads.iter().all(|(_, load)| *load < least) {
+    if loads.iter().all(|(_, load)| *load < least) || overloading(loads.clone(), total, workers, tuning).is_empty() {
         return Vec::new();
     }
-    overloading(loads, total, workers, tuning)
+    // A product of estimates is too rough to tell which of the others their owners have room for.
+    loads.retain(|(_, load)| is_noticeable(*load, total, workers, tuning));
+    loads.into_iter().map(|(cell, _)| cell).collect()
+}
+
+fn is_noticeable(load: f64, total: f64, workers: usize, tuning: &Tuning) -> bool {
+    load * (tuning.heavy_ratio * workers) as f64 >= total
 }
 
 /// Of the values with these `loads`, which are part of `total`, those that their owners have no room for.
 fn overloading(mut loads: Vec<(Cell, f64)>, total: f64, workers: usize, tuning: &Tuning) -> Vec<Cell> {
     let share = |load: f64| load / workers as f64;
-    loads.retain(|(_, load)| load * tuning.heavy_ratio as f64 >= share(total));
+    loads.retain(|(_, load)| is_noticeable(*load, total, workers, tuning));
     loads.sort_unstable_by(|left, right| left.1.total_cmp(&right.1).then(left.0.cmp(&right.0)));
     let rest = total - loads.iter().map(|(_, load)| load).sum::<f64>();
     let most = share(total) * tuning.load_percent as f64 / 100.0 + (tuning.heavy_rows / TOLERATED_SHARE) as f64;
