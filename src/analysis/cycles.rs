@@ -10,9 +10,8 @@ const MOST_GOALS: usize = 32;
 impl Rule {
     /// Whether its positive goals share their variables in a cycle.
     pub fn is_cyclic(&self) -> bool {
-        let positive = || self.goals().filter(|goal| !goal.negated);
-        (3..=MOST_GOALS).contains(&positive().count())
-            && has_cycle(positive().map(|goal| variables_of(&goal.pattern.arguments).collect()).collect())
+        (3..=MOST_GOALS).contains(&self.positive_goals().count())
+            && has_cycle(self.positive_goals().map(|goal| variables_of(&goal.pattern.arguments).collect()).collect())
     }
 }
 

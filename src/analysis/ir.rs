@@ -342,13 +342,17 @@ impl Rule {
         self.body.iter().filter_map(Literal::goal)
     }
 
+    pub fn positive_goals(&self) -> impl Iterator<Item = &Goal> {
+        self.goals().filter(|goal| !goal.negated)
+    }
+
     pub fn comparisons(&self) -> impl Iterator<Item = &Comparison> {
         self.body.iter().filter_map(Literal::comparison)
     }
 
     /// Whether no one goal has all the variables that matter, so that the rule can do far more work than it reads.
     pub fn may_multiply(&self) -> bool {
-        let positive = self.goals().filter(|goal| !goal.negated);
+        let positive = self.positive_goals();
         let goals: Vec<Vec<Variable>> = positive.map(|goal| variables_of(&goal.pattern.arguments).collect()).collect();
         let uses: Vec<Variable> =
             self.body.iter().flat_map(Literal::variables).chain(variables_of(&self.head.arguments)).collect();

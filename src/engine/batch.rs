@@ -92,8 +92,8 @@ pub fn evaluate(
     let mut spreading = Spreading::new(worker);
     for (number, (component, form)) in components.iter().enumerate().skip(journal.reports.len()) {
         let start = Instant::now();
-        let tables = relations.iter().flat_map(|relation| [&relation.known, &relation.open]);
-        let midway = journal.interrupted.iter().flat_map(|(_, midway)| midway.found.iter().chain(&midway.unseen));
+        let tables = relations.iter().flat_map(Relation::tables);
+        let midway = journal.interrupted.iter().flat_map(|(_, midway)| midway.tables());
         spreading.set(worker, schedule.spreads[number], tables.chain(midway));
         let predicates = component.label(rules);
         if worker.local_index() == 0 {
@@ -135,7 +135,7 @@ pub fn evaluate(
         journal.interrupted = None;
         journal.save_if_due(worker, &relations, None);
     }
-    build_plain_indexes(worker, kept.iter().flat_map(|kept| [&relations[*kept].known, &relations[*kept].open]));
+    build_plain_indexes(worker, kept.iter().flat_map(|kept| relations[*kept].tables()));
     spreading.finish(worker);
     let extension = |kept: &PredicateId| [relations[*kept].known.plain_runs(), relations[*kept].open.plain_runs()];
     Ok((kept.iter().map(extension).collect(), journal.reports))

@@ -63,8 +63,8 @@ impl Journal {
 
     pub fn save(&mut self, worker: &mut Worker, relations: &[Relation], midway: Option<(Phase, &Midway)>) {
         let Some(saver) = &mut self.saver else { return };
-        let mut tables: Vec<&Table> = relations.iter().flat_map(|relation| [&relation.known, &relation.open]).collect();
-        tables.extend(midway.iter().flat_map(|(_, midway)| midway.found.iter().chain(&midway.unseen)));
+        let mut tables: Vec<&Table> = relations.iter().flat_map(Relation::tables).collect();
+        tables.extend(midway.iter().flat_map(|(_, midway)| midway.tables()));
         saver.save(worker, &(&self.reports, midway.map(|(phase, _)| phase)), &tables);
     }
 

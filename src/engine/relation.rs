@@ -36,6 +36,10 @@ pub struct Relation {
 }
 
 impl Relation {
+    pub fn tables(&self) -> [&Table; 2] {
+        [&self.known, &self.open]
+    }
+
     pub fn certain(known: Table) -> Self {
         Self { open: Table::empty(known.width), known }
     }

@@ -89,7 +89,7 @@ fn find_key(rule: &Rule, equation: usize, component: &Component) -> Option<Key> 
     };
     // A key may lie deeper in this part.
     let is_taken_apart = |other: &Comparison| matches!(other.structure(), Some((Structure::Part { .. }, [_, whole])) if *whole == Term::Variable(variable));
-    let may_hold_key = rule.goals().filter(|goal| !goal.negated).count() > 1 && rule.comparisons().any(is_taken_apart);
+    let may_hold_key = rule.positive_goals().count() > 1 && rule.comparisons().any(is_taken_apart);
     (may_hold_key || rule.body.iter().enumerate().any(arrives_from)).then_some(Key { variable, equation, source })
 }
 

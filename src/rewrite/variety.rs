@@ -53,7 +53,7 @@ impl Variety {
         if term.variable().is_none() {
             return 1.0;
         }
-        let positive = rule.goals().filter(|goal| !goal.negated);
+        let positive = rule.positive_goals();
         let columns = positive.flat_map(|goal| goal.pattern.arguments.iter().zip(&self.0[goal.pattern.predicate]));
         columns.filter(|(own, _)| **own == term).map(|(_, count)| *count).fold(f64::INFINITY, f64::min)
     }

@@ -55,7 +55,7 @@ fn multiplying_joins(survey: &Survey<'_>) -> BTreeSet<Vec<Origins>> {
         return joins;
     }
     let mut copies: Map<PredicateId, Vec<&Rule>> = Map::default();
-    for rule in survey.rules().filter(|rule| positive_goals(rule).count() == 1) {
+    for rule in survey.rules().filter(|rule| rule.positive_goals().count() == 1) {
         copies.entry(rule.head.predicate).or_default().push(rule);
     }
     let mut large_origins: Map<Place, Origins> = Map::default();
@@ -86,18 +86,14 @@ fn multiplying_joins(survey: &Survey<'_>) -> BTreeSet<Vec<Origins>> {
 fn branching_variables(rule: &Rule, component: &Component) -> BTreeMap<Variable, Vec<Place>> {
     let mut places: BTreeMap<Variable, Vec<Place>> = BTreeMap::new();
     // An intersection meets few of a hub's matches. What a recursion will make of its facts is not known.
-    if (2..=MOST_GOALS).contains(&positive_goals(rule).count()) && !rule.is_cyclic() {
-        let settled = positive_goals(rule).filter(|goal| !component.is_inner(goal));
+    if (2..=MOST_GOALS).contains(&rule.positive_goals().count()) && !rule.is_cyclic() {
+        let settled = rule.positive_goals().filter(|goal| !component.is_inner(goal));
         for (variable, place) in settled.flat_map(|goal| branching_columns(rule, goal)) {
             places.entry(variable).or_default().push(place);
         }
     }
     places.retain(|_, places| places.len() > 1);
     places
-}
-
-fn positive_goals(rule: &Rule) -> impl Iterator<Item = &Goal> {
-    rule.goals().filter(|goal| !goal.negated)
 }
 
 /// The variables of `goal` that leave another one free, which the rest of `rule` uses. Each comes with its place.
@@ -127,7 +123,7 @@ fn origins(copies: &Map<PredicateId, Vec<&Rule>>, place: Place) -> Origins {
     while let Some((predicate, column)) = unfollowed.pop().filter(|_| found.len() < MOST_ORIGINS) {
         for rule in copies.get(&predicate).into_iter().flatten() {
             let copied = rule.head.arguments[column];
-            let sources = positive_goals(rule).filter_map(|goal| {
+            let sources = rule.positive_goals().filter_map(|goal| {
                 let column = goal.pattern.arguments.iter().position(|term| *term == copied)?;
                 Some((goal.pattern.predicate, column))
             });

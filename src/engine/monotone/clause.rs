@@ -152,7 +152,7 @@ impl<'a> Clause<'a> {
     pub fn measure_all(worker: &mut Worker, clauses: &[Self], may_look_up: bool) {
         let has_heavy = worker.job.partitioner.has_heavy();
         let is_worth_measuring = |clause: &&Self| {
-            let joins = clause.rule.goals().filter(|goal| !goal.negated).count() > 1;
+            let joins = clause.rule.positive_goals().count() > 1;
             let rows: usize = clause.goals.iter().map(|goal| goal.source.table.len()).sum();
             clause.has_choice()
                 || has_heavy && clause.goals.len() > 1

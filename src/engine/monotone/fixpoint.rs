@@ -32,6 +32,13 @@ pub struct Midway {
     pub unseen: Vec<Table>,
 }
 
+impl Midway {
+    /// Those that are found, and then the unseen ones.
+    pub fn tables(&self) -> impl Iterator<Item = &Table> {
+        self.found.iter().chain(&self.unseen)
+    }
+}
+
 /// Is told of each pause between epochs, and answers whether the next epoch should be shorter.
 pub type Observer<'a> = &'a mut dyn FnMut(&mut Worker, &Midway) -> bool;
 

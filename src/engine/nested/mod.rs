@@ -74,7 +74,7 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
     let mut read = component.inputs(rules);
     read.sort_unstable();
     read.dedup();
-    let tables = || read.iter().flat_map(|input| [&relations[*input].known, &relations[*input].open]);
+    let tables = || read.iter().flat_map(|input| relations[*input].tables());
     build_plain_indexes(worker, tables());
     let possible: Vec<Table> = read.iter().map(|input| relations[*input].read(Visibility::Possible)).collect();
     Table::measure(worker, &possible);
