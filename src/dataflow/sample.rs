@@ -68,31 +68,31 @@ impl Sample {
 pub struct Frequencies {
     rows: Map<Cell, usize>,
     /// The most rows that one draw stands for, beside its own.
-    unseen: usize,
+    undrawn: usize,
 }
 
 impl Frequencies {
     /// In these columns of these samples together.
     pub fn of<'a>(columns: impl IntoIterator<Item = (&'a Sample, usize)>) -> Self {
         let mut rows = Map::default();
-        let mut unseen = 0;
+        let mut undrawn = 0;
         for (sample, column) in columns {
             rows.reserve(sample.columns[column].len());
             for cell in &sample.columns[column] {
                 *rows.entry(*cell).or_default() += sample.weight;
             }
-            unseen = unseen.max(sample.weight - 1);
+            undrawn = undrawn.max(sample.weight - 1);
         }
-        Self { rows, unseen }
+        Self { rows, undrawn }
     }
 
     fn is_beyond_chance(&self, cell: Cell) -> bool {
-        self.rows.get(&cell).is_some_and(|rows| *rows > self.unseen * FEWEST_DRAWS)
+        self.rows.get(&cell).is_some_and(|rows| *rows > self.undrawn * FEWEST_DRAWS)
     }
 
     /// It leaves out the first draw, since any value may be drawn once.
     fn likely_rows(&self, cell: Cell) -> f64 {
-        self.rows.get(&cell).map_or(1, |rows| rows.saturating_sub(self.unseen).max(1)) as f64
+        self.rows.get(&cell).map_or(1, |rows| rows.saturating_sub(self.undrawn).max(1)) as f64
     }
 
     fn total(&self) -> f64 {
@@ -111,7 +111,7 @@ pub fn heavy_values(frequencies: &Frequencies, workers: usize, tuning: &Tuning) 
 pub fn hubs(goals: &[&Frequencies], workers: usize, tuning: &Tuning) -> Vec<Cell> {
     let mut cells = Vec::new();
     for goal in goals {
-        cells.extend(goal.rows.iter().filter(|(_, rows)| **rows > goal.unseen + 1).map(|(cell, _)| *cell));
+        cells.extend(goal.rows.iter().filter(|(_, rows)| **rows > goal.undrawn + 1).map(|(cell, _)| *cell));
     }
     cells.sort_unstable();
     cells.dedup();
@@ -119,8 +119,9 @@ pub fn hubs(goals: &[&Frequencies], workers: usize, tuning: &Tuning) -> Vec<Cell
     let mut loads = Vec::from_iter(cells.into_iter().map(|cell| (cell, load(cell))));
     let total = loads.iter().map(|(_, load)| *load).chain(goals.iter().map(|goal| goal.total())).sum::<f64>();
     loads.retain(|(cell, _)| goals.iter().filter(|goal| goal.is_beyond_chance(*cell)).count() > 1);
-    let least =
-        (HUB_SHARE * total / workers as f64).max((tuning.heavy_rows * tuning.hub_ratio) as f64 / MATCHES_PER_ROW);
+    let fair_share = total / workers as f64;
+    let fewest_matches = (tuning.heavy_rows * tuning.hub_ratio) as f64;
+    let least = (HUB_SHARE * fair_share).max(fewest_matches / MATCHES_PER_ROW);
     if loads.iter().all(|(_, load)| *load < least) || overloading(loads.clone(), total, workers, tuning).is_empty() {
         return Vec::new();
     }

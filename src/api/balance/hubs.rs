@@ -16,7 +16,7 @@ type Place = (PredicateId, usize);
 type Origins = BTreeSet<Place>;
 
 /// A table with this many times fewer rows than `Tuning::heavy_rows` can still have a hub.
-const SMALLER: usize = 32;
+const SMALL_TABLE_RATIO: usize = 32;
 /// Each goal is compared with all others, so longer bodies are left out.
 const MOST_GOALS: usize = 32;
 /// A wide program could lead each goal through all its predicates.
@@ -49,7 +49,7 @@ pub fn find_hubs(survey: &Survey<'_>) -> Vec<(Vec<Cell>, BTreeSet<PredicateId>)>
 /// For each variable with several goals that may have many rows for one value of it, where those goals get its values.
 fn multiplying_joins(survey: &Survey<'_>) -> BTreeSet<Vec<Origins>> {
     let rows = |table: PredicateId| survey.sizes.get(&table).copied().unwrap_or(0);
-    let is_large = |table: PredicateId| rows(table) > survey.tuning.heavy_rows / SMALLER;
+    let is_large = |table: PredicateId| rows(table) > survey.tuning.heavy_rows / SMALL_TABLE_RATIO;
     let mut joins = BTreeSet::new();
     if !survey.sizes.keys().copied().any(is_large) {
         return joins;
@@ -70,7 +70,7 @@ fn multiplying_joins(survey: &Survey<'_>) -> BTreeSet<Vec<Origins>> {
                     goals.push(large_origins.entry(place).or_insert_with(found).clone());
                 }
                 goals.retain(|origins| !origins.is_empty());
-                // Lookups leave rows with a variable of the head.
+                // Lookups keep rows with the owner of a variable of the head, so only such a variable can crowd them.
                 let is_spared =
                     !rule.head.arguments.contains(&Term::Variable(variable)) && goals.iter().flatten().all(fits);
                 if goals.len() > 1 && !is_spared {

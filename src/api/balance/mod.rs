@@ -27,15 +27,16 @@ pub struct Survey<'a> {
 impl Survey<'_> {
     /// The heavy values, and whether each component may meet one. They are the same on every process.
     pub fn heavy_keys(&self, constants: &[Cell]) -> (Vec<Cell>, Vec<bool>) {
+        if self.workers() == 1 {
+            return (Vec::new(), vec![false; self.schedule.components.len()]);
+        }
         let mut heavy = Vec::new();
         let mut skewed = Set::default();
-        if self.workers() > 1 {
-            for (hubs, tables) in find_hubs(self) {
-                heavy.extend(hubs);
-                skewed.extend(tables);
-            }
+        for (hubs, tables) in find_hubs(self) {
+            heavy.extend(hubs);
+            skewed.extend(tables);
         }
-        if self.workers() > 1 && self.sizes.values().sum::<usize>() >= self.tuning.heavy_rows {
+        if self.sizes.values().sum::<usize>() >= self.tuning.heavy_rows {
             for (head, constant) in self.rules().filter_map(constant_first) {
                 heavy.push(constants[constant]);
                 skewed.insert(head);
@@ -56,8 +57,8 @@ impl Survey<'_> {
         for (component, _) in components {
             let meets = component.inputs(rules).iter().chain(&component.predicates).any(|used| skewed.contains(used));
             let role = &rules.predicates[component.predicates[0]].role;
-            let has_one_row_a_key = matches!(role, Role::Aggregate(aggregate) if aggregate.group_width == 1);
-            if meets && !has_one_row_a_key {
+            let has_one_row_per_first_value = matches!(role, Role::Aggregate(aggregate) if aggregate.group_width == 1);
+            if meets && !has_one_row_per_first_value {
                 skewed.extend(&component.predicates);
             }
             meeting.push(meets);

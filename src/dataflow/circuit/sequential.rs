@@ -53,10 +53,9 @@ impl Sequential {
         let graph = circuit.0.borrow();
         let mut copies = Map::default();
         for node in &graph.nodes {
-            if let Operator::Delta { copies: read, .. } = &node.operator {
-                copies.extend(
-                    read.iter().map(|(copy, _)| (*copy, OverlaidCopy::new(graph.traces[copy].searched_batches()))),
-                );
+            let Operator::Delta { copies: read, .. } = &node.operator else { continue };
+            for (copy, _) in read {
+                copies.entry(*copy).or_insert_with(|| OverlaidCopy::new(graph.traces[copy].searched_batches()));
             }
         }
         Self {

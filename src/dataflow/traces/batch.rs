@@ -117,9 +117,7 @@ pub fn runs_of<T>(trace: &impl TraceReader<Time = T, Batch = RowBatch<T>>) -> Ve
 
 /// The same for a trace of updates.
 pub fn updates_of<T: Clone>(trace: &impl TraceReader<Time = T, Batch = RowBatch<T>>) -> Vec<Updates> {
-    let mut updates = Vec::new();
-    trace.map_spans(|span| updates.extend(span.inner.clone().map(RowBatch::into_updates)));
-    updates
+    searched_batches(trace).into_iter().map(|batch| batch.updates).collect()
 }
 
 /// The same, to look rows up in.

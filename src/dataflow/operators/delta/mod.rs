@@ -52,11 +52,13 @@ impl DeltaJoin {
 
     /// Takes a snapshot for each index of each step. Returns false if there can be no result.
     pub fn open(&mut self, job: &Job, mut snapshots: impl Iterator<Item = Snapshot>) -> bool {
-        let may_match = self.searches().all(|search| search.open(&mut snapshots));
-        for search in self.searches().filter(|_| may_match) {
+        if !self.searches().all(|search| search.open(&mut snapshots)) {
+            return false;
+        }
+        for search in self.searches() {
             search.replicate(job);
         }
-        may_match
+        true
     }
 
     /// Lets go of the snapshots.

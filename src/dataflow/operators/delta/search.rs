@@ -59,8 +59,9 @@ impl Search {
 
     pub fn replicate(&mut self, job: &Job) {
         let by_value = self.limits.is_some().then_some(self.lookup.key.len());
-        let replicas = Vec::from_iter(self.indexes.iter_mut().map(|index| index.replicate(by_value, job)));
-        let replicas: Option<Vec<_>> = replicas.into_iter().collect();
+        // Each index gets those that fit, even after another has gone without.
+        let of_each = Vec::from_iter(self.indexes.iter_mut().map(|index| index.replicate(by_value, job)));
+        let replicas: Option<Vec<_>> = of_each.into_iter().collect();
         self.intersection = replicas.filter(|replicas| replicas.len() > 1).map(|replicas| {
             let rows = |index: usize| replicas[index].iter().map(|part| part.rows.len()).sum();
             (Intersection::new(&self.lookup, rows, false, job.tuning()), replicas)
