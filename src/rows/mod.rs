@@ -12,6 +12,7 @@ pub mod codec;
 pub mod cursor;
 mod decoder;
 pub mod dictionary;
+mod directory;
 mod entries;
 mod finder;
 mod halves;

@@ -1,74 +1,24 @@
 //! The position of a row among sorted rows.
 //!
-//! A directory on the first cell narrows the search to a few rows. Unlike a hash table it keeps
-//! neighbouring keys in neighbouring memory, and lookups often come nearly sorted.
+//! A directory on the first cell narrows the search to a few rows. A value with very many gets one on the second cell too.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
-use super::cell::is_inline;
-use super::cursor::{groups, has_long_groups};
+use super::cursor::groups;
+use super::directory::{Directory, Stretch, first_not};
 use super::{Cell, Run, compare, precedes, with_width};
+use crate::base::Map;
 
-/// A directory with this many buckets stays in the cache, however few of them have rows.
-const SMALL_DIRECTORY: usize = 1 << 17;
+/// A group with so many rows has a directory of its own.
+const LONG_GROUP: usize = 256;
 
 pub struct NumberedRows {
     pub cells: Vec<Cell>,
     width: usize,
-    /// One for the inline integers and one for the dictionary's cells, which lie far from them.
-    directories: [Directory; 2],
-}
-
-#[derive(Default)]
-struct Directory {
-    least: Cell,
-    shift: u32,
-    /// The first row of each bucket, and the end of the last.
-    starts: Vec<u32>,
-}
-
-impl Directory {
-    /// For the sorted `cells`, whose first row has the number `offset`.
-    fn new(cells: &[Cell], width: usize, offset: usize, spacing: usize) -> Self {
-        let Some(least) = cells.first().copied() else { return Self::default() };
-        let rows = cells.len() / width;
-        let span = cells[cells.len() - width] - least;
-        let buckets = (2 * rows).max(SMALL_DIRECTORY.min(64 * rows));
-        let shift = (span as usize / buckets).checked_ilog2().map_or(0, |bits| bits + 1);
-        let shift = shift.max(spacing.checked_ilog2().unwrap_or(0));
-        let bucket = |first: Cell| ((first - least) >> shift) as usize;
-        let mut starts = vec![(offset + rows) as u32; (span >> shift) as usize + 2];
-        if has_long_groups(cells, width) {
-            let mut number = offset as u32;
-            for group in groups(cells, width) {
-                let start = &mut starts[bucket(group[0])];
-                *start = number.min(*start);
-                number += (group.len() / width) as u32;
-            }
-        } else {
-            for row in (0..rows).rev() {
-                starts[bucket(cells[row * width])] = (offset + row) as u32;
-            }
-        }
-        // An empty bucket starts where the next does.
-        let mut next = u32::MAX;
-        for start in starts.iter_mut().rev() {
-            next = next.min(*start);
-            *start = next;
-        }
-        Self { least, shift, starts }
-    }
-}
-
-#[inline(always)]
-fn first_not(Range { mut start, end }: Range<usize>, is_before: impl Fn(usize) -> bool) -> usize {
-    let mut remaining = end - start;
-    while remaining > 1 {
-        let half = remaining / 2;
-        start = std::hint::select_unpredictable(is_before(start + half - 1), start + half, start);
-        remaining -= half;
-    }
-    start + usize::from(remaining == 1 && is_before(start))
+    directory: Directory,
+    /// Those of the long groups, once one has been searched.
+    inner: OnceLock<Map<Cell, Directory>>,
 }
 
 impl NumberedRows {
@@ -82,11 +32,8 @@ impl NumberedRows {
 
     /// For first cells that seldom lie closer than `spacing`, so that a smaller directory tells them apart.
     pub fn spaced(cells: Vec<Cell>, width: usize, spacing: usize) -> Self {
-        let inline = first_not(0..cells.len() / width, |row| is_inline(cells[row * width]));
-        let (integers, entries) = cells.split_at(inline * width);
-        let directories =
-            [Directory::new(integers, width, 0, spacing), Directory::new(entries, width, inline, spacing)];
-        Self { cells, width, directories }
+        let directory = Directory::new(Stretch { cells: &cells, width, column: 0, offset: 0 }, spacing);
+        Self { cells, width, directory, inner: OnceLock::new() }
     }
 
     pub fn len(&self) -> usize {
@@ -101,18 +48,21 @@ impl NumberedRows {
     #[inline(always)]
     pub fn range(&self, key: &[Cell]) -> Range<usize> {
         let Some(first) = key.first() else { return 0..self.len() };
-        let Directory { least, shift, starts } = &self.directories[usize::from(!is_inline(*first))];
-        let bucket =
-            first.checked_sub(*least).and_then(|offset| starts.get((offset >> shift) as usize..)?.first_chunk());
-        let Some([low, high]) = bucket.map(|bounds| bounds.map(|bound| bound as usize)) else { return 0..0 };
-        if low == high || *shift == 0 && key.len() == 1 {
-            return low..high;
+        let (among, is_exact) = self.directory.find(*first);
+        if among.is_empty() || is_exact && key.len() == 1 {
+            return among;
         }
-        with_width!(key.len(), N => self.search::<N>(low..high, key))
+        with_width!(key.len(), N => self.search::<N>(among, key))
     }
 
     #[inline]
-    fn search<const N: usize>(&self, among: Range<usize>, key: &[Cell]) -> Range<usize> {
+    fn search<const N: usize>(&self, mut among: Range<usize>, key: &[Cell]) -> Range<usize> {
+        if N != 1
+            && among.len() >= LONG_GROUP
+            && let Some(directory) = self.inner_directory(key[0])
+        {
+            among = directory.find(key[1]).0;
+        }
         let row = |number: usize| &self.cells[number * self.width..];
         if N == 1 && row(among.start)[0] == row(among.end - 1)[0] {
             return among.start..std::hint::select_unpredictable(row(among.start)[0] == key[0], among.end, among.start);
@@ -124,6 +74,24 @@ impl NumberedRows {
             (true, false) => start..start + 1,
             (true, true) => start..first_not(start + 2..among.end, has_key),
         }
+    }
+
+    #[inline]
+    fn inner_directory(&self, first: Cell) -> Option<&Directory> {
+        self.inner.get_or_init(|| self.inner_directories()).get(&first)
+    }
+
+    fn inner_directories(&self) -> Map<Cell, Directory> {
+        let width = self.width;
+        let mut directories = Map::default();
+        let mut offset = 0;
+        for cells in groups(&self.cells, width) {
+            if cells.len() >= LONG_GROUP * width {
+                directories.insert(cells[0], Directory::new(Stretch { cells, width, column: 1, offset }, 1));
+            }
+            offset += cells.len() / width;
+        }
+        directories
     }
 
     #[inline]
@@ -153,6 +121,27 @@ mod tests {
                     assert_eq!(rows.range(&[*key]), number * length as usize..(number + 1) * length as usize);
                 }
                 assert!(rows.range(&[9]).is_empty());
+            }
+        }
+    }
+
+    #[test]
+    fn longer_keys_have_the_numbers_of_their_rows_in_groups_of_any_length() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut cell = |values: u16| [0, FIRST_NUMBERED][random.usize(..2)] + Cell::from(random.u16(..values));
+        for gap in [1, 100_000] {
+            let mut all = Vec::new();
+            for (group, length) in (0..).zip([3, 2000, 1, 255, 300]) {
+                all.extend((0..length).map(|_| [group / 2 * gap + group, cell(700), cell(2)]));
+            }
+            all.sort_unstable();
+            let rows = NumberedRows::of_cells(all.concat(), 3);
+            for row in &all {
+                for key in [&row[..], &row[..2], &[row[0], cell(800)], &[row[0] + 1, row[1]]] {
+                    let start = all.partition_point(|own| own[..key.len()] < *key);
+                    let end = all.partition_point(|own| own[..key.len()] <= *key);
+                    assert!(rows.range(key).eq(start..end), "{key:?}");
+                }
             }
         }
     }
