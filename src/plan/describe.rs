@@ -50,11 +50,11 @@ fn spell_pivot(component: &Component) -> Option<String> {
         let goals = Vec::from_iter(goals.map(|goal| (goal.predicate, &goal.arguments[..])));
         ((rule.head.predicate, &rule.head.arguments[..]), goals)
     });
-    let columns = pivots(recursions.filter(|(_, goals)| !goals.is_empty()))?;
-    let mut places = Vec::from_iter(columns.values().map(|column| (column + 1).to_string()));
+    let pivots = pivots(recursions.filter(|(_, goals)| !goals.is_empty()));
+    let mut places = Vec::from_iter(pivots.iter().flatten().map(|(_, column)| (column + 1).to_string()));
     places.sort_unstable();
     places.dedup();
-    Some(places.join(" or "))
+    (!places.is_empty()).then(|| places.join(" or "))
 }
 
 struct Speller<'a> {

@@ -15,21 +15,24 @@ pub type Atom<'a> = (usize, &'a [Term]);
 /// A recursive rule's head, and its recursive goals.
 pub type Recursion<'a> = (Atom<'a>, Vec<Atom<'a>>);
 
-/// For each predicate of the `rules`, the column of such an argument. All must have the same width.
-pub fn pivots<'a>(rules: impl Iterator<Item = Recursion<'a>>) -> Option<BTreeMap<usize, usize>> {
+/// The column of one such argument in each predicate.
+pub type Pivot = BTreeMap<usize, usize>;
+
+/// All those of the `rules`, whose predicates must have the same width.
+pub fn pivots<'a>(rules: impl Iterator<Item = Recursion<'a>>) -> Vec<Pivot> {
     let link = |(head, goals): Recursion<'a>| (goals.len() == 1).then(|| [head, goals[0]]);
-    let links: Vec<[Atom<'a>; 2]> = rules.map(link).collect::<Option<_>>()?;
-    let [(first, arguments), _] = *links.first()?;
+    let links: Vec<[Atom<'a>; 2]> = rules.map(link).collect::<Option<_>>().unwrap_or_default();
+    let Some([(first, arguments), _]) = links.first() else { return Vec::new() };
     let width = arguments.len();
     let is_uniform = links.iter().flatten().all(|(_, arguments)| arguments.len() == width);
     if !is_uniform || !(2..=MOST_COLUMNS).contains(&width) {
-        return None;
+        return Vec::new();
     }
-    (0..width).find_map(|column| propagate(&links, BTreeMap::from([(first, column)])))
+    (0..width).filter_map(|column| propagate(&links, Pivot::from([(*first, column)]))).collect()
 }
 
 /// Follows the `columns` that are known along the `links`. `None` if one of those loses the argument, or is not reached.
-fn propagate(links: &[[Atom<'_>; 2]], mut columns: BTreeMap<usize, usize>) -> Option<BTreeMap<usize, usize>> {
+fn propagate(links: &[[Atom<'_>; 2]], mut columns: Pivot) -> Option<Pivot> {
     let mut left = links.to_vec();
     while let Some(next) = left.iter().position(|link| link.iter().any(|(own, _)| columns.contains_key(own))) {
         let [head, goal] = left.swap_remove(next);
@@ -50,7 +53,7 @@ mod tests {
     use super::*;
 
     /// A rule is a head and its recursive goals. An atom is a digit and its arguments, of which `k` is a constant.
-    fn columns(rules: &[&str]) -> Option<Vec<usize>> {
+    fn columns(rules: &[&str]) -> Vec<Vec<usize>> {
         let term = |letter: u8| if letter == b'k' { Term::Constant(0) } else { Term::Variable(letter.into()) };
         let atom = |text: &str| (usize::from(text.as_bytes()[0]), Vec::from_iter(text.bytes().skip(1).map(term)));
         let rules = Vec::from_iter(rules.iter().map(|rule| Vec::from_iter(rule.split(' ').map(atom))));
@@ -58,13 +61,14 @@ mod tests {
             let mut atoms = atoms.iter().map(|(predicate, arguments)| (*predicate, &arguments[..]));
             (atoms.next().unwrap(), atoms.collect())
         });
-        pivots(recursions).map(|columns| columns.into_values().collect())
+        pivots(recursions).into_iter().map(|columns| columns.into_values().collect()).collect()
     }
 
     #[test]
     fn an_argument_is_a_pivot_only_if_every_rule_passes_it_on() {
-        assert_eq!(columns(&["0XZ 0YZ"]), Some(vec![1]));
-        assert_eq!(columns(&["2XY 1YX", "0XZ 2XY", "1ZX 0XY"]), Some(vec![0, 1, 0]));
+        assert_eq!(columns(&["0XZ 0YZ"]), [[1]]);
+        assert_eq!(columns(&["0GXZ 0GXY"]), [[0], [1]]);
+        assert_eq!(columns(&["2XY 1YX", "0XZ 2XY", "1ZX 0XY"]), [[0, 1, 0]]);
         for lost in [
             &["0XZ 0XY", "0XZ 0YZ"][..],
             &["0XZ 0XY 0YZ"],
@@ -73,7 +77,7 @@ mod tests {
             &["0XZ 0XY", "1XZ 1XY"],
             &["0XZ 1XYY", "1XYZ 0XY"],
         ] {
-            assert_eq!(columns(lost), None, "{lost:?}");
+            assert!(columns(lost).is_empty(), "{lost:?}");
         }
     }
 }

@@ -6,7 +6,7 @@ use tertium::{Facts, Strategy};
 
 use crate::support::generator::{
     Generator, generate, generate_any, generate_cyclic, generate_filtered, generate_focused, generate_labelled,
-    generate_mutual, generate_polygonal, generate_relayed,
+    generate_mutual, generate_polygonal, generate_relayed, generate_tenanted,
 };
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
@@ -337,6 +337,28 @@ fn groups_of_several_predicates_miss_no_row() {
         let report = scratch.run(&command).clean();
         assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(30).count())), "{report}");
     }
+}
+
+#[test]
+fn groups_by_a_later_pivot_miss_no_row() {
+    let tuning = |groups: usize| {
+        TUNINGS[10].1.replace(r#""groups_per_worker":0"#, &format!(r#""groups_per_worker":{groups},"heavy_rows":1"#))
+    };
+    let scratch = regression_cases(seeds(60), generate_tenanted);
+    for shape in ["-j2", "-j1 --processes 2"] {
+        let report = scratch.run(&format!("TERTIUM_TUNING='{}' tertium test . {shape}", tuning(2))).clean();
+        assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(60).count())), "{report}");
+    }
+    let mut with_groups = 0;
+    for seed in seeds(60) {
+        let program = generate_tenanted(seed).program;
+        let expected = well_founded_model(&program).printed();
+        scratch.write("p.lp", program.to_string());
+        let [with, without] = [4, 9999].map(|groups| rows(&checked_stats(&scratch, &tuning(groups), &expected)));
+        with_groups += usize::from(with != without);
+    }
+    // The first pivot never has four values.
+    assert!(2 * with_groups >= seeds(60).count(), "{with_groups}");
 }
 
 #[test]

@@ -16,7 +16,7 @@ use super::seeder::{Earlier, restore};
 use super::walk::{Link, Pause, Walk, Walked};
 use crate::base::Set;
 use crate::dataflow::{Order, Route, Table, Worker, build_indexes, build_plain_indexes, identity};
-use crate::plan::pivot::{Recursion, pivots};
+use crate::plan::pivot::{Pivot, Recursion, pivots};
 use crate::rows::merge::union;
 use crate::rows::{Cell, Run, RunBuilder};
 
@@ -65,7 +65,7 @@ pub struct Past {
 }
 
 impl Groups {
-    /// `None` unless `variants` have a pivot, and this is worth it. `so_far` gives all rows of a target.
+    /// `None` unless `variants` have a pivot that is worth it. `so_far` gives all rows of a target.
     pub fn new(
         worker: &mut Worker,
         variants: &[Clause<'_>],
@@ -73,14 +73,14 @@ impl Groups {
         past: Past,
     ) -> Option<Self> {
         let followed: Set<usize> = variants.iter().filter_map(Clause::followed).collect();
-        let columns = pivots(variants.iter().map(|variant| recursion(variant, &followed)))?;
-        let mut members = members(variants, columns, so_far);
-        if past.has_just_resumed {
-            drop_finished_groups(worker, &mut members);
-        }
-        if !is_worthwhile(worker, variants, &members, past) {
-            return None;
-        }
+        let pivots = pivots(variants.iter().map(|variant| recursion(variant, &followed)));
+        let members = pivots.into_iter().find_map(|pivot| {
+            let mut members = members(variants, pivot, &so_far);
+            if past.has_just_resumed {
+                drop_finished_groups(worker, &mut members);
+            }
+            is_worthwhile(worker, variants, &members, past).then_some(members)
+        })?;
         let targets = Vec::from_iter(members.iter().map(|member| member.target));
         let position = |target: usize| targets.binary_search(&target).ok();
         let link =
@@ -178,14 +178,14 @@ fn recursion<'c>(variant: &'c Clause<'_>, followed: &Set<usize>) -> Recursion<'c
     ((variant.target, variant.head), goals.filter(|(target, _)| followed.contains(target)).collect())
 }
 
-fn members(variants: &[Clause<'_>], pivots: BTreeMap<usize, usize>, so_far: impl Fn(usize) -> Table) -> Vec<Member> {
+fn members(variants: &[Clause<'_>], pivot: Pivot, so_far: impl Fn(usize) -> Table) -> Vec<Member> {
     let member = |(target, pivot): (usize, usize)| {
         let excluded = so_far(target);
         let follower = variants.iter().find(|variant| variant.followed() == Some(target));
         let unseen = follower.and_then(Clause::new_rows).cloned();
         Member { target, pivot, unseen: unseen.unwrap_or(Table::empty(excluded.width)), excluded }
     };
-    pivots.into_iter().map(member).collect()
+    pivot.into_iter().map(member).collect()
 }
 
 /// Groups are taken in order, so those before the first with an unseen row are most of what a resumed run has.

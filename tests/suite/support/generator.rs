@@ -48,6 +48,13 @@ pub fn generate_relayed(seed: u64) -> Generator {
     generator
 }
 
+/// A linear recursion that passes two arguments on, of which the first has few values.
+pub fn generate_tenanted(seed: u64) -> Generator {
+    let mut generator = Generator::new(seed, true);
+    generator.relay_in_tenants();
+    generator
+}
+
 /// A recursion over triples, most of whose goals have constants.
 pub fn generate_labelled(seed: u64, has_aggregates: bool) -> Generator {
     let mut generator = Generator::new(seed, has_aggregates);

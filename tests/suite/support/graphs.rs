@@ -228,6 +228,17 @@ impl Generator {
         }
     }
 
+    pub(super) fn relay_in_tenants(&mut self) {
+        self.graph(10);
+        self.declare("a", 3, 1);
+        let seed = self.pick(&["akXY eXY", "akXY fXY", "aGXY sG eXY"]);
+        self.add_shape(seed, &["a"], 1);
+        for _ in 0..2 {
+            let step = self.pick(&["aGXZ aGXY eYZ", "aGXZ aGXY fZY ~eGZ", "aGXZ aGXY eYZ ~sZ", "aGXG aGXY fYY"]);
+            self.add_shape(step, &["a"], 1);
+        }
+    }
+
     /// Reverses the arguments of a predicate in all rules.
     fn mirror(&mut self, name: &str) {
         for rule in &mut self.program.rules {
