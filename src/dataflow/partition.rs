@@ -14,7 +14,7 @@ pub struct Partitioner {
     /// In order.
     heavy: Vec<Cell>,
     /// Rules out most other values with one look.
-    filter: Vec<bool>,
+    filter: Box<[bool; FILTER_BITS]>,
 }
 
 fn mix(word: Cell) -> Cell {
@@ -26,7 +26,7 @@ impl Partitioner {
         heavy.retain(|_| workers > 1);
         heavy.sort_unstable();
         heavy.dedup();
-        let mut filter = vec![false; FILTER_BITS];
+        let mut filter = Box::new([false; FILTER_BITS]);
         for cell in &heavy {
             filter[*cell as usize % FILTER_BITS] = true;
         }
@@ -41,8 +41,8 @@ impl Partitioner {
         !self.heavy.is_empty()
     }
 
-    #[inline]
-    fn is_heavy(&self, cell: Cell) -> bool {
+    #[inline(always)]
+    pub fn is_heavy(&self, cell: Cell) -> bool {
         self.filter[cell as usize % FILTER_BITS] && self.heavy.binary_search(&cell).is_ok()
     }
 

@@ -49,7 +49,8 @@ impl Router {
         let mut runs = match self.route {
             Route::Local | Route::Unsorted => vec![whole()],
             Route::Copied { key: 0 } | Route::Others { key: 0 } => vec![whole(); self.workers],
-            _ if self.partitioner.has_heavy() => with_width!(self.width, N => self.split_heavy::<N>(cells)),
+            Route::Others { .. } => with_width!(self.width, N => self.split_heavy::<N>(cells)),
+            _ if self.meets_heavy(cells) => with_width!(self.width, N => self.split_heavy::<N>(cells)),
             _ if self.workers == 1 => vec![whole()],
             _ if sorting == Sorting::Sliced => return with_width!(self.width, N => self.slices::<N>(cells)),
             _ => with_width!(timed self.width, N => self.split::<N>(cells, sorting)),
@@ -71,6 +72,12 @@ impl Router {
         let rows = rows.div_ceil(workers);
         let share = move |worker: usize| Loose::Marked { marks: Arc::clone(&marks), worker, workers, rows };
         (0..workers).map(move |worker| Parcel::loose(worker, share(worker)))
+    }
+
+    /// If not, the first cell of each row tells where it goes.
+    fn meets_heavy(&self, cells: &[Cell]) -> bool {
+        let mut firsts = cells.iter().step_by(self.width);
+        self.partitioner.has_heavy() && firsts.any(|first| self.partitioner.is_heavy(*first))
     }
 
     /// One for each worker, with room for its share.
@@ -123,6 +130,11 @@ impl Router {
             Route::Grouped { key } => key,
             _ => self.width - self.tail,
         };
+        if let (Route::Owner | Route::Grouped { .. }, [first, second]) = (self.route, &mut builders[..]) {
+            let owner = |row: &[Cell]| self.partitioner.owner(&row[..deciding]);
+            split_in_two(cells, fixed::<N>(self.width), [first, second], owner);
+            return builders.into_iter().map(RunBuilder::finish).collect();
+        }
         for row in cells.chunks_exact(fixed::<N>(self.width)) {
             match self.route {
                 Route::Copied { key } | Route::Others { key } if self.partitioner.is_spread(&row[..key]) => {
@@ -145,23 +157,7 @@ impl Router {
                 builders[cell::owner(group[0], self.workers)].extend(group);
             }
         } else if let [first, second] = &mut builders[..] {
-            // Writing each row to both sides keeps the two ends in registers.
-            let mut sides = vec![0; 2 * SPLIT_ROWS.min(cells.len() / width) * width];
-            let half = sides.len() / 2;
-            let (left, right) = sides.split_at_mut(half);
-            for rows in cells.chunks(SPLIT_ROWS * width) {
-                let mut left_end = 0;
-                let mut right_end = 0;
-                for row in rows.chunks_exact(width) {
-                    left[left_end..][..width].copy_from_slice(row);
-                    right[right_end..][..width].copy_from_slice(row);
-                    let step = width * cell::owner(row[0], 2);
-                    left_end = left_end + width - step;
-                    right_end += step;
-                }
-                first.extend(&left[..left_end]);
-                second.extend(&right[..right_end]);
-            }
+            split_in_two(cells, width, [first, second], |row| cell::owner(row[0], 2));
         } else {
             let mut grouped = vec![0; cells.len().min(SPLIT_ROWS * width)];
             for rows in cells.chunks(SPLIT_ROWS * width) {
@@ -171,5 +167,26 @@ impl Router {
             }
         }
         builders.into_iter().map(RunBuilder::finish).collect()
+    }
+}
+
+/// Writing each row to both sides keeps the two ends in registers.
+#[inline(always)]
+fn split_in_two(cells: &[Cell], width: usize, [first, second]: [&mut RunBuilder; 2], owner: impl Fn(&[Cell]) -> usize) {
+    let mut sides = vec![0; 2 * SPLIT_ROWS.min(cells.len() / width) * width];
+    let half = sides.len() / 2;
+    let (left, right) = sides.split_at_mut(half);
+    for rows in cells.chunks(SPLIT_ROWS * width) {
+        let mut left_end = 0;
+        let mut right_end = 0;
+        for row in rows.chunks_exact(width) {
+            left[left_end..][..width].copy_from_slice(row);
+            right[right_end..][..width].copy_from_slice(row);
+            let step = width * owner(row);
+            left_end = left_end + width - step;
+            right_end += step;
+        }
+        first.extend(&left[..left_end]);
+        second.extend(&right[..right_end]);
     }
 }
