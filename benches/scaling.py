@@ -123,6 +123,15 @@ def two_games(bench: Bench) -> Workload:
     return write_rows(workload, "move", ((game, to // 2, to) for game in (1, 2) for to in range(2, 2 * inner + 2)))
 
 
+def derived_games(bench: Bench) -> Workload:
+    """No column of the facts has a frequent value."""
+    inner = bench.scaled(2_500_000)
+    program = """game(1..2).  move(G,X,Y) :- game(G), edge(X,Y).
+        win(G,X) :- move(G,X,Y), not win(G,Y).  #show win/2."""
+    workload = bench.workload("the same, made by a rule", program, {"win": (2 * generate.won_in_tree(inner), 0)})
+    return write_rows(workload, "edge", ((to // 2, to) for to in range(2, 2 * inner + 2)))
+
+
 def heavy_class(bench: Bench) -> Workload:
     things = bench.scaled(10_000_000)
     name = f"{size(things)} things, 90% of one class"
@@ -143,7 +152,7 @@ def pairs_at_hubs(bench: Bench) -> Workload:
 
 
 def balance(bench: Bench) -> Iterator[list[str]]:
-    for make in (two_games, heavy_class, pairs_at_hubs):
+    for make in (two_games, derived_games, heavy_class, pairs_at_hubs):
         with bench.room() as room:
             workload, stats = make(room), room.scratch / "stats.json"
             room.once(workload, "-j1", "--processes=8", f"--stats={stats}")

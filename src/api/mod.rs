@@ -1,7 +1,6 @@
 //! The library's public types, and the session that drives the stages for them.
 
 mod asking;
-mod balance;
 mod census;
 mod live;
 mod model;

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::Session;
-use super::balance::Survey;
 use super::census::{count_distinct, count_facts, sketch_facts};
 use crate::analysis::link::{Wanted, undefined_predicates};
 use crate::analysis::{Checked, Linked, Selection};
@@ -92,32 +91,14 @@ impl Session {
         let constants = self.decoder.dictionary.cells(&schedule.rules.constants);
         // Plans rest on it, so it must be the same everywhere.
         let replica_cells = self.peers.all_gather(self.budget.replica_cells).into_iter().min().unwrap_or(0);
-        let survey = Survey {
-            bags: &bags,
-            sizes: &sizes,
-            schedule: &schedule,
-            replica_cells: if purpose == Purpose::Live { 0 } else { replica_cells },
-            tuning: &store.tuning,
-            peers: &self.peers,
-        };
-        let (heavy, spreads) = match resumed {
-            Some(start) => (start.heavy.clone(), start.spreads.clone()),
-            None => survey.heavy_keys(&constants),
-        };
         let distinct = distinct.into_inner().unwrap_or_default();
-        let start = Start {
-            supplied: loaded.supplied.clone(),
-            sizes,
-            distinct,
-            heavy: heavy.clone(),
-            spreads: spreads.clone(),
-        };
+        let start = Start { supplied: loaded.supplied.clone(), sizes, distinct };
         Ok(Prepared {
-            job: Arc::new(self.job(constants, heavy, replica_cells)),
+            job: Arc::new(self.job(constants, replica_cells)),
             checkpoints: checkpoints.map(|checkpoints| (Arc::new(checkpoints), Arc::new(start))),
             bags: bags.into_iter().map(Mutex::new).collect(),
             linked,
-            schedule: Arc::new(Schedule { spreads, ..schedule }),
+            schedule: Arc::new(schedule),
             supplied: loaded.supplied,
         })
     }
@@ -149,7 +130,7 @@ impl Session {
         }
     }
 
-    fn job(&self, constants: Vec<Cell>, heavy: Vec<Cell>, replica_cells: usize) -> Job {
+    fn job(&self, constants: Vec<Cell>, replica_cells: usize) -> Job {
         let Decoder { store, dictionary, threads } = self.decoder.clone();
         Job {
             store,
@@ -159,8 +140,8 @@ impl Session {
             processes: self.peers.count(),
             has_enough_cores: threads <= self.cores,
             budget: Budget { replica_cells, ..self.budget },
-            partitioner: Arc::new(Partitioner::new(threads * self.peers.count(), heavy)),
-            efforts: Mutex::new(vec![Effort::default(); threads]),
+            partitioner: Arc::new(Partitioner::new(threads * self.peers.count(), Vec::new())),
+            efforts: Arc::new(Mutex::new(vec![Effort::default(); threads])),
         }
     }
 }

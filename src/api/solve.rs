@@ -120,8 +120,7 @@ impl Session {
     /// The plan of each component, from the sizes of the facts.
     pub fn describe(&self, mut prepared: Prepared) -> String {
         let schedule = Arc::clone(&prepared.schedule);
-        let mut known =
-            self.run(&mut prepared, move |worker, bags| Ok(batch::measure_facts(worker, &schedule.rules, bags)));
-        describe(&prepared.schedule, known.swap_remove(0), &prepared.job)
+        let mut forecasts = self.run(&mut prepared, move |worker, bags| Ok(batch::forecast(worker, &schedule, bags)));
+        describe(&prepared.schedule, forecasts.swap_remove(0), &prepared.job)
     }
 }

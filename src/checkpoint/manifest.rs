@@ -8,7 +8,6 @@ use super::folder::Extent;
 use crate::base::findings::Findings;
 use crate::base::{Map, Signature, Truth};
 use crate::dataflow::Order;
-use crate::rows::Cell;
 
 /// All that the model depends on, as names and values. The first is the build.
 pub type Key = Vec<(String, String)>;
@@ -21,9 +20,6 @@ pub struct Start {
     pub sizes: Map<usize, usize>,
     /// The distinct values in each of its columns, if the rewrites asked.
     pub distinct: Map<usize, Vec<f64>>,
-    pub heavy: Vec<Cell>,
-    /// Whether each component spreads them.
-    pub spreads: Vec<bool>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use super::Checkpoints;
 use super::folder::Extent;
 use super::manifest::{Manifest, SavedPart};
-use crate::dataflow::{Table, Worker, build_plain_indexes, identity};
+use crate::dataflow::{Table, Worker, build_even_indexes, identity};
 use crate::rows::{Page, Run, RunBuilder, codec};
 
 /// A record is a page: its number of rows, and then its compressed cells.
@@ -35,7 +35,7 @@ pub fn tables(worker: &mut Worker, checkpoints: &Checkpoints, manifest: &Manifes
         tables.push(table);
     }
     if !keeps_places {
-        build_plain_indexes(worker, &were_indexed);
+        build_even_indexes(worker, &were_indexed);
     }
     tables
 }

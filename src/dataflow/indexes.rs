@@ -7,9 +7,7 @@ use super::pipeline::exchange;
 use super::redistribute::{Transfer, redistribute};
 use super::{Extent, Order, Parcel, Part, Replica, Replicas, Route, Shape, Step, Table, Worker, identity};
 use crate::base::Set;
-use crate::rows::cursor::{semijoin, subtract};
-use crate::rows::merge::union;
-use crate::rows::{Cell, Run};
+use crate::rows::Run;
 
 /// Builds those of the `wanted` indexes that are missing.
 pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&'a Table, Order)>) {
@@ -37,29 +35,6 @@ pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (
 /// Gives each of `tables` an index with its columns in their own order.
 pub fn build_plain_indexes<'a>(worker: &mut Worker, tables: impl IntoIterator<Item = &'a Table>) {
     build_indexes(worker, tables.into_iter().map(|table| (table, identity(table.width))));
-}
-
-/// Moves the rows of indexes that start with one of the sorted `keys` to the workers that now own them.
-pub fn move_to_owners<'a>(worker: &mut Worker, tables: impl IntoIterator<Item = &'a Table>, keys: &[Cell]) {
-    let keys = Run::from_cells(keys, 1);
-    let mut seen = Set::default();
-    let mut staying = Vec::new();
-    let mut transfers = Vec::new();
-    // A row of one cell always has the same owner.
-    for table in tables.into_iter().filter(|table| table.width > 1) {
-        table.drop_copies();
-        for part in table.parts.iter().filter(|part| seen.insert(Rc::as_ptr(part))) {
-            for (order, index) in part.take_indexes() {
-                let rows = semijoin(index.clone(), &keys, 1);
-                staying.push((part, order, subtract(index, [rows.clone()])));
-                let step = Step::picking(table.width, identity(table.width));
-                transfers.push(Transfer { rows, total_rows: part.len(), step });
-            }
-        }
-    }
-    for ((part, order, stayed), arrived) in staying.into_iter().zip(redistribute(worker, transfers)) {
-        part.add_index(order, union([stayed, arrived]));
-    }
 }
 
 /// Gives each worker the others' rows of the `wanted` indexes whose key of that length is spread.
@@ -148,7 +123,7 @@ fn copy(worker: &mut Worker, wanted: &[(&Part, Order, usize)]) -> Vec<Run> {
     let partitioner = Arc::clone(&worker.job.partitioner);
     let routed = |(part, order, key): &(&Part, Order, usize)| {
         let mut pages = index_of(part, order).into_pages();
-        pages.retain(|page| *key == 0 || partitioner.has_heavy_within(page.first()[0], page.last()[0]));
+        pages.retain(|page| partitioner.may_spread_within(&page.first()[..*key], &page.last()[..*key]));
         let step = Step { route: Route::Others { key: *key }, ..Step::picking(order.len(), identity(order.len())) };
         Transfer { rows: Run::from_pages(pages), total_rows: part.len(), step }
     };

@@ -13,13 +13,15 @@ mod collection;
 mod collectives;
 mod indexes;
 mod mailbox;
+mod moving;
 mod operators;
 mod parcel;
 mod partition;
 pub mod pipeline;
 mod redistribute;
 mod replica;
-pub mod sample;
+mod sample;
+pub mod skew;
 mod statistics;
 mod step;
 mod table;
@@ -28,7 +30,8 @@ pub mod updates;
 mod worker;
 
 pub use collection::{Arrangement, Collection, Feedback, Loop};
-pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas, move_to_owners};
+pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas};
+pub use moving::{build_even_indexes, move_to_owners};
 pub use operators::{
     Actions, BatchReplicas, CountingJoin, DeltaJoin, Horizon, Matcher, Matches, Operator, SearchedBatch, Snapshot,
     Transform, Trouble, UpdateKernel, Warner,
@@ -36,6 +39,7 @@ pub use operators::{
 pub use parcel::{Parcel, Parcels, to_targets};
 pub use partition::Partitioner;
 pub use replica::{Extent, Replica, Replicas, Shape};
+pub use sample::Density;
 pub use statistics::{Profile, Sketch, Statistics};
 pub use step::{Access, Action, Intersected, Limit, Lookup, Operand, Order, Probe, Route, Slot, Step, identity};
 pub use table::{Part, Table};

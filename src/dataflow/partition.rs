@@ -52,11 +52,18 @@ impl Partitioner {
         key.iter().all(|cell| self.is_heavy(*cell))
     }
 
-    pub fn has_heavy_within(&self, least: Cell, most: Cell) -> bool {
+    fn has_heavy_within(&self, least: Cell, most: Cell) -> bool {
         self.heavy.get(self.heavy.partition_point(|cell| *cell < least)).is_some_and(|cell| *cell <= most)
     }
 
-    #[inline]
+    /// Whether some key from `first` to `last` may be spread.
+    pub fn may_spread_within(&self, first: &[Cell], last: &[Cell]) -> bool {
+        let shared = first.iter().zip(last).take_while(|(first, last)| first == last).count();
+        self.is_spread(&first[..shared])
+            && (shared == first.len() || self.has_heavy_within(first[shared], last[shared]))
+    }
+
+    #[inline(always)]
     pub fn owner(&self, row: &[Cell]) -> usize {
         let mut hash = row[0];
         for pair in row.windows(2).take_while(|pair| self.is_heavy(pair[0])) {
@@ -78,5 +85,18 @@ mod tests {
             assert!((0..50).all(|rest| partitioner.owner(&[key, &[rest]].concat()) == partitioner.owner(key)));
         }
         assert!(partitioner.is_spread(&[2, 1]) && partitioner.is_spread(&[]));
+    }
+
+    #[test]
+    fn a_range_of_keys_is_ruled_out_only_if_none_of_them_is_spread() {
+        let partitioner = Partitioner::new(5, vec![1, 3]);
+        let keys = Vec::from_iter((0..25).map(|key| [key / 5, key % 5]));
+        for (start, first) in keys.iter().enumerate() {
+            for (end, last) in keys.iter().enumerate().skip(start) {
+                let has_spread = keys[start..=end].iter().any(|key| partitioner.is_spread(key));
+                let may_spread = partitioner.may_spread_within(first, last);
+                assert!(may_spread == has_spread || may_spread && first[0] != last[0], "{first:?} {last:?}");
+            }
+        }
     }
 }

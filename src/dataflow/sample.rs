@@ -1,60 +1,60 @@
-//! Telling from samples which values would overload their owners, by their rows or by their matches.
+//! Some rows of a table, drawn on all workers and known to each.
+
+use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Map, Tuning};
-use crate::rows::{Cell, Run, cell};
+use super::{Job, Table, Worker};
+use crate::base::Set;
+use crate::rows::{Cell, Run};
 
 /// A process draws this many rows for each of its workers, up to the most.
 const DRAWS_PER_WORKER: usize = 512;
 const MOST_DRAWS: usize = 4096;
-/// Any heavy value slows all exchanges, so an excess of `Tuning::heavy_rows` divided by this is tolerated too.
-const TOLERATED_SHARE: usize = 8;
-/// So that excess need not be drawn more often than this.
-const DRAWS_PER_TOLERATED: usize = 32;
 /// A value that was drawn less often may have been drawn by chance.
-const FEWEST_DRAWS: usize = 8;
-/// A row that is loaded and indexed costs as much as this many matches.
-const MATCHES_PER_ROW: f64 = 4.0;
-/// A hub has at least this part of a worker's fair share of a join.
-const HUB_SHARE: f64 = 0.25;
+pub(super) const FEWEST_DRAWS: usize = 8;
 
-/// Some of one process's rows of a table.
+/// What a sample must show.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Density {
+    /// The values with many of the rows.
+    Rows,
+    /// Those with as many matches with themselves as the table has rows.
+    Matches,
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Sample {
-    columns: Vec<Vec<Cell>>,
+    pub(super) columns: Vec<Vec<Cell>>,
     /// How many rows each stands for.
-    weight: usize,
+    pub(super) weight: usize,
+}
+
+impl Density {
+    fn stride(self, rows: usize, job: &Job) -> usize {
+        let stride = match self {
+            Self::Rows => rows.div_ceil(MOST_DRAWS.min(DRAWS_PER_WORKER * job.workers) * job.processes),
+            Self::Matches => rows.max(job.tuning().heavy_rows).isqrt() / FEWEST_DRAWS,
+        };
+        stride.max(1)
+    }
 }
 
 impl Sample {
-    /// `runs` has the rows of each worker.
-    pub fn of(runs: &[&Run], width: usize, tuning: &Tuning) -> Self {
-        let draws = MOST_DRAWS.min(DRAWS_PER_WORKER * runs.len());
-        let stride = runs.iter().map(|run| run.len()).sum::<usize>().div_ceil(draws);
-        Self::with_stride(runs, width, stride.max(tuning.heavy_rows / TOLERATED_SHARE / DRAWS_PER_TOLERATED))
-    }
-
-    /// Dense enough to show a value that has as many matches with itself as the whole table has `rows`.
-    pub fn for_joins(runs: &[&Run], width: usize, rows: usize, tuning: &Tuning) -> Self {
-        Self::with_stride(runs, width, rows.max(tuning.heavy_rows).isqrt() / FEWEST_DRAWS)
-    }
-
-    /// Takes rows at even distances.
-    fn with_stride(runs: &[&Run], width: usize, stride: usize) -> Self {
-        let stride = stride.max(1);
+    /// Takes one of every `stride` rows of `run`, which has its columns in `order`.
+    fn new(run: &Run, order: &[usize], stride: usize) -> Self {
         // Not at the same place in each stretch, since sorted data may repeat with that period.
         let mut random = fastrand::Rng::with_seed(0);
-        let mut columns = vec![Vec::new(); width];
+        let mut columns = vec![Vec::new(); order.len()];
         let mut start = 0;
-        for page in runs.iter().flat_map(|run| run.pages()) {
+        for page in run.pages() {
             let wanted = (start + page.rows()).div_ceil(stride) - start.div_ceil(stride);
             if wanted > 0 {
                 let cells = page.load();
                 for number in 0..wanted {
                     let row = random.usize(number * page.rows() / wanted..(number + 1) * page.rows() / wanted);
-                    for (column, cell) in columns.iter_mut().zip(&cells[row * width..]) {
-                        column.push(*cell);
+                    for (column, cell) in order.iter().zip(&cells[row * order.len()..]) {
+                        columns[*column].push(*cell);
                     }
                 }
             }
@@ -62,147 +62,60 @@ impl Sample {
         }
         Self { columns, weight: stride }
     }
-}
 
-/// The rows that each value seems to have.
-pub struct Frequencies {
-    rows: Map<Cell, usize>,
-    /// The most rows that one draw stands for, beside its own.
-    undrawn: usize,
-}
-
-impl Frequencies {
-    /// In these columns of these samples together.
-    pub fn of<'a>(columns: impl IntoIterator<Item = (&'a Sample, usize)>) -> Self {
-        let mut rows = Map::default();
-        let mut undrawn = 0;
-        for (sample, column) in columns {
-            rows.reserve(sample.columns[column].len());
-            for cell in &sample.columns[column] {
-                *rows.entry(*cell).or_default() += sample.weight;
-            }
-            undrawn = undrawn.max(sample.weight - 1);
+    fn merged(mut self, other: Self) -> Self {
+        for (own, others) in self.columns.iter_mut().zip(other.columns) {
+            own.extend(others);
         }
-        Self { rows, undrawn }
-    }
-
-    fn is_beyond_chance(&self, cell: Cell) -> bool {
-        self.rows.get(&cell).is_some_and(|rows| *rows > self.undrawn * FEWEST_DRAWS)
-    }
-
-    /// It leaves out the first draw, since any value may be drawn once.
-    fn likely_rows(&self, cell: Cell) -> f64 {
-        self.rows.get(&cell).map_or(1, |rows| rows.saturating_sub(self.undrawn).max(1)) as f64
-    }
-
-    fn total(&self) -> f64 {
-        self.rows.values().sum::<usize>() as f64
+        self
     }
 }
 
-/// The frequent values whose rows would overload their owners.
-pub fn heavy_values(frequencies: &Frequencies, workers: usize, tuning: &Tuning) -> Vec<Cell> {
-    let certain = frequencies.rows.iter().filter(|(cell, _)| frequencies.is_beyond_chance(**cell));
-    let loads = certain.map(|(cell, rows)| (*cell, *rows as f64)).collect();
-    overloading(loads, frequencies.total(), workers, tuning)
-}
-
-/// The values whose matches would, in a join of `goals`.
-pub fn hubs(goals: &[&Frequencies], workers: usize, tuning: &Tuning) -> Vec<Cell> {
-    let mut cells = Vec::new();
-    for goal in goals {
-        cells.extend(goal.rows.iter().filter(|(_, rows)| **rows > goal.undrawn + 1).map(|(cell, _)| *cell));
-    }
-    cells.sort_unstable();
-    cells.dedup();
-    let load = |cell: Cell| goals.iter().map(|goal| goal.likely_rows(cell)).product::<f64>() / MATCHES_PER_ROW;
-    let mut loads = Vec::from_iter(cells.into_iter().map(|cell| (cell, load(cell))));
-    let total = loads.iter().map(|(_, load)| *load).chain(goals.iter().map(|goal| goal.total())).sum::<f64>();
-    loads.retain(|(cell, _)| goals.iter().filter(|goal| goal.is_beyond_chance(*cell)).count() > 1);
-    let fair_share = total / workers as f64;
-    let fewest_matches = (tuning.heavy_rows * tuning.hub_ratio) as f64;
-    let least = (HUB_SHARE * fair_share).max(fewest_matches / MATCHES_PER_ROW);
-    if loads.iter().all(|(_, load)| *load < least) || overloading(loads.clone(), total, workers, tuning).is_empty() {
-        return Vec::new();
-    }
-    // A product of estimates is too rough to tell which of the others their owners have room for.
-    loads.retain(|(_, load)| is_noticeable(*load, total, workers, tuning));
-    loads.into_iter().map(|(cell, _)| cell).collect()
-}
-
-fn is_noticeable(load: f64, total: f64, workers: usize, tuning: &Tuning) -> bool {
-    load * (tuning.heavy_ratio * workers) as f64 >= total
-}
-
-/// Of the values with these `loads`, which are part of `total`, those that their owners have no room for.
-fn overloading(mut loads: Vec<(Cell, f64)>, total: f64, workers: usize, tuning: &Tuning) -> Vec<Cell> {
-    let share = |load: f64| load / workers as f64;
-    loads.retain(|(_, load)| is_noticeable(*load, total, workers, tuning));
-    loads.sort_unstable_by(|left, right| left.1.total_cmp(&right.1).then(left.0.cmp(&right.0)));
-    let rest = total - loads.iter().map(|(_, load)| load).sum::<f64>();
-    let most = share(total) * tuning.load_percent as f64 / 100.0 + (tuning.heavy_rows / TOLERATED_SHARE) as f64;
-    // Each worker keeps the values that it has room for, the rarest first.
-    let mut carried = vec![share(rest); workers];
-    let mut heavy = Vec::new();
-    for (cell, load) in loads {
-        let owner = cell::owner(cell, workers);
-        if carried[owner] + load <= most {
-            carried[owner] += load;
-        } else {
-            heavy.push(cell);
-            for own in &mut carried {
-                *own += share(load);
+impl Table {
+    /// Takes the `wanted` samples that are missing. All workers must take part.
+    pub fn sample<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&'a Table, Density)>) {
+        let mut seen = Set::default();
+        let mut missing = Vec::new();
+        let mut own = Vec::new();
+        for (table, density) in wanted {
+            for part in &table.parts {
+                if !part.aids().samples.borrow().contains_key(&density) && seen.insert((Rc::as_ptr(part), density)) {
+                    let (order, run) = part.any_rows(table.width);
+                    own.push(Sample::new(&run, &order, density.stride(part.len(), &worker.job)));
+                    missing.push((part, density));
+                }
             }
         }
+        if missing.is_empty() {
+            return;
+        }
+        let merged = worker.all_reduce(own, |own: Vec<Sample>, others| {
+            own.into_iter().zip(others).map(|(own, other)| own.merged(other)).collect()
+        });
+        for ((part, density), sample) in missing.into_iter().zip(merged) {
+            part.aids().samples.borrow_mut().insert(density, Rc::new(sample));
+        }
     }
-    heavy
+
+    /// Those that have been taken of each part.
+    pub(super) fn samples(&self, density: Density) -> impl Iterator<Item = Rc<Sample>> {
+        self.parts.iter().map(move |part| Rc::clone(&part.aids().samples.borrow()[&density]))
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dataflow::Partitioner;
+    use crate::rows::Store;
 
     #[test]
-    fn a_heavy_value_is_found_and_its_rows_are_spread() {
-        let rows: Vec<Vec<Cell>> = (0..4000).map(|row| vec![if row % 10 == 0 { row } else { 7 }, 100 + row]).collect();
-        let sample = Sample { columns: vec![rows.iter().map(|row| row[0]).collect()], weight: 1000 };
-        let partitioner = Partitioner::new(8, heavy_values(&Frequencies::of([(&sample, 0)]), 8, &Tuning::default()));
-        assert_eq!(partitioner.heavy_values(), [7]);
-        let mut loads = [0; 8];
-        for row in &rows {
-            loads[partitioner.owner(row)] += 1;
-        }
-        assert!(loads.iter().all(|load| (400..600).contains(load)), "{loads:?}");
-    }
-
-    #[test]
-    fn only_the_values_that_overload_a_worker_by_many_rows_are_heavy() {
-        let heavy = |weight: usize| {
-            let column = (0..4000).map(|row| if row % 4 == 0 { 7 } else { 8 + row % 201 }).collect();
-            heavy_values(&Frequencies::of([(&Sample { columns: vec![column], weight }, 0)]), 16, &Tuning::default())
-        };
-        assert_eq!(heavy(50), [7]);
-        assert!(heavy(2).is_empty());
-    }
-
-    #[test]
-    fn a_value_with_few_rows_is_a_hub_if_both_goals_have_it() {
-        let goal = |hub: Cell| {
-            let column = (0..8000).map(|draw| if draw % 200 == 0 { hub } else { 100 + draw }).collect();
-            Frequencies::of([(&Sample { columns: vec![column], weight: 125 }, 0)])
-        };
-        let tuning = Tuning::default();
-        assert!(heavy_values(&goal(7), 8, &tuning).is_empty());
-        assert_eq!(hubs(&[&goal(7), &goal(7)], 8, &tuning), [7]);
-        assert!(hubs(&[&goal(7), &goal(9)], 8, &tuning).is_empty());
-    }
-
-    #[test]
-    fn many_values_with_like_numbers_of_matches_are_no_hubs() {
-        let mut random = fastrand::Rng::with_seed(1);
-        let column = (0..16_000).map(|_| Cell::from(random.u16(..1000))).collect();
-        let goal = Frequencies::of([(&Sample { columns: vec![column], weight: 250 }, 0)]);
-        assert!(hubs(&[&goal, &goal], 16, &Tuning::default()).is_empty());
+    fn a_sample_has_the_columns_of_its_table_and_misses_no_period_of_the_rows() {
+        Store::new(Default::default(), Default::default(), 1 << 30, std::env::temp_dir()).enter(|| {
+            let cells = Vec::from_iter((0..8000).flat_map(|row| [row % 8, 100 + row]));
+            let sample = Sample::new(&Run::from_cells(&cells, 2), &[1, 0], 8);
+            assert_eq!((sample.columns[0].len(), sample.weight), (1000, 8));
+            assert!(sample.columns[0].iter().zip(&sample.columns[1]).all(|(row, phase)| (row - 100) % 8 == *phase));
+            assert_eq!(Set::from_iter(&sample.columns[1]).len(), 8);
+        });
     }
 }

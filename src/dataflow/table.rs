@@ -3,6 +3,7 @@
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
+use super::sample::{Density, Sample};
 use super::{Extent, Order, Replicas, Shape, Sketch, Statistics, Worker, identity};
 use crate::base::Map;
 use crate::rows::Run;
@@ -27,12 +28,13 @@ pub struct Part {
     aids: OnceCell<Box<Aids>>,
 }
 
-/// What only some joins need beside the indexes: copies, replicas and sketches.
+/// What only some joins need beside the indexes: copies, replicas, samples and sketches.
 #[derive(Default)]
 pub(super) struct Aids {
     /// For an order and a length of key, the other workers' rows whose key is spread.
     pub copies: RefCell<Map<(Order, usize), Run>>,
     pub replicas: RefCell<Map<Shape, Replicas>>,
+    pub samples: RefCell<Map<Density, Rc<Sample>>>,
     sketches: OnceCell<Vec<Sketch>>,
 }
 

@@ -43,7 +43,7 @@ pub struct Job {
     pub budget: Budget,
     pub partitioner: Arc<Partitioner>,
     /// What each worker of this process has done, once it has finished.
-    pub efforts: Mutex<Vec<Effort>>,
+    pub efforts: Arc<Mutex<Vec<Effort>>>,
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -60,9 +60,9 @@ impl Job {
         self.with(self.dictionary.cells(constants), Arc::clone(&self.partitioner))
     }
 
-    /// The same job, in which the first cell of each row tells its owner.
-    pub fn without_heavy_keys(&self) -> Self {
-        self.with(self.constants.clone(), Arc::new(Partitioner::new(self.total_workers(), Vec::new())))
+    /// The same job, in which these values are `heavy`.
+    pub fn with_heavy_keys(&self, heavy: Vec<Cell>) -> Self {
+        self.with(self.constants.clone(), Arc::new(Partitioner::new(self.total_workers(), heavy)))
     }
 
     fn with(&self, constants: Vec<Cell>, partitioner: Arc<Partitioner>) -> Self {
@@ -71,7 +71,7 @@ impl Job {
             dictionary: Arc::clone(&self.dictionary),
             constants,
             partitioner,
-            efforts: Mutex::new(self.efforts.lock().clone()),
+            efforts: Arc::clone(&self.efforts),
             ..*self
         }
     }
@@ -177,6 +177,15 @@ impl Worker {
     pub(super) fn remote_workers(&self) -> impl Iterator<Item = usize> + use<> {
         let first = self.index() - self.local_index();
         (0..first).chain(first + self.job.workers..self.job.total_workers())
+    }
+
+    /// From now on, spreads the rows of the `heavy` values. Earlier indexes must move before they are joined.
+    pub fn set_heavy_keys(&mut self, mut heavy: Vec<Cell>) {
+        heavy.sort_unstable();
+        heavy.dedup();
+        if heavy != self.job.partitioner.heavy_values() {
+            self.job = Arc::new(self.job.with_heavy_keys(heavy));
+        }
     }
 
     pub fn record_effort(&self) {

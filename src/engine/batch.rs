@@ -7,15 +7,15 @@ use std::time::Instant;
 
 use super::aggregate::Aggregator;
 use super::alternating::{Alternation, alternate};
+use super::balance::{Balance, expected_heavy_keys};
 use super::nested;
 use super::relation::Relation;
-use super::spreading::Spreading;
 use super::{ComponentReport, History, Journal, constraints, naive};
 use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::{Map, Result};
-use crate::dataflow::{Statistics, Table, Worker, build_plain_indexes, identity};
-use crate::plan::{Form, Schedule};
+use crate::dataflow::{Statistics, Table, Worker, build_even_indexes, build_plain_indexes, identity};
+use crate::plan::{Forecast, Form, Schedule};
 use crate::rows::merge::union;
 use crate::rows::{Run, cell};
 
@@ -67,10 +67,10 @@ pub(super) fn statistics(worker: &mut Worker, relations: &[Relation]) -> Map<Pre
     measured.map(|(predicate, relation)| (predicate, relation.known.statistics())).collect()
 }
 
-/// The sizes and distinct counts of the facts.
-pub fn measure_facts(worker: &mut Worker, rules: &Rules, bags: Bags) -> Map<PredicateId, Statistics> {
-    let relations = initial_relations(worker, rules, bags);
-    statistics(worker, &relations)
+pub fn forecast(worker: &mut Worker, schedule: &Schedule, bags: Bags) -> Forecast {
+    let relations = initial_relations(worker, &schedule.rules, bags);
+    let heavy_keys = expected_heavy_keys(worker, schedule, &relations, false);
+    Forecast { statistics: statistics(worker, &relations), heavy_keys }
 }
 
 /// Returns this worker's share of each of the `kept` predicates.
@@ -89,12 +89,11 @@ pub fn evaluate(
         loaded
     });
     let last_use = last_uses(schedule, kept);
-    let mut spreading = Spreading::new(worker);
+    let mut balance = Balance::new(rules, &relations);
     for (number, (component, form)) in components.iter().enumerate().skip(journal.reports.len()) {
         let start = Instant::now();
-        let tables = relations.iter().flat_map(Relation::tables);
         let midway = journal.interrupted.iter().flat_map(|(_, midway)| midway.tables());
-        spreading.set(worker, schedule.spreads[number], tables.chain(midway));
+        balance.suit(worker, component, *form, &relations, midway);
         let predicates = component.label(rules);
         if worker.local_index() == 0 {
             worker.job.control().set_activity(format!(
@@ -135,8 +134,7 @@ pub fn evaluate(
         journal.interrupted = None;
         journal.save_if_due(worker, &relations, None);
     }
-    build_plain_indexes(worker, kept.iter().flat_map(|kept| relations[*kept].tables()));
-    spreading.finish(worker);
+    build_even_indexes(worker, kept.iter().flat_map(|kept| relations[*kept].tables()));
     let extension = |kept: &PredicateId| [relations[*kept].known.plain_runs(), relations[*kept].open.plain_runs()];
     Ok((kept.iter().map(extension).collect(), journal.reports))
 }

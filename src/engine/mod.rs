@@ -6,6 +6,7 @@
 
 mod aggregate;
 mod alternating;
+mod balance;
 pub mod batch;
 mod constraints;
 mod history;
@@ -16,7 +17,6 @@ mod naive;
 mod nested;
 mod relation;
 mod solver;
-mod spreading;
 mod tally;
 
 pub use history::History;

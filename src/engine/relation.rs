@@ -40,6 +40,11 @@ impl Relation {
         [&self.known, &self.open]
     }
 
+    /// Its true and open atoms.
+    pub fn len(&self) -> usize {
+        self.known.len() + self.open.len()
+    }
+
     pub fn certain(known: Table) -> Self {
         Self { open: Table::empty(known.width), known }
     }

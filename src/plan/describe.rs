@@ -9,23 +9,27 @@ use crate::analysis::ir::{Goal, PredicateId, Role, Rule, Rules, Term};
 use crate::base::Map;
 use crate::base::text::printable;
 use crate::dataflow::{Access, Action, Extent, Intersected, Job, Operand, Order, Probe, Statistics};
+use crate::rows::Cell;
 
-/// `known` has the statistics of the facts.
-pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, job: &Job) -> String {
+/// What the facts tell of a run.
+pub struct Forecast {
+    pub statistics: Map<PredicateId, Statistics>,
+    /// Those of each component.
+    pub heavy_keys: Vec<Vec<Cell>>,
+}
+
+pub fn describe(schedule: &Schedule, forecast: Forecast, job: &Job) -> String {
+    let Forecast { statistics: mut known, heavy_keys } = forecast;
     let rules = &schedule.rules;
     let mut text: String = schedule.notes.iter().map(|note| format!("{note}\n")).collect();
-    let heavy = job.dictionary.values(job.partitioner.heavy_values());
-    if !heavy.is_empty() {
-        let named: Vec<String> = heavy.iter().take(6).map(ToString::to_string).collect();
-        let more =
-            if heavy.len() > named.len() { format!(" and {} more", heavy.len() - named.len()) } else { String::new() };
-        let _ = writeln!(text, "heavy keys, whose rows are spread by their next column: {}{more}", named.join(", "));
-    }
-    let unspread = job.without_heavy_keys();
-    for (number, (component, form)) in schedule.components.iter().enumerate() {
-        let job = if schedule.spreads[number] { job } else { &unspread };
+    for (number, ((component, form), heavy)) in schedule.components.iter().zip(heavy_keys).enumerate() {
+        let spreading = (!heavy.is_empty()).then(|| job.with_heavy_keys(heavy));
+        let job = spreading.as_ref().unwrap_or(job);
         let has_heavy = job.partitioner.has_heavy();
         let _ = writeln!(text, "component {} ({}): {}", number + 1, component.label(rules), form.name());
+        if has_heavy {
+            let _ = writeln!(text, "  heavy keys, whose rows are spread by their next column: {}", spell_heavy(job));
+        }
         if matches!(&rules.predicates[component.predicates[0]].role, Role::Aggregate(aggregate) if aggregate.sweep.is_some())
         {
             text += "  sweep the elements in order, once for all limits\n";
@@ -41,6 +45,13 @@ pub fn describe(schedule: &Schedule, mut known: Map<PredicateId, Statistics>, jo
         }
     }
     text
+}
+
+fn spell_heavy(job: &Job) -> String {
+    const MOST_NAMED: usize = 6;
+    let heavy = job.dictionary.values(job.partitioner.heavy_values());
+    let named = Vec::from_iter(heavy.iter().take(MOST_NAMED).map(ToString::to_string)).join(", ");
+    if heavy.len() > MOST_NAMED { format!("{named} and {} more", heavy.len() - MOST_NAMED) } else { named }
 }
 
 /// The places where the predicates of `component` have it.

@@ -57,8 +57,6 @@ pub struct Schedule {
     /// The linked program's predicates and constants, and those of the rewrites, by number only. The components have the rules.
     pub rules: Arc<Rules>,
     pub components: Vec<(Component, Form)>,
-    /// Whether each component spreads the rows of heavy keys. The others are faster without.
-    pub spreads: Vec<bool>,
     /// What the rewrites did.
     pub notes: Vec<String>,
 }
@@ -86,8 +84,7 @@ impl Schedule {
             Strategy::Auto => Form::SinglePass,
         };
         let forms: Vec<Form> = components.iter().map(form).collect();
-        let spreads = vec![true; components.len()];
-        Self { components: components.into_iter().zip(forms).collect(), spreads, rules: Arc::new(rules), notes }
+        Self { components: components.into_iter().zip(forms).collect(), rules: Arc::new(rules), notes }
     }
 }
 

@@ -17,7 +17,7 @@ pub mod price;
 mod query;
 mod stages;
 
-pub use describe::describe;
+pub use describe::{Forecast, describe};
 pub use estimate::plan_ahead;
 pub use form::{Form, Schedule, Strategy};
 pub use query::{Input, Plan, Query, RulePlan, replicas_of};

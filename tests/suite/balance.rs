@@ -83,6 +83,53 @@ fn a_hub_is_heavy_only_where_its_owner_would_get_all_its_matches() {
     }
 }
 
+/// The rows that each worker has produced, against their mean.
+fn shares_of_rows(scratch: &Scratch) -> Vec<f64> {
+    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+    let workers = stats["processes"].as_array().unwrap().iter().flat_map(|own| own["workers"].as_array().unwrap());
+    let rows = Vec::from_iter(workers.map(|worker| worker["rows"].as_f64().unwrap()));
+    rows.iter().map(|own| own * rows.len() as f64 / rows.iter().sum::<f64>()).collect()
+}
+
+#[test]
+fn rows_are_shared_out_where_only_the_rules_make_a_key_heavy() {
+    let scratch = Scratch::new();
+    scratch.write("facts/e.csv", String::from_iter((0..100_000).map(|node| format!("{},{node}\n", node / 2))));
+    let around = |graph: usize| (0..600).map(move |node| format!("{graph},{node},{}\n", (node + 1) % 600));
+    scratch.write("ring/ring.csv", String::from_iter(around(1).chain(around(2))));
+    for (facts, rules, rows) in [
+        ("facts", "b(B,X) :- e(X,Y), B = Y / 200000.  r(B,Y) :- b(B,X), e(X,Y).  #show r/2.", 100_000),
+        ("facts", "r(B,Y) :- e(_,Y), B = Y / 200000.", 100_000),
+        ("facts", "game(1). game(2).  r(G,X,Y) :- game(G), e(X,Y).  #show r/3.", 200_000),
+        ("facts", "r(0,0).  r(S,Y) :- r(S,X), e(X,Y).", 100_000),
+        ("ring", "r(G,X,Y) :- ring(G,X,Y).  r(G,X,Z) :- r(G,X,Y), ring(G,Y,Z).", 720_000),
+    ] {
+        for strategy in ["auto", "nested"] {
+            let flags = format!("-F {facts} --processes 4 -j1 --strategy {strategy} --stats stats.json");
+            let counts = scratch.write("p.lp", rules).run(&format!("tertium run p.lp --count {flags}")).clean();
+            assert!(counts.ends_with(&format!(": {rows} true, 0 undefined\n")), "{rules}\n{counts}");
+            let shares = shares_of_rows(&scratch);
+            assert!(shares.iter().all(|share| *share < 1.3), "{rules} {strategy} {shares:?}");
+        }
+    }
+}
+
+#[test]
+fn a_small_table_makes_keys_heavy_only_if_its_few_values_start_many_rows() {
+    let scratch = with_one_hub();
+    for (program, is_heavy) in [
+        ("s(1). r(S,Y) :- s(S), e(_,Y).", true),
+        ("s(1). r(S,S) :- s(S). r(S,Y) :- r(S,X), e(Y,X).", true),
+        ("s(1..999). r(S,Y) :- s(S), e(_,Y).", false),
+        ("s(1). r(Y,S) :- s(S), e(_,Y).", false),
+        ("s(1). r(S,Y) :- s(S), e(S,Y).", false),
+        ("r(1,1). r(Y,X) :- e(X,Y). r(Z,X) :- r(Z,Y), e(X,Y).", false),
+    ] {
+        let plan = scratch.write("p.lp", program).run("tertium check p.lp -F facts --plan -j2").clean();
+        assert_eq!(plan.contains("heavy keys"), is_heavy, "{program}\n{plan}");
+    }
+}
+
 #[test]
 fn only_the_components_that_meet_a_heavy_key_spread_it() {
     let scratch = with_one_hub();

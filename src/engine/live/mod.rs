@@ -20,6 +20,7 @@ use shown::Shown;
 pub use shown::TRANSITIONS;
 
 use super::aggregate::Aggregator;
+use super::balance::expected_heavy_keys;
 use super::batch::{Bags, initial_relations, statistics};
 use super::constraints;
 use super::nested::{Collections, Input, Shape, define, insert_table};
@@ -67,6 +68,8 @@ impl LiveDataflow {
         let Schedule { rules, components, .. } = schedule;
         let given: Vec<PredicateId> = bags.keys().copied().chain([Rules::TRUE, Rules::UNDEFINED]).collect();
         let relations = initial_relations(worker, rules, bags);
+        let heavy = expected_heavy_keys(worker, schedule, &relations, true);
+        worker.set_heavy_keys(heavy.concat());
         let tables: Vec<_> = given.iter().map(|predicate| relations[*predicate].read(Visibility::Possible)).collect();
         build_plain_indexes(worker, &tables);
         let mut known = statistics(worker, &relations);
