@@ -6,6 +6,8 @@
 //! One that comes early may offer its help. A sibling that still has work then calls it back with a *gift* of rows.
 
 use std::any::Any;
+use std::cell::Cell;
+use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, Thread};
@@ -30,6 +32,25 @@ pub struct Board {
 pub struct Gift {
     pub step: usize,
     pub matcher: Matcher,
+}
+
+/// One worker's way to the values that are made once for all. Cloning shares its count of them.
+#[derive(Clone)]
+pub struct Errands {
+    board: Arc<Board>,
+    asked: Rc<Cell<usize>>,
+}
+
+impl Errands {
+    pub(super) fn new(board: &Arc<Board>) -> Self {
+        Self { board: Arc::clone(board), asked: Rc::default() }
+    }
+
+    /// All workers must ask for the same values, in the same order.
+    pub fn once<T: Clone + Send + Sync + 'static>(&self, make: impl FnOnce() -> T) -> T {
+        self.asked.update(|asked| asked + 1);
+        Arc::unwrap_or_clone(self.board.once(self.asked.get(), make))
+    }
 }
 
 #[derive(Default)]
@@ -130,7 +151,7 @@ impl Board {
     }
 
     /// Each worker must ask once for each `number`. The first makes the value, and the others wait only for that.
-    pub fn once<T: Send + Sync + 'static>(&self, number: usize, make: impl FnOnce() -> T) -> Arc<T> {
+    fn once<T: Send + Sync + 'static>(&self, number: usize, make: impl FnOnce() -> T) -> Arc<T> {
         let mut errands = self.errands.lock();
         let errand = errands.entry(number).or_default();
         errand.askers += 1;

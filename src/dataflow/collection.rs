@@ -10,9 +10,9 @@ use timely::dataflow::operators::{Concatenate, ConnectLoop, Enter, Leave, LoopVa
 use timely::order::Product;
 
 use super::circuit::{Circuit, NodeId, Operator, Reading};
-use super::traces::{self, Traced};
+use super::traces::{self, Consulted, Published, Traced};
 use super::updates::{Adjustment, Clock};
-use super::{Access, Job, Parcel, Parcels, Step, UpdateKernel};
+use super::{Access, Errands, Job, Order, Parcel, Parcels, Route, Step, UpdateKernel};
 use crate::rows::{Cell, Run};
 
 /// The time of a loop in a scope whose time is `T`.
@@ -30,6 +30,13 @@ pub struct Arrangement<'scope, T: Clock> {
     pub traced: Traced<'scope, T>,
     node: NodeId,
     circuit: Circuit,
+}
+
+/// An arrangement that each process has whole.
+#[derive(Clone)]
+pub struct SharedCopy<'scope, T: Clock> {
+    arrangement: Arrangement<'scope, T>,
+    batches: Published,
 }
 
 /// The start of a loop, which waits for the updates that come round.
@@ -80,22 +87,29 @@ impl<'scope, T: Clock> Collection<'scope, T> {
         Self { updates, node, ..self }
     }
 
-    /// Passes each update through `steps`, which look it up in `copies`: arrangements that each worker has whole.
-    /// Each comes with whether its updates count as earlier than these, at the same time.
+    /// Arranges it by `order` on the `keeper` among the workers of each process.
+    pub fn shared_copy(self, order: &Order, keeper: usize, job: &Job, errands: &Errands) -> SharedCopy<'scope, T> {
+        let step = Step { route: Route::Keeper(keeper), ..Step::picking(order.len(), order.clone()) };
+        let arranged = self.scan(job, &step, Adjustment::default()).arrange();
+        let batches = errands.once(Published::default);
+        let is_keeper = arranged.traced.stream.scope().index() % job.workers == keeper;
+        let traced = traces::publish(arranged.traced, is_keeper.then(|| batches.clone()));
+        SharedCopy { arrangement: Arrangement { traced, ..arranged }, batches }
+    }
+
+    /// Passes each update through `steps`, which look it up in `copies`.
     pub fn delta_join(
         self,
-        copies: Vec<(Arrangement<'scope, T>, bool)>,
+        copies: &[Consulted<Arrangement<'scope, T>>],
+        errands: &Errands,
         job: &Arc<Job>,
         steps: &[Step],
         adjustment: Adjustment,
     ) -> Self {
-        for (copy, _) in &copies {
-            self.circuit.note(copy.node, None, &copy.traced.trace);
-        }
-        let nodes = copies.iter().map(|(copy, is_earlier)| (copy.node, *is_earlier)).collect();
+        let nodes = copies.iter().map(|consulted| consulted.map(|copy| copy.node)).collect();
         let node = self.consumer(Operator::Delta { copies: nodes, steps: steps.to_vec(), adjustment });
-        let copies = copies.into_iter().map(|(copy, is_earlier)| (copy.traced, is_earlier)).collect();
-        Self { updates: traces::delta_join(self.updates, copies, job, steps, adjustment), node, ..self }
+        let traced = Vec::from_iter(copies.iter().map(|consulted| consulted.map(|copy| copy.traced.clone())));
+        Self { updates: traces::delta_join(self.updates, &traced, errands, job, steps, adjustment), node, ..self }
     }
 
     pub fn arrange(self) -> Arrangement<'scope, T> {
@@ -133,7 +147,7 @@ impl<'scope, T: Clock> Arrangement<'scope, T> {
     }
 
     fn note(&self, reading: Reading) {
-        self.circuit.note(self.node, Some(reading), &self.traced.trace);
+        self.circuit.note(self.node, reading, &self.traced.trace);
     }
 
     /// Its updates, as it seals them.
@@ -183,6 +197,16 @@ impl<'scope, T: Clock> Arrangement<'scope, T> {
     pub fn best(self, key: usize, choose: impl FnMut(&[Cell]) -> Option<Cell> + 'static) -> Self {
         let node = self.consumer(Operator::Opaque);
         Self { traced: traces::best(self.traced, key, choose), node, ..self }
+    }
+}
+
+impl<'scope, T: Clock> SharedCopy<'scope, T> {
+    pub fn enter<'inner>(self, inner: Scope<'inner, Loop<T>>) -> SharedCopy<'inner, Loop<T>> {
+        SharedCopy { arrangement: self.arrangement.enter(inner), batches: self.batches }
+    }
+
+    pub fn consulted(self, is_earlier: bool) -> Consulted<Arrangement<'scope, T>> {
+        Consulted { copy: self.arrangement, batches: self.batches, is_earlier }
     }
 }
 

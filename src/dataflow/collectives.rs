@@ -36,8 +36,7 @@ impl Worker {
         if self.job.workers < self.job.tuning().many_workers {
             return make();
         }
-        self.errands += 1;
-        Arc::unwrap_or_clone(self.board.once(self.errands, make))
+        self.errands.once(make)
     }
 
     /// Every worker's `value`, merged in their order: first within each process, and then between those.

@@ -29,7 +29,8 @@ pub mod traces;
 pub mod updates;
 mod worker;
 
-pub use collection::{Arrangement, Collection, Feedback, Loop};
+pub use board::Errands;
+pub use collection::{Arrangement, Collection, Feedback, Loop, SharedCopy};
 pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas};
 pub use moving::{build_even_indexes, move_to_owners};
 pub use operators::{

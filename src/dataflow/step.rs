@@ -171,6 +171,8 @@ pub enum Route {
     Others {
         key: usize,
     },
+    /// To one worker of each process, with this number there.
+    Keeper(usize),
     /// To one worker for each value of the first `key` cells.
     Grouped {
         key: usize,

@@ -15,7 +15,7 @@ use timely::communication::{Allocator, AllocatorBuilder, initialize_from};
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::{InputHandle, Scope};
 
-use super::board::Board;
+use super::board::{Board, Errands};
 use super::bundle::Bundle;
 use super::mailbox::{Mailbox, decode, encode};
 use super::{Parcel, Partitioner};
@@ -102,8 +102,7 @@ pub struct Worker {
     member: Rc<Member>,
     /// Those of direct rounds that it has ended.
     pub(super) supersteps: usize,
-    /// The values that it has asked the board to make once.
-    pub(super) errands: usize,
+    pub errands: Errands,
 }
 
 /// Starts a thread for each of `builders`, which calls `work`. Failures go to the job's control.
@@ -156,8 +155,9 @@ impl Worker {
         });
         let number = timely.index() % job.workers;
         board.take_seat(number);
+        let errands = Errands::new(&board);
         let member = team.enter(number);
-        Self { job, timely, _open: open, messages, bundles, has_sent: false, board, member, supersteps: 0, errands: 0 }
+        Self { job, timely, _open: open, messages, bundles, has_sent: false, board, member, supersteps: 0, errands }
     }
 
     pub fn index(&self) -> usize {

@@ -5,10 +5,10 @@
 
 use std::collections::BTreeMap;
 
-use super::price::EXCHANGE;
+use super::price::{self, EXCHANGE};
 use super::{Plan, Query, lookups, merges};
 use crate::analysis::ir::Rule;
-use crate::dataflow::{Job, Probe};
+use crate::dataflow::{Extent, Job, Probe};
 
 /// A longer body would need too many indexes.
 const MOST_GOALS: usize = 12;
@@ -34,7 +34,7 @@ pub fn plan_deltas(rule: &Rule, query: &Query<'_>, merges: &Plan, job: &Job) -> 
 
 fn keeps_many_rows(query: &Query<'_>, merges: &Plan, job: &Job) -> bool {
     let rows: f64 = query.inputs.iter().map(|input| input.statistics.rows).sum();
-    merges.intermediate_rows >= (job.tuning().kept_ratio * job.total_workers()) as f64 * rows
+    merges.intermediate_rows >= (job.tuning().kept_ratio * job.processes) as f64 * rows
 }
 
 /// Of updates that come together, only the last plan finds instances. So that is the cheapest.
@@ -63,8 +63,11 @@ fn copying_cost(rule: &Rule, query: &Query<'_>, plans: &[Plan], job: &Job) -> Op
         copies.insert((predicates[goal], order), query.inputs[goal].statistics.rows);
     }
     let cells: f64 = copies.iter().map(|((_, order), rows)| rows * order.len() as f64).sum();
-    let fits = cells * job.workers as f64 <= job.budget.copied_cells() as f64;
-    fits.then(|| EXCHANGE * copies.values().sum::<f64>() * job.total_workers() as f64)
+    let fits = cells <= job.budget.copied_cells() as f64;
+    // Each copy is merged by one worker of a process, while those that keep none wait.
+    let waiting = job.workers.div_ceil(copies.len().max(1));
+    let of_row = EXCHANGE + price::copy(Extent::Whole, waiting) - price::copy(Extent::Share, waiting);
+    fits.then(|| of_row * copies.values().sum::<f64>() * job.processes as f64)
 }
 
 /// That of the plans which find most of the instances.

@@ -118,7 +118,6 @@ impl Speller<'_> {
         match &probe.access {
             Access::Lookup(lookup) => {
                 let place = |input: usize, order: &Order, key: &[Operand]| match lookup.extent(key) {
-                    Extent::Whole if self.has_deltas => "in a copy on each worker".to_owned(),
                     Extent::Whole => "in a copy in each process".to_owned(),
                     Extent::Share => format!("at the owner of {}", self.term(goals[input].pattern.arguments[order[0]])),
                 };

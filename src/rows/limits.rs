@@ -43,7 +43,7 @@ pub struct Budget {
 }
 
 impl Budget {
-    /// Cells of the arrangements that the workers of a process may copy. These are pages, which must not spill.
+    /// Cells of the arrangements that a process may copy. These are pages, which must not spill.
     pub fn copied_cells(&self) -> usize {
         4 * self.replica_cells
     }

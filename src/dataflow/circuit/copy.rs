@@ -1,6 +1,6 @@
-//! An arrangement that each worker has whole, with the updates that it has not been given yet.
+//! An arrangement that each process has whole, with the updates that it has not been given yet.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::dataflow::updates::{Pile, TAIL, Updates, advanced};
 use crate::dataflow::{Horizon, SearchedBatch, Snapshot};
@@ -30,7 +30,7 @@ impl OverlaidCopy {
         }
         let updates = pile.sum();
         if !updates.run.is_empty() {
-            self.added.push(SearchedBatch { updates, replicas: Rc::default() });
+            self.added.push(SearchedBatch { updates, replicas: Arc::default() });
         }
     }
 

@@ -18,9 +18,9 @@ use timely::progress::frontier::AntichainRef;
 use overlay::Batches;
 pub use sequential::{Outputs, Sequential};
 
-use super::traces::{SharedTrace, searched_batches, updates_of};
+use super::Step;
+use super::traces::{Consulted, SharedTrace, updates_of};
 use super::updates::{Adjustment, Clock, Updates};
-use super::{SearchedBatch, Step};
 use crate::base::Map;
 
 pub type NodeId = usize;
@@ -70,8 +70,7 @@ pub(super) enum Operator {
         adjustment: Adjustment,
     },
     Delta {
-        /// Each with whether its updates come before this node's own, at the same time.
-        copies: Vec<(NodeId, bool)>,
+        copies: Vec<Consulted<NodeId>>,
         steps: Vec<Step>,
         adjustment: Adjustment,
     },
@@ -86,17 +85,12 @@ pub(super) enum Operator {
 
 trait Trace {
     fn batches(&self) -> Vec<Updates>;
-    fn searched_batches(&self) -> Vec<SearchedBatch>;
     fn forget_before(&mut self, commit: u32);
 }
 
 impl<T: Clock> Trace for SharedTrace<T> {
     fn batches(&self) -> Vec<Updates> {
         updates_of(self)
-    }
-
-    fn searched_batches(&self) -> Vec<SearchedBatch> {
-        searched_batches(self)
     }
 
     fn forget_before(&mut self, commit: u32) {
@@ -121,11 +115,13 @@ impl Circuit {
         self.0.borrow_mut().nodes[producer].consumers.push(consumer);
     }
 
-    /// Notes that an operator reads the arrangement `node`. Delta joins read it by any key.
-    pub(super) fn note<T: Clock>(&self, node: NodeId, reading: Option<Reading>, trace: &SharedTrace<T>) {
+    /// Notes that an operator reads the arrangement `node`.
+    pub(super) fn note<T: Clock>(&self, node: NodeId, reading: Reading, trace: &SharedTrace<T>) {
         let Graph { nodes, traces, .. } = &mut *self.0.borrow_mut();
         let readings = &mut nodes[node].readings;
-        readings.extend(reading.filter(|reading| readings.iter().all(|known| known.key != reading.key)));
+        if readings.iter().all(|known| known.key != reading.key) {
+            readings.push(reading);
+        }
         traces.entry(node).or_insert_with(|| {
             let mut trace = trace.clone();
             trace.set_physical_compaction(AntichainRef::new(&[]));

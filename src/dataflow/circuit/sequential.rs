@@ -8,6 +8,7 @@ use super::overlay::{Batches, Overlays};
 use super::presence::Presence;
 use super::{Circuit, Node, NodeId, Operator};
 use crate::base::Map;
+use crate::dataflow::traces::Consulted;
 use crate::dataflow::updates::{Adjustment, TAIL, Time, sort_and_sum, tail, tail_cells};
 use crate::dataflow::{DeltaJoin, Horizon, Job, Matches, Step, Transform};
 use crate::rows::Cell;
@@ -54,8 +55,8 @@ impl Sequential {
         let mut copies = Map::default();
         for node in &graph.nodes {
             let Operator::Delta { copies: read, .. } = &node.operator else { continue };
-            for (copy, _) in read {
-                copies.entry(*copy).or_insert_with(|| OverlaidCopy::new(graph.traces[copy].searched_batches()));
+            for Consulted { copy, batches, .. } in read {
+                copies.entry(*copy).or_insert_with(|| OverlaidCopy::new(batches.get()));
             }
         }
         Self {
@@ -194,8 +195,9 @@ impl Sequential {
     fn join_delta(&mut self, nodes: &[Node], node: NodeId, time: Time, updates: &[Cell], width: usize) -> Option<()> {
         let Operator::Delta { copies, steps, adjustment } = &nodes[node].operator else { return None };
         let time = [self.commit, time[1], time[2]];
-        let snapshot =
-            |&(copy, is_included): &(NodeId, bool)| self.copies[&copy].snapshot(Horizon { time, is_included });
+        let snapshot = |Consulted { copy, is_earlier, .. }: &Consulted<NodeId>| {
+            self.copies[copy].snapshot(Horizon { time, is_included: *is_earlier })
+        };
         let join = self.delta_joins.entry(node).or_insert_with(|| DeltaJoin::new(&self.job, steps));
         let result_width = steps.last()?.output.len() + TAIL;
         let most_cells = self.steps * result_width;

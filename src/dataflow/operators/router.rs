@@ -29,6 +29,8 @@ pub struct Router {
     tail: usize,
     worker: usize,
     workers: usize,
+    /// Those of each process.
+    siblings: usize,
     partitioner: Arc<Partitioner>,
 }
 
@@ -40,6 +42,7 @@ impl Router {
             tail,
             worker: OWN_INDEX.get(),
             workers: job.total_workers(),
+            siblings: job.workers,
             partitioner: Arc::clone(&job.partitioner),
         }
     }
@@ -49,6 +52,7 @@ impl Router {
         let mut runs = match self.route {
             Route::Local | Route::Unsorted => vec![whole()],
             Route::Copied { key: 0 } | Route::Others { key: 0 } => vec![whole(); self.workers],
+            Route::Keeper(keeper) => return self.to_keepers(keeper, &whole()),
             Route::Others { .. } => with_width!(self.width, N => self.split_heavy::<N>(cells)),
             _ if self.meets_heavy(cells) => with_width!(self.width, N => self.split_heavy::<N>(cells)),
             _ if self.workers == 1 => vec![whole()],
@@ -72,6 +76,10 @@ impl Router {
         let rows = rows.div_ceil(workers);
         let share = move |worker: usize| Loose::Marked { marks: Arc::clone(&marks), worker, workers, rows };
         (0..workers).map(move |worker| Parcel::loose(worker, share(worker)))
+    }
+
+    fn to_keepers(&self, keeper: usize, run: &Run) -> Vec<Parcel> {
+        (keeper..self.workers).step_by(self.siblings).map(|target| Parcel::new(target, run.clone())).collect()
     }
 
     /// If not, the first cell of each row tells where it goes.

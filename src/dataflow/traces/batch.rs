@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::trace::TraceReader;
 use differential_dataflow::trace::implementations::spine_fueled::{Merger, Spine, SpineBatch};
@@ -36,7 +36,7 @@ enum Kind {
 impl<T> RowBatch<T> {
     /// `None` if `run` is empty, as differential wants it.
     fn new(run: Run, kind: Kind) -> Option<Self> {
-        (!run.is_empty()).then(|| Self { run: RefCell::new(run), kind, replicas: Rc::default(), clock: PhantomData })
+        (!run.is_empty()).then(|| Self { run: RefCell::new(run), kind, replicas: Arc::default(), clock: PhantomData })
     }
 
     pub(super) fn of_set(run: Run) -> Option<Self> {
@@ -57,11 +57,11 @@ impl<T> RowBatch<T> {
     }
 
     pub(super) fn retimed<Other>(&self) -> RowBatch<Other> {
-        RowBatch { run: self.run.clone(), kind: self.kind, replicas: Rc::clone(&self.replicas), clock: PhantomData }
+        RowBatch { run: self.run.clone(), kind: self.kind, replicas: Arc::clone(&self.replicas), clock: PhantomData }
     }
 
     fn take(&self) -> Self {
-        Self { run: RefCell::new(self.run.take()), replicas: Rc::default(), ..*self }
+        Self { run: RefCell::new(self.run.take()), replicas: Arc::default(), ..*self }
     }
 }
 
@@ -123,7 +123,7 @@ pub fn updates_of<T: Clone>(trace: &impl TraceReader<Time = T, Batch = RowBatch<
 /// The same, to look rows up in.
 pub fn searched_batches<T: Clone>(trace: &impl TraceReader<Time = T, Batch = RowBatch<T>>) -> Vec<SearchedBatch> {
     let searched =
-        |batch: RowBatch<T>| SearchedBatch { replicas: Rc::clone(&batch.replicas), updates: batch.into_updates() };
+        |batch: RowBatch<T>| SearchedBatch { replicas: Arc::clone(&batch.replicas), updates: batch.into_updates() };
     let mut batches = Vec::new();
     trace.map_spans(|span| batches.extend(span.inner.clone().map(searched)));
     batches

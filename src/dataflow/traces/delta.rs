@@ -6,13 +6,15 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use differential_dataflow::trace::TraceReader;
+use parking_lot::Mutex;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::{CapabilitySet, Concatenate, Operator};
 use timely::progress::frontier::AntichainRef;
 
-use super::{SharedTrace, Traced, searched_batches};
+use super::{Consulted, SharedTrace, Traced};
 use crate::dataflow::updates::{Adjustment, Change, Clock, TAIL, Time, Updates, floor, tail, tail_cells};
-use crate::dataflow::{DeltaJoin, Horizon, Job, Matcher, Parcels, Snapshot, Step, UpdateKernel};
+use crate::dataflow::worker::OWN_INDEX;
+use crate::dataflow::{DeltaJoin, Errands, Horizon, Job, Matcher, Parcels, Snapshot, Step, UpdateKernel};
 use crate::rows::{Cell, RunBuilder};
 
 /// Rows between two looks at whether to pause.
@@ -20,18 +22,23 @@ const ROWS_AT_ONCE: usize = 256;
 /// After this much work, other operators get a turn.
 const WORK_AT_ONCE: usize = 4 << 20;
 
-/// `copies` has each index of each step, and whether its goal comes before that of the `updates`.
+/// For each worker of the process, the floor of the times at which it may still read the copies. `None` once it is done.
+type Floors = Arc<Mutex<Vec<Option<Time>>>>;
+
+/// `copies` has each index of each step.
 pub fn delta_join<'scope, T: Clock>(
     updates: Parcels<'scope, T>,
-    copies: Vec<(Traced<'scope, T>, bool)>,
+    copies: &[Consulted<Traced<'scope, T>>],
+    errands: &Errands,
     job: &Arc<Job>,
     steps: &[Step],
     adjustment: Adjustment,
 ) -> Parcels<'scope, T> {
     let scope = updates.scope();
-    let sealed = scope.concatenate(copies.iter().map(|(copy, _)| copy.stream.clone()));
-    let copies = copies.into_iter().map(|(copy, is_earlier)| (copy.trace, is_earlier)).collect();
-    let mut delta = Delta::new(job, steps, adjustment, copies);
+    let sealed = scope.concatenate(copies.iter().map(|consulted| consulted.copy.stream.clone()));
+    let copies = copies.iter().map(|consulted| consulted.map(|copy| copy.trace.clone())).collect();
+    let floors = errands.once(|| Arc::new(Mutex::new(vec![Some(Time::default()); job.workers])));
+    let mut delta = Delta::new(job, steps, adjustment, copies, floors);
     updates.binary_frontier(sealed, Pipeline, Pipeline, "Delta", move |_, info| {
         let activator = scope.activator_for(info.address);
         let mut capabilities = CapabilitySet::new();
@@ -62,7 +69,9 @@ pub fn delta_join<'scope, T: Clock>(
 
 struct Delta<T> {
     job: Arc<Job>,
-    copies: Vec<(SharedTrace<T>, bool)>,
+    /// Each is empty, except on its keeper.
+    copies: Vec<Consulted<SharedTrace<T>>>,
+    floors: Floors,
     waiting: BTreeMap<Time, VecDeque<Waiting>>,
     join: DeltaJoin,
     /// Sends the results to their owners.
@@ -77,14 +86,21 @@ struct Waiting {
 }
 
 impl<T: Clock> Delta<T> {
-    fn new(job: &Arc<Job>, steps: &[Step], adjustment: Adjustment, mut copies: Vec<(SharedTrace<T>, bool)>) -> Self {
-        for (trace, _) in &mut copies {
-            trace.set_physical_compaction(AntichainRef::new(&[]));
+    fn new(
+        job: &Arc<Job>,
+        steps: &[Step],
+        adjustment: Adjustment,
+        mut copies: Vec<Consulted<SharedTrace<T>>>,
+        floors: Floors,
+    ) -> Self {
+        for consulted in &mut copies {
+            consulted.copy.set_physical_compaction(AntichainRef::new(&[]));
         }
         let results = steps[steps.len() - 1].output.len();
         Self {
             job: Arc::clone(job),
             copies,
+            floors,
             waiting: BTreeMap::new(),
             join: DeltaJoin::new(job, steps),
             kernel: UpdateKernel::new(job, &Step::picking(results, 0..results), adjustment),
@@ -108,8 +124,8 @@ impl<T: Clock> Delta<T> {
 
     /// Joins the updates at `time` until it is time to pause. Returns whether none are left.
     fn advance(&mut self, time: Time) -> bool {
-        let snapshot = |(trace, is_included): &(SharedTrace<T>, bool)| {
-            Snapshot::new(searched_batches(trace), Horizon { time, is_included: *is_included })
+        let snapshot = |consulted: &Consulted<_>| {
+            Snapshot::new(consulted.batches.get(), Horizon { time, is_included: consulted.is_earlier })
         };
         let mut queue = self.waiting.remove(&time).unwrap_or_default();
         let may_match = self.join.open(&self.job, self.copies.iter().map(snapshot));
@@ -140,14 +156,19 @@ impl<T: Clock> Delta<T> {
         true
     }
 
-    /// Earlier updates must stay earlier than those that may still come at the `times`, in each coordinate.
+    /// Earlier updates must stay earlier, in each coordinate, than those that may still come here at the `times`,
+    /// and than those that siblings have yet to join.
     fn allow_compaction(&mut self, times: &[T]) {
-        if times.is_empty() {
+        let mut floors = self.floors.lock();
+        floors[OWN_INDEX.get() % self.job.workers] = (!times.is_empty()).then(|| floor(times));
+        let unfinished = Vec::from_iter(floors.iter().flatten().map(|floor| T::from_cells(*floor)));
+        drop(floors);
+        if unfinished.is_empty() {
             return self.copies.clear();
         }
-        let before = [T::from_cells(floor(times).map(|round| round.saturating_sub(1)))];
-        for (trace, _) in &mut self.copies {
-            trace.set_logical_compaction(AntichainRef::new(&before));
+        let before = [T::from_cells(floor(&unfinished).map(|round| round.saturating_sub(1)))];
+        for consulted in &mut self.copies {
+            consulted.copy.set_logical_compaction(AntichainRef::new(&before));
         }
     }
 }

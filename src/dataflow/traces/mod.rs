@@ -7,6 +7,7 @@
 mod batch;
 mod batcher;
 mod best;
+mod copy;
 mod delta;
 mod distinct;
 mod grouped;
@@ -16,6 +17,7 @@ mod shared;
 pub use batch::{RowBatch, RowSpine, runs_of, searched_batches, updates_of};
 pub use batcher::{Admission, arrange_set, arrange_updates};
 pub use best::best;
+pub use copy::{Consulted, Published, publish};
 pub use delta::delta_join;
 pub use distinct::distinct;
 pub use grouped::reduce_groups;

@@ -74,7 +74,7 @@ impl LiveDataflow {
         build_plain_indexes(worker, &tables);
         let mut known = statistics(worker, &relations);
         let three_valued = three_valued_if_live(rules, components.iter().map(|(component, _)| component))?;
-        let shape = Shape::new(Arc::clone(&worker.job), rules, three_valued);
+        let shape = Shape::new(worker, rules, three_valued);
 
         let probe = ProbeHandle::new();
         let problem = Rc::new(RefCell::new(None));

@@ -10,13 +10,18 @@ use crate::analysis::ir::{PredicateId, Rules, Visibility};
 use crate::base::{Map, Set};
 use crate::dataflow::circuit::Circuit;
 use crate::dataflow::updates::{Adjustment, Clock};
-use crate::dataflow::{Arrangement, Collection, Job, Loop, Order, Route, Step, identity};
+use crate::dataflow::{Arrangement, Collection, Errands, Job, Loop, Order, Route, SharedCopy, Step, Worker, identity};
 
 /// A predicate, and which of its atoms.
 pub type Name = (PredicateId, Visibility);
 
-/// How an arrangement is sorted, and where its rows go.
-pub type Index = (Order, Route);
+/// What a rule needs of a collection.
+pub enum Need {
+    Updates,
+    /// Sorted so, on the workers that the route names.
+    Arrangement(Order, Route),
+    Copy(Order),
+}
 
 /// What holds for every scope of a dataflow.
 pub struct Shape<'a> {
@@ -27,11 +32,22 @@ pub struct Shape<'a> {
     /// The latest alternation that this worker has seen.
     pub rounds: Rc<Cell<u32>>,
     pub circuit: Circuit,
+    pub errands: Errands,
+    /// The workers take turns in keeping them.
+    copies: Cell<usize>,
 }
 
 impl<'a> Shape<'a> {
-    pub fn new(job: Arc<Job>, rules: &'a Rules, three_valued: Set<PredicateId>) -> Self {
-        Self { job, rules, three_valued, rounds: Rc::default(), circuit: Circuit::default() }
+    pub fn new(worker: &Worker, rules: &'a Rules, three_valued: Set<PredicateId>) -> Self {
+        Self {
+            job: Arc::clone(&worker.job),
+            rules,
+            three_valued,
+            rounds: Rc::default(),
+            circuit: Circuit::default(),
+            errands: worker.errands.clone(),
+            copies: Cell::new(0),
+        }
     }
 }
 
@@ -41,11 +57,12 @@ pub struct Collections<'scope, 'a, T: Clock> {
     /// Each is a set. Its runs have their columns in their own order.
     updates: Map<Name, Collection<'scope, T>>,
     arrangements: Map<(Name, Order, Route), Arrangement<'scope, T>>,
+    copies: Map<(Name, Order), SharedCopy<'scope, T>>,
 }
 
 impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
     pub fn new(scope: Scope<'scope, T>, shape: &'a Shape<'a>) -> Self {
-        Self { scope, shape, updates: Map::default(), arrangements: Map::default() }
+        Self { scope, shape, updates: Map::default(), arrangements: Map::default(), copies: Map::default() }
     }
 
     fn canonical(&self, (predicate, visibility): Name) -> Name {
@@ -103,6 +120,17 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
         self.arrangements[&key].clone()
     }
 
+    pub fn shared_copy(&mut self, name: Name, order: &Order) -> SharedCopy<'scope, T> {
+        let key = (self.canonical(name), order.clone());
+        if !self.copies.contains_key(&key) {
+            let Shape { job, errands, copies, .. } = self.shape;
+            let keeper = copies.replace(copies.get() + 1) % job.workers;
+            let copy = self.updates(name).shared_copy(order, keeper, job, errands);
+            self.copies.insert(key.clone(), copy);
+        }
+        self.copies[&key].clone()
+    }
+
     pub fn sum(&self, parts: Vec<Collection<'scope, T>>) -> Collection<'scope, T> {
         Collection::concat(self.scope, &self.shape.circuit, parts)
     }
@@ -115,12 +143,17 @@ impl<'scope, 'a, T: Clock> Collections<'scope, 'a, T> {
 
 impl<Outer: Clock> Collections<'_, '_, Loop<Outer>> {
     /// Brings in a collection of the enclosing scope, or an arrangement of it.
-    pub fn import(&mut self, outer: &mut Collections<'_, '_, Outer>, name: Name, index: Option<Index>) {
+    pub fn import(&mut self, outer: &mut Collections<'_, '_, Outer>, name: Name, need: Need) {
         let name = self.canonical(name);
         let scope = self.scope;
-        match index {
-            None => drop(self.updates.entry(name).or_insert_with(|| outer.updates(name).enter(scope))),
-            Some((order, route)) => {
+        match need {
+            Need::Updates => drop(self.updates.entry(name).or_insert_with(|| outer.updates(name).enter(scope))),
+            Need::Copy(order) => {
+                self.copies
+                    .entry((name, order.clone()))
+                    .or_insert_with(|| outer.shared_copy(name, &order).enter(scope));
+            }
+            Need::Arrangement(order, route) => {
                 self.arrangements
                     .entry(self.key(name, &order, route))
                     .or_insert_with(|| outer.arrangement(name, &order, route).enter(scope));

@@ -10,7 +10,6 @@ mod sets;
 
 use std::cell::RefCell;
 use std::rc::Rc;
-use std::sync::Arc;
 
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::channels::pact::Pipeline;
@@ -84,7 +83,7 @@ pub fn evaluate(worker: &mut Worker, rules: &Rules, component: &Component, relat
 
     let three_valued =
         three_valued(read.iter().copied().filter(|input| !relations[*input].open.is_empty()), [component]);
-    let shape = Shape::new(Arc::clone(&worker.job), rules, three_valued);
+    let shape = Shape::new(worker, rules, three_valued);
     let probe = ProbeHandle::new();
     let mut inputs = Vec::new();
     let outputs: Vec<[Output; 2]> = worker.dataflow(|scope| {

@@ -1,13 +1,11 @@
 //! One rule as a chain of joins and antijoins, or as a delta plan for each goal.
 
-use super::collections::{Collections, Index, Name};
+use super::collections::{Collections, Name, Need, Shape};
 use crate::analysis::ir::{Goal, Rule};
 use crate::dataflow::updates::{Adjustment, Clock};
 use crate::dataflow::{Access, Collection, Order, Probe, Route};
 use crate::engine::relation::Bound;
 use crate::plan::{Plan, RulePlan};
-
-const TO_ALL: Route = Route::Copied { key: 0 };
 
 fn name(goal: &Goal, bound: Bound) -> Name {
     (goal.pattern.predicate, bound.visibility(goal))
@@ -21,21 +19,24 @@ fn route_of_index(probe: &Probe) -> Route {
     if matches!(probe.access, Access::CopyIndex) { Route::Copied { key: probe.key } } else { Route::Owner }
 }
 
-/// Each goal of `rule`, what it reads on `bound`, and the arrangement if it needs one.
-pub fn reads<'a>(rule: &'a Rule, plan: &RulePlan, bound: Bound) -> Vec<(&'a Goal, Name, Option<Index>)> {
+/// Each goal of `rule`, what it reads on `bound`, and in what form.
+pub fn reads<'a>(rule: &'a Rule, plan: &RulePlan, bound: Bound) -> Vec<(&'a Goal, Name, Need)> {
     let mut reads = Vec::new();
     match plan {
         RulePlan::One(plan) => {
-            reads.push((plan.source, source_index(plan).map(|(order, route)| (order.clone(), route))));
-            reads.extend(plan.probes().map(|probe| (probe.input, Some((probe.order.clone(), route_of_index(probe))))));
+            let source = source_index(plan).map(|(order, route)| Need::Arrangement(order.clone(), route));
+            reads.push((plan.source, source.unwrap_or(Need::Updates)));
+            for probe in plan.probes() {
+                reads.push((probe.input, Need::Arrangement(probe.order.clone(), route_of_index(probe))));
+            }
         }
         RulePlan::Deltas(plans) => {
-            reads.extend(plans.iter().map(|plan| (plan.source, None)));
-            reads.extend(plans.iter().flat_map(Plan::indexes).map(|(goal, order)| (goal, Some((order, TO_ALL)))));
+            reads.extend(plans.iter().map(|plan| (plan.source, Need::Updates)));
+            reads.extend(plans.iter().flat_map(Plan::indexes).map(|(goal, order)| (goal, Need::Copy(order))));
         }
     }
     let goals: Vec<&Goal> = rule.goals().collect();
-    reads.into_iter().map(|(goal, index)| (goals[goal], name(goals[goal], bound), index)).collect()
+    reads.into_iter().map(|(goal, need)| (goals[goal], name(goals[goal], bound), need)).collect()
 }
 
 /// An update to the head for each change to the instances that hold on `bound`.
@@ -60,17 +61,18 @@ fn sum_deltas<'scope, T: Clock>(
     last: Adjustment,
 ) -> Collection<'scope, T> {
     let goals: Vec<&Goal> = rule.goals().collect();
+    let Shape { errands, job, .. } = collections.shape;
     let mut deltas = Vec::new();
     for (number, plan) in plans.iter().enumerate() {
         let copy = |(goal, order): (usize, Order)| {
             let is_earlier = plans[..number].iter().any(|earlier| earlier.source == goal);
-            (collections.arrangement(name(goals[goal], bound), &order, TO_ALL), is_earlier)
+            collections.shared_copy(name(goals[goal], bound), &order).consulted(is_earlier)
         };
-        let copies = plan.indexes().map(copy).collect();
+        let copies = Vec::from_iter(plan.indexes().map(copy));
         let source = goals[plan.source];
         let adjustment = Adjustment { negate: source.negated, ..last };
         let updates = collections.updates(name(source, bound));
-        deltas.push(updates.delta_join(copies, &collections.shape.job, &plan.steps, adjustment));
+        deltas.push(updates.delta_join(&copies, errands, job, &plan.steps, adjustment));
     }
     collections.sum(deltas)
 }

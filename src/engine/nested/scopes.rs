@@ -131,8 +131,8 @@ impl Definitions<'_> {
         is_wanted: impl Fn(&Goal) -> bool,
     ) {
         let reads = self.component.rules.iter().zip(self.plans).flat_map(|(rule, plan)| reads(rule, plan, bound));
-        for (_, name, index) in reads.filter(|(goal, ..)| is_wanted(goal)) {
-            inner.import(outer, name, index);
+        for (_, name, need) in reads.filter(|(goal, ..)| is_wanted(goal)) {
+            inner.import(outer, name, need);
         }
     }
 

@@ -1,8 +1,8 @@
 //! A copy of an arrangement, as the updates of one time see it.
 
-use std::cell::RefCell;
-use std::rc::Rc;
 use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use crate::base::Map;
 use crate::dataflow::updates::{Change, Time, Updates, tail};
@@ -10,7 +10,7 @@ use crate::dataflow::{Extent, Job, Matches, Replica, Shape, identity};
 use crate::rows::{Cell, Cursor, Holder};
 
 /// Those that lookups have made of one batch, by the `by_value` of their [`Shape`]s. Cloning shares them.
-pub type BatchReplicas = Rc<RefCell<Map<Option<usize>, Arc<Replica>>>>;
+pub type BatchReplicas = Arc<Mutex<Map<Option<usize>, Arc<Replica>>>>;
 
 #[derive(Clone)]
 pub struct SearchedBatch {
@@ -47,10 +47,10 @@ struct Part {
 }
 
 impl SearchedBatch {
-    /// Makes it if there is room.
+    /// Makes it if there is room. Siblings that want it too wait for that.
     fn replica(&self, by_value: Option<usize>, job: &Job) -> Option<Arc<Replica>> {
         let run = &self.updates.run;
-        let mut replicas = self.replicas.borrow_mut();
+        let mut replicas = self.replicas.lock();
         let held = job.store.reserved_by(Holder::Replica) / size_of::<Cell>();
         if held + run.cell_count() <= job.tuning().delta_cells.unwrap_or(job.budget.delta_cells()) {
             let shape = || Shape { order: identity(run.width()), by_value, extent: Extent::Whole };
