@@ -117,8 +117,10 @@ pub struct Tuning {
     /// An alternation follows each recursive goal through its whole rule. With this many joins for one rule, nested
     /// scopes are cheaper.
     pub wide_joins: usize,
-    /// The nested form looks for delta plans if merges keep this many times the rows that all workers would copy.
+    /// The nested form looks for delta plans if merges keep this many times the rows that all processes would copy.
     pub kept_ratio: usize,
+    /// So may a join of two goals with this many matches for each result.
+    pub repeat_ratio: usize,
     /// It takes them if they seem to cost at most this percentage of merges.
     pub delta_percent: usize,
     /// The most cells of the replicas that delta plans read, instead of what the memory limit allows.
@@ -191,6 +193,7 @@ impl Default for Tuning {
             filter_percent: 25,
             wide_joins: 1024,
             kept_ratio: 16,
+            repeat_ratio: 4,
             delta_percent: 125,
             delta_cells: None,
             commit_steps: 1 << 15,

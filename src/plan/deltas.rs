@@ -1,13 +1,14 @@
 //! Plans of the nested form that keep no intermediate result.
 //!
 //! Merges take two goals at a time. That can make far more rows than a body has instances, above all if it is cyclic or
-//! has a range. So each goal gets a plan for its own updates, which looks the other goals up in copies.
+//! has a range, and each worker may find the same results. So each goal gets a plan for its own updates, which looks
+//! the other goals up in copies.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::price::{self, EXCHANGE};
-use super::{Plan, Query, lookups, merges};
-use crate::analysis::ir::Rule;
+use super::{Input, Plan, Query, lookups, merges};
+use crate::analysis::ir::{Rule, Term, Variable, variables_of};
 use crate::dataflow::{Extent, Job, Probe};
 
 /// A longer body would need too many indexes.
@@ -20,11 +21,12 @@ pub fn plan_deltas(rule: &Rule, query: &Query<'_>, merges: &Plan, job: &Job) -> 
     if !(2..=MOST_GOALS).contains(&query.inputs.len()) {
         return None;
     }
-    let wastes_rows = rule.is_cyclic() || keeps_many_rows(query, merges, job);
+    let is_grouped = repeats_results(query, merges, job);
+    let wastes_rows = is_grouped || rule.is_cyclic() || keeps_many_rows(query, merges, job);
     if !wastes_rows && query.comparisons.is_empty() {
         return None;
     }
-    let plans = from_each_goal(query, job);
+    let plans = from_each_goal(query, is_grouped, job);
     if !wastes_rows && !plans.iter().flat_map(Plan::probes).any(Probe::reads_range) {
         return None;
     }
@@ -37,21 +39,50 @@ fn keeps_many_rows(query: &Query<'_>, merges: &Plan, job: &Job) -> bool {
     merges.intermediate_rows >= (job.tuning().kept_ratio * job.processes) as f64 * rows
 }
 
+/// Whether each worker of a merge would find most of the results. A recursion's partners are in too many batches to count.
+fn repeats_results(query: &Query<'_>, merges: &Plan, job: &Job) -> bool {
+    let [left, right] = &query.inputs[..] else { return false };
+    // All but one of its arguments are the key.
+    let passes_one_on = |own: &Input<'_>, other: &Input<'_>| {
+        let variables = BTreeSet::from_iter(variables_of(own.arguments));
+        let is_joined = |variable: &Variable| other.arguments.contains(&Term::Variable(*variable));
+        let is_plain = !own.negated && !own.is_growing && variables.len() == own.arguments.len();
+        let joined = variables.iter().filter(|variable| is_joined(variable)).count();
+        let has_one_use = |variable: &Variable| is_joined(variable) != is_passed_on(query, *variable);
+        is_plain && joined > 0 && joined + 1 == variables.len() && variables.iter().all(has_one_use)
+    };
+    let rows: f64 = query.inputs.iter().map(|input| input.statistics.rows).sum();
+    let matches = merges.running_cost / EXCHANGE;
+    let fewest = job.tuning().repeat_ratio as f64 * merges.statistics.rows.max(2.0 * rows);
+    passes_one_on(left, right) && passes_one_on(right, left) && matches >= fewest
+}
+
+fn is_passed_on(query: &Query<'_>, variable: Variable) -> bool {
+    query.head.contains(&Term::Variable(variable))
+}
+
 /// Of updates that come together, only the last plan finds instances. So that is the cheapest.
-fn from_each_goal(query: &Query<'_>, job: &Job) -> Vec<Plan> {
-    let from_goal = |goal: usize| lookups::counting(&starting_from(query, goal), job);
+fn from_each_goal(query: &Query<'_>, is_grouped: bool, job: &Job) -> Vec<Plan> {
+    let from_goal = |goal: usize| lookups::counting(&starting_from(query, goal, is_grouped), job);
     let mut plans = Vec::from_iter((0..query.inputs.len()).map(from_goal));
     let cost = |plan: &Plan| if query.inputs[plan.source].negated { f64::INFINITY } else { plan.running_cost };
     plans.sort_by(|left, right| cost(right).total_cmp(&cost(left)));
     plans
 }
 
-fn starting_from<'a>(query: &Query<'a>, goal: usize) -> Query<'a> {
+/// If it `is_grouped`, the goal's updates come sorted by the variable that they pass on.
+fn starting_from<'a>(query: &Query<'a>, goal: usize, is_grouped: bool) -> Query<'a> {
+    let Input { arguments, scan_order, .. } = &query.inputs[goal];
+    let mut order = scan_order.clone();
+    if is_grouped {
+        order.sort_by_key(|column| !arguments[*column].variable().is_some_and(|own| is_passed_on(query, own)));
+    }
     let mut query = Query { delta: Some(goal), ..query.clone() };
     let source = &mut query.inputs[goal];
     // As written, a negated goal binds nothing.
     source.is_guard |= source.negated;
     source.negated = false;
+    source.scan_order = order;
     query
 }
 

@@ -6,7 +6,7 @@ use tertium::{Facts, Strategy};
 
 use crate::support::generator::{
     Generator, generate, generate_any, generate_cyclic, generate_filtered, generate_focused, generate_labelled,
-    generate_mutual, generate_polygonal, generate_relayed, generate_tenanted,
+    generate_multiplied, generate_mutual, generate_polygonal, generate_relayed, generate_tenanted,
 };
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
@@ -208,6 +208,19 @@ fn delta_plans_find_each_instance_once() {
     }
     assert!(3 * with_deltas >= 2 * seeds(150).count(), "{with_deltas}");
     assert!(25 * with_ranges >= seeds(150).count(), "{with_ranges}");
+}
+
+#[test]
+fn delta_plans_count_the_repeats_of_a_product() {
+    let mut with_deltas = 0;
+    for seed in seeds(90) {
+        let tuning = TUNINGS[[6, 6, 7][seed as usize / 3 % 3]].1;
+        let plan =
+            checked_plan(seed, &generate_multiplied(seed).program, 1 + seed as usize % 3, Strategy::Nested, tuning);
+        let product = plan.split("component ").find(|component| component.contains("(d/2)"));
+        with_deltas += usize::from(product.is_some_and(|plan| plan.contains("for the updates of each goal")));
+    }
+    assert!(3 * with_deltas >= 2 * seeds(90).count(), "{with_deltas}");
 }
 
 #[test]

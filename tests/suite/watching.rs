@@ -5,7 +5,9 @@ use std::io::{BufRead, BufReader, Write};
 
 use tertium::{Change, ErrorKind, Facts, Options, Program, Strategy, Truth};
 
-use crate::support::generator::{Generator, generate_any, generate_filtered, generate_labelled, generate_polygonal};
+use crate::support::generator::{
+    Generator, generate_any, generate_filtered, generate_labelled, generate_multiplied, generate_polygonal,
+};
 use crate::support::oracle::{Model, changes, well_founded_model};
 use crate::support::process::{GAME, Scratch};
 use crate::support::{TUNINGS, options, seeds};
@@ -64,7 +66,7 @@ fn commits_through_delta_plans_agree_with_the_oracle() {
     ];
     for seed in seeds(60) {
         let options = options(1 + seed as usize % 3, Strategy::Auto, tunings[seed as usize % 5]);
-        checked_commits(seed, generate_polygonal(seed), &options);
+        checked_commits(seed, [generate_polygonal, generate_multiplied][seed as usize % 2](seed), &options);
     }
 }
 
@@ -73,7 +75,7 @@ fn three_processes_agree_with_the_oracle() {
     let scratch = Scratch::new();
     for seed in seeds(24) {
         let mut generator = match seed % 5 {
-            3 => generate_polygonal(seed),
+            3 => generate_multiplied(seed),
             4 => generate_filtered(seed),
             _ => generate_any(seed),
         };
@@ -90,7 +92,8 @@ fn three_processes_agree_with_the_oracle() {
             let before = std::mem::replace(&mut model, well_founded_model(&generator.program));
             expected += &format!("{}% commit {commit}\n", changes(&before, &model));
         }
-        let (tuning, workers) = [(TUNINGS[0].1, 1), (TUNINGS[5].1, 2), (TUNINGS[8].1, 1)][seed as usize % 3];
+        let (tuning, workers) =
+            [(TUNINGS[0].1, 1), (TUNINGS[5].1, 2), (TUNINGS[8].1, 1), (TUNINGS[6].1, 2)][seed as usize % 4];
         let command = format!("TERTIUM_TUNING='{tuning}' tertium watch p.lp --processes 3 -j{workers}");
         assert_eq!(scratch.run_with_input(&command, &input).says(0, &[]), expected, "seed {seed}");
     }

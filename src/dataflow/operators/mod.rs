@@ -4,6 +4,7 @@ mod actions;
 mod block_size;
 mod columns;
 mod counting;
+mod counts;
 mod delta;
 mod emitter;
 mod evaluate;

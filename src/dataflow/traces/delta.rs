@@ -19,6 +19,7 @@ use crate::rows::{Cell, RunBuilder};
 
 /// Rows between two looks at whether to pause.
 const ROWS_AT_ONCE: usize = 256;
+const MOST_ROWS_AT_ONCE: usize = 4096;
 /// After this much work, other operators get a turn.
 const WORK_AT_ONCE: usize = 4 << 20;
 
@@ -131,7 +132,9 @@ impl<T: Clock> Delta<T> {
         let may_match = self.join.open(&self.job, self.copies.iter().map(snapshot));
         let is_done = !may_match || self.work_off(&mut queue);
         self.join.close();
-        if !is_done {
+        if is_done {
+            self.join.free_counts();
+        } else {
             self.waiting.insert(time, queue);
         }
         is_done
@@ -143,7 +146,7 @@ impl<T: Clock> Delta<T> {
         while let Some(Waiting { rows, shared }) = queue.front_mut() {
             let width = if shared.is_some() { self.width } else { self.width + TAIL };
             let is_exhausted = rows.consume(|rows| {
-                let rows = &rows[..rows.len().min(ROWS_AT_ONCE * width)];
+                let rows = next_block(rows, width);
                 let updates = with_tails(rows, width, *shared, &mut tailed);
                 work += self.join.join(updates, &mut |results| self.kernel.scan_tailed(results));
                 (rows.len(), work < WORK_AT_ONCE && !self.kernel.has_parcels())
@@ -171,6 +174,14 @@ impl<T: Clock> Delta<T> {
             consulted.copy.set_logical_compaction(AntichainRef::new(&before));
         }
     }
+}
+
+/// It goes on to the end of a first value's rows, unless that is far, since their results may be counted together.
+fn next_block(rows: &[Cell], width: usize) -> &[Cell] {
+    let (block, rest) = rows.split_at(rows.len().min(ROWS_AT_ONCE * width));
+    let first = block.len().checked_sub(width).map(|last| block[last]);
+    let more = rest.chunks_exact(width).take(MOST_ROWS_AT_ONCE - ROWS_AT_ONCE).take_while(|row| Some(row[0]) == first);
+    &rows[..block.len() + more.count() * width]
 }
 
 fn with_tails<'a>(rows: &'a [Cell], width: usize, shared: Option<Change>, tailed: &'a mut Vec<Cell>) -> &'a [Cell] {

@@ -19,6 +19,11 @@ fn route_of_index(probe: &Probe) -> Route {
     if matches!(probe.access, Access::CopyIndex) { Route::Copied { key: probe.key } } else { Route::Owner }
 }
 
+/// That of a delta plan.
+fn need_of_source(plan: &Plan) -> Need {
+    if plan.order.is_sorted() { Need::Updates } else { Need::Arrangement(plan.order.clone(), Route::Owner) }
+}
+
 /// Each goal of `rule`, what it reads on `bound`, and in what form.
 pub fn reads<'a>(rule: &'a Rule, plan: &RulePlan, bound: Bound) -> Vec<(&'a Goal, Name, Need)> {
     let mut reads = Vec::new();
@@ -31,7 +36,7 @@ pub fn reads<'a>(rule: &'a Rule, plan: &RulePlan, bound: Bound) -> Vec<(&'a Goal
             }
         }
         RulePlan::Deltas(plans) => {
-            reads.extend(plans.iter().map(|plan| (plan.source, Need::Updates)));
+            reads.extend(plans.iter().map(|plan| (plan.source, need_of_source(plan))));
             reads.extend(plans.iter().flat_map(Plan::indexes).map(|(goal, order)| (goal, Need::Copy(order))));
         }
     }
@@ -71,7 +76,10 @@ fn sum_deltas<'scope, T: Clock>(
         let copies = Vec::from_iter(plan.indexes().map(copy));
         let source = goals[plan.source];
         let adjustment = Adjustment { negate: source.negated, ..last };
-        let updates = collections.updates(name(source, bound));
+        let updates = match need_of_source(plan) {
+            Need::Arrangement(order, route) => collections.arrangement(name(source, bound), &order, route).collection(),
+            _ => collections.updates(name(source, bound)),
+        };
         deltas.push(updates.delta_join(&copies, errands, job, &plan.steps, adjustment));
     }
     collections.sum(deltas)

@@ -79,6 +79,13 @@ pub fn generate_polygonal(seed: u64) -> Generator {
     generator
 }
 
+/// The same, with products of its results.
+pub fn generate_multiplied(seed: u64) -> Generator {
+    let mut generator = generate_polygonal(seed);
+    generator.add_products();
+    generator
+}
+
 /// A program of pairs, whose recursion passes through a predicate that is used beside goals on facts.
 pub fn generate_filtered(seed: u64) -> Generator {
     let mut generator = generate(4 * seed + 3, true);

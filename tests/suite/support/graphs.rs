@@ -314,6 +314,15 @@ impl Generator {
         }
     }
 
+    /// Joins of two goals that drop their keys, in a chain after the others.
+    pub(super) fn add_products(&mut self) {
+        for (layer, name, read) in [(2, "c", ["a", "b", "e"]), (3, "d", ["c", "c", "a"])] {
+            self.declare(name, 2, layer);
+            let shape = self.pick(&["0XZ 1XY 2YZ", "0XZ 1YX 2YZ X!Z", "0ZX 1XY 2ZY", "0XZ 1XY fYZ"]).replace('0', name);
+            self.add_shape(&shape, &read, layer);
+        }
+    }
+
     /// Adds a predicate that asks the others about some values, and shows only that.
     pub fn focus(&mut self) {
         let is_pairs = self.program.predicates.contains(&("a".to_owned(), 2));

@@ -34,11 +34,11 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "lookups wherever possible",
-        r#"{"filter_percent":100,"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"kept_ratio":0,"delta_percent":9999999,"lookup_rows":0,"sieve_ratio":0,"narrowed_matches":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9,"gift_rows":1}"#,
+        r#"{"filter_percent":100,"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"kept_ratio":0,"repeat_ratio":0,"delta_percent":9999999,"lookup_rows":0,"sieve_ratio":0,"narrowed_matches":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9,"gift_rows":1}"#,
     ),
     (
         "a few heavy keys",
-        r#"{"replanned_rows":0,"commit_steps":70,"demand_ratio":2,"kept_ratio":0,"delta_percent":9999999,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"many_workers":1,"gift_rows":1,"buffer_cells":2,"thin_rows":2,"epoch_rounds":3}"#,
+        r#"{"replanned_rows":0,"commit_steps":70,"demand_ratio":2,"kept_ratio":0,"repeat_ratio":0,"delta_percent":9999999,"wide_joins":6,"groups_per_worker":0,"heavy_rows":1,"heavy_ratio":1,"many_workers":1,"gift_rows":1,"buffer_cells":2,"thin_rows":2,"epoch_rounds":3}"#,
     ),
     (
         "many heavy keys, and some lookups",

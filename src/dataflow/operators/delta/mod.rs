@@ -4,6 +4,7 @@
 
 mod search;
 mod snapshot;
+mod tally;
 
 use search::Search;
 pub use snapshot::{BatchReplicas, Horizon, SearchedBatch, Snapshot};
@@ -42,7 +43,7 @@ struct Results<'a> {
 impl DeltaJoin {
     pub fn new(job: &Job, steps: &[Step]) -> Self {
         let link = |step: &Step| Link {
-            search: step.probe.as_ref().map(|probe| Search::new(job, probe)),
+            search: step.probe.as_ref().map(|probe| Search::new(job, step, probe)),
             transform: Transform::new(job, step, true),
             staged: Vec::new(),
             input_width: step.input_width + TAIL,
@@ -65,6 +66,13 @@ impl DeltaJoin {
     pub fn close(&mut self) {
         for search in self.searches() {
             search.close();
+        }
+    }
+
+    /// They last through pauses, since they can be large.
+    pub fn free_counts(&mut self) {
+        for search in self.searches() {
+            search.free_counts();
         }
     }
 

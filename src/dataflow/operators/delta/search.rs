@@ -5,11 +5,12 @@
 use std::slice::ChunksExact;
 use std::sync::Arc;
 
+use super::tally::Tally;
 use super::{Results, Snapshot};
 use crate::dataflow::operators::intersection::Intersection;
 use crate::dataflow::operators::limits::Limits;
 use crate::dataflow::updates::{Change, consolidate_history, product, tail};
-use crate::dataflow::{Intersected, Job, Lookup, Matches, Operand, Probe, Replica};
+use crate::dataflow::{Intersected, Job, Lookup, Matches, Operand, Probe, Replica, Step};
 use crate::rows::Cell;
 
 pub struct Search {
@@ -22,6 +23,7 @@ pub struct Search {
     /// Only if all their batches have replicas.
     intersection: Option<(Intersection, Vec<Vec<Arc<Replica>>>)>,
     limits: Option<Limits>,
+    tally: Option<Tally>,
     history: History,
     key: Vec<Cell>,
     work: usize,
@@ -36,7 +38,7 @@ struct History {
 }
 
 impl Search {
-    pub fn new(job: &Job, probe: &Probe) -> Self {
+    pub fn new(job: &Job, step: &Step, probe: &Probe) -> Self {
         let lookup = probe.lookup().expect("a delta plan has only lookups");
         Self {
             negated: probe.negated,
@@ -45,6 +47,7 @@ impl Search {
             indexes: Vec::new(),
             intersection: None,
             limits: probe.reads_range().then(|| Limits::new(job, lookup)),
+            tally: Tally::new(job, step),
             history: History::default(),
             key: Vec::new(),
             work: 0,
@@ -73,6 +76,12 @@ impl Search {
         self.intersection = None;
     }
 
+    pub fn free_counts(&mut self) {
+        if let Some(tally) = &mut self.tally {
+            tally.free();
+        }
+    }
+
     pub fn take_work(&mut self) -> usize {
         std::mem::take(&mut self.work)
     }
@@ -81,8 +90,12 @@ impl Search {
         if let Some(limits) = &mut self.limits {
             limits.load(updates, width);
         }
+        let is_counted = self.tally.as_mut().is_some_and(|tally| tally.prepare(updates, width, &self.indexes[0]));
         let updates = updates.chunks_exact(width);
         self.work += updates.len();
+        if is_counted {
+            return self.count(updates, results);
+        }
         if let Some((mut intersection, replicas)) = self.intersection.take() {
             self.intersect(updates, &mut intersection, &replicas, results);
             self.intersection = Some((intersection, replicas));
@@ -95,6 +108,23 @@ impl Search {
                 self.extend(update, None, results);
             }
         }
+    }
+
+    fn count(&mut self, updates: ChunksExact<'_, Cell>, results: &mut Results<'_>) {
+        let Self { tally: Some(tally), lookup, indexes, key, work, .. } = self else { return };
+        for update in updates {
+            if tally.ends_before(update) {
+                tally.end_group(|row, change, matches| results.add(row, change, matches));
+            }
+            Operand::fill(key, &lookup.key, update);
+            indexes[0].visit(key, None, |matches| {
+                *work += matches.rows.len() / matches.width;
+                if !tally.add(update, matches) {
+                    results.add(update, tail(update), matches);
+                }
+            });
+        }
+        tally.end_group(|row, change, matches| results.add(row, change, matches));
     }
 
     fn intersect(

@@ -85,6 +85,19 @@ impl Snapshot {
         self.parts.iter().map(|part| part.replica.clone()).collect()
     }
 
+    /// Its rows, and the least and the greatest cell of their `column`, if all batches have replicas.
+    pub(super) fn extent(&self, column: usize) -> Option<(usize, (Cell, Cell))> {
+        let mut rows = 0;
+        let mut span = (Cell::MAX, 0);
+        for part in &self.parts {
+            let replica = part.replica.as_ref()?;
+            let (least, most) = replica.spans[column];
+            rows += replica.rows.len();
+            span = (least.min(span.0), most.max(span.1));
+        }
+        (rows > 0).then_some((rows, span))
+    }
+
     /// Visits the updates that start with `key`. It may leave out those whose next value is a number beyond the `limits`.
     #[inline]
     pub(super) fn visit(&mut self, key: &[Cell], limits: Option<(f64, f64)>, mut visit: impl FnMut(Matches<'_>)) {
