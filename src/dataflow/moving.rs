@@ -1,4 +1,4 @@
-//! Dividing finished tables anew, for other heavy keys.
+//! Picking the rows of heavy keys out of finished tables, above all to move them when other keys become heavy.
 
 use std::rc::Rc;
 
@@ -20,11 +20,7 @@ pub fn move_to_owners<'a>(worker: &mut Worker, tables: impl IntoIterator<Item = 
         if table.width == 1 || earlier.is_some_and(|earlier| earlier.heavy_values() == present.heavy_values()) {
             continue;
         }
-        let may_move = |page: &Page| {
-            let has_heavy =
-                |partitioner: &Partitioner| partitioner.may_spread_within(&page.first()[..1], &page.last()[..1]);
-            has_heavy(present) || earlier.is_none_or(has_heavy)
-        };
+        let may_move = |page: &Page| has_heavy(page, present) || earlier.is_none_or(|earlier| has_heavy(page, earlier));
         table.drop_copies();
         for part in table.parts.iter().filter(|part| seen.insert(Rc::as_ptr(part))) {
             for (order, index) in part.take_indexes() {
@@ -38,6 +34,24 @@ pub fn move_to_owners<'a>(worker: &mut Worker, tables: impl IntoIterator<Item = 
     for ((part, order, stayed), arrived) in staying.into_iter().zip(redistribute(worker, transfers)) {
         part.add_index(order, union([stayed, arrived]));
     }
+}
+
+/// The rows of `table` whose first cell tells their owner, and the others.
+pub fn split_off_spread(worker: &mut Worker, table: &Table) -> [Table; 2] {
+    let width = table.width;
+    if !worker.job.partitioner.has_heavy() || table.is_empty() {
+        return [table.clone(), Table::empty(width)];
+    }
+    build_plain_indexes(worker, [table]);
+    let partitioner = &worker.job.partitioner;
+    let index = union(table.plain_runs());
+    let sides = sort_out(index, width, |page| has_heavy(page, partitioner), |row| partitioner.is_heavy(row[0]));
+    let mut totals = worker.sum(sides.iter().map(Run::len).collect()).into_iter();
+    sides.map(|side| Table::of_indexes(width, totals.next().unwrap_or(0), vec![(identity(width), side)]))
+}
+
+fn has_heavy(page: &Page, partitioner: &Partitioner) -> bool {
+    partitioner.may_spread_within(&page.first()[..1], &page.last()[..1])
 }
 
 /// The rows of `index` that stay, and those that leave.

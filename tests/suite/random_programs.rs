@@ -340,6 +340,18 @@ fn local_rounds_miss_no_row() {
 }
 
 #[test]
+fn local_rounds_leave_the_rows_of_heavy_keys_to_the_dataflow() {
+    let heavy = r#"{"heavy_rows":1,"heavy_ratio":3,"load_percent":0,"#;
+    for (number, (tuning, processes)) in (0..).zip([(6, 1), (9, 1), (10, 1), (10, 2)]) {
+        let scratch = regression_cases(seeds(30).map(|seed| 1000 * number + seed), generate_mutual);
+        let tuning = TUNINGS[tuning].1.replace('{', heavy);
+        let report =
+            scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium test . --processes {processes} -j2")).clean();
+        assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(30).count())), "{report}");
+    }
+}
+
+#[test]
 fn groups_of_several_predicates_miss_no_row() {
     let switch = [r#""groups_per_worker":0"#, r#""groups_per_worker":9999"#];
     let share = share_with_other(generate_relayed, rows, &[7, 9, 10], switch);

@@ -1,6 +1,6 @@
 //! Giving each component the heavy keys that suit it, and moving its inputs' rows to match.
 //!
-//! Heavy keys slow each exchange, and rule out homes and local rounds, so a component has only those that it meets.
+//! Heavy keys slow each exchange, and rule out homes, so a component has only those that it meets.
 //! Any choice of them gives the same model.
 
 mod frequent;

@@ -14,7 +14,7 @@ use super::local_plans::{LocalPlans, copies_pay, merges_are_cheaper, plan_and_re
 use super::progress::Progress;
 use super::target::Target;
 use crate::base::fork;
-use crate::dataflow::{Job, Operator, Route, Table, Worker, build_plain_indexes, identity};
+use crate::dataflow::{Job, Operator, Route, Table, Worker, build_plain_indexes, identity, split_off_spread};
 use crate::rows::merge::union;
 use crate::rows::sort::Duplicates;
 use crate::rows::{Run, Sorter};
@@ -36,8 +36,8 @@ fn is_local(variant: &Clause<'_>, target: usize) -> bool {
     variant.target == target && variant.delta == Some(number) && keeps_owner
 }
 
-/// Runs the local ones of `variants` for target `number`, if that pays. They are then taken out, and the others get
-/// the new rows. `found` has the target's rows so far.
+/// Runs the local ones of `variants` for target `number`, if that pays. They are then left only the rows of heavy
+/// keys, and the others get the new rows. `found` has the target's rows so far.
 pub fn run(
     worker: &mut Worker,
     variants: &mut Vec<Clause<'_>>,
@@ -53,6 +53,7 @@ pub fn run(
     if local.len() == variants.len() || !is_worthwhile(worker, &local, unseen, &excluded) {
         return None;
     }
+    let [unseen, spread] = &split_off_spread(worker, unseen);
     let done = if unseen.is_empty() {
         let progress = Progress::new(unseen.clone(), unseen.clone());
         LocalRounds { target: number, progress, rounds: 0, is_deep: false }
@@ -65,11 +66,12 @@ pub fn run(
         let own = Share::compute(&worker.job, &plans, target, union(unseen.plain_runs()), excluded.plain_runs());
         own.combine(worker, number, found.width)
     };
-    variants.retain(|variant| !is_local(variant, number));
+    variants.retain(|variant| !is_local(variant, number) || !spread.is_empty());
     let reads_target = |goal: &BoundGoal<'_>| goal.source.growing == Some(number);
     for variant in variants.iter_mut().filter(|variant| variant.goals.iter().any(reads_target)) {
+        let has_run = is_local(variant, number);
         for goal in Rc::make_mut(&mut variant.goals).iter_mut().filter(|goal| reads_target(goal)) {
-            goal.source.table = goal.source.table.with(&done.progress.found);
+            goal.source.table = if has_run { spread.clone() } else { goal.source.table.with(&done.progress.found) };
         }
     }
     Some(done)
@@ -85,10 +87,10 @@ fn by_groups(worker: &mut Worker, local: &[Clause<'_>], unseen: &Table, excluded
     (!progress.found.is_empty() || progress.unseen.is_empty()).then_some((progress, rounds))
 }
 
-/// There must be first values enough to share out, and none that is spread.
+/// There must be first values enough to share out.
 fn is_worthwhile(worker: &mut Worker, local: &[Clause<'_>], unseen: &Table, excluded: &Table) -> bool {
     let groups = worker.job.tuning().groups_per_worker * worker.job.total_workers();
-    if worker.job.partitioner.has_heavy() || !copies_pay(&worker.job, local, excluded.len()) {
+    if !copies_pay(&worker.job, local, excluded.len()) {
         return false;
     }
     Table::measure(worker, [excluded]);
