@@ -20,7 +20,8 @@ pub fn move_to_owners<'a>(worker: &mut Worker, tables: impl IntoIterator<Item = 
         if table.width == 1 || earlier.is_some_and(|earlier| earlier.heavy_values() == present.heavy_values()) {
             continue;
         }
-        let may_move = |page: &Page| has_heavy(page, present) || earlier.is_none_or(|earlier| has_heavy(page, earlier));
+        let may_move =
+            |page: &Page| earlier.is_none_or(|earlier| present.may_differ_within(earlier, page.first(), page.last()));
         table.drop_copies();
         for part in table.parts.iter().filter(|part| seen.insert(Rc::as_ptr(part))) {
             for (order, index) in part.take_indexes() {
@@ -45,13 +46,10 @@ pub fn split_off_spread(worker: &mut Worker, table: &Table) -> [Table; 2] {
     build_plain_indexes(worker, [table]);
     let partitioner = &worker.job.partitioner;
     let index = union(table.plain_runs());
-    let sides = sort_out(index, width, |page| has_heavy(page, partitioner), |row| partitioner.is_heavy(row[0]));
+    let has_heavy = |page: &Page| partitioner.may_spread_within(&page.first()[..1], &page.last()[..1]);
+    let sides = sort_out(index, width, has_heavy, |row| partitioner.is_heavy(row[0]));
     let mut totals = worker.sum(sides.iter().map(Run::len).collect()).into_iter();
     sides.map(|side| Table::of_indexes(width, totals.next().unwrap_or(0), vec![(identity(width), side)]))
-}
-
-fn has_heavy(page: &Page, partitioner: &Partitioner) -> bool {
-    partitioner.may_spread_within(&page.first()[..1], &page.last()[..1])
 }
 
 /// The rows of `index` that stay, and those that leave.

@@ -63,6 +63,17 @@ impl Partitioner {
             && (shared == first.len() || self.has_heavy_within(first[shared], last[shared]))
     }
 
+    /// Whether some row from `first` to `last` may have another owner than under the `other`.
+    pub fn may_differ_within(&self, other: &Self, first: &[Cell], last: &[Cell]) -> bool {
+        for (least, most) in first.iter().zip(last).take(first.len() - 1) {
+            let [own, others] = [self, other].map(|partitioner| partitioner.has_heavy_within(*least, *most));
+            if least != most || !own || !others {
+                return own || others;
+            }
+        }
+        false
+    }
+
     #[inline(always)]
     pub fn owner(&self, row: &[Cell]) -> usize {
         let mut hash = row[0];
@@ -98,5 +109,17 @@ mod tests {
                 assert!(may_spread == has_spread || may_spread && first[0] != last[0], "{first:?} {last:?}");
             }
         }
+    }
+
+    #[test]
+    fn rows_that_are_said_to_keep_their_owners_do() {
+        let [before, after] = [vec![1, 2], vec![1, 3]].map(|heavy| Partitioner::new(5, heavy));
+        let rows = Vec::from_iter((0..125).map(|row| [row / 25, row / 5 % 5, row % 5]));
+        for stretch in (1..30).flat_map(|length| rows.windows(length)) {
+            let differs = stretch.iter().any(|row| before.owner(row) != after.owner(row));
+            assert!(!differs || before.may_differ_within(&after, &stretch[0], &stretch[stretch.len() - 1]));
+        }
+        assert!(!before.may_differ_within(&after, &[1, 4, 0], &[1, 9, 9]));
+        assert!(!before.may_differ_within(&after, &[1, 1, 0], &[1, 1, 9]));
     }
 }
