@@ -5,13 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::survey::{Origins, Place, Survey};
 use crate::analysis::Component;
 use crate::analysis::ir::{Goal, Role, Rule, Rules, Term, variables_of};
-use crate::base::Tuning;
 use crate::dataflow::Density;
 use crate::dataflow::skew::heavy_values;
 use crate::rows::Cell;
 
 /// A recursion may derive one of so many pairs of the values that it reads.
 const PAIRS_PER_ROW: usize = 16;
+/// A worker may have this many times the usual excess of rows, where they would have to move.
+const SETTLED_TOLERANCE: usize = 16;
 
 /// The columns that may have such values.
 #[derive(Default)]
@@ -104,14 +105,22 @@ impl Column {
     }
 
     fn heavy_values(&self, survey: &Survey<'_>) -> Vec<Cell> {
-        let tuning = survey.job.tuning();
-        let (rows, heavy_ratio) = match self {
-            Self::Finished(place) => (survey.rows(*place), tuning.heavy_ratio),
-            // With more values than this, a recursion is better off in groups.
-            Self::Expected { rows, .. } => (*rows, tuning.heavy_ratio.min(tuning.groups_per_worker)),
+        let mut tuning = survey.job.tuning().clone();
+        let rows = match self {
+            Self::Finished(place) => {
+                if survey.is_settled(*place) {
+                    tuning.heavy_rows = tuning.heavy_rows.saturating_mul(SETTLED_TOLERANCE);
+                }
+                survey.rows(*place)
+            }
+            Self::Expected { rows, .. } => {
+                // With more values than this, a recursion is better off in groups.
+                tuning.heavy_ratio = tuning.heavy_ratio.min(tuning.groups_per_worker);
+                *rows
+            }
         };
         let frequencies = survey.frequencies(&self.origins(), Density::Rows);
-        heavy_values(&frequencies, rows, survey.job.total_workers(), &Tuning { heavy_ratio, ..tuning.clone() })
+        heavy_values(&frequencies, rows, survey.job.total_workers(), &tuning)
     }
 }
 

@@ -46,7 +46,7 @@ impl<'a> Balance<'a> {
         used.sort_unstable();
         used.dedup();
         let rows = total_rows(used.iter().map(|input| &relations[*input])).max(self.first_rows);
-        let survey = Survey::new(self.rules, relations, [component], rows, &worker.job);
+        let survey = Survey::new(self.rules, relations, &self.partitioners, [component], rows, &worker.job);
         let heavy = survey.heavy_keys(worker, component, form == Form::Nested);
         worker.set_heavy_keys(heavy);
         used.extend(&component.predicates);
@@ -74,7 +74,7 @@ pub fn expected_heavy_keys(
         return vec![Vec::new(); components.len()];
     }
     let all = components.iter().map(|(component, _)| component);
-    let survey = Survey::new(rules, relations, all, total_rows(relations), &worker.job);
+    let survey = Survey::new(rules, relations, &[], all, total_rows(relations), &worker.job);
     let of_component =
         |(component, form): &(Component, Form)| survey.heavy_keys(worker, component, is_live || *form == Form::Nested);
     components.iter().map(of_component).collect()

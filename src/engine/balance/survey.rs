@@ -10,7 +10,7 @@ use crate::analysis::Component;
 use crate::analysis::ir::{PredicateId, Rule, Rules, Term};
 use crate::base::Map;
 use crate::dataflow::skew::Frequencies;
-use crate::dataflow::{Density, Job, Table, Worker};
+use crate::dataflow::{Density, Job, Partitioner, Table, Worker};
 use crate::engine::relation::Relation;
 use crate::rows::Cell;
 
@@ -28,6 +28,8 @@ pub struct Survey<'a> {
     pub rules: &'a Rules,
     pub job: Arc<Job>,
     relations: &'a [Relation],
+    /// What has divided their indexes, as far as that is known.
+    partitioners: &'a [Option<Arc<Partitioner>>],
     /// The rules of the predicates that are not finished.
     definitions: Map<PredicateId, Vec<&'a Rule>>,
     /// Beside so many rows, those of a small table do not matter.
@@ -40,6 +42,7 @@ impl<'a> Survey<'a> {
     pub fn new(
         rules: &'a Rules,
         relations: &'a [Relation],
+        partitioners: &'a [Option<Arc<Partitioner>>],
         unfinished: impl IntoIterator<Item = &'a Component>,
         total_rows: usize,
         job: &Arc<Job>,
@@ -48,7 +51,15 @@ impl<'a> Survey<'a> {
         for rule in unfinished.into_iter().flat_map(|component| &component.rules) {
             definitions.entry(rule.head.predicate).or_default().push(rule);
         }
-        Self { rules, job: Arc::clone(job), relations, definitions, total_rows, sources: RefCell::default() }
+        Self {
+            rules,
+            job: Arc::clone(job),
+            relations,
+            partitioners,
+            definitions,
+            total_rows,
+            sources: RefCell::default(),
+        }
     }
 
     /// They are the same on every worker. All must take part.
@@ -76,6 +87,13 @@ impl<'a> Survey<'a> {
 
     pub fn rows(&self, (predicate, _): Place) -> usize {
         self.relations[predicate].len()
+    }
+
+    /// Whether its table has been indexed without heavy keys, so that any would make rows move.
+    pub fn is_settled(&self, place @ (predicate, _): Place) -> bool {
+        let partitioner = self.partitioners.get(predicate).and_then(Option::as_ref);
+        let is_indexed = self.tables(place).iter().any(|table| !table.orders().is_empty());
+        is_indexed && partitioner.is_some_and(|partitioner| !partitioner.has_heavy())
     }
 
     /// Whether one value in a table of so many `rows` could upset the balance.
