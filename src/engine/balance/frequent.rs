@@ -1,6 +1,6 @@
 //! Finding the values with too many rows for one worker: in what a component reads, and in what it will derive.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::survey::{Origins, Place, Survey};
 use crate::analysis::Component;
@@ -12,7 +12,7 @@ use crate::rows::Cell;
 /// A recursion may derive one of so many pairs of the values that it reads.
 const PAIRS_PER_ROW: usize = 16;
 /// A worker may have this many times the usual excess of rows, where they would have to move.
-const SETTLED_TOLERANCE: usize = 16;
+const MOVING_TOLERANCE: usize = 16;
 
 /// The columns that may have such values.
 #[derive(Default)]
@@ -43,7 +43,9 @@ impl Suspects {
         if !survey.is_large(pairs(component, most_read, most_read)) {
             return suspects;
         }
-        for (places, may_come_first) in key_places(survey.rules, component).into_iter().zip([false, true]) {
+        let keys = key_places(survey.rules, component);
+        for may_come_first in [false, true] {
+            let places = keys.iter().filter(|(_, own)| *own == may_come_first).map(|(place, _)| *place);
             let large = survey.origins(places).into_iter().filter(|place| survey.is_large(survey.rows(*place)));
             suspects.columns.extend(large.map(|place| (Column::Finished(place), may_come_first)));
         }
@@ -108,8 +110,8 @@ impl Column {
         let mut tuning = survey.job.tuning().clone();
         let rows = match self {
             Self::Finished(place) => {
-                if survey.is_settled(*place) {
-                    tuning.heavy_rows = tuning.heavy_rows.saturating_mul(SETTLED_TOLERANCE);
+                if survey.would_move(*place) {
+                    tuning.heavy_rows = tuning.heavy_rows.saturating_mul(MOVING_TOLERANCE);
                 }
                 survey.rows(*place)
             }
@@ -135,19 +137,19 @@ fn constant_first(rule: &Rule) -> Option<usize> {
     variables_of(rest).next().map(|_| *first)
 }
 
-/// The places that may come later in a key, and those that may come first.
-fn key_places(rules: &Rules, component: &Component) -> [BTreeSet<Place>; 2] {
-    let mut places = [BTreeSet::new(), BTreeSet::new()];
+/// The places that may be in a key, each with whether it may come first.
+fn key_places(rules: &Rules, component: &Component) -> Vec<(Place, bool)> {
+    let mut places = Vec::new();
     if let Role::Aggregate(aggregate) = &rules.predicates[component.predicates[0]].role {
         for column in 0..rules.predicates[aggregate.elements].width {
-            places[usize::from(column == 0)].insert((aggregate.elements, column));
+            places.push(((aggregate.elements, column), column == 0));
         }
     }
     for rule in &component.rules {
         for goal in rule.goals() {
             for column in 0..goal.pattern.arguments.len() {
                 if let Some(may_come_first) = use_as_key(rule, goal, column) {
-                    places[usize::from(may_come_first)].insert((goal.pattern.predicate, column));
+                    places.push(((goal.pattern.predicate, column), may_come_first));
                 }
             }
         }

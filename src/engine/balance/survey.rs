@@ -90,7 +90,7 @@ impl<'a> Survey<'a> {
     }
 
     /// Whether its table has been indexed without heavy keys, so that any would make rows move.
-    pub fn is_settled(&self, place @ (predicate, _): Place) -> bool {
+    pub fn would_move(&self, place @ (predicate, _): Place) -> bool {
         let partitioner = self.partitioners.get(predicate).and_then(Option::as_ref);
         let is_indexed = self.tables(place).iter().any(|table| !table.orders().is_empty());
         is_indexed && partitioner.is_some_and(|partitioner| !partitioner.has_heavy())

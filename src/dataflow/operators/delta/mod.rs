@@ -2,9 +2,9 @@
 //!
 //! Rows pass from link to link in blocks, so no intermediate result is kept. Each derivation is counted.
 
+mod counter;
 mod search;
 mod snapshot;
-mod tally;
 
 use search::Search;
 pub use snapshot::{BatchReplicas, Horizon, SearchedBatch, Snapshot};

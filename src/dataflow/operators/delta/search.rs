@@ -5,7 +5,7 @@
 use std::slice::ChunksExact;
 use std::sync::Arc;
 
-use super::tally::Tally;
+use super::counter::Counter;
 use super::{Results, Snapshot};
 use crate::dataflow::operators::intersection::Intersection;
 use crate::dataflow::operators::limits::Limits;
@@ -23,7 +23,7 @@ pub struct Search {
     /// Only if all their batches have replicas.
     intersection: Option<(Intersection, Vec<Vec<Arc<Replica>>>)>,
     limits: Option<Limits>,
-    tally: Option<Tally>,
+    counter: Option<Counter>,
     history: History,
     key: Vec<Cell>,
     work: usize,
@@ -47,7 +47,7 @@ impl Search {
             indexes: Vec::new(),
             intersection: None,
             limits: probe.reads_range().then(|| Limits::new(job, lookup)),
-            tally: Tally::new(job, step),
+            counter: Counter::new(job, step),
             history: History::default(),
             key: Vec::new(),
             work: 0,
@@ -77,8 +77,8 @@ impl Search {
     }
 
     pub fn free_counts(&mut self) {
-        if let Some(tally) = &mut self.tally {
-            tally.free();
+        if let Some(counter) = &mut self.counter {
+            counter.free();
         }
     }
 
@@ -90,7 +90,7 @@ impl Search {
         if let Some(limits) = &mut self.limits {
             limits.load(updates, width);
         }
-        let is_counted = self.tally.as_mut().is_some_and(|tally| tally.prepare(updates, width, &self.indexes[0]));
+        let is_counted = self.counter.as_mut().is_some_and(|counter| counter.prepare(updates, width, &self.indexes[0]));
         let updates = updates.chunks_exact(width);
         self.work += updates.len();
         if is_counted {
@@ -111,20 +111,20 @@ impl Search {
     }
 
     fn count(&mut self, updates: ChunksExact<'_, Cell>, results: &mut Results<'_>) {
-        let Self { tally: Some(tally), lookup, indexes, key, work, .. } = self else { return };
+        let Self { counter: Some(counter), lookup, indexes, key, work, .. } = self else { return };
         for update in updates {
-            if tally.ends_before(update) {
-                tally.end_group(|row, change, matches| results.add(row, change, matches));
+            if counter.ends_before(update) {
+                counter.end_group(|row, change, matches| results.add(row, change, matches));
             }
             Operand::fill(key, &lookup.key, update);
             indexes[0].visit(key, None, |matches| {
                 *work += matches.rows.len() / matches.width;
-                if !tally.add(update, matches) {
+                if !counter.add(update, matches) {
                     results.add(update, tail(update), matches);
                 }
             });
         }
-        tally.end_group(|row, change, matches| results.add(row, change, matches));
+        counter.end_group(|row, change, matches| results.add(row, change, matches));
     }
 
     fn intersect(

@@ -10,7 +10,7 @@ use crate::rows::cursor::has_long_groups;
 /// A row of a copy may need counts of as many bytes as this many cells.
 const CELLS_PER_ROW: usize = 6;
 
-pub struct Tally {
+pub struct Counter {
     /// The columns of the updates that are passed on.
     kept: Vec<usize>,
     /// The one of the matches.
@@ -23,7 +23,7 @@ pub struct Tally {
     group: Vec<Cell>,
 }
 
-impl Tally {
+impl Counter {
     /// `None` unless `step` is a plain lookup, and the updates that start with one cell may have the same results.
     pub fn new(job: &Job, step: &Step) -> Option<Self> {
         let probe = step.probe.as_ref().filter(|probe| !probe.negated && !probe.reads_range())?;
