@@ -151,17 +151,24 @@ def pairs_at_hubs(bench: Bench) -> Workload:
     return write_rows(workload, "child", zip(parents, generator.sample(range(count), count), strict=True))
 
 
+def largest_of_eight(bench: Bench, workload: Workload) -> list[float]:
+    """Against the mean, in memory, rows and busy time."""
+    stats = bench.scratch / "stats.json"
+    bench.once(workload, "-j1", "--processes=8", f"--stats={stats}")
+    processes = json.loads(stats.read_text())["processes"]
+    measures = [
+        [process["peak_memory_bytes"] for process in processes],
+        *([process["workers"][0][key] for process in processes] for key in ("rows", "busy_seconds")),
+    ]
+    return [max(each) / statistics.mean(each) for each in measures]
+
+
 def balance(bench: Bench) -> Iterator[list[str]]:
     for make in (two_games, derived_games, heavy_class, pairs_at_hubs):
         with bench.room() as room:
-            workload, stats = make(room), room.scratch / "stats.json"
-            room.once(workload, "-j1", "--processes=8", f"--stats={stats}")
-            processes = json.loads(stats.read_text())["processes"]
-            measures = [
-                [process["peak_memory_bytes"] for process in processes],
-                *([process["workers"][0][key] for process in processes] for key in ("rows", "busy_seconds")),
-            ]
-            yield [workload.name, *(f"{max(each) / statistics.mean(each):.2f}" for each in measures)]
+            workload = make(room)
+            turns = [largest_of_eight(room, workload) for _ in range(bench.repeats)]
+            yield [workload.name, *(f"{statistics.median(each):.2f}" for each in zip(*turns, strict=True))]
 
 
 def each_workload(
