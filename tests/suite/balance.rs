@@ -97,19 +97,24 @@ fn rows_are_shared_out_where_only_the_rules_make_a_key_heavy() {
     scratch.write("facts/e.csv", String::from_iter((0..100_000).map(|node| format!("{},{node}\n", node / 2))));
     let around = |graph: usize| (0..600).map(move |node| format!("{graph},{node},{}\n", (node + 1) % 600));
     scratch.write("ring/ring.csv", String::from_iter(around(1).chain(around(2))));
-    for (facts, rules, rows) in [
-        ("facts", "b(B,X) :- e(X,Y), B = Y / 200000.  r(B,Y) :- b(B,X), e(X,Y).  #show r/2.", 100_000),
-        ("facts", "r(B,Y) :- e(_,Y), B = Y / 200000.", 100_000),
-        ("facts", "game(1). game(2).  r(G,X,Y) :- game(G), e(X,Y).  #show r/3.", 200_000),
-        ("facts", "r(0,0).  r(S,Y) :- r(S,X), e(X,Y).", 100_000),
-        ("ring", "r(G,X,Y) :- ring(G,X,Y).  r(G,X,Z) :- r(G,X,Y), ring(G,Y,Z).", 720_000),
+    let computed = "b(B,Y) :- e(_,Y), B = Y / 200000.  r(B,X) :- b(B,X), e(X,Y), not r(B,Y).  #show r/2.";
+    let games = "game(1). game(2).  r(G,X) :- game(G), e(X,Y), not r(G,Y).  #show r/2.";
+    let reached = "r(0,0).  r(S,Y) :- r(S,X), e(X,Y).";
+    let closure = "r(G,X,Y) :- ring(G,X,Y).  r(G,X,Z) :- r(G,X,Y), ring(G,Y,Z).";
+    let both = &["auto", "nested"][..];
+    // Rows count where they are produced, so only one that is used again shows its owner.
+    for (facts, rules, strategies, expected) in [
+        ("facts", computed, &both[..1], "r/2: 33335 true, 1 undefined\n"),
+        ("facts", games, both, "r/2: 66670 true, 2 undefined\n"),
+        ("facts", reached, both, "r/2: 100000 true, 0 undefined\n"),
+        ("ring", closure, both, "r/3: 720000 true, 0 undefined\n"),
     ] {
-        for strategy in ["auto", "nested"] {
+        for strategy in strategies {
             let flags = format!("-F {facts} --processes 4 -j1 --strategy {strategy} --stats stats.json");
             let counts = scratch.write("p.lp", rules).run(&format!("tertium run p.lp --count {flags}")).clean();
-            assert!(counts.ends_with(&format!(": {rows} true, 0 undefined\n")), "{rules}\n{counts}");
+            assert_eq!(counts, expected, "{rules}");
             let shares = shares_of_rows(&scratch);
-            assert!(shares.iter().all(|share| *share < 1.3), "{rules} {strategy} {shares:?}");
+            assert!(shares.iter().all(|share| *share < 1.15), "{rules} {strategy} {shares:?}");
         }
     }
 }
