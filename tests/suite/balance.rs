@@ -45,6 +45,13 @@ fn a_frequent_value_is_heavy_only_where_it_can_be_a_key() {
     }
 }
 
+/// The rows that each worker has produced, by `stats.json`.
+fn rows_of_workers(scratch: &Scratch) -> Vec<u64> {
+    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+    let workers = stats["processes"].as_array().unwrap().iter().flat_map(|own| own["workers"].as_array().unwrap());
+    workers.map(|worker| worker["rows"].as_u64().unwrap()).collect()
+}
+
 /// 3,000 of 100,000 edges leave node 0.
 fn with_one_hub() -> Scratch {
     let scratch = Scratch::new();
@@ -59,9 +66,8 @@ fn the_matches_of_a_hub_are_shared_out() {
     scratch.write("p.lp", "r(X,Y,Z) :- e(X,Y), e(X,Z), Y < Z, Z mod 10 = 0.");
     let counts = scratch.run("tertium run p.lp -F facts --processes 3 -j1 --count --stats stats.json").clean();
     assert_eq!(counts, format!("r/3: {} true, 0 undefined\n", (0..3000).step_by(10).sum::<usize>()));
-    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
-    let rows = stats["processes"].as_array().unwrap().iter().map(|own| own["workers"][0]["rows"].as_u64().unwrap());
-    assert!(3 * rows.clone().min().unwrap() > 2 * rows.max().unwrap(), "{stats}");
+    let rows = rows_of_workers(&scratch);
+    assert!(3 * rows.iter().min().unwrap() > 2 * rows.iter().max().unwrap(), "{rows:?}");
 }
 
 #[test]
@@ -83,14 +89,6 @@ fn a_hub_is_heavy_only_where_its_owner_would_get_all_its_matches() {
     }
 }
 
-/// The rows that each worker has produced, against their mean.
-fn shares_of_rows(scratch: &Scratch) -> Vec<f64> {
-    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
-    let workers = stats["processes"].as_array().unwrap().iter().flat_map(|own| own["workers"].as_array().unwrap());
-    let rows = Vec::from_iter(workers.map(|worker| worker["rows"].as_f64().unwrap()));
-    rows.iter().map(|own| own * rows.len() as f64 / rows.iter().sum::<f64>()).collect()
-}
-
 #[test]
 fn rows_are_shared_out_where_only_the_rules_make_a_key_heavy() {
     let scratch = Scratch::new();
@@ -101,10 +99,11 @@ fn rows_are_shared_out_where_only_the_rules_make_a_key_heavy() {
     let games = "game(1). game(2).  r(G,X) :- game(G), e(X,Y), not r(G,Y).  #show r/2.";
     let reached = "r(0,0).  r(S,Y) :- r(S,X), e(X,Y).";
     let closure = "r(G,X,Y) :- ring(G,X,Y).  r(G,X,Z) :- r(G,X,Y), ring(G,Y,Z).";
+    let auto = &["auto"][..];
     let both = &["auto", "nested"][..];
     // Rows count where they are produced, so only one that is used again shows its owner.
     for (facts, rules, strategies, expected) in [
-        ("facts", computed, &both[..1], "r/2: 33335 true, 1 undefined\n"),
+        ("facts", computed, auto, "r/2: 33335 true, 1 undefined\n"),
         ("facts", games, both, "r/2: 66670 true, 2 undefined\n"),
         ("facts", reached, both, "r/2: 100000 true, 0 undefined\n"),
         ("ring", closure, both, "r/3: 720000 true, 0 undefined\n"),
@@ -113,8 +112,9 @@ fn rows_are_shared_out_where_only_the_rules_make_a_key_heavy() {
             let flags = format!("-F {facts} --processes 4 -j1 --strategy {strategy} --stats stats.json");
             let counts = scratch.write("p.lp", rules).run(&format!("tertium run p.lp --count {flags}")).clean();
             assert_eq!(counts, expected, "{rules}");
-            let shares = shares_of_rows(&scratch);
-            assert!(shares.iter().all(|share| *share < 1.15), "{rules} {strategy} {shares:?}");
+            let rows = rows_of_workers(&scratch);
+            let mean = rows.iter().sum::<u64>() as f64 / rows.len() as f64;
+            assert!(rows.iter().all(|own| *own as f64 / mean < 1.15), "{rules} {strategy} {rows:?}");
         }
     }
 }
