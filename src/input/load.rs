@@ -77,7 +77,7 @@ impl<'a> Loader<'a> {
         let sinks: Vec<Mutex<Sink<'_>>> = (0..self.threads).map(|_| Mutex::new(new_sink())).collect();
         let read_memory = |thread: usize| self.read_memory(facts, thread, &mut sinks[thread].lock());
         if self.has_rows_in_memory(facts) {
-            self.store.on_new_threads(self.threads, read_memory)?;
+            self.store.in_parallel(self.threads, read_memory)?;
         } else {
             read_memory(0)?;
         }
@@ -211,7 +211,7 @@ impl<'a> Loader<'a> {
         let is_idle = tasks.is_empty() && sinks.iter().all(|sink| sink.lock().is_settled());
         // Each reader fills buffers of its own, so more than there are cores would only take memory.
         let readers = if is_idle { 0 } else { self.threads.min(self.cores) };
-        self.store.on_new_threads(readers, |thread| {
+        self.store.in_parallel(readers, |thread| {
             let mut sink = sinks[thread].lock();
             let mut buffer = Vec::new();
             // Each thread opens files of its own while there are any, and then helps with the rest.

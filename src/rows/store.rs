@@ -124,25 +124,22 @@ impl Store {
     }
 
     /// Runs `work` on `threads` threads at once, and returns their results in order.
+    ///
+    /// This thread is the first. If it only waited, two new ones could start on one core while its own still looked busy.
     pub fn in_parallel<T: Send>(
         self: &Arc<Self>,
         threads: usize,
         work: impl Fn(usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        if threads == 1 { Ok(vec![self.enter(|| work(0))?]) } else { self.on_new_threads(threads, work) }
-    }
-
-    /// Like [`Store::in_parallel`], for work whose pages other threads will free. Most allocators
-    /// let them reuse that memory only once the thread that took it has ended.
-    pub fn on_new_threads<T: Send>(
-        self: &Arc<Self>,
-        threads: usize,
-        work: impl Fn(usize) -> Result<T> + Sync,
-    ) -> Result<Vec<T>> {
+        if threads <= 1 {
+            return (0..threads).map(|index| self.enter(|| work(index))).collect();
+        }
         let guarded = &|index: usize| self.enter(|| self.control.guard(|| work(index)));
         thread::scope(|scope| {
-            let threads: Vec<_> = (0..threads).map(|index| scope.spawn(move || guarded(index))).collect();
-            threads.into_iter().map(|thread| thread.join().expect("panics are caught by the guard")).collect()
+            let others = Vec::from_iter((1..threads).map(|index| scope.spawn(move || guarded(index))));
+            let own = guarded(0);
+            let others = others.into_iter().map(|thread| thread.join().expect("panics are caught by the guard"));
+            std::iter::once(own).chain(others).collect()
         })
     }
 
