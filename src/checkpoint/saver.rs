@@ -30,7 +30,7 @@ pub struct Saver {
 }
 
 /// What one worker wrote in a save.
-#[derive(Serialize, serde::Deserialize)]
+#[derive(Clone, Serialize, serde::Deserialize)]
 struct Written {
     rows: Vec<Extent>,
     dictionary: Vec<(usize, Extent)>,

@@ -11,9 +11,9 @@ use super::mailbox::{decode, encode};
 use crate::rows::Run;
 
 /// What workers can tell each other.
-pub trait Message: Serialize + DeserializeOwned + Send + 'static {}
+pub trait Message: Serialize + DeserializeOwned + Clone + Send + Sync + 'static {}
 
-impl<T: Serialize + DeserializeOwned + Send + 'static> Message for T {}
+impl<T: Serialize + DeserializeOwned + Clone + Send + Sync + 'static> Message for T {}
 
 impl Worker {
     /// Waits for the workers of this process. One of them combines their values, in order, for all.
@@ -45,6 +45,9 @@ impl Worker {
             return value;
         }
         let merged = |values: Vec<T>| values.into_iter().reduce(&merge).expect("there is a worker");
+        if self.job.processes == 1 {
+            return Arc::unwrap_or_clone(self.barrier(value, merged));
+        }
         let local = self.barrier(value, |values| encode(&merged(values)));
         let own = self.index();
         let counterparts = (self.local_index()..self.job.total_workers()).step_by(self.job.workers);
@@ -67,7 +70,7 @@ impl Worker {
     }
 
     /// Worker 0's `value`.
-    pub fn broadcast<T: Message>(&mut self, value: Option<T>) -> T {
+    pub fn broadcast<T: Serialize + DeserializeOwned>(&mut self, value: Option<T>) -> T {
         if self.index() > 0 {
             return self.message_from(0);
         }

@@ -49,7 +49,7 @@ struct Member {
 }
 
 /// What the workers tell each other at a pause.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Report {
     found: Vec<usize>,
     is_finished: bool,

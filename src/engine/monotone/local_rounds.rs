@@ -130,7 +130,7 @@ struct Share {
 }
 
 /// What the workers tell each other of their shares.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Report {
     found: usize,
     unseen: usize,

@@ -18,7 +18,7 @@ pub struct Progress {
 }
 
 /// What an epoch did to a target, on one worker or on several.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Report {
     found: usize,
     unseen: usize,
