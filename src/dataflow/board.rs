@@ -14,7 +14,7 @@ use std::thread::{self, Thread};
 
 use parking_lot::Mutex;
 
-use super::{Matcher, Parcel};
+use super::{Matcher, Parcel, Sheet};
 use crate::base::Map;
 use crate::rows::Shelf;
 
@@ -23,6 +23,8 @@ pub struct Board {
     barrier: Mutex<Barrier>,
     seats: Vec<Seat>,
     has_helpers: AtomicBool,
+    /// Those of this superstep, each with its lane.
+    sheets: Mutex<Vec<(usize, Sheet)>>,
     /// Values that one worker makes for all, by their numbers, until the last has asked.
     errands: Mutex<Map<usize, Errand>>,
     pub shelf: Shelf,
@@ -95,6 +97,7 @@ impl Board {
             }),
             seats: (0..workers).map(|_| Seat::default()).collect(),
             has_helpers: AtomicBool::new(false),
+            sheets: Mutex::default(),
             errands: Mutex::default(),
             shelf: Shelf::default(),
         }
@@ -189,6 +192,17 @@ impl Board {
         inbox.cells += parcel.cells();
         inbox.parcels.push((lane, parcel));
         inbox.cells
+    }
+
+    pub fn leave_sheet(&self, lane: usize, sheet: Sheet) {
+        self.sheets.lock().push((lane, sheet));
+    }
+
+    /// In the order of their lanes. All workers must be at the barrier.
+    pub fn take_sheets(&self) -> Vec<(usize, Sheet)> {
+        let mut sheets = std::mem::take(&mut *self.sheets.lock());
+        sheets.sort_unstable_by_key(|(lane, _)| *lane);
+        sheets
     }
 
     pub fn take_posted(&self, worker: usize, superstep: usize) -> Vec<(usize, Parcel)> {

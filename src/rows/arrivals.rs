@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::ownership::Ownership;
 use super::scratch::{keep_large, take_large};
 use super::sort::{Duplicates, sort};
-use super::{Marks, Page, Run, Sorter, Store};
+use super::{Cell, Marks, Page, Run, Sorter, Store};
 use crate::base::Tuning;
 
 /// Fewer runs take fewer passes to merge than to sort.
@@ -120,6 +120,19 @@ impl Arrivals {
         }
     }
 
+    /// Sorts the rows of `slices` at once, so that their owner can free them.
+    pub fn push_slices<'a>(&mut self, slices: impl Iterator<Item = &'a [Cell]>, width: usize) {
+        let room = Store::with_current(|store| store.tuning.buffer_cells);
+        let mut slices = slices.filter(|slice| !slice.is_empty()).peekable();
+        while slices.peek().is_some() {
+            let mut all = take_large();
+            while let Some(slice) = slices.next_if(|slice| all.is_empty() || all.len() + slice.len() <= room) {
+                all.extend_from_slice(slice);
+            }
+            self.push(sorted_set(all, width));
+        }
+    }
+
     /// Takes the set of all rows so far.
     pub fn take(&mut self) -> Run {
         self.settle();
@@ -153,9 +166,7 @@ impl Arrivals {
         for (page, cells) in self.unsorted.drain(..) {
             all.extend_from_slice(&page.load()[cells]);
         }
-        sort(&mut all, width, Duplicates::Remove);
-        self.merged.push(Run::from_cells(&all, width));
-        keep_large(all);
+        self.merged.push(sorted_set(all, width));
     }
 
     fn read_marks(&mut self) {
@@ -163,6 +174,14 @@ impl Arrivals {
             self.merged.push(Marks::united(&marked.bitmaps, &marked.ownership));
         }
     }
+}
+
+/// Gives the thread's `large` buffer back.
+fn sorted_set(mut large: Vec<Cell>, width: usize) -> Run {
+    sort(&mut large, width, Duplicates::Remove);
+    let run = Run::from_cells(&large, width);
+    keep_large(large);
+    run
 }
 
 fn whole_pages(run: &Run) -> impl Iterator<Item = (Page, Range<usize>)> {
@@ -174,7 +193,6 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
-    use crate::rows::Cell;
 
     #[test]
     fn short_long_and_unsorted_runs_unite_to_a_sorted_set() {
@@ -199,6 +217,10 @@ mod tests {
                             sent.reverse();
                             let page = run(&sent).pages()[0].clone();
                             arrivals.push_loose(Loose::Slice(page, 2..2 * sent.len()));
+                        }
+                        2 => {
+                            let cells = sent.repeat(30);
+                            arrivals.push_slices(cells.as_flattened().chunks(14).chain([&[][..]]), 2);
                         }
                         _ => arrivals.push(run(&sent)),
                     }

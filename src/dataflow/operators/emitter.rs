@@ -6,7 +6,7 @@
 use super::router::{Router, Sorting};
 use crate::dataflow::updates::{TAIL, sort_and_sum};
 use crate::dataflow::worker::ROWS_PRODUCED;
-use crate::dataflow::{Job, Parcel, Route, Step};
+use crate::dataflow::{Job, Parcel, Route, Sheet, Step};
 use crate::rows::sort::{Duplicates, is_sorted, sort};
 use crate::rows::{Arrivals, Cell, Marks, keep_large, take_large};
 
@@ -40,8 +40,8 @@ pub struct Emitter {
     limit: usize,
     /// Whether even a full buffer goes unsorted.
     sends_unsorted: bool,
-    /// With up to this many cells, a flush sends slices.
-    most_sliced: usize,
+    /// The most cells of a sheet.
+    sheet_cells: usize,
     /// With this many cells to a word, marks are sent as they are.
     marks_per_word: Option<usize>,
     router: Router,
@@ -60,11 +60,12 @@ impl Emitter {
         let capacity = job.tuning().buffer_cells;
         let route = step.route;
         let max_capacity = if multiplies { job.budget.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
-        let is_between_threads =
-            job.processes == 1 && job.workers > 1 && output == Output::Set && route == Route::Owner;
+        let has_only_siblings = job.processes == 1 && job.workers > 1 && output == Output::Set;
+        let is_between_threads = has_only_siblings && route == Route::Owner;
         let sends_unsorted = is_between_threads && step.probe.is_none() && !step.projects;
         // Receivers sort short runs together anyway.
-        let is_among_many = is_between_threads && job.workers >= job.tuning().many_workers;
+        let goes_to_owners = matches!(route, Route::Owner | Route::Copied { key: 1.. });
+        let is_among_many = has_only_siblings && goes_to_owners && job.workers >= job.tuning().many_workers;
         let tail = if output == Output::Tailed { TAIL } else { 0 };
         let width = step.output.len() + tail;
         Self {
@@ -78,7 +79,7 @@ impl Emitter {
             max_capacity,
             limit: FIRST_CELLS.min(capacity),
             sends_unsorted,
-            most_sliced: if is_among_many { job.workers * Arrivals::short_cells(job.tuning()) } else { 0 },
+            sheet_cells: if is_among_many { job.workers * Arrivals::short_cells(job.tuning()) } else { 0 },
             marks_per_word: is_between_threads.then_some(job.tuning().marks_per_word),
             router: Router::new(job, route, width, tail),
         }
@@ -133,13 +134,24 @@ impl Emitter {
         }
     }
 
+    /// The buffered rows, if they suit a sheet of at most so many cells.
+    pub fn take_sheet(&mut self, most_cells: usize) -> Option<Sheet> {
+        if self.marks.is_some() || !(1..=self.sheet_cells.min(most_cells)).contains(&self.cells.len()) {
+            return None;
+        }
+        let sheet = self.router.sheet(&self.cells)?;
+        count_produced(sheet.rows());
+        self.cells.clear();
+        Some(sheet)
+    }
+
     pub fn flush(&mut self) {
         let mut marks = self.marks.take();
         if let Some(marks) = &mut marks {
             marks.absorb(&mut self.cells);
         }
-        if self.cells.len() <= self.most_sliced {
-            self.ship(Sorting::Sliced);
+        if let Some(sheet) = self.take_sheet(usize::MAX) {
+            self.parcels.extend(sheet.into_parcels());
         } else if self.sends_unsorted && !is_sorted(&self.cells, self.width) {
             self.ship(Sorting::Unsorted);
         } else {
@@ -156,7 +168,7 @@ impl Emitter {
         if let Some(per_word) = self.marks_per_word {
             let rows = marks.len();
             if rows >= per_word * marks.words().len() {
-                ROWS_PRODUCED.set(ROWS_PRODUCED.get() + rows as u64);
+                count_produced(rows);
                 return self.parcels.extend(self.router.marked_parcels(marks, rows));
             }
         }
@@ -186,9 +198,13 @@ impl Emitter {
     #[inline(never)]
     fn ship(&mut self, sorting: Sorting) {
         if !self.cells.is_empty() {
-            ROWS_PRODUCED.set(ROWS_PRODUCED.get() + (self.cells.len() / self.width) as u64);
+            count_produced(self.cells.len() / self.width);
             self.parcels.extend(self.router.parcels(&self.cells, sorting));
             self.cells.clear();
         }
     }
+}
+
+fn count_produced(rows: usize) {
+    ROWS_PRODUCED.set(ROWS_PRODUCED.get() + rows as u64);
 }

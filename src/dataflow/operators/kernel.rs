@@ -3,7 +3,7 @@
 use super::emitter::{Emitter, Output};
 use super::matcher::Matcher;
 use super::projection::{Pairs, Transform};
-use crate::dataflow::{Job, Parcel, Step};
+use crate::dataflow::{Job, Parcel, Sheet, Step};
 use crate::rows::Cell;
 use crate::rows::cursor::JoinShape;
 
@@ -67,5 +67,11 @@ impl Kernel {
         self.transform.flush(&mut self.emitter.cells);
         self.emitter.flush();
         std::mem::take(&mut self.emitter.parcels)
+    }
+
+    /// What has not been shipped, if it suits a sheet of at most so many cells.
+    pub fn take_sheet(&mut self, most_cells: usize) -> Option<Sheet> {
+        self.transform.flush(&mut self.emitter.cells);
+        self.emitter.take_sheet(most_cells)
     }
 }

@@ -1,7 +1,7 @@
 //! A step at work on rows without times: a scan, a merge or a lookup.
 
 use super::{Kernel, LookupJoin, Matcher};
-use crate::dataflow::{Job, Parcel, Probe, Replicas, Step};
+use crate::dataflow::{Job, Parcel, Probe, Replicas, Sheet, Step};
 use crate::rows::Cell;
 use crate::rows::cursor::JoinShape;
 
@@ -69,6 +69,11 @@ impl Operator {
     /// Everything that has been produced so far.
     pub fn flush(&mut self) -> Vec<Parcel> {
         self.kernel.flush()
+    }
+
+    /// What has not been shipped, if it suits a sheet of at most so many cells. A flush must follow.
+    pub fn take_sheet(&mut self, most_cells: usize) -> Option<Sheet> {
+        self.kernel.take_sheet(most_cells)
     }
 
     /// Gives back the scratch that it holds, before a wait.

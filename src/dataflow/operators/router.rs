@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::dataflow::worker::OWN_INDEX;
-use crate::dataflow::{Job, Parcel, Partitioner, Route};
+use crate::dataflow::{Job, Parcel, Partitioner, Route, Sheet};
 use crate::rows::cursor::{groups, has_long_groups};
 use crate::rows::scatter::{counts_to_places, scatter};
-use crate::rows::{Buffer, Cell, Loose, Marks, Page, Run, RunBuilder, cell, fixed, with_width};
+use crate::rows::{Cell, Loose, Marks, Run, RunBuilder, cell, fixed, with_width};
 
 const SPLIT_ROWS: usize = 1024;
 /// Shares of up to this many rows vary too much to be guessed, so they are counted.
@@ -18,8 +18,15 @@ const COUNTED_SHARE: usize = 2048;
 pub enum Sorting {
     Sorted,
     Unsorted,
-    /// Unsorted, and few enough to share one page.
-    Sliced,
+}
+
+impl Sorting {
+    fn parcel(self, target: usize, run: Run) -> Parcel {
+        match self {
+            Self::Sorted => Parcel::new(target, run),
+            Self::Unsorted => Parcel::loose(target, Loose::Run(run)),
+        }
+    }
 }
 
 pub struct Router {
@@ -56,17 +63,23 @@ impl Router {
             Route::Others { .. } => with_width!(self.width, N => self.split_heavy::<N>(cells)),
             _ if self.meets_heavy(cells) => with_width!(self.width, N => self.split_heavy::<N>(cells)),
             _ if self.workers == 1 => vec![whole()],
-            _ if sorting == Sorting::Sliced => return with_width!(self.width, N => self.slices::<N>(cells)),
             _ => with_width!(timed self.width, N => self.split::<N>(cells, sorting)),
         };
         if let Route::Others { .. } = self.route {
             runs[self.worker] = Run::default();
         }
-        let parcel = |(target, run): (usize, Run)| match sorting {
-            Sorting::Sorted => Parcel::new(target, run),
-            Sorting::Unsorted | Sorting::Sliced => Parcel::loose(target, Loose::Run(run)),
-        };
-        runs.into_iter().enumerate().filter(|(_, run)| !run.is_empty()).map(parcel).collect()
+        let filled = runs.into_iter().enumerate().filter(|(_, run)| !run.is_empty());
+        filled.map(|(target, run)| sorting.parcel(target, run)).collect()
+    }
+
+    /// For their owners within one process. `None` if some have a heavy key.
+    pub fn sheet(&self, cells: &[Cell]) -> Option<Sheet> {
+        if self.meets_heavy(cells) {
+            return None;
+        }
+        let mut grouped = vec![0; cells.len()];
+        let slices = with_width!(self.width, N => self.group::<N>(cells, &mut grouped));
+        Some(Sheet { cells: grouped, width: self.width, slices })
     }
 
     /// Each worker gets all `marks`, which are so many `rows`, and picks its own.
@@ -121,15 +134,6 @@ impl Router {
             start = end;
         }
         slices
-    }
-
-    /// Among many workers, a page for each would cost more than its rows.
-    fn slices<const N: usize>(&self, cells: &[Cell]) -> Vec<Parcel> {
-        let mut grouped = vec![0; cells.len()];
-        let slices = self.group::<N>(cells, &mut grouped);
-        let page = Page::new(Buffer(grouped), self.width);
-        let filled = slices.into_iter().enumerate().filter(|(_, slice)| !slice.is_empty());
-        filled.map(|(target, slice)| Parcel::loose(target, Loose::Slice(page.clone(), slice))).collect()
     }
 
     fn split_heavy<const N: usize>(&self, cells: &[Cell]) -> Vec<Run> {

@@ -206,18 +206,30 @@ impl Round {
 
     fn pass_on(&mut self, worker: &mut Worker, step: usize) {
         let Stage { route, lane, .. } = self.stages[step];
-        let is_for_step = lane < self.first_sink;
+        if let Some(sheet) = self.stages[step].operator.take_sheet(self.exchange.room_for_sheets(worker)) {
+            self.spend_allowance(sheet.rows());
+            self.count_sent(lane, sheet.cells.len());
+            self.exchange.send_sheet(worker, lane, sheet);
+        }
         for parcel in self.stages[step].operator.flush() {
-            self.allowance = self.allowance.and_then(|rows| rows.checked_sub(parcel.rows()));
-            match (route.stays(), is_for_step) {
-                (true, true) => self.enqueue(lane, parcel.run),
-                (true, false) => self.bags.entry(lane).or_default().push(parcel.run),
-                (false, _) => {
-                    let sent = if is_for_step { &mut self.cells_under_way } else { &mut self.cells_found };
-                    *sent += parcel.cells();
-                    self.exchange.send(worker, lane, parcel);
-                }
+            self.spend_allowance(parcel.rows());
+            if !route.stays() {
+                self.count_sent(lane, parcel.cells());
+                self.exchange.send(worker, lane, parcel);
+            } else if lane < self.first_sink {
+                self.enqueue(lane, parcel.run);
+            } else {
+                self.bags.entry(lane).or_default().push(parcel.run);
             }
         }
+    }
+
+    fn spend_allowance(&mut self, rows: usize) {
+        self.allowance = self.allowance.and_then(|left| left.checked_sub(rows));
+    }
+
+    fn count_sent(&mut self, lane: usize, cells: usize) {
+        let sent = if lane < self.first_sink { &mut self.cells_under_way } else { &mut self.cells_found };
+        *sent += cells;
     }
 }
