@@ -63,6 +63,7 @@ impl Router {
             Route::Others { .. } => with_width!(self.width, N => self.split_heavy::<N>(cells)),
             _ if self.meets_heavy(cells) => with_width!(self.width, N => self.split_heavy::<N>(cells)),
             _ if self.workers == 1 => vec![whole()],
+            _ if let Some(owner) = self.sole_owner(cells) => return vec![sorting.parcel(owner, whole())],
             _ => with_width!(timed self.width, N => self.split::<N>(cells, sorting)),
         };
         if let Route::Others { .. } = self.route {
@@ -72,9 +73,9 @@ impl Router {
         filled.map(|(target, run)| sorting.parcel(target, run)).collect()
     }
 
-    /// For their owners within one process. `None` if some have a heavy key.
+    /// For their owners within one process. `None` if some have a heavy key, or if they need no dividing.
     pub fn sheet(&self, cells: &[Cell]) -> Option<Sheet> {
-        if self.meets_heavy(cells) {
+        if self.meets_heavy(cells) || self.sole_owner(cells).is_some() {
             return None;
         }
         let mut grouped = vec![0; cells.len()];
@@ -99,6 +100,13 @@ impl Router {
     fn meets_heavy(&self, cells: &[Cell]) -> bool {
         let mut firsts = cells.iter().step_by(self.width);
         self.partitioner.has_heavy() && firsts.any(|first| self.partitioner.is_heavy(*first))
+    }
+
+    /// Rows have one if their plan has kept the first column of a share. No value may be heavy.
+    fn sole_owner(&self, cells: &[Cell]) -> Option<usize> {
+        let mut owners = cells.chunks_exact(self.width).map(|row| cell::owner(row[0], self.workers));
+        let first = owners.next()?;
+        owners.all(|owner| owner == first).then_some(first)
     }
 
     /// One for each worker, with room for its share.
