@@ -85,6 +85,18 @@ impl Emitter {
         }
     }
 
+    /// Starts in the thread's large buffer, if it has one already. That spares growing a small one, for a caller that
+    /// flushes before any other emitter is at work.
+    pub fn start_large(&mut self) {
+        let large = take_large();
+        if self.cells.capacity() == 0 && large.capacity() >= self.capacity {
+            self.cells = large;
+            self.limit = self.capacity;
+        } else {
+            keep_large(large);
+        }
+    }
+
     #[inline(always)]
     pub fn relieve(&mut self) {
         if self.cells.len() >= self.limit {

@@ -40,9 +40,10 @@ impl Operator {
         Self { work, kernel }
     }
 
-    /// Works until a buffer is full, or it `should_pause`. Returns whether `matcher` is exhausted.
+    /// Works until a buffer is full, or it `should_pause`. Returns whether `matcher` is exhausted. A flush must follow.
     pub fn advance(&mut self, matcher: &mut Matcher, should_pause: &dyn Fn() -> bool) -> bool {
         let kernel = &mut self.kernel;
+        kernel.emitter.start_large();
         match &mut self.work {
             Work::Scan { key } => {
                 while let Some(rows) = matcher.next_unmatched(*key) {
