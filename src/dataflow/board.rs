@@ -7,6 +7,7 @@
 
 use std::any::Any;
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -23,8 +24,8 @@ pub struct Board {
     barrier: Mutex<Barrier>,
     seats: Vec<Seat>,
     has_helpers: AtomicBool,
-    /// Those of this superstep, each with its lane.
-    sheets: Mutex<Vec<(usize, Sheet)>>,
+    /// Those of this superstep, by their lanes.
+    sheets: Mutex<BTreeMap<usize, Vec<Sheet>>>,
     /// Values that one worker makes for all, by their numbers, until the last has asked.
     errands: Mutex<Map<usize, Errand>>,
     pub shelf: Shelf,
@@ -195,14 +196,12 @@ impl Board {
     }
 
     pub fn leave_sheet(&self, lane: usize, sheet: Sheet) {
-        self.sheets.lock().push((lane, sheet));
+        self.sheets.lock().entry(lane).or_default().push(sheet);
     }
 
-    /// In the order of their lanes. All workers must be at the barrier.
-    pub fn take_sheets(&self) -> Vec<(usize, Sheet)> {
-        let mut sheets = std::mem::take(&mut *self.sheets.lock());
-        sheets.sort_unstable_by_key(|(lane, _)| *lane);
-        sheets
+    /// All workers must be at the barrier.
+    pub fn take_sheets(&self) -> BTreeMap<usize, Vec<Sheet>> {
+        std::mem::take(&mut self.sheets.lock())
     }
 
     pub fn take_posted(&self, worker: usize, superstep: usize) -> Vec<(usize, Parcel)> {

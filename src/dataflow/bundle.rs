@@ -17,8 +17,16 @@ pub struct Bundle {
     /// Each with its lane.
     parcels: Vec<(usize, Parcel)>,
     cells: usize,
-    /// What the sender's process wants next, on its last bundle of a superstep.
-    pub end: Option<Next>,
+    pub superstep: usize,
+    pub end: Option<End>,
+}
+
+/// What a worker learns from the last bundle of another process in a superstep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct End {
+    pub wanted: Next,
+    /// Those that any worker of that process has sent it before. They may yet be under way.
+    pub early_bundles: usize,
 }
 
 /// What follows a superstep: the last of these that any worker wants.
@@ -37,7 +45,8 @@ pub enum Next {
 struct Contents {
     /// The lane and the bytes of each.
     parcels: Vec<(usize, usize)>,
-    end: Option<Next>,
+    superstep: usize,
+    end: Option<End>,
 }
 
 impl Bundle {
@@ -45,6 +54,11 @@ impl Bundle {
         let mut bundle = Self::default();
         bundle.push(0, Parcel::local(run));
         bundle
+    }
+
+    /// The same rows, as a part of that `superstep`.
+    pub fn stamped(self, superstep: usize, end: Option<End>) -> Self {
+        Self { superstep, end, ..self }
     }
 
     pub fn push(&mut self, lane: usize, parcel: Parcel) {
@@ -63,7 +77,7 @@ impl Bundle {
 
     fn contents(&self) -> Contents {
         let parcels = self.parcels.iter().map(|(lane, parcel)| (*lane, parcel.length_in_bytes()));
-        Contents { parcels: parcels.collect(), end: self.end }
+        Contents { parcels: parcels.collect(), superstep: self.superstep, end: self.end }
     }
 }
 
@@ -89,7 +103,7 @@ impl ContainerBytes for Bundle {
     fn from_bytes(mut bytes: Bytes) -> Self {
         let contents: Contents = decode(&bytes);
         bytes.extract_to(contents.length_in_bytes());
-        let mut bundle = Self { end: contents.end, ..Self::default() };
+        let mut bundle = Self { superstep: contents.superstep, end: contents.end, ..Self::default() };
         for (lane, length) in contents.parcels {
             bundle.push(lane, Parcel::from_bytes(bytes.extract_to(length)));
         }
@@ -110,8 +124,9 @@ mod tests {
         Store::new(Default::default(), Tuning::default(), 1 << 30, std::env::temp_dir()).enter(|| {
             let sent: [(usize, usize, Vec<Cell>); 4] =
                 [(7, 2, (0..50_000).collect()), (0, 1, vec![]), (7, 3, vec![1, 2, 3]), (2, 1, (5..500).collect())];
-            for (count, end) in [(0, Some(Next::Nothing)), (1, None), (4, Some(Next::Superstep))] {
-                let mut bundle = Bundle { end, ..Bundle::default() };
+            let end = |wanted, early_bundles| Some(End { wanted, early_bundles });
+            for (count, end) in [(0, end(Next::Nothing, 3)), (1, None), (4, end(Next::Superstep, 0))] {
+                let mut bundle = Bundle { superstep: count + 9, end, ..Bundle::default() };
                 for (lane, width, cells) in &sent[..count] {
                     bundle.push(*lane, Parcel::local(Run::from_cells(cells, *width)));
                 }
@@ -119,7 +134,7 @@ mod tests {
                 bundle.into_bytes(&mut bytes);
                 assert_eq!(bytes.len(), bundle.length_in_bytes());
                 let arrived = Bundle::from_bytes(BytesMut::from(bytes).freeze());
-                assert_eq!(arrived.end, end);
+                assert_eq!((arrived.superstep, arrived.end), (count + 9, end));
                 let runs = arrived.into_runs().map(|(lane, run)| (lane, run.into_cells()));
                 assert!(runs.eq(sent[..count].iter().map(|(lane, _, cells)| (*lane, cells.clone()))));
             }

@@ -49,11 +49,11 @@ impl Worker {
             return Arc::unwrap_or_clone(self.barrier(value, merged));
         }
         let local = self.barrier(value, |values| encode(&merged(values)));
-        let own = self.index();
-        let counterparts = (self.local_index()..self.job.total_workers()).step_by(self.job.workers);
-        self.send_encoded(&local, counterparts.clone().filter(|other| *other != own));
+        self.send_encoded(&local, self.counterparts());
         self.dispatch();
-        merged(counterparts.map(|other| if other == own { decode(&local) } else { self.message_from(other) }).collect())
+        let mut values = Vec::from_iter(self.counterparts().map(|other| self.message_from(other)));
+        values.insert(self.index() / self.job.workers, decode(&local));
+        merged(values)
     }
 
     /// Every worker's `value`, in the order of the workers.

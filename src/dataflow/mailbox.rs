@@ -51,4 +51,8 @@ impl<T: ContainerBytes + Send + 'static> Mailbox<T> {
     pub fn next_from(&mut self, source: usize) -> Option<T> {
         self.arrived[source].pop_front()
     }
+
+    pub fn next_from_if(&mut self, source: usize, is_due: impl FnOnce(&T) -> bool) -> Option<T> {
+        self.arrived[source].pop_front_if(|data| is_due(data))
+    }
 }

@@ -1,7 +1,7 @@
-//! A few unsorted rows for all workers of a process, in one buffer.
+//! A few unsorted rows for all workers, in one buffer.
 //!
 //! Among n workers, a short round would make n² parcels, each of which costs more than its rows. In a direct round a
-//! sheet is left on the board once, and each worker reads its own slice.
+//! sheet is left on the board once, and each worker reads its own slice and those of its counterparts.
 
 use std::ops::Range;
 
@@ -24,7 +24,7 @@ impl Sheet {
         &self.cells[self.slices[worker].clone()]
     }
 
-    /// These share one page, which can spill.
+    /// For a dataflow within one process. They share one page, which can spill.
     pub fn into_parcels(self) -> impl Iterator<Item = Parcel> {
         let page = Page::new(Buffer(self.cells), self.width);
         let filled = self.slices.into_iter().enumerate().filter(|(_, slice)| !slice.is_empty());

@@ -179,6 +179,12 @@ impl Worker {
         (0..first).chain(first + self.job.workers..self.job.total_workers())
     }
 
+    /// Those of them that have this one's number within their process.
+    pub(super) fn counterparts(&self) -> impl Iterator<Item = usize> + use<> {
+        let own = self.index();
+        (self.local_index()..self.job.total_workers()).step_by(self.job.workers).filter(move |other| *other != own)
+    }
+
     /// From now on, spreads the rows of the `heavy` values. Earlier indexes must move before they are joined.
     pub fn set_heavy_keys(&mut self, mut heavy: Vec<Cell>) {
         heavy.sort_unstable();
@@ -317,5 +323,10 @@ impl Worker {
 
     pub(super) fn try_rows_from(&mut self, source: usize) -> Option<Bundle> {
         self.bundles.next_from(source)
+    }
+
+    /// The same, unless `source` is already in the next superstep.
+    pub(super) fn try_rows_of_superstep_from(&mut self, source: usize) -> Option<Bundle> {
+        self.bundles.next_from_if(source, |bundle| bundle.superstep == self.supersteps)
     }
 }

@@ -63,7 +63,7 @@ fn skewed_graphs_agree_with_direct_computations() {
         scratch
             .write("p.lp", PROGRAM)
             .write("e.csv", edges.iter().map(|(from, to)| format!("{from},{to}\n")).collect::<String>());
-        for flags in ["-j4", "--processes 3 -j1", "--processes 2 -j2 --strategy nested"] {
+        for flags in ["-j4", "--processes 3 -j1", "--processes 2 -j4", "--processes 2 -j2 --strategy nested"] {
             assert_eq!(
                 scratch.run(&format!("tertium run p.lp -i e=e.csv --count {flags}")).clean(),
                 expected,

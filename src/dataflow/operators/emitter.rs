@@ -42,6 +42,8 @@ pub struct Emitter {
     sends_unsorted: bool,
     /// The most cells of a sheet.
     sheet_cells: usize,
+    /// Only there can a sheet's slices travel as parcels.
+    is_on_one_process: bool,
     /// With this many cells to a word, marks are sent as they are.
     marks_per_word: Option<usize>,
     router: Router,
@@ -60,12 +62,12 @@ impl Emitter {
         let capacity = job.tuning().buffer_cells;
         let route = step.route;
         let max_capacity = if multiplies { job.budget.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
-        let has_only_siblings = job.processes == 1 && job.workers > 1 && output == Output::Set;
-        let is_between_threads = has_only_siblings && route == Route::Owner;
+        let has_siblings = job.workers > 1 && output == Output::Set;
+        let is_between_threads = has_siblings && job.processes == 1 && route == Route::Owner;
         let sends_unsorted = is_between_threads && step.probe.is_none() && !step.projects;
-        // Receivers sort short runs together anyway.
         let goes_to_owners = matches!(route, Route::Owner | Route::Copied { key: 1.. });
-        let is_among_many = has_only_siblings && goes_to_owners && job.workers >= job.tuning().many_workers;
+        // Receivers sort short runs together anyway.
+        let is_among_many = has_siblings && goes_to_owners && job.total_workers() >= job.tuning().many_workers;
         let tail = if output == Output::Tailed { TAIL } else { 0 };
         let width = step.output.len() + tail;
         Self {
@@ -79,7 +81,8 @@ impl Emitter {
             max_capacity,
             limit: FIRST_CELLS.min(capacity),
             sends_unsorted,
-            sheet_cells: if is_among_many { job.workers * Arrivals::short_cells(job.tuning()) } else { 0 },
+            sheet_cells: if is_among_many { job.total_workers() * Arrivals::short_cells(job.tuning()) } else { 0 },
+            is_on_one_process: job.processes == 1,
             marks_per_word: is_between_threads.then_some(job.tuning().marks_per_word),
             router: Router::new(job, route, width, tail),
         }
@@ -162,7 +165,9 @@ impl Emitter {
         if let Some(marks) = &mut marks {
             marks.absorb(&mut self.cells);
         }
-        if let Some(sheet) = self.take_sheet(usize::MAX) {
+        if self.is_on_one_process
+            && let Some(sheet) = self.take_sheet(usize::MAX)
+        {
             self.parcels.extend(sheet.into_parcels());
         } else if self.sends_unsorted && !is_sorted(&self.cells, self.width) {
             self.ship(Sorting::Unsorted);

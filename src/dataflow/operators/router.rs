@@ -73,7 +73,7 @@ impl Router {
         filled.map(|(target, run)| sorting.parcel(target, run)).collect()
     }
 
-    /// For their owners within one process. `None` if some have a heavy key, or if they need no dividing.
+    /// For their owners. `None` if some have a heavy key, or if they need no dividing.
     pub fn sheet(&self, cells: &[Cell]) -> Option<Sheet> {
         if self.meets_heavy(cells) || self.sole_owner(cells).is_some() {
             return None;

@@ -1,13 +1,15 @@
 //! Sending rows to their workers without a dataflow.
 //!
 //! Rows travel in numbered *lanes*, and those that arrive in one lane are united. Siblings get them from the board,
-//! and other processes in bundles, which leave when they are large or the superstep ends.
+//! and other processes in bundles.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use crate::dataflow::board::Gift;
-use crate::dataflow::bundle::{Bundle, Next};
-use crate::dataflow::{Job, Parcel, Sheet, Worker};
+use super::remote::{EarlyBundles, Remote};
+use crate::dataflow::board::{Board, Gift};
+use crate::dataflow::bundle::Next;
+use crate::dataflow::{Parcel, Sheet, Worker};
 use crate::rows::{Arrivals, Run};
 
 pub enum Ending {
@@ -16,16 +18,9 @@ pub enum Ending {
     Agreed(Next),
 }
 
-/// What the workers of one process have at the end of a superstep.
-struct Outcome {
-    wanted: Next,
-    /// By their lanes.
-    sheets: Vec<(usize, Sheet)>,
-}
-
 /// Sends each parcel in its lane, in one superstep. Returns what has arrived in each of the `lanes`.
 pub fn exchange(worker: &mut Worker, lanes: usize, parcels: impl IntoIterator<Item = (usize, Parcel)>) -> Vec<Run> {
-    let mut exchange = Exchange::new(worker, lanes);
+    let mut exchange = Exchange::new(lanes);
     for (lane, parcel) in parcels {
         exchange.send(worker, lane, parcel);
         exchange.keep_up(worker);
@@ -36,21 +31,14 @@ pub fn exchange(worker: &mut Worker, lanes: usize, parcels: impl IntoIterator<It
 
 pub struct Exchange {
     lanes: Vec<Arrivals>,
-    /// By their targets.
-    unsent: BTreeMap<usize, Bundle>,
-    /// The workers of other processes that have not ended this superstep.
-    awaited: Vec<usize>,
-    /// What those that have ended it want.
-    wanted_elsewhere: Next,
+    remote: Remote,
     /// Those that this worker has left on the board in this superstep.
     sheet_cells: usize,
 }
 
 impl Exchange {
-    pub fn new(worker: &Worker, lanes: usize) -> Self {
-        let lanes = (0..lanes).map(|_| Arrivals::default()).collect();
-        let awaited = worker.remote_workers().collect();
-        Self { lanes, unsent: BTreeMap::new(), awaited, wanted_elsewhere: Next::Nothing, sheet_cells: 0 }
+    pub fn new(lanes: usize) -> Self {
+        Self { lanes: (0..lanes).map(|_| Arrivals::default()).collect(), remote: Remote::default(), sheet_cells: 0 }
     }
 
     pub fn send(&mut self, worker: &mut Worker, lane: usize, mut parcel: Parcel) {
@@ -62,11 +50,7 @@ impl Exchange {
                 worker.board.wake(sibling);
             }
         } else {
-            let bundle = self.unsent.entry(target).or_default();
-            bundle.push(lane, parcel);
-            if bundle.cells() >= most_bundled(&worker.job) {
-                worker.send_rows(target, std::mem::take(bundle));
-            }
+            self.remote.send(worker, lane, parcel);
         }
     }
 
@@ -96,41 +80,32 @@ impl Exchange {
 
     /// Waits for all that was sent in this superstep, unless the worker `offers_help` and a sibling takes that up.
     pub fn end_superstep(&mut self, worker: &mut Worker, wanted: Next, offers_help: bool) -> Ending {
-        let own = worker.local_index();
-        worker.board.arrive(own, wanted, offers_help, |all| Outcome {
-            wanted: all.into_iter().fold(Next::Nothing, Next::max),
-            sheets: worker.board.take_sheets(),
-        });
-        let among_siblings = worker.receive(|worker| {
-            if let Some(gift) = worker.board.take_gift(own) {
-                return Some(Err(gift));
-            }
-            let outcome = worker.board.outcome::<Outcome>(own);
-            if outcome.is_none() {
-                self.receive(worker);
-            }
-            outcome.map(Ok)
-        });
-        let outcome = match among_siblings {
+        let here = match self.meet_siblings(worker, wanted, offers_help) {
             Ok(outcome) => outcome,
             Err(gift) => return Ending::CalledBack(gift),
         };
-        let wanted_here = outcome.wanted;
-        self.read_sheets(own, &outcome.sheets);
-        for target in worker.remote_workers() {
-            let mut last = self.unsent.remove(&target).unwrap_or_default();
-            last.end = Some(wanted_here);
-            worker.send_rows(target, last);
+        self.take_posted(worker);
+        for target in worker.counterparts() {
+            for (lane, sheets) in &here.sheets {
+                let mut rows = Arrivals::default();
+                read_slices(sheets, target, &mut rows);
+                if rows.len() > 0 {
+                    self.remote.keep_for_end(*lane, Parcel::new(target, rows.take()));
+                }
+            }
         }
-        worker.dispatch();
-        worker.receive(|worker| {
+        self.remote.end(worker, here.wanted, &here.sent);
+        for (lane, sheets) in &here.sheets {
+            read_slices(sheets, worker.index(), &mut self.lanes[*lane]);
+        }
+        let wanted_elsewhere = worker.receive(|worker| {
             self.receive(worker);
-            self.awaited.is_empty().then_some(())
+            self.remote.outcome(worker.job.processes)
         });
         worker.supersteps += 1;
+        self.remote = Remote::default();
         self.sheet_cells = 0;
-        self.awaited.extend(worker.remote_workers());
-        Ending::Agreed(wanted_here.max(std::mem::take(&mut self.wanted_elsewhere)))
+        Ending::Agreed(here.wanted.max(wanted_elsewhere))
     }
 
     /// The union of what has arrived in `lane` since the last call.
@@ -138,35 +113,62 @@ impl Exchange {
         self.lanes[lane].take()
     }
 
-    fn read_sheets(&mut self, worker: usize, sheets: &[(usize, Sheet)]) {
-        for of_lane in sheets.chunk_by(|left, right| left.0 == right.0) {
-            let (lane, first) = &of_lane[0];
-            self.lanes[*lane].push_slices(of_lane.iter().map(|(_, sheet)| sheet.slice(worker)), first.width);
-        }
+    fn meet_siblings(&mut self, worker: &mut Worker, wanted: Next, offers_help: bool) -> Result<Arc<Outcome>, Gift> {
+        let own = worker.local_index();
+        self.remote.hand_over(worker);
+        let report = (wanted, self.remote.sent.clone());
+        worker.board.arrive(own, report, offers_help, |reports| Outcome::new(reports, &worker.board));
+        worker.receive(|worker| {
+            if let Some(gift) = worker.board.take_gift(own) {
+                return Some(Err(gift));
+            }
+            let outcome = worker.board.outcome(own);
+            if outcome.is_none() {
+                self.receive(worker);
+            }
+            outcome.map(Ok)
+        })
     }
 
     fn receive(&mut self, worker: &mut Worker) {
+        self.take_posted(worker);
+        self.remote.receive(worker, |lane, run| self.lanes[lane].push(run));
+    }
+
+    fn take_posted(&mut self, worker: &Worker) {
         for (lane, mut parcel) in worker.board.take_posted(worker.local_index(), worker.supersteps) {
             worker.end_wait();
-            parcel.deliver(&mut self.lanes[lane]);
-        }
-        self.awaited.retain(|source| {
-            while let Some(bundle) = worker.try_rows_from(*source) {
-                let end = bundle.end;
-                for (lane, run) in bundle.into_runs() {
-                    self.lanes[lane].push(run);
-                }
-                if let Some(wanted) = end {
-                    self.wanted_elsewhere = self.wanted_elsewhere.max(wanted);
-                    return false;
-                }
+            if parcel.target == worker.index() {
+                parcel.deliver(&mut self.lanes[lane]);
+            } else {
+                self.remote.keep_for_end(lane, parcel);
             }
-            true
-        });
+        }
     }
 }
 
-/// The cells at which a bundle leaves. All those that wait then fit one buffer, and so the network's window.
-fn most_bundled(job: &Job) -> usize {
-    job.tuning().buffer_cells / job.total_workers()
+/// What the workers of one process have at the end of a superstep.
+struct Outcome {
+    wanted: Next,
+    sent: EarlyBundles,
+    /// By their lanes.
+    sheets: BTreeMap<usize, Vec<Sheet>>,
+}
+
+impl Outcome {
+    fn new(reports: Vec<(Next, EarlyBundles)>, board: &Board) -> Self {
+        let mut all = Self { wanted: Next::Nothing, sent: EarlyBundles::new(), sheets: board.take_sheets() };
+        for (wanted, sent) in reports {
+            all.wanted = all.wanted.max(wanted);
+            for (target, bundles) in sent {
+                *all.sent.entry(target).or_default() += bundles;
+            }
+        }
+        all
+    }
+}
+
+/// Adds what the `sheets` of one lane have for `worker` to `rows`.
+fn read_slices(sheets: &[Sheet], worker: usize, rows: &mut Arrivals) {
+    rows.push_slices(sheets.iter().map(|sheet| sheet.slice(worker)), sheets[0].width);
 }

@@ -4,6 +4,7 @@ mod direct;
 mod exchange;
 mod looping;
 mod parts;
+mod remote;
 mod round;
 mod stage;
 

@@ -65,7 +65,7 @@ impl Round {
             first_sink: steps,
             followers: vec![Vec::new(); sinks.len()],
             waiting: BTreeMap::new(),
-            exchange: Exchange::new(worker, steps + sinks.len()),
+            exchange: Exchange::new(steps + sinks.len()),
             bags: BTreeMap::new(),
             cells_under_way: 0,
             most_under_way: BUFFERS_PER_SUPERSTEP * job.tuning().buffer_cells,
