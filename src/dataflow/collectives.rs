@@ -7,7 +7,6 @@ use serde::de::DeserializeOwned;
 
 use super::Worker;
 use super::bundle::Bundle;
-use super::mailbox::{decode, encode};
 use crate::rows::Run;
 
 /// What workers can tell each other.
@@ -45,15 +44,24 @@ impl Worker {
             return value;
         }
         let merged = |values: Vec<T>| values.into_iter().reduce(&merge).expect("there is a worker");
+        let here = self.barrier(value, merged);
         if self.job.processes == 1 {
-            return Arc::unwrap_or_clone(self.barrier(value, merged));
+            return Arc::unwrap_or_clone(here);
         }
-        let local = self.barrier(value, |values| encode(&merged(values)));
-        self.send_encoded(&local, self.counterparts());
+        // One worker speaks for its process, since the others would all send the same.
+        let everywhere = (self.local_index() == 0).then(|| merged(self.tell_counterparts(Arc::unwrap_or_clone(here))));
+        self.dispatch();
+        let of_first = |mut values: Vec<Option<T>>| values.swap_remove(0).expect("the first worker has it");
+        Arc::unwrap_or_clone(self.barrier(everywhere, of_first))
+    }
+
+    /// Returns their values and this one, in the order of their processes.
+    fn tell_counterparts<T: Message>(&mut self, value: T) -> Vec<T> {
+        self.send(&value, self.counterparts());
         self.dispatch();
         let mut values = Vec::from_iter(self.counterparts().map(|other| self.message_from(other)));
-        values.insert(self.index() / self.job.workers, decode(&local));
-        merged(values)
+        values.insert(self.index() / self.job.workers, value);
+        values
     }
 
     /// Every worker's `value`, in the order of the workers.

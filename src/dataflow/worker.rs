@@ -295,10 +295,7 @@ impl Worker {
     }
 
     pub(super) fn send(&mut self, value: &impl Serialize, targets: impl IntoIterator<Item = usize>) {
-        self.send_encoded(&encode(value), targets);
-    }
-
-    pub(super) fn send_encoded(&mut self, bytes: &ByteBuf, targets: impl IntoIterator<Item = usize>) {
+        let bytes = encode(value);
         for target in targets {
             self.messages.send(target, vec![bytes.clone()]);
             self.has_sent = true;
