@@ -80,6 +80,11 @@ impl Job {
         self.workers * self.processes
     }
 
+    /// Whether a message from each worker to each other one is worth avoiding, as siblings can.
+    pub fn has_many_workers(&self) -> bool {
+        self.workers > 1 && self.total_workers() >= self.tuning().many_workers
+    }
+
     pub fn control(&self) -> &Control {
         &self.store.control
     }

@@ -62,12 +62,12 @@ impl Emitter {
         let capacity = job.tuning().buffer_cells;
         let route = step.route;
         let max_capacity = if multiplies { job.budget.buffer_cells.min(JOIN_GROWTH * capacity) } else { capacity };
-        let has_siblings = job.workers > 1 && output == Output::Set;
-        let is_between_threads = has_siblings && job.processes == 1 && route == Route::Owner;
+        let is_between_threads =
+            job.processes == 1 && job.workers > 1 && output == Output::Set && route == Route::Owner;
         let sends_unsorted = is_between_threads && step.probe.is_none() && !step.projects;
         let goes_to_owners = matches!(route, Route::Owner | Route::Copied { key: 1.. });
         // Receivers sort short runs together anyway.
-        let is_among_many = has_siblings && goes_to_owners && job.total_workers() >= job.tuning().many_workers;
+        let makes_sheets = job.has_many_workers() && output == Output::Set && goes_to_owners;
         let tail = if output == Output::Tailed { TAIL } else { 0 };
         let width = step.output.len() + tail;
         Self {
@@ -81,7 +81,7 @@ impl Emitter {
             max_capacity,
             limit: FIRST_CELLS.min(capacity),
             sends_unsorted,
-            sheet_cells: if is_among_many { job.total_workers() * Arrivals::short_cells(job.tuning()) } else { 0 },
+            sheet_cells: if makes_sheets { job.total_workers() * Arrivals::short_cells(job.tuning()) } else { 0 },
             is_on_one_process: job.processes == 1,
             marks_per_word: is_between_threads.then_some(job.tuning().marks_per_word),
             router: Router::new(job, route, width, tail),

@@ -84,9 +84,8 @@ impl Pace {
 /// A recursion that is not linear needs a dataflow for an epoch of several rounds. With many workers or many clauses
 /// at work, its progress messages cost more than planning each round.
 fn is_planning_cheaper_than_progress(job: &Job, variants: &[Clause<'_>]) -> bool {
-    let tuning = job.tuning();
-    let has_many_workers = job.processes == 1 && job.workers >= tuning.many_workers.max(variants.len());
-    let has_many_clauses = variants.iter().filter(|variant| variant.can_fire()).count() >= tuning.many_clauses;
+    let has_many_workers = job.has_many_workers() && job.total_workers() >= variants.len();
+    let has_many_clauses = variants.iter().filter(|variant| variant.can_fire()).count() >= job.tuning().many_clauses;
     (has_many_workers || has_many_clauses) && !variants.iter().all(Clause::is_linear)
 }
 
