@@ -84,6 +84,20 @@ def division(bench: Bench, workload: Workload) -> list[str]:
     return [workload.name, two.time(), two.memory(), *(f"{ratio:.2f}" for ratio in ratios)]
 
 
+def bytes_sent(bench: Bench, workload: Workload, workers: int) -> int:
+    stats = bench.scratch / "stats.json"
+    bench.once(workload, f"-j{workers}", "--processes=2", f"--stats={stats}")
+    return sum(process["sent_bytes"] for process in json.loads(stats.read_text())["processes"])
+
+
+def crowding(bench: Bench, workload: Workload) -> list[str]:
+    """What the network costs processes with many workers each."""
+    threads, processes = bench.compare((workload, ["-j32"]), (workload, ["-j16", "--processes=2"]))
+    few, many = (bytes_sent(bench, workload, workers) for workers in (1, 16))
+    ratio = processes.seconds / threads.seconds
+    return [workload.name, processes.time(), f"{ratio:.2f}", f"{many / 2**20:.1f} MiB", f"{many / few:.1f}"]
+
+
 def printed(bench: Bench, workload: Workload, command: str, lines: int) -> Sample:
     sample = run_once([bench.binary, command, "-j2", *workload.inputs], bench.scratch, bench.limit)
     if sample.failure or sample.output.count("\n") != lines:
@@ -186,6 +200,8 @@ def report(bench: Bench, cases: Sequence[Path]) -> None:
     more = ["encrypted, against plain", "2 ms of latency, against none", "processor time of 16 workers, against 1"]
     more += ["the same on one core", "1 thread beside another run, against alone"]
     table("Threads and processes", [*header, *more], each_workload(bench, MAKERS, cases, division))
+    header = ["workload", "time", "against 32 threads", "bytes sent", "against 1 worker in each"]
+    table("Two processes of 16 workers", header, each_workload(bench, MAKERS, cases, crowding))
     table("The largest of 8 processes, against the mean", ["workload", "memory", "rows", "busy time"], balance(bench))
 
 

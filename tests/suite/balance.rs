@@ -164,6 +164,13 @@ fn a_table_that_grows_is_looked_up_at_its_owners_unless_repeats_would_be_missed(
     }
 }
 
+/// By both of two processes.
+fn bytes_sent(scratch: &Scratch, workers: usize) -> u64 {
+    scratch.run(&format!("tertium run p.lp -F facts --processes 2 -j{workers} --count --stats stats.json")).clean();
+    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+    stats["processes"].as_array().unwrap().iter().map(|process| process["sent_bytes"].as_u64().unwrap()).sum()
+}
+
 #[test]
 fn the_bytes_sent_include_the_dictionary() {
     let scratch = Scratch::new();
@@ -171,9 +178,20 @@ fn the_bytes_sent_include_the_dictionary() {
     let mut text = || String::from_iter((0..1000).map(|_| random.lowercase()));
     scratch.write("facts/name.csv", String::from_iter((0..1000).map(|number| format!("{number},{}\n", text()))));
     scratch.write("p.lp", "r(Y) :- name(_,Y).");
-    scratch.run("tertium run p.lp -F facts --processes 2 -j1 --count --stats stats.json").clean();
-    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
-    let sent = stats["processes"].as_array().unwrap().iter().map(|process| process["sent_bytes"].as_u64().unwrap());
+    let sent = bytes_sent(&scratch, 1);
     // About half of the million bytes belong to the process that did not read them.
-    assert!((400_000..800_000).contains(&sent.sum::<u64>()), "{stats}");
+    assert!((400_000..800_000).contains(&sent), "{sent}");
+}
+
+#[test]
+fn more_workers_in_each_process_send_few_more_bytes() {
+    let scratch = Scratch::new();
+    let mut random = fastrand::Rng::with_seed(1);
+    let layers = (0..60 * 3000).map(|edge| [edge / 3, (edge / 3000 + 1) * 1000 + random.u32(..1000)]);
+    scratch.write("facts/e.csv", String::from_iter(layers.map(|[from, to]| format!("{from},{to}\n"))));
+    for rule in ["r(Y) :- r(X), e(X,Y).", "r(Y) :- r(X), e(X,Y), e(Z,Y), r(Z)."] {
+        scratch.write("p.lp", format!("r(0..999). {rule}"));
+        let [few, many] = [1, 12].map(|workers| bytes_sent(&scratch, workers));
+        assert!(many < 4 * few, "{rule}: {many} against {few}");
+    }
 }
