@@ -80,6 +80,9 @@ def ranges(bench: Bench) -> Iterator[Case]:
     yield Case(near_values(bench))
     values = scattered_values(bench)
     count = len(values)
+    program = "beaten(X) :- v(X), v(Y), X < Y."
+    workload = bench.workload(f"`{program}`, {size(count)} values", program, {"beaten": (count - 1, 0)})
+    yield Case(write_rows(workload, "v", ([value] for value in values)))
     for function, test, rows in [("count", "Y < X", count), ("min", "Y > X", count - 1)]:
         aggregate = f"#{function}{{ Y : v(Y), {test} }}"
         workload = bench.workload(

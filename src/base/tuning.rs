@@ -78,6 +78,8 @@ pub struct Tuning {
     pub lookup_rows: usize,
     /// A target may pay this many times the price of an index to do without it, since it would be built several times.
     pub rent_ratio: usize,
+    /// A compared variable is cut down to its extremes if a key has this many rows, and each would cost as many exchanges.
+    pub extreme_ratio: usize,
     /// Rows move to a home only if it has this many values for each process.
     pub home_values: usize,
     /// They also do if a row usually shares its value there with no more than this many.
@@ -173,6 +175,7 @@ impl Default for Tuning {
             hub_ratio: 64,
             lookup_rows: 4096,
             rent_ratio: 4,
+            extreme_ratio: 6,
             home_values: 4,
             home_crowding: 64,
             narrowed_matches: 4,

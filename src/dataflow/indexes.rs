@@ -8,6 +8,7 @@ use super::redistribute::{Transfer, redistribute};
 use super::{Extent, Order, Parcel, Part, Replica, Replicas, Route, Shape, Step, Table, Worker, identity};
 use crate::base::Set;
 use crate::rows::Run;
+use crate::rows::merge::union;
 
 /// Builds those of the `wanted` indexes that are missing.
 pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&'a Table, Order)>) {
@@ -35,6 +36,16 @@ pub fn build_indexes<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (
 /// Gives each of `tables` an index with its columns in their own order.
 pub fn build_plain_indexes<'a>(worker: &mut Worker, tables: impl IntoIterator<Item = &'a Table>) {
     build_indexes(worker, tables.into_iter().map(|table| (table, identity(table.width))));
+}
+
+/// The distinct rows of these `columns` of `table`, with a plain index.
+pub fn project(worker: &mut Worker, table: &Table, columns: &[usize]) -> Table {
+    let transfer = |part: &Rc<Part>| {
+        let (order, rows) = part.any_rows(table.width);
+        Transfer { rows, total_rows: part.len(), step: Step::reordering(&order, columns) }
+    };
+    let rows = union(redistribute(worker, table.parts.iter().map(transfer)));
+    Table::of_indexes(columns.len(), worker.sum(vec![rows.len()])[0], vec![(identity(columns.len()), rows)])
 }
 
 /// Gives each worker the others' rows of the `wanted` indexes whose key of that length is spread.

@@ -208,9 +208,9 @@ impl Step {
         Self { probe: None, input_width, frame, actions, output, route: Route::Owner, projects: false, origin: None }
     }
 
-    /// A step from rows with their columns in `from` to rows with them in `to`.
-    pub fn reordering(from: &Order, to: &Order) -> Self {
+    /// A step from rows with their columns in `from` to rows with them, or some of them, in `to`.
+    pub fn reordering(from: &[usize], to: &[usize]) -> Self {
         let position = |column: &usize| from.iter().position(|other| other == column).expect("orders are permutations");
-        Self::picking(from.len(), to.iter().map(position))
+        Self { projects: to.len() < from.len(), ..Self::picking(from.len(), to.iter().map(position)) }
     }
 }

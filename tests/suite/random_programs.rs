@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use tertium::{Facts, Strategy};
 
 use crate::support::generator::{
-    Generator, generate, generate_any, generate_cyclic, generate_filtered, generate_focused, generate_labelled,
-    generate_multiplied, generate_mutual, generate_polygonal, generate_relayed, generate_tenanted,
+    Generator, generate, generate_any, generate_compared, generate_cyclic, generate_filtered, generate_focused,
+    generate_labelled, generate_multiplied, generate_mutual, generate_polygonal, generate_relayed, generate_tenanted,
 };
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
@@ -327,6 +327,17 @@ fn share_with_other(
     differing as f64 / seeds(120).count() as f64
 }
 
+/// Each of the `runs` is a tuning, with `more` thresholds, and a number of processes of two workers.
+fn agrees_on_processes(generate: fn(u64) -> Generator, runs: &[(usize, usize)], more: &str) {
+    for (number, (tuning, processes)) in (0..).zip(runs) {
+        let scratch = regression_cases(seeds(30).map(|seed| 1000 * number + seed), generate);
+        let tuning = TUNINGS[*tuning].1.replace('{', &format!("{{{more}"));
+        let command = format!("TERTIUM_TUNING='{tuning}' tertium test . --processes {processes} -j2");
+        let report = scratch.run(&command).clean();
+        assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(30).count())), "{report}");
+    }
+}
+
 #[test]
 fn postponed_clauses_miss_no_row() {
     let share = share_with_other(generate_mutual, rounds, &[1, 6, 8], [r#""waste_ratio":99"#, r#""waste_ratio":0"#]);
@@ -341,14 +352,8 @@ fn local_rounds_miss_no_row() {
 
 #[test]
 fn local_rounds_leave_the_rows_of_heavy_keys_to_the_dataflow() {
-    let heavy = r#"{"heavy_rows":1,"heavy_ratio":3,"load_percent":0,"#;
-    for (number, (tuning, processes)) in (0..).zip([(6, 1), (9, 1), (10, 1), (10, 2)]) {
-        let scratch = regression_cases(seeds(30).map(|seed| 1000 * number + seed), generate_mutual);
-        let tuning = TUNINGS[tuning].1.replace('{', heavy);
-        let report =
-            scratch.run(&format!("TERTIUM_TUNING='{tuning}' tertium test . --processes {processes} -j2")).clean();
-        assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(30).count())), "{report}");
-    }
+    let heavy = r#""heavy_rows":1,"heavy_ratio":3,"load_percent":0,"#;
+    agrees_on_processes(generate_mutual, &[(6, 1), (9, 1), (10, 1), (10, 2)], heavy);
 }
 
 #[test]
@@ -356,12 +361,7 @@ fn groups_of_several_predicates_miss_no_row() {
     let switch = [r#""groups_per_worker":0"#, r#""groups_per_worker":9999"#];
     let share = share_with_other(generate_relayed, rows, &[7, 9, 10], switch);
     assert!(share >= 0.5, "{share}");
-    for (number, (tuning, processes)) in (0..).zip([(6, 1), (7, 1), (9, 1), (10, 1), (9, 2), (10, 2)]) {
-        let scratch = regression_cases(seeds(30).map(|seed| 1000 * number + seed), generate_relayed);
-        let command = format!("TERTIUM_TUNING='{}' tertium test . --processes {processes} -j2", TUNINGS[tuning].1);
-        let report = scratch.run(&command).clean();
-        assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(30).count())), "{report}");
-    }
+    agrees_on_processes(generate_relayed, &[(6, 1), (7, 1), (9, 1), (10, 1), (9, 2), (10, 2)], "");
 }
 
 #[test]
@@ -384,6 +384,14 @@ fn groups_by_a_later_pivot_miss_no_row() {
     }
     // The first pivot never has four values.
     assert!(2 * with_groups >= seeds(60).count(), "{with_groups}");
+}
+
+#[test]
+fn the_extremes_of_a_compared_variable_miss_no_row() {
+    let switch = [r#""extreme_ratio":0"#, r#""extreme_ratio":9999"#];
+    let share = share_with_other(generate_compared, rows, &[5, 6, 8, 10], switch);
+    assert!(share >= 0.5, "{share}");
+    agrees_on_processes(generate_compared, &[(6, 1), (8, 1), (10, 1), (5, 2), (8, 2)], "");
 }
 
 #[test]

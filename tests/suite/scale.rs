@@ -6,6 +6,21 @@ use crate::support::process::{GAME, Scratch};
 use crate::support::rules::joined;
 use crate::support::{options, solve, solve_with};
 
+/// As written, each of these has a hundred billion instances or more.
+#[test]
+fn the_greatest_of_many_values_by_negation() {
+    let scratch = Scratch::new();
+    let rules = "beaten(X) :- v(X), v(Y), X < Y.  top(X) :- v(X), not beaten(X).  #show top/1.";
+    for (value, top) in [("N", "500000"), ("N / 4.0 - 0.1", "124999.9"), ("@concat(n,N)", "n99999"), ("f(-N)", "f(-1)")]
+    {
+        scratch.write("p.lp", format!("v(X) :- N = 1..500000, X = {value}. {rules}"));
+        for flags in ["-j1", "-j3", "-j2 --processes 2"] {
+            let printed = scratch.run(&format!("tertium run p.lp {flags} --timeout 100s")).clean();
+            assert_eq!(printed, format!("top({top}).\n"), "{flags}");
+        }
+    }
+}
+
 #[test]
 fn a_recursion_of_more_than_seventy_thousand_steps() {
     let scratch = Scratch::new();

@@ -68,6 +68,14 @@ fn a_value_that_is_only_asked_for_gives_no_warning() {
 }
 
 #[test]
+fn a_text_among_compared_numbers_gives_its_warning_whichever_extreme_decides() {
+    for test in ["X < Y", "X > Y"] {
+        let text = format!("m(1..2000). n(1..2000). n(foo). p(X) :- m(X), n(Y), {test}.");
+        assert_eq!(warnings(&text), ["this rule orders a number against a text"]);
+    }
+}
+
+#[test]
 fn a_value_that_is_asked_for_and_found_gives_its_warning() {
     let facts = "e(1..400,0). e(0,1..400). e(foo,0). s(1..2). s(foo). o(X) :- s(X), m(X,_). #show o/1.";
     assert_eq!(

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::analysis::ir::{Goal, Rule, Term};
+use crate::analysis::ir::{Comparison, Goal, Rule, Term};
 use crate::dataflow::{Order, Table, Worker, identity};
 use crate::plan::{Input, Plan, Query};
 
@@ -117,6 +117,10 @@ impl<'a> Clause<'a> {
         (!self.goals.iter().any(is_void)).then_some(self)
     }
 
+    pub fn comparisons(&self) -> impl Iterator<Item = &'a Comparison> + use<'a> {
+        self.rule.comparisons()
+    }
+
     /// Whether the order of the joins is open, so that distinct counts are worth having.
     pub fn has_choice(&self) -> bool {
         self.goals.iter().filter(|goal| !goal.negated).count() > 2
@@ -190,7 +194,7 @@ impl<'a> Clause<'a> {
             }
         };
         let inputs = self.goals.iter().enumerate().map(input).collect();
-        let comparisons = self.rule.comparisons().collect();
+        let comparisons = self.comparisons().collect();
         Query { head: self.head, inputs, comparisons, delta: self.delta, origin: self.rule.origin.clone() }
     }
 }

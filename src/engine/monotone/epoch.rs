@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::clause::BoundGoal;
+use super::extremes::keep_extremes;
 use super::progress::Progress;
 use super::rent::plan_epoch;
 use super::target::Target;
@@ -38,6 +39,7 @@ pub fn epoch(
         return Some((targets.iter().map(Progress::none).collect(), 0));
     }
     Clause::measure_all(worker, &clauses, true);
+    keep_extremes(worker, &mut clauses);
     let mut plans = plan_epoch(worker, &clauses, targets);
     if clauses.iter().zip(&plans).any(|(clause, plan)| misses_later_rounds(clause, plan, &worker.job)) {
         rounds = 1;

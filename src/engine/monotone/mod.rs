@@ -5,6 +5,7 @@
 
 mod clause;
 mod epoch;
+mod extremes;
 mod fixpoint;
 mod groups;
 mod local_plans;

@@ -86,6 +86,13 @@ pub fn generate_multiplied(seed: u64) -> Generator {
     generator
 }
 
+/// A program of pairs, and rules that compare their values.
+pub fn generate_compared(seed: u64) -> Generator {
+    let mut generator = generate(4 * seed + 3, true);
+    generator.add_comparisons();
+    generator
+}
+
 /// A program of pairs, whose recursion passes through a predicate that is used beside goals on facts.
 pub fn generate_filtered(seed: u64) -> Generator {
     let mut generator = generate(4 * seed + 3, true);

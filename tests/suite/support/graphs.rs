@@ -323,6 +323,29 @@ impl Generator {
         }
     }
 
+    /// Rules with a variable that is only compared, beside some where it only seems so.
+    pub(super) fn add_comparisons(&mut self) {
+        const SHAPES: &[&str] = &[
+            "0XY 1XY 2XZ Y<Z",
+            "0XY 1XY 2_Z Z<Y",
+            "0XY 1XY 2ZY Z!X",
+            "0XX 1XY 2XZ Y!Z",
+            "0XY 1XY 2kZ X<Z",
+            "0XY 1XY 2ZW Z<W",
+            "0XY 1XY 2ZW Z<X W<Y",
+            "0XY 1XY 2XZ Z<Y Z!X",
+            "0XY 1XY 2XZ Z<Y ~fZ_",
+            "0XY 0XZ eZY 1YW W<Z",
+            "0XY 1XY 2YZ Z<X ~0YX",
+            "0XY eXY 0YZ Z<X ~0YX",
+        ];
+        self.declare("c", 2, 2);
+        for _ in 0..3 {
+            let shape = self.pick(SHAPES).replace('0', "c");
+            self.add_shape(&shape, &["a", "b", "e"], 2);
+        }
+    }
+
     /// Adds a predicate that asks the others about some values, and shows only that.
     pub fn focus(&mut self) {
         let is_pairs = self.program.predicates.contains(&("a".to_owned(), 2));

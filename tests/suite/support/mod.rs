@@ -30,11 +30,11 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "everything spilled",
-        r#"{"filter_percent":100,"commit_steps":150,"commits_ahead":1,"page_budget":0,"page_cells":12,"lookahead_gap":1,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8,"gift_rows":1,"fork_cells":1}"#,
+        r#"{"extreme_ratio":0,"filter_percent":100,"commit_steps":150,"commits_ahead":1,"page_budget":0,"page_cells":12,"lookahead_gap":1,"buffer_cells":24,"thin_rows":3,"block_bytes":16,"dictionary_bytes":0,"ranked_values":2,"backlog_bytes":8,"direct_cells":8,"gift_rows":1,"fork_cells":1}"#,
     ),
     (
         "lookups wherever possible",
-        r#"{"filter_percent":100,"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"kept_ratio":0,"repeat_ratio":0,"delta_percent":9999999,"lookup_rows":0,"sieve_ratio":0,"narrowed_matches":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9,"gift_rows":1}"#,
+        r#"{"extreme_ratio":0,"filter_percent":100,"replanned_rows":1,"local_rows":0,"commit_steps":0,"demand_ratio":1,"kept_ratio":0,"repeat_ratio":0,"delta_percent":9999999,"lookup_rows":0,"sieve_ratio":0,"narrowed_matches":0,"trial_matches":1,"groups_per_worker":1,"cached_keys":0,"thin_rows":0,"buffer_cells":12,"page_cells":12,"epoch_rounds":3,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9,"gift_rows":1}"#,
     ),
     (
         "a few heavy keys",
@@ -42,7 +42,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "many heavy keys, and some lookups",
-        r#"{"filter_percent":100,"lookahead_gap":1,"heavy_rows":1,"heavy_ratio":4,"load_percent":0,"hub_ratio":0,"delta_percent":0,"lookup_rows":4,"sieve_ratio":0,"narrowed_matches":0,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9}"#,
+        r#"{"extreme_ratio":0,"filter_percent":100,"lookahead_gap":1,"heavy_rows":1,"heavy_ratio":4,"load_percent":0,"hub_ratio":0,"delta_percent":0,"lookup_rows":4,"sieve_ratio":0,"narrowed_matches":0,"thin_rows":0,"epoch_rounds":2,"direct_cells":8,"wasted_rows":1,"waste_ratio":99,"rows_per_round":0,"rent_ratio":9}"#,
     ),
     (
         "groups followed apart, and some handed back",
@@ -50,7 +50,7 @@ pub const TUNINGS: [(&str, &str); 12] = [
     ),
     (
         "forks at every chance",
-        r#"{"fork_cells":0,"home_crowding":0,"home_values":1,"many_workers":1,"local_rows":0,"groups_per_worker":0,"lookup_rows":0,"sieve_ratio":0,"rows_per_round":0,"rent_ratio":9,"thin_rows":0,"group_rows":12,"page_cells":4}"#,
+        r#"{"extreme_ratio":0,"fork_cells":0,"home_crowding":0,"home_values":1,"many_workers":1,"local_rows":0,"groups_per_worker":0,"lookup_rows":0,"sieve_ratio":0,"rows_per_round":0,"rent_ratio":9,"thin_rows":0,"group_rows":12,"page_cells":4}"#,
     ),
     (
         "bitmaps and slices between threads",
