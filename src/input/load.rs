@@ -20,6 +20,7 @@ use super::sink::{Kind, Sink};
 use super::task::{MIXED_HINT, Settings, Task};
 use super::{Facts, ReadOptions, RowWriter};
 use crate::analysis::Checked;
+use crate::analysis::constant::count;
 use crate::analysis::link::Wanted;
 use crate::analysis::suggest::nearest;
 use crate::base::{Diagnostic, Error, MAX_ARITY, Result, Signature, Truth};
@@ -76,10 +77,10 @@ impl<'a> Loader<'a> {
 
         let sinks: Vec<Mutex<Sink<'_>>> = (0..self.threads).map(|_| Mutex::new(new_sink())).collect();
         let read_memory = |thread: usize| self.read_memory(facts, thread, &mut sinks[thread].lock());
-        if self.has_rows_in_memory(facts) {
+        if self.has_many_in_memory(facts) {
             self.store.in_parallel(self.threads, read_memory)?;
         } else {
-            read_memory(0)?;
+            (0..self.threads).try_for_each(read_memory)?;
         }
         // Blank nodes are told apart by their file's number, which must then differ between processes.
         let first =
@@ -140,9 +141,15 @@ impl<'a> Loader<'a> {
         Err(Error::input(format!("{peer} sees different input files: {there} there, {here} here; {advice}")))
     }
 
-    fn has_rows_in_memory(&self, facts: &Facts) -> bool {
-        let is_written = !self.program.facts.is_empty() || self.program.statements.iter().any(is_stretch_of_facts);
-        is_written || !facts.atoms.is_empty() || !facts.sources.is_empty()
+    /// Whether the facts in the program or in memory may be worth starting threads for.
+    fn has_many_in_memory(&self, facts: &Facts) -> bool {
+        /// Instances of written facts, or bytes of plain ones.
+        const MANY: u128 = 4096;
+        let stretches = self.program.statements.iter().filter(|statement| is_stretch_of_facts(statement));
+        let bytes = stretches.map(|stretch| stretch.source.slice(stretch.span).len() as u128);
+        let instances = self.program.facts.iter().map(|fact| count(&fact.arguments));
+        let written = bytes.chain(instances).fold(0, u128::saturating_add);
+        written >= MANY || !facts.atoms.is_empty() || !facts.sources.is_empty()
     }
 
     /// One thread's share of the facts that are in the program or in memory.
