@@ -56,7 +56,7 @@ pub struct Tuning {
     pub backlog_bytes: Option<u64>,
     /// With fewer cells than this for each worker, tables are indexed and rounds may be run without a dataflow.
     pub direct_cells: usize,
-    /// On this many workers, a few clauses run in direct rounds only, and short runs travel as sheets.
+    /// On this many workers, a few clauses run in direct rounds only, and even sorted rows travel as sheets.
     pub many_workers: usize,
     /// So many clauses with new rows also run in direct rounds only.
     pub many_clauses: usize,

@@ -16,6 +16,9 @@ const FIRST_CELLS: usize = 4 << 10;
 /// A join that scatters its results gets a larger buffer, which finds more duplicates and leaves fewer runs to merge.
 const JOIN_GROWTH: usize = 2;
 
+/// A sheet has room for a short run to each worker, and for at least this many.
+const SHORT_RUNS_PER_SHEET: usize = 16;
+
 /// What an emitter's rows are, which says what becomes of equal ones.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Output {
@@ -42,6 +45,8 @@ pub struct Emitter {
     sends_unsorted: bool,
     /// The most cells of a sheet.
     sheet_cells: usize,
+    /// Only then does a sheet repay sorting rows again that are in order.
+    has_many_workers: bool,
     /// Only there can a sheet's slices travel as parcels.
     is_on_one_process: bool,
     /// With this many cells to a word, marks are sent as they are.
@@ -66,8 +71,8 @@ impl Emitter {
             job.processes == 1 && job.workers > 1 && output == Output::Set && route == Route::Owner;
         let sends_unsorted = is_between_threads && step.probe.is_none() && !step.projects;
         let goes_to_owners = matches!(route, Route::Owner | Route::Copied { key: 1.. });
-        // Receivers sort short runs together anyway.
-        let makes_sheets = job.has_many_workers() && output == Output::Set && goes_to_owners;
+        let makes_sheets = job.workers > 1 && output == Output::Set && goes_to_owners;
+        let sheet_cells = job.total_workers().max(SHORT_RUNS_PER_SHEET) * Arrivals::short_cells(job.tuning());
         let tail = if output == Output::Tailed { TAIL } else { 0 };
         let width = step.output.len() + tail;
         Self {
@@ -81,7 +86,8 @@ impl Emitter {
             max_capacity,
             limit: FIRST_CELLS.min(capacity),
             sends_unsorted,
-            sheet_cells: if makes_sheets { job.total_workers() * Arrivals::short_cells(job.tuning()) } else { 0 },
+            sheet_cells: if makes_sheets { sheet_cells } else { 0 },
+            has_many_workers: job.has_many_workers(),
             is_on_one_process: job.processes == 1,
             marks_per_word: is_between_threads.then_some(job.tuning().marks_per_word),
             router: Router::new(job, route, width, tail),
@@ -152,6 +158,9 @@ impl Emitter {
     /// The buffered rows, if they suit a sheet of at most so many cells.
     pub fn take_sheet(&mut self, most_cells: usize) -> Option<Sheet> {
         if self.marks.is_some() || !(1..=self.sheet_cells.min(most_cells)).contains(&self.cells.len()) {
+            return None;
+        }
+        if !self.has_many_workers && is_sorted(&self.cells, self.width) {
             return None;
         }
         let sheet = self.router.sheet(&self.cells)?;

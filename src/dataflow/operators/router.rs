@@ -131,6 +131,10 @@ impl Router {
     fn group<const N: usize>(&self, cells: &[Cell], grouped: &mut [Cell]) -> Vec<Range<usize>> {
         let width = fixed::<N>(self.width);
         let workers = self.workers;
+        if workers == 2 {
+            let middle = group_in_two(cells, grouped, width);
+            return vec![0..middle, middle..cells.len()];
+        }
         let mut places = self.shares(cells);
         counts_to_places(&mut places);
         scatter(cells, grouped, width, &mut places, |first| cell::owner(first, workers));
@@ -190,6 +194,21 @@ impl Router {
     }
 }
 
+/// Fills `grouped` from both ends, which needs no counts. Returns where they meet.
+#[inline(always)]
+fn group_in_two(cells: &[Cell], grouped: &mut [Cell], width: usize) -> usize {
+    let mut front = 0;
+    let mut back = cells.len();
+    for row in cells.chunks_exact(width) {
+        grouped[front..][..width].copy_from_slice(row);
+        grouped[back - width..back].copy_from_slice(row);
+        let step = width * cell::owner(row[0], 2);
+        front += width - step;
+        back -= step;
+    }
+    front
+}
+
 /// Writing each row to both sides keeps the two ends in registers.
 #[inline(always)]
 fn split_in_two(cells: &[Cell], width: usize, [first, second]: [&mut RunBuilder; 2], owner: impl Fn(&[Cell]) -> usize) {
@@ -208,5 +227,22 @@ fn split_in_two(cells: &[Cell], width: usize, [first, second]: [&mut RunBuilder;
         }
         first.extend(&left[..left_end]);
         second.extend(&right[..right_end]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rows_that_fill_a_buffer_from_both_ends_overwrite_none() {
+        for count in 0..40 {
+            let rows = Vec::from_iter((0..count).map(|number: Cell| [number * number % 7, number]));
+            let mut grouped = vec![[99; 2]; rows.len()];
+            let middle = group_in_two(rows.as_flattened(), grouped.as_flattened_mut(), 2) / 2;
+            grouped[middle..].reverse();
+            let (first, second): (Vec<_>, Vec<_>) = rows.iter().partition(|row| cell::owner(row[0], 2) == 0);
+            assert_eq!(grouped.split_at(middle), (&first[..], &second[..]));
+        }
     }
 }
