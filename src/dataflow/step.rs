@@ -200,6 +200,11 @@ impl Step {
         (self.projects && used.all(|other| other == column)).then_some(column)
     }
 
+    /// The columns of its rows that reach the frame.
+    pub fn kept_columns(&self) -> Vec<usize> {
+        (0..self.input_width).filter(|column| self.frame.contains(&Slot::Left(*column))).collect()
+    }
+
     /// A step that only picks `columns` from rows of `input_width`.
     pub fn picking(input_width: usize, columns: impl IntoIterator<Item = usize>) -> Self {
         let frame: Vec<Slot> = columns.into_iter().map(Slot::Left).collect();

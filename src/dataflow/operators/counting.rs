@@ -7,7 +7,7 @@ use super::counts::Counts;
 use super::matcher::Matcher;
 use super::update_kernel::UpdateKernel;
 use crate::dataflow::updates::{Change, Updates, estimated_matches, product};
-use crate::dataflow::{Extent, Job, Replica, Shape, Slot, Step, identity};
+use crate::dataflow::{Extent, Job, Replica, Shape, Step, identity};
 use crate::rows::merge::reordered;
 use crate::rows::{Cell, Run};
 
@@ -59,13 +59,13 @@ impl CountingJoin {
         if !counts.expect(right.rows.len(), right.spans[column]) {
             return None;
         }
-        let is_kept = |column: &usize| step.frame.contains(&Slot::Left(*column));
+        let kept = step.kept_columns();
         let mut order = identity(left.width());
-        order.sort_by_key(|column| !is_kept(column));
+        order.sort_by_key(|column| !kept.contains(column));
         let groups = Groups {
             right,
             right_width,
-            kept: order.iter().copied().filter(is_kept).count(),
+            kept: kept.len(),
             key: (0..key).filter_map(|column| order.iter().position(|other| *other == column)).collect(),
             order,
             change,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::respite::Respite;
 use crate::base::Tuning;
-use crate::dataflow::{Replica, Replicas, Slot, Step};
+use crate::dataflow::{Replica, Replicas, Step};
 use crate::rows::{Cell, Stamps, Words};
 
 pub struct Repeats {
@@ -75,7 +75,6 @@ impl Repeats {
             return None;
         }
         let largest = replicas.max_by_key(|replica| replica.rows.len()).filter(|_| probe.key + 1 == width);
-        let kept = (0..step.input_width).filter(|column| step.frame.contains(&Slot::Left(*column)));
         Some(Self {
             column,
             width,
@@ -86,7 +85,7 @@ impl Repeats {
             largest: largest.cloned(),
             has_words: false,
             trial: Trial { length: tuning.trial_matches, matches: 0, unseen: 0, respite: Respite::default() },
-            kept: kept.map(|column| (column, 0)).collect(),
+            kept: step.kept_columns().into_iter().map(|column| (column, 0)).collect(),
         })
     }
 

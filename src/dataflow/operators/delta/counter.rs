@@ -3,7 +3,7 @@
 use super::Snapshot;
 use crate::dataflow::operators::counts::Counts;
 use crate::dataflow::updates::{Change, product, tail};
-use crate::dataflow::{Job, Matches, Slot, Step};
+use crate::dataflow::{Job, Matches, Step};
 use crate::rows::Cell;
 use crate::rows::cursor::has_long_groups;
 
@@ -27,7 +27,7 @@ impl Counter {
     /// `None` unless `step` is a plain lookup, and the updates that start with one cell may have the same results.
     pub fn new(job: &Job, step: &Step) -> Option<Self> {
         let probe = step.probe.as_ref().filter(|probe| !probe.negated && !probe.reads_range())?;
-        let kept = Vec::from_iter((0..step.input_width).filter(|column| step.frame.contains(&Slot::Left(*column))));
+        let kept = step.kept_columns();
         let column = step.repeating_column()?;
         (probe.lookup()?.intersected.is_empty() && kept.contains(&0)).then(|| Self {
             kept,
@@ -41,8 +41,10 @@ impl Counter {
 
     /// Gets ready for the matches of `updates` in `index`. Returns false if they are not to be counted.
     pub fn prepare(&mut self, updates: &[Cell], width: usize, index: &Snapshot) -> bool {
-        let may_repeat = self.counts_short_groups || has_long_groups(updates, width);
-        let Some((rows, span)) = index.extent(self.column).filter(|_| may_repeat) else { return false };
+        if !self.counts_short_groups && !has_long_groups(updates, width) {
+            return false;
+        }
+        let Some((rows, span)) = index.extent(self.column) else { return false };
         self.counts.expect(rows.min(self.most_rows), span);
         true
     }
