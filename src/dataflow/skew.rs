@@ -5,12 +5,12 @@ use super::{Job, Table};
 use crate::base::{Map, Tuning};
 use crate::rows::{Cell, cell};
 
-/// Any heavy value slows all exchanges, so an excess of `Tuning::heavy_rows` divided by this is tolerated too.
+/// A heavy value slows each exchange of its component, so an excess of `Tuning::heavy_rows` divided by this is tolerated too.
 const TOLERATED_SHARE: usize = 8;
 /// A row that is loaded and indexed costs as much as this many matches.
 const MATCHES_PER_ROW: f64 = 4.0;
 /// A large load, such as a hub's, is at least this part of a worker's fair share.
-const LARGE_SHARE: f64 = 0.25;
+const LARGE_LOAD: f64 = 0.25;
 
 /// The rows that each value seems to have.
 #[derive(Default)]
@@ -85,7 +85,7 @@ pub fn hubs(goals: &[&Frequencies], workers: usize, tuning: &Tuning) -> Vec<Cell
     loads.retain(|(cell, _)| goals.iter().filter(|goal| goal.is_beyond_chance(*cell)).count() > 1);
     let fair_share = total / workers as f64;
     let fewest_matches = (tuning.heavy_rows * tuning.hub_ratio) as f64;
-    let least = (LARGE_SHARE * fair_share).max(fewest_matches / MATCHES_PER_ROW);
+    let least = (LARGE_LOAD * fair_share).max(fewest_matches / MATCHES_PER_ROW);
     if loads.iter().all(|(_, load)| *load < least) || overloading(loads.clone(), total, workers, tuning).is_empty() {
         return Vec::new();
     }
@@ -115,7 +115,7 @@ fn overloading(mut loads: Vec<(Cell, f64)>, total: f64, workers: usize, tuning: 
         for (cell, load) in std::mem::take(&mut loads) {
             let own = &mut carried[cell::owner(cell, workers)];
             // Once some are spread, so are all large ones. Else the choice would turn on chance, and rows move for nothing.
-            let is_large = before > 0 && load >= LARGE_SHARE * share(total);
+            let is_large = before > 0 && load >= LARGE_LOAD * share(total);
             if *own + load <= most && !is_large {
                 *own += load;
                 loads.push((cell, load));

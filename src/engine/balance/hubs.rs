@@ -68,8 +68,8 @@ fn branching_variables(rule: &Rule, component: &Component) -> BTreeMap<Variable,
     let mut places: BTreeMap<Variable, Vec<Place>> = BTreeMap::new();
     // An intersection meets few of a hub's matches. What a recursion will make of its facts is not known.
     if (2..=MOST_GOALS).contains(&rule.positive_goals().count()) && !rule.is_cyclic() {
-        let settled = rule.positive_goals().filter(|goal| !component.is_inner(goal));
-        for (variable, place) in settled.flat_map(|goal| branching_columns(rule, goal)) {
+        let finished = rule.positive_goals().filter(|goal| !component.is_inner(goal));
+        for (variable, place) in finished.flat_map(|goal| branching_columns(rule, goal)) {
             places.entry(variable).or_default().push(place);
         }
     }

@@ -21,8 +21,8 @@ pub type Origins = BTreeSet<Place>;
 
 /// A wide program could lead each place through all its predicates.
 const MOST_PLACES: usize = 32;
-/// A table is large if it has this part of the rows that matter.
-const LARGE_SHARE: usize = 16;
+/// A table is large if it has one in this many of the rows that matter.
+const LARGE_TABLE_RATIO: usize = 16;
 
 pub struct Survey<'a> {
     pub rules: &'a Rules,
@@ -98,7 +98,7 @@ impl<'a> Survey<'a> {
 
     /// Whether one value in a table of so many `rows` could upset the balance.
     pub fn is_large(&self, rows: usize) -> bool {
-        self.total_rows.max(rows) >= self.job.tuning().heavy_rows && rows >= self.total_rows.div_ceil(LARGE_SHARE)
+        self.total_rows.max(rows) >= self.job.tuning().heavy_rows && rows >= self.total_rows.div_ceil(LARGE_TABLE_RATIO)
     }
 
     pub fn frequencies(&self, origins: &Origins, density: Density) -> Frequencies {
