@@ -63,7 +63,7 @@ impl Router {
             Route::Others { .. } => with_width!(self.width, N => self.split_heavy::<N>(cells)),
             _ if self.meets_heavy(cells) => with_width!(self.width, N => self.split_heavy::<N>(cells)),
             _ if self.workers == 1 => vec![whole()],
-            _ if let Some(owner) = self.sole_owner(cells) => return vec![sorting.parcel(owner, whole())],
+            _ if let Some(owner) = self.sole_owner(cells, sorting) => return vec![sorting.parcel(owner, whole())],
             _ => with_width!(timed self.width, N => self.split::<N>(cells, sorting)),
         };
         if let Route::Others { .. } = self.route {
@@ -75,7 +75,7 @@ impl Router {
 
     /// For their owners. `None` if some have a heavy key, or if they need no dividing.
     pub fn sheet(&self, cells: &[Cell]) -> Option<Sheet> {
-        if self.meets_heavy(cells) || self.sole_owner(cells).is_some() {
+        if self.meets_heavy(cells) || self.sole_owner(cells, Sorting::Unsorted).is_some() {
             return None;
         }
         let mut grouped = vec![0; cells.len()];
@@ -103,10 +103,15 @@ impl Router {
     }
 
     /// Rows have one if their plan has kept the first column of a share. No value may be heavy.
-    fn sole_owner(&self, cells: &[Cell]) -> Option<usize> {
-        let mut owners = cells.chunks_exact(self.width).map(|row| cell::owner(row[0], self.workers));
-        let first = owners.next()?;
-        owners.all(|owner| owner == first).then_some(first)
+    fn sole_owner(&self, cells: &[Cell], sorting: Sorting) -> Option<usize> {
+        let owner = cell::owner(*cells.first()?, self.workers);
+        let is_owned = |rows: &[Cell]| cell::owner(rows[0], self.workers) == owner;
+        let owns_all = if sorting == Sorting::Sorted && has_long_groups(cells, self.width) {
+            groups(cells, self.width).all(is_owned)
+        } else {
+            cells.chunks_exact(self.width).all(is_owned)
+        };
+        owns_all.then_some(owner)
     }
 
     /// One for each worker, with room for its share.
