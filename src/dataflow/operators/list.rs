@@ -30,8 +30,8 @@ impl<'a> List<'a> {
             return None;
         }
         let shortcut = match sieves {
+            _ if key.is_empty() => Shortcut::Directory(part),
             Some(sieves) => Shortcut::Sieve(&sieves[numbers.clone()]),
-            None if key.is_empty() => Shortcut::Directory(part),
             None => Shortcut::None,
         };
         Some(Self { rows: numbers.len(), cells: &part.rows(numbers)[key.len()..], width: part.width(), shortcut })

@@ -104,19 +104,17 @@ impl LookupJoin {
     /// Returns the cells done, as do the other joins of a few rows.
     fn sift_and_join(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
         let width = self.input_width;
-        let Some(sifter) = &mut self.sifter else { return self.join_few(rows, kernel) };
-        if sifter.respite.lets_pass(rows.len() / width) {
+        let rows = self.homes.as_mut().map_or(rows, |homes| homes.visit(rows, width, &mut self.replicas));
+        if !self.sifter.as_mut().is_some_and(|sifter| sifter.sift(&self.replicas, rows, width, &mut self.sifted)) {
             return self.join_few(rows, kernel);
         }
-        let mut sifted = std::mem::take(&mut self.sifted);
-        sifter.sift(rows, width, &mut sifted);
+        let sifted = std::mem::take(&mut self.sifted);
         let done = self.join_few(&sifted, kernel);
         self.sifted = sifted;
         self.sifter.as_ref().and_then(|sifter| sifter.start_of(done / width)).unwrap_or(rows.len())
     }
 
     fn join_few(&mut self, rows: &[Cell], kernel: &mut Kernel) -> usize {
-        let rows = self.homes.as_mut().map_or(rows, |homes| homes.visit(rows, self.input_width, &mut self.replicas));
         match &mut self.mode {
             Mode::Negated => {
                 with_width!(@among [1 2] self.operands.len(), K => self.antijoin::<K>(rows, kernel))
