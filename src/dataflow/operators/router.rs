@@ -1,6 +1,5 @@
 //! Dividing an operator's rows into a parcel for each worker that its route names.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use crate::dataflow::worker::OWN_INDEX;
@@ -78,9 +77,7 @@ impl Router {
         if self.meets_heavy(cells) || self.sole_owner(cells, Sorting::Unsorted).is_some() {
             return None;
         }
-        let mut grouped = vec![0; cells.len()];
-        let slices = with_width!(self.width, N => self.group::<N>(cells, &mut grouped));
-        Some(Sheet { cells: grouped, width: self.width, slices })
+        Some(with_width!(self.width, N => self.grouped::<N>(cells)))
     }
 
     /// Each worker gets all `marks`, which are so many `rows`, and picks its own.
@@ -132,17 +129,18 @@ impl Router {
         shares
     }
 
-    /// Copies the rows to `grouped` in the order of their owners, and returns where the cells of each are.
-    fn group<const N: usize>(&self, cells: &[Cell], grouped: &mut [Cell]) -> Vec<Range<usize>> {
+    /// The rows in the order of their owners. Among more than two, those of each keep their order.
+    fn grouped<const N: usize>(&self, cells: &[Cell]) -> Sheet {
         let width = fixed::<N>(self.width);
         let workers = self.workers;
+        let mut grouped = vec![0; cells.len()];
         if workers == 2 {
-            let middle = group_in_two(cells, grouped, width);
-            return vec![0..middle, middle..cells.len()];
+            let middle = group_in_two(cells, &mut grouped, width);
+            return Sheet { cells: grouped, width, slices: vec![0..middle, middle..cells.len()] };
         }
         let mut places = self.shares(cells);
         counts_to_places(&mut places);
-        scatter(cells, grouped, width, &mut places, |first| cell::owner(first, workers));
+        scatter(cells, &mut grouped, width, &mut places, |first| cell::owner(first, workers));
         let mut slices = Vec::with_capacity(workers);
         let mut start = 0;
         for place in places {
@@ -150,7 +148,7 @@ impl Router {
             slices.push(start..end);
             start = end;
         }
-        slices
+        Sheet { cells: grouped, width, slices }
     }
 
     fn split_heavy<const N: usize>(&self, cells: &[Cell]) -> Vec<Run> {
@@ -179,24 +177,49 @@ impl Router {
     }
 
     fn split<const N: usize>(&self, cells: &[Cell], sorting: Sorting) -> Vec<Run> {
-        let mut builders = self.builders(cells);
         let width = fixed::<N>(self.width);
-        if sorting == Sorting::Sorted && has_long_groups(cells, width) {
+        let goes_by_groups = sorting == Sorting::Sorted && has_long_groups(cells, width);
+        if !goes_by_groups && self.workers > 2 && cells.len() / width / self.workers <= COUNTED_SHARE {
+            let Sheet { cells, slices, .. } = self.grouped::<N>(cells);
+            return slices.into_iter().map(|slice| Run::from_cells(&cells[slice], width)).collect();
+        }
+        let mut builders = self.builders(cells);
+        if goes_by_groups {
             for group in groups(cells, width) {
                 builders[cell::owner(group[0], self.workers)].extend(group);
             }
         } else if let [first, second] = &mut builders[..] {
             split_in_two(cells, width, [first, second], |row| cell::owner(row[0], 2));
         } else {
-            let mut grouped = vec![0; cells.len().min(SPLIT_ROWS * width)];
-            for rows in cells.chunks(SPLIT_ROWS * width) {
-                for (builder, slice) in builders.iter_mut().zip(self.group::<N>(rows, &mut grouped)) {
-                    builder.extend(&grouped[slice]);
-                }
-            }
+            split_in_many(cells, width, &mut builders);
         }
         builders.into_iter().map(RunBuilder::finish).collect()
     }
+}
+
+/// Each worker's rows gather in a slot of their own. That has room for one more block, so they need no counting.
+#[inline(always)]
+fn split_in_many(cells: &[Cell], width: usize, builders: &mut [RunBuilder]) {
+    const BLOCK_ROWS: usize = 256;
+    /// With a power of two, the slots would compete for the same sets of the cache.
+    const SLOT_ROWS: usize = 2 * BLOCK_ROWS + 24;
+    let workers = builders.len();
+    let mut slots = vec![0; workers * SLOT_ROWS * width];
+    let mut places = Vec::from_iter((0..workers).map(|worker| (worker * SLOT_ROWS) as u32));
+    let mut empty_slots = |slots: &[Cell], places: &mut [u32], fewest_rows: usize| {
+        for (worker, (builder, place)) in builders.iter_mut().zip(places).enumerate() {
+            let start = worker * SLOT_ROWS;
+            if *place as usize >= start + fewest_rows {
+                builder.extend(&slots[start * width..*place as usize * width]);
+                *place = start as u32;
+            }
+        }
+    };
+    for block in cells.chunks(BLOCK_ROWS * width) {
+        scatter(block, &mut slots, width, &mut places, |first| cell::owner(first, workers));
+        empty_slots(&slots, &mut places, BLOCK_ROWS);
+    }
+    empty_slots(&slots, &mut places, 1);
 }
 
 /// Fills `grouped` from both ends, which needs no counts. Returns where they meet.
@@ -238,6 +261,23 @@ fn split_in_two(cells: &[Cell], width: usize, [first, second]: [&mut RunBuilder;
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::rows::Store;
+
+    #[test]
+    fn each_of_many_workers_gets_its_rows_in_order_however_unevenly_they_come() {
+        Store::new(Default::default(), Default::default(), 1 << 30, std::env::temp_dir()).enter(|| {
+            let mut random = fastrand::Rng::with_seed(1);
+            for (count, values) in [(0, 1), (255, 9), (3000, 1), (3001, 2), (9999, 200)] {
+                let rows = Vec::from_iter((0..count).map(|number| [Cell::from(random.u8(..values)), number]));
+                let mut builders = [(); 5].map(|()| RunBuilder::new(2));
+                split_in_many(rows.as_flattened(), 2, &mut builders);
+                for (worker, builder) in builders.into_iter().enumerate() {
+                    let own = rows.iter().filter(|row| cell::owner(row[0], 5) == worker);
+                    assert_eq!(builder.finish().into_cells(), Vec::from_iter(own.flatten().copied()));
+                }
+            }
+        });
+    }
 
     #[test]
     fn rows_that_fill_a_buffer_from_both_ends_overwrite_none() {
