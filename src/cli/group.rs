@@ -1,7 +1,7 @@
 //! Starting a session: alone, as one process of a cluster, or as the first of a local group.
 
 use std::net::{IpAddr, SocketAddr, TcpListener};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -78,7 +78,7 @@ impl Cluster {
         }
         let mut briefing: Option<Briefing> = role.as_ref().map(|_| read_line()).transpose()?;
         let given = briefing.as_mut().and_then(|briefing| briefing.sources.take());
-        let given = given.map(|sources| sources.into_iter().map(|(name, text)| Source::new(name, text)).collect());
+        let mut given = given.map(|sources| sources.into_iter().map(|(name, text)| Source::new(name, text)).collect());
         let mut place = match (briefing, &self.hosts) {
             (Some(Briefing { hosts, process, secret, .. }), _) => Some((hosts, process, Some(secret))),
             (None, Some(hosts)) => Some((Hosts::read(hosts)?, self.process.unwrap_or_default(), self.secret()?)),
@@ -87,17 +87,20 @@ impl Cluster {
         let seat = self.seat(place.as_ref().map(|(hosts, process, _)| (hosts, *process)))?;
         console.is_quiet.store(seat.process > 0, Relaxed);
         let mut session = Session::start(&options, &console.control, seat)?;
-        let program = inputs.program(given, &mut session)?;
+        // Only one process can read a pipe. Any other program is read by all at the same time.
+        let is_piped = inputs.programs.iter().any(|path| is_pipe(path));
+        let piped = is_piped.then(|| inputs.program(given.take(), &mut session)).transpose()?;
 
         let mut children = None;
         if place.is_none() && seat.processes > 1 {
             let (own, address) = listen()?;
-            let (started, briefing) =
-                Children::start(seat.processes, address, unreadable_sources(inputs, &program), console)?;
+            let sources = piped.as_ref().map(|program| named_sources(inputs, program));
+            let (started, briefing) = Children::start(seat.processes, address, sources, console)?;
             listener = Some(own);
             children = Some(started);
             place = Some((briefing.hosts, 0, Some(briefing.secret)));
         }
+        let program = piped.map_or_else(|| inputs.program(given, &mut session), Ok)?;
         let Some((hosts, process, secret)) = place else { return Ok((program, session, None)) };
         if let Some((ip, port)) = self.listen {
             let address = SocketAddr::new(ip, port.unwrap_or_else(|| hosts.port(process)));
@@ -178,15 +181,14 @@ impl Cluster {
     }
 }
 
-/// The program's names and texts, if one came through a pipe, which a second process cannot read.
-fn unreadable_sources(inputs: &Inputs, program: &Program) -> Option<Vec<(String, String)>> {
-    let is_pipe = |path: &PathBuf| !path.is_file() || path.starts_with("/dev") || path.as_os_str() == "-";
-    let is_given =
+fn is_pipe(path: &Path) -> bool {
+    !path.is_file() || path.starts_with("/dev") || path.as_os_str() == "-"
+}
+
+/// The names and texts of the program's files that are on the command line.
+fn named_sources(inputs: &Inputs, program: &Program) -> Vec<(String, String)> {
+    let is_named =
         |name: &str| name == "<stdin>" || inputs.programs.iter().any(|path| path.display().to_string() == name);
-    let given = program.checked.sources.iter().filter(|source| is_given(&source.name));
-    inputs
-        .programs
-        .iter()
-        .any(is_pipe)
-        .then(|| given.map(|source| (source.name.clone(), source.text.clone())).collect())
+    let named = program.checked.sources.iter().filter(|source| is_named(&source.name));
+    named.map(|source| (source.name.clone(), source.text.clone())).collect()
 }
