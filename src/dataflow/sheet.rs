@@ -1,7 +1,8 @@
 //! A few unsorted rows for all workers, in one buffer.
 //!
 //! Among n workers, a short round would make n² parcels, each of which costs more than its rows. Even two would
-//! have to merge theirs. In a direct round a sheet is left on the board once, and each worker reads its own slice and those of its counterparts.
+//! have to merge theirs. In a direct round a sheet is left on the board once, and each worker reads its own slice and
+//! those of its counterparts.
 
 use std::ops::Range;
 
