@@ -60,6 +60,10 @@ pub struct Tuning {
     pub many_workers: usize,
     /// So many clauses with new rows also run in direct rounds only.
     pub many_clauses: usize,
+    /// Components with so many goals in all are tried on one worker, if their inputs are small.
+    pub solo_goals: usize,
+    /// There, the cells that the input of a goal and the batch of an operator may have on average.
+    pub solo_cells: usize,
     /// Between threads, a bitmap is sent as it is if its words have this many cells on average.
     pub marks_per_word: usize,
     /// The fewest rows of a direct round that a worker gives to an idle sibling.
@@ -166,6 +170,8 @@ impl Default for Tuning {
             direct_cells: 1 << 20,
             many_workers: 8,
             many_clauses: 64,
+            solo_goals: 64,
+            solo_cells: 512,
             marks_per_word: 1,
             gift_rows: 128,
             fork_cells: 1 << 16,

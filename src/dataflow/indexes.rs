@@ -48,6 +48,25 @@ pub fn project(worker: &mut Worker, table: &Table, columns: &[usize]) -> Table {
     Table::of_indexes(columns.len(), worker.sum(vec![rows.len()])[0], vec![(identity(columns.len()), rows)])
 }
 
+/// Worker 0 gets all rows of the `tables`, as tables for a job of one worker.
+pub fn gather_tables<'a>(worker: &mut Worker, tables: impl IntoIterator<Item = &'a Table>) -> Option<Vec<Table>> {
+    let tables = Vec::from_iter(tables);
+    let parts = tables.iter().flat_map(|table| &table.parts);
+    let (orders, shares): (Vec<Option<Order>>, Vec<Run>) = parts.map(|part| part.forms().swap_remove(0)).unzip();
+    let mut forms = orders.into_iter().zip(worker.gather(shares));
+    let whole = |table: &Table| {
+        let mut whole = Table::empty(table.width);
+        for (part, (order, shares)) in table.parts.iter().zip(&mut forms) {
+            whole.parts.extend(match order {
+                Some(order) => Table::of_indexes(table.width, part.len(), vec![(order, union(shares))]).parts,
+                None => Table::of_bag(table.width, part.len(), Run::concat(shares)).parts,
+            });
+        }
+        whole
+    };
+    (worker.index() == 0).then(|| tables.into_iter().map(whole).collect())
+}
+
 /// Gives each worker the others' rows of the `wanted` indexes whose key of that length is spread.
 pub fn build_copies<'a>(worker: &mut Worker, wanted: impl IntoIterator<Item = (&'a Table, Order, usize)>) {
     let mut missing = Vec::new();

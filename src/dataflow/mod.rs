@@ -11,6 +11,7 @@ mod bundle;
 pub mod circuit;
 mod collection;
 mod collectives;
+mod credit;
 mod indexes;
 mod mailbox;
 mod moving;
@@ -32,7 +33,8 @@ mod worker;
 
 pub use board::Errands;
 pub use collection::{Arrangement, Collection, Feedback, Loop, SharedCopy};
-pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas, project};
+pub use credit::Credit;
+pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas, gather_tables, project};
 pub use moving::{build_even_indexes, move_to_owners, split_off_spread};
 pub use operators::{
     Actions, BatchReplicas, CountingJoin, DeltaJoin, Horizon, Matcher, Matches, Operator, SearchedBatch, Snapshot,

@@ -65,6 +65,12 @@ impl Job {
         self.with(self.constants.clone(), Arc::new(Partitioner::new(self.total_workers(), heavy)))
     }
 
+    /// The same job, for one worker of one process.
+    fn solo(&self) -> Self {
+        let partitioner = Arc::new(Partitioner::new(1, Vec::new()));
+        Self { workers: 1, processes: 1, has_enough_cores: true, ..self.with(self.constants.clone(), partitioner) }
+    }
+
     fn with(&self, constants: Vec<Cell>, partitioner: Arc<Partitioner>) -> Self {
         Self {
             store: Arc::clone(&self.store),
@@ -123,11 +129,9 @@ pub fn start_workers(
     let board = Arc::new(Board::new(job.workers));
     let team = Team::new(job.workers, job.tuning().fork_cells);
     let run = move |allocator: Allocator| {
-        // A worker with a core of its own has spun before it parks, and one without must not.
-        let config = timely::WorkerConfig::default().idle_spin(Duration::ZERO);
-        let timely = timely::worker::Worker::new(config, allocator, Some(Instant::now()));
         let guarded = || {
-            let mut worker = Worker::new(Arc::clone(&job), timely, Arc::clone(&board), &team);
+            let member = team.enter(allocator.index() % job.workers);
+            let mut worker = Worker::new(Arc::clone(&job), allocator, Arc::clone(&board), member);
             // The worker is dropped after any unwinding, so that a second panic cannot end the process.
             let result = job.control().guard(|| {
                 assert!(job.tuning().panic_worker != Some(worker.index()), "the tuning asks for a panic");
@@ -151,18 +155,25 @@ pub fn start_workers(
 }
 
 impl Worker {
-    fn new(job: Arc<Job>, mut timely: timely::worker::Worker, board: Arc<Board>, team: &Arc<Team>) -> Self {
+    fn new(job: Arc<Job>, allocator: Allocator, board: Arc<Board>, member: Rc<Member>) -> Self {
+        // A worker with a core of its own has spun before it parks, and one without must not.
+        let config = timely::WorkerConfig::default().idle_spin(Duration::ZERO);
+        let mut timely = timely::worker::Worker::new(config, allocator, Some(Instant::now()));
         OWN_INDEX.set(timely.index());
         let mut open = InputHandle::new();
         let (messages, bundles) = timely.dataflow(|scope: Scope<'_, u32>| {
             open.to_stream(scope);
             (Mailbox::new(scope), Mailbox::new(scope))
         });
-        let number = timely.index() % job.workers;
-        board.take_seat(number);
+        board.take_seat(timely.index() % job.workers);
         let errands = Errands::new(&board);
-        let member = team.enter(number);
         Self { job, timely, _open: open, messages, bundles, has_sent: false, board, member, supersteps: 0, errands }
+    }
+
+    /// For worker 0 to use in its own place. It is the only one of its job, and so waits for nobody.
+    pub fn solo(&self) -> Self {
+        let allocator = Allocator::Thread(Default::default());
+        Self::new(Arc::new(self.job.solo()), allocator, Arc::new(Board::new(1)), Rc::clone(&self.member))
     }
 
     pub fn index(&self) -> usize {

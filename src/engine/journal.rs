@@ -58,7 +58,7 @@ impl Journal {
         let unseen = found.split_off(found.len() / 2);
         self.reports = reports;
         self.interrupted = phase.map(|phase| (phase, Midway { found, unseen }));
-        Some(tables.chunks_exact(2).map(|pair| Relation { known: pair[0].clone(), open: pair[1].clone() }).collect())
+        Some(Relation::of_pairs(&tables))
     }
 
     pub fn save(&mut self, worker: &mut Worker, relations: &[Relation], midway: Option<(Phase, &Midway)>) {

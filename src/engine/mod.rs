@@ -8,6 +8,7 @@ mod aggregate;
 mod alternating;
 mod balance;
 pub mod batch;
+mod components;
 mod constraints;
 mod history;
 mod journal;
@@ -16,6 +17,7 @@ mod monotone;
 mod naive;
 mod nested;
 mod relation;
+mod solo;
 mod solver;
 mod tally;
 

@@ -49,6 +49,15 @@ impl Relation {
         Self { open: Table::empty(known.width), known }
     }
 
+    /// From the [`tables`](Self::tables) of each.
+    pub fn of_pairs(tables: &[Table]) -> Vec<Self> {
+        tables.chunks_exact(2).map(|pair| Self { known: pair[0].clone(), open: pair[1].clone() }).collect()
+    }
+
+    pub fn clear(&mut self) {
+        *self = Self::certain(Table::empty(self.known.width));
+    }
+
     pub fn read(&self, visibility: Visibility) -> Table {
         match visibility {
             Visibility::True => self.known.clone(),

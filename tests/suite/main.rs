@@ -27,6 +27,7 @@ mod random_programs;
 mod released_api;
 mod released_results;
 mod scale;
+mod solos;
 mod souffle;
 mod warnings;
 mod watching;

@@ -28,17 +28,17 @@ fn agrees(strategy: Strategy, count: u64, tunings: &[usize]) {
 
 #[test]
 fn auto_agrees_with_the_oracle() {
-    agrees(Strategy::Auto, 160, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11]);
+    agrees(Strategy::Auto, 160, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]);
 }
 
 #[test]
 fn nested_agrees_with_the_oracle() {
-    agrees(Strategy::Nested, 150, &[0, 1, 5, 6, 7, 8, 10, 11]);
+    agrees(Strategy::Nested, 150, &[0, 1, 5, 6, 7, 8, 10, 11, 12]);
 }
 
 #[test]
 fn naive_agrees_with_the_oracle() {
-    agrees(Strategy::Naive, 150, &[0, 1, 5, 8]);
+    agrees(Strategy::Naive, 150, &[0, 1, 5, 8, 12]);
 }
 
 /// One run for each program, so that a sweep of many seeds meets the most programs.
@@ -335,6 +335,14 @@ fn agrees_on_processes(generate: fn(u64) -> Generator, runs: &[(usize, usize)], 
         let command = format!("TERTIUM_TUNING='{tuning}' tertium test . --processes {processes} -j2");
         let report = scratch.run(&command).clean();
         assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(30).count())), "{report}");
+    }
+}
+
+#[test]
+fn a_solo_may_be_given_up_in_any_form() {
+    for cells in [2, 9] {
+        let runs = [(1, 1), (3, 2), (4, 1), (5, 2), (6, 1), (9, 1), (10, 1)];
+        agrees_on_processes(generate_any, &runs, &format!(r#""solo_goals":0,"solo_cells":{cells},"#));
     }
 }
 

@@ -6,7 +6,7 @@
 use super::router::{Router, Sorting};
 use crate::dataflow::updates::{TAIL, sort_and_sum};
 use crate::dataflow::worker::ROWS_PRODUCED;
-use crate::dataflow::{Job, Parcel, Route, Sheet, Step};
+use crate::dataflow::{Credit, Job, Parcel, Route, Sheet, Step};
 use crate::rows::sort::{Duplicates, is_sorted, sort};
 use crate::rows::{Arrivals, Cell, Marks, keep_large, take_large};
 
@@ -151,6 +151,7 @@ impl Emitter {
             self.marks = Marks::spanning(&self.cells).map(Box::new);
         }
         if let Some(marks) = &mut self.marks {
+            Credit::count_cells(self.cells.len());
             marks.absorb(&mut self.cells);
         }
     }
@@ -170,6 +171,7 @@ impl Emitter {
     }
 
     pub fn flush(&mut self) {
+        Credit::count_batch();
         let mut marks = self.marks.take();
         if let Some(marks) = &mut marks {
             marks.absorb(&mut self.cells);
@@ -213,6 +215,7 @@ impl Emitter {
 
     #[inline(never)]
     pub fn compact(&mut self) {
+        Credit::count_cells(self.cells.len());
         match self.output {
             Output::Set if self.route == Route::Unsorted => {}
             Output::Set => sort(&mut self.cells, self.width, Duplicates::Remove),

@@ -2,7 +2,7 @@
 
 use super::block_size::USUAL_BLOCK_CELLS;
 use crate::dataflow::updates::{Change, TAIL, product, tail, tail_cells};
-use crate::dataflow::{Actions, Job, Slot, Step};
+use crate::dataflow::{Actions, Credit, Job, Slot, Step};
 use crate::rows::{Cell, fixed, with_width};
 
 /// One output cell. It ORs all three sources under masks, so that the loops have no branches.
@@ -211,6 +211,7 @@ impl Transform {
 
     pub fn flush(&mut self, out: &mut Vec<Cell>) {
         if let Some((actions, output)) = self.finish.as_deref_mut() {
+            Credit::count_cells(self.frames.len());
             actions.apply(&mut self.frames, self.frame_width);
             output.scan(&self.frames, self.frame_width, out);
             self.frames.clear();

@@ -15,7 +15,8 @@ use super::progress::Progress;
 use super::target::Target;
 use crate::base::Map;
 use crate::dataflow::{
-    Job, Order, Part, Partitioner, Probe, Table, Transform, Worker, build_indexes, build_plain_indexes, identity,
+    Credit, Job, Order, Part, Partitioner, Probe, Table, Transform, Worker, build_indexes, build_plain_indexes,
+    identity,
 };
 use crate::plan::{Plan, plan};
 use crate::rows::merge::union;
@@ -53,7 +54,7 @@ pub fn finish(
     if worker.index() == 0 {
         let mut evaluator = Evaluator::new(&worker.job, &gathered, &variants, plans, &excluded);
         // All others have brought their rows, and now only wait for the new ones.
-        rounds = worker.job.dictionary.alone(|| evaluator.run(&worker.job));
+        rounds = Credit::waived(|| worker.job.dictionary.alone(|| evaluator.run(&worker.job)));
         goals = evaluator.goals;
     }
     drop((gathered, wanted));

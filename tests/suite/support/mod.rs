@@ -10,7 +10,7 @@ pub mod rules;
 use tertium::{Facts, Model, Options, Program, Strategy};
 
 /// Thresholds that send small programs down each path of the engine.
-pub const TUNINGS: [(&str, &str); 12] = [
+pub const TUNINGS: [(&str, &str); 13] = [
     ("default", "{}"),
     (
         "dataflow rounds only, in tiny pages",
@@ -55,6 +55,10 @@ pub const TUNINGS: [(&str, &str); 12] = [
     (
         "bitmaps and slices between threads",
         r#"{"many_workers":1,"marks_per_word":0,"buffer_cells":3,"page_cells":16,"thin_rows":0,"local_rows":0,"direct_cells":16,"fork_cells":1}"#,
+    ),
+    (
+        "solos, some given up, beside heavy keys",
+        r#"{"solo_goals":0,"solo_cells":5,"heavy_rows":1,"heavy_ratio":3,"load_percent":0,"page_cells":8,"fork_cells":1}"#,
     ),
 ];
 
