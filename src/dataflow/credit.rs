@@ -34,12 +34,13 @@ impl Credit {
         }
     }
 
-    /// For `work` that more workers would not share either.
-    pub fn waived<T>(work: impl FnOnce() -> T) -> T {
+    /// For `work` that must not unwind, and so counts for itself.
+    /// It is told how many cells are left, and returns how many it has taken.
+    pub fn lend(work: impl FnOnce(usize) -> usize) {
         let credit = CREDIT.take();
-        let result = work();
+        let taken = work(credit.map_or(usize::MAX, |credit| credit.left));
         CREDIT.set(credit);
-        result
+        Self::count_cells(taken);
     }
 
     pub(super) fn count_batch() {
@@ -65,7 +66,6 @@ mod tests {
             let mut done = 0;
             Credit { left: 50, per_batch: 10 }.spend_on(|| {
                 for cells in sizes.iter().cycle().take(99) {
-                    Credit::waived(|| Credit::count_cells(usize::MAX));
                     Credit::count_cells(*cells);
                     Credit::count_batch();
                     done += 1;
@@ -74,6 +74,21 @@ mod tests {
             done
         };
         assert_eq!([&[10][..], &[0, 0, 30], &[20], &[51]].map(batches_done), [99, 99, 4, 0]);
+    }
+
+    #[test]
+    fn work_that_counts_for_itself_is_given_up_only_after_it_has_ended() {
+        let mut offers = Vec::new();
+        Credit { left: 50, per_batch: 0 }.spend_on(|| {
+            for _ in 0..9 {
+                Credit::lend(|left| {
+                    Credit::count_cells(usize::MAX);
+                    offers.push(left);
+                    20
+                });
+            }
+        });
+        assert_eq!(offers, [50, 30, 10]);
     }
 
     #[test]

@@ -24,6 +24,8 @@ use crate::rows::{Cell, Cursor, HashedRows, Holder, Run};
 
 /// Bytes that a cell of a found row takes, with its share of the hash tables.
 const BYTES_PER_CELL: usize = 32;
+/// A found cell takes this many times as long as one of a batch.
+const CELL_COST: usize = 8;
 /// Indexing a table takes some hundred bytes for a moment, however small it is.
 const TARGETS_AT_ONCE: usize = 1024;
 
@@ -53,8 +55,11 @@ pub fn finish(
     let mut rounds = 0;
     if worker.index() == 0 {
         let mut evaluator = Evaluator::new(&worker.job, &gathered, &variants, plans, &excluded);
-        // All others have brought their rows, and now only wait for the new ones.
-        rounds = Credit::waived(|| worker.job.dictionary.alone(|| evaluator.run(&worker.job)));
+        Credit::lend(|left| {
+            // All others have brought their rows, and now only wait for the new ones.
+            rounds = worker.job.dictionary.alone(|| evaluator.run(&worker.job, left / CELL_COST));
+            evaluator.cells * CELL_COST
+        });
         goals = evaluator.goals;
     }
     drop((gathered, wanted));
@@ -222,6 +227,8 @@ struct Evaluator {
     goals: Vec<Goal>,
     /// Each variant's target and stages.
     pipelines: Vec<(usize, Vec<Stage>)>,
+    /// Those of the found rows, in all their indexes.
+    cells: usize,
 }
 
 impl Evaluator {
@@ -264,16 +271,16 @@ impl Evaluator {
             }
             pipelines.push((variant.target, stages));
         }
-        Self { goals, pipelines }
+        Self { goals, pipelines, cells: 0 }
     }
 
-    /// Returns the number of rounds.
-    fn run(&mut self, job: &Job) -> u64 {
-        let Self { goals, pipelines } = self;
+    /// Stops once it has found more than `most_cells`, if not before. Returns the number of rounds.
+    fn run(&mut self, job: &Job, most_cells: usize) -> u64 {
+        let Self { goals, pipelines, cells } = self;
         let mut agenda: VecDeque<usize> = (0..goals.len()).filter(|goal| !goals[*goal].unseen.is_empty()).collect();
         let room = (job.store.reservable() / 4).clamp(1 << 16, 1 << 30);
+        let most_cells = most_cells.min(room / BYTES_PER_CELL);
         let mut memory = job.store.reserve(Holder::Shortcut, 0);
-        let mut cells = 0;
         let mut rounds = 0;
         let mut surplus = Surplus::new(job, pipelines.len());
         let mut delta = Vec::new();
@@ -282,13 +289,13 @@ impl Evaluator {
         let mut scratch = Vec::new();
         while let Some(number) = agenda.pop_front() {
             let width = goals[number].width;
-            if !surplus.admits(goals[number].unseen.len() / width) || cells * BYTES_PER_CELL > room {
+            if !surplus.admits(goals[number].unseen.len() / width) || *cells > most_cells {
                 break;
             }
             rounds += 1;
             if rounds % 1024 == 0 {
                 job.control().check();
-                memory.resize(cells * BYTES_PER_CELL);
+                memory.resize(*cells * BYTES_PER_CELL);
             }
             delta.clear();
             std::mem::swap(&mut delta, &mut goals[number].unseen);
@@ -308,7 +315,7 @@ impl Evaluator {
                 for row in rows.chunks_exact(goal.width) {
                     goal.add(row, &mut scratch);
                 }
-                cells += (goal.unseen.len() - before) * goal.found.len();
+                *cells += (goal.unseen.len() - before) * goal.found.len();
                 if before == 0 && !goal.unseen.is_empty() {
                     agenda.push_back(*target);
                 }
