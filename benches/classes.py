@@ -89,6 +89,9 @@ def ranges(bench: Bench) -> Iterator[Case]:
             f"`{aggregate}`, {size(count)} values", f"r(X,N) :- v(X), N = {aggregate}.", {"r": (rows, 0)}
         )
         yield Case(write_rows(workload, "v", ([value] for value in values)))
+    program = "r(G,X,N) :- v(G,X), N = #sum{ Y : v(G,Y), Y <= X }."
+    workload = bench.workload(f"running totals of {size(count)} values in 1k groups", program, {"r": (count, 0)})
+    yield Case(write_rows(workload, "v", ((number % 1000, value) for number, value in enumerate(values))))
 
 
 def arithmetic(bench: Bench) -> Iterator[Case]:

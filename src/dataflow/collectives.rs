@@ -16,7 +16,7 @@ impl<T: Serialize + DeserializeOwned + Clone + Send + Sync + 'static> Message fo
 
 impl Worker {
     /// Waits for the workers of this process. One of them combines their values, in order, for all.
-    pub(super) fn barrier<T: Send + 'static, Outcome: Send + Sync + 'static>(
+    pub fn barrier<T: Send + 'static, Outcome: Send + Sync + 'static>(
         &mut self,
         value: T,
         combine: impl FnOnce(Vec<T>) -> Outcome,

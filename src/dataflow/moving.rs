@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::redistribute::{Transfer, redistribute};
 use super::skew::heavy_keys_of_plain_index;
-use super::{Density, Partitioner, Step, Table, Worker, build_plain_indexes, identity};
+use super::{Density, Partitioner, Route, Step, Table, Worker, build_plain_indexes, identity};
 use crate::base::Set;
 use crate::rows::merge::union;
 use crate::rows::{Cell, Page, Run, RunBuilder};
@@ -35,6 +35,16 @@ pub fn move_to_owners<'a>(worker: &mut Worker, tables: impl IntoIterator<Item = 
     for ((part, order, stayed), arrived) in staying.into_iter().zip(redistribute(worker, transfers)) {
         part.add_index(order, union([stayed, arrived]));
     }
+}
+
+/// This worker's rows of the plain index of `table`, if those with the same first `key` cells go to one worker.
+pub fn whole_groups(worker: &mut Worker, table: &Table, key: usize) -> Run {
+    let rows = union(table.plain_runs());
+    if !worker.job.partitioner.has_heavy() {
+        return rows;
+    }
+    let step = Step { route: Route::Grouped { key }, ..Step::picking(table.width, identity(table.width)) };
+    redistribute(worker, [Transfer { rows, total_rows: table.len(), step }]).remove(0)
 }
 
 /// The rows of `table` whose first cell tells their owner, and the others.

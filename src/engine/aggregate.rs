@@ -8,7 +8,7 @@ use super::tally::{Tally, beats};
 use crate::analysis::ir::{Aggregate, Rules, Sweep};
 use crate::base::value::ValueRef;
 use crate::base::{Datum, Diagnostic, Number, Result};
-use crate::dataflow::{Job, Partitioner, Table, Trouble, Warner, Worker, identity};
+use crate::dataflow::{Job, Partitioner, Table, Trouble, Warner, Worker, identity, whole_groups};
 use crate::rows::merge::union;
 use crate::rows::ordered::{Sense, raw_cell};
 use crate::rows::sort::{Duplicates, sort};
@@ -36,18 +36,19 @@ impl Aggregator {
         }
     }
 
-    /// The values of all groups, from this worker's sorted share of the `elements`.
-    pub fn reduce_table(mut self, worker: &mut Worker, elements: Run) -> Result<Table> {
+    /// The values of all groups. The `elements` must have a plain index.
+    pub fn reduce_table(mut self, worker: &mut Worker, elements: &Table) -> Result<Table> {
         let width = self.definition.result_width();
-        if self.definition.sweep.is_some() {
-            // A group is swept whole, and usually there is only one.
-            let gathered = union(worker.gather(vec![elements]).into_iter().flatten());
-            let values = self.reduce_all(gathered)?;
+        if let Some(sweep) = self.definition.sweep {
+            let own = whole_groups(worker, elements, self.definition.group_width);
+            let rows_of_process = worker.barrier(own.len(), |rows| rows.iter().sum::<usize>());
+            let share = own.len() as f64 / (*rows_of_process).max(1) as f64;
+            let values = self.sweep(own, sweep, share)?;
             return Ok(Table::of_bags(worker, vec![(width, values)]).remove(0));
         }
         let partitioner = Arc::clone(&worker.job.partitioner);
         let mut shared = Shared { tallies: Vec::new(), rows: RunBuilder::new(self.width) };
-        let values = self.reduce(elements, Some((&partitioner, &mut shared)))?;
+        let values = self.reduce(union(elements.plain_runs()), Some((&partitioner, &mut shared)))?;
         if !partitioner.has_heavy() {
             return Ok(Table::of_indexes(width, worker.sum(vec![values.len()])[0], vec![(identity(width), values)]));
         }
@@ -60,14 +61,14 @@ impl Aggregator {
     /// A row for each group of the sorted `elements`, which has them whole.
     pub fn reduce_all(&mut self, elements: Run) -> Result<Run> {
         match self.definition.sweep {
-            Some(sweep) => self.sweep(elements, sweep),
+            Some(sweep) => self.sweep(elements, sweep, 1.0),
             None => self.reduce(elements, None),
         }
     }
 
     /// Orders each group so that a limit comes just after the tuples within it. A row comes out as its key, the
     /// value that is compared, whether it comes late among its equals, and then as it was.
-    fn order_for_sweep(&self, elements: Run, Sweep { position, op }: Sweep) -> Result<Ordered> {
+    fn order_for_sweep(&self, elements: Run, Sweep { position, op }: Sweep, share: f64) -> Result<Ordered> {
         let key = self.definition.group_width;
         let mut rows = RunBuilder::new(key + 2 + self.width);
         elements.for_each_row(|row| {
@@ -78,21 +79,21 @@ impl Aggregator {
         });
         let mut senses = vec![Sense::Raw; key + 2 + self.width];
         senses[key] = if op.holds(Ordering::Less) { Sense::Ascending } else { Sense::Descending };
-        Ordered::by(&[&[rows.finish()]], &senses, &self.decoder)
+        Ordered::by(&[&[rows.finish()]], &senses, &self.decoder, share)
     }
 
     fn is_limit(&self, row: &[Cell]) -> bool {
         row[self.definition.group_width + self.definition.tuple_width] == cell::of_index(0)
     }
 
-    /// Reads each group's tally at each of its limits.
-    fn sweep(&mut self, elements: Run, sweep: Sweep) -> Result<Run> {
+    /// Reads each group's tally at each of its limits. It may take this `share` of the free memory.
+    fn sweep(&mut self, elements: Run, sweep: Sweep, share: f64) -> Result<Run> {
         let key = self.definition.group_width;
         let mut results = Sorter::new(Duplicates::Remove);
         let mut tally = Tally::default();
         let mut group: Vec<Cell> = Vec::new();
         let mut kinds = Kinds::default();
-        for block in self.order_for_sweep(elements, sweep)? {
+        for block in self.order_for_sweep(elements, sweep, share)? {
             let mut compared = Entries::default();
             let mut rows = Vec::new();
             block.for_each(|values, _| {

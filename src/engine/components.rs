@@ -14,7 +14,6 @@ use crate::analysis::ir::{PredicateId, Role, Rules, Visibility};
 use crate::base::Result;
 use crate::dataflow::{Worker, build_plain_indexes};
 use crate::plan::{Form, Schedule};
-use crate::rows::merge::union;
 
 /// Its methods know each by its number.
 pub struct Components<'a> {
@@ -127,7 +126,7 @@ fn evaluate_component(
             let elements = &relations[definition.elements].known;
             build_plain_indexes(worker, [elements]);
             let aggregator = Aggregator::new(&worker.job, rules, definition);
-            relations[component.predicates[0]].known = aggregator.reduce_table(worker, union(elements.plain_runs()))?;
+            relations[component.predicates[0]].known = aggregator.reduce_table(worker, elements)?;
             (form, 1)
         }
         (_, Form::Naive) => (form, naive::evaluate(worker, component, relations)),

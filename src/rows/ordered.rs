@@ -50,17 +50,18 @@ impl Iterator for Ordered {
 impl Ordered {
     /// Merges `groups` of runs, whose rows have `width` cells.
     pub fn new(groups: &[&[Run]], width: usize, decoder: &Decoder) -> Result<Self> {
-        Self::by(groups, &vec![Sense::Ascending; width], decoder)
+        Self::by(groups, &vec![Sense::Ascending; width], decoder, 1.0)
     }
 
-    pub fn by(groups: &[&[Run]], senses: &[Sense], decoder: &Decoder) -> Result<Self> {
+    /// Takes only this `share` of the memory that is free, since other threads may order rows too.
+    pub fn by(groups: &[&[Run]], senses: &[Sense], decoder: &Decoder, share: f64) -> Result<Self> {
         let senses: Arc<[Sense]> = senses.into();
         let pages: Vec<(Cell, &Page)> = (0..)
             .zip(groups)
             .flat_map(|(group, runs)| runs.iter().flat_map(Run::pages).map(move |page| (group, page)))
             .collect();
         let cells = distinct_entries(&pages, &senses, decoder)?;
-        let most = most_values(&cells, decoder);
+        let most = most_values(&cells, decoder, share);
         if cells.len() <= most {
             return Self::ranked(&pages, cells, senses, decoder);
         }
@@ -239,7 +240,7 @@ fn merge_block(lots: &mut BinaryHeap<Lot>) -> Option<Block> {
 }
 
 /// How many values can be ranked at once, going by a sample of `cells`.
-fn most_values(cells: &Run, decoder: &Decoder) -> usize {
+fn most_values(cells: &Run, decoder: &Decoder, share: f64) -> usize {
     decoder.store.tuning.ranked_values.unwrap_or_else(|| {
         if cells.pages().len() <= 1 {
             return usize::MAX;
@@ -247,7 +248,8 @@ fn most_values(cells: &Run, decoder: &Decoder) -> usize {
         let step = cells.pages().len().div_ceil(64);
         let sample: Vec<Cell> = cells.pages().iter().step_by(step).map(|page| page.last()[0]).collect();
         let bytes = decoder.dictionary.resolve(&sample).heap_bytes() / sample.len() + BYTES_PER_VALUE;
-        (decoder.store.reservable() / 4 * 3 / bytes).min(1 << 30)
+        let room = decoder.store.reservable() as f64 * 0.75 * share;
+        (room as usize / bytes).min(1 << 30)
     })
 }
 

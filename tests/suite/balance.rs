@@ -52,6 +52,25 @@ fn rows_of_workers(scratch: &Scratch) -> Vec<u64> {
     workers.map(|worker| worker["rows"].as_u64().unwrap()).collect()
 }
 
+#[test]
+fn the_groups_of_a_running_total_are_shared_out_and_a_heavy_one_stays_whole() {
+    let scratch = Scratch::new();
+    scratch.write("p.lp", "r(G,X,N) :- v(G,X), N = #sum{ Y : v(G,Y), Y <= X }.  wrong :- r(_,X,N), 2*N != X*(X+1).");
+    for sizes in [vec![100; 900], [vec![40_000], vec![100; 300]].concat()] {
+        let rows = sizes.iter().enumerate().flat_map(|(group, size)| (1..=*size).map(move |value| (group, value)));
+        scratch
+            .write("facts/v.csv", String::from_iter(rows.clone().map(|(group, value)| format!("{group},{value}\n"))));
+        let expected = format!("r/3: {} true, 0 undefined\nwrong/0: 0 true, 0 undefined\n", rows.count());
+        for flags in ["-j3", "--processes 3 -j1"] {
+            let command = format!("tertium run p.lp -F facts {flags} --count --stats stats.json");
+            assert_eq!(scratch.run(&command).clean(), expected);
+            let rows = rows_of_workers(&scratch);
+            let is_even = 5 * rows.iter().min().unwrap() > 4 * rows.iter().max().unwrap();
+            assert!(is_even || sizes[0] > sizes[1], "{rows:?}");
+        }
+    }
+}
+
 /// 3,000 of 100,000 edges leave node 0.
 fn with_one_hub() -> Scratch {
     let scratch = Scratch::new();
