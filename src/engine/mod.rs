@@ -19,7 +19,6 @@ mod nested;
 mod relation;
 mod solo;
 mod solver;
-mod tally;
 
 pub use history::History;
 pub use journal::{ComponentReport, Journal};

@@ -1,19 +1,19 @@
 //! The value of an aggregate for each group of its elements.
 
-use std::cmp::Ordering;
+mod sweep;
+mod tally;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::tally::{Tally, beats};
-use crate::analysis::ir::{Aggregate, Rules, Sweep};
+use crate::analysis::ir::{Aggregate, Rules};
 use crate::base::value::ValueRef;
-use crate::base::{Datum, Diagnostic, Number, Result};
+use crate::base::{Diagnostic, Number, Result};
 use crate::dataflow::{Job, Partitioner, Table, Trouble, Warner, Worker, identity, whole_groups};
 use crate::rows::merge::union;
-use crate::rows::ordered::{Sense, raw_cell};
-use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Decoder, Entries, Ordered, Run, RunBuilder, Sorter, ValueCache, cell};
+use crate::rows::{Cell, Decoder, Run, RunBuilder, ValueCache, cell};
 use crate::syntax::ast::Function;
+use tally::{Tally, beats};
 
 pub struct Aggregator {
     definition: Arc<Aggregate>,
@@ -64,65 +64,6 @@ impl Aggregator {
             Some(sweep) => self.sweep(elements, sweep, 1.0),
             None => self.reduce(elements, None),
         }
-    }
-
-    /// Orders each group so that a limit comes just after the tuples within it. A row comes out as its key, the
-    /// value that is compared, whether it comes late among its equals, and then as it was.
-    fn order_for_sweep(&self, elements: Run, Sweep { position, op }: Sweep, share: f64) -> Result<Ordered> {
-        let key = self.definition.group_width;
-        let mut rows = RunBuilder::new(key + 2 + self.width);
-        elements.for_each_row(|row| {
-            let comes_late = self.is_limit(row) == op.holds(Ordering::Equal);
-            rows.extend(&row[..key]);
-            rows.extend(&[row[key + position], Cell::from(comes_late)]);
-            rows.extend(row);
-        });
-        let mut senses = vec![Sense::Raw; key + 2 + self.width];
-        senses[key] = if op.holds(Ordering::Less) { Sense::Ascending } else { Sense::Descending };
-        Ordered::by(&[&[rows.finish()]], &senses, &self.decoder, share)
-    }
-
-    fn is_limit(&self, row: &[Cell]) -> bool {
-        row[self.definition.group_width + self.definition.tuple_width] == cell::of_index(0)
-    }
-
-    /// Reads each group's tally at each of its limits. It may take this `share` of the free memory.
-    fn sweep(&mut self, elements: Run, sweep: Sweep, share: f64) -> Result<Run> {
-        let key = self.definition.group_width;
-        let mut results = Sorter::new(Duplicates::Remove);
-        let mut tally = Tally::default();
-        let mut group: Vec<Cell> = Vec::new();
-        let mut kinds = Kinds::default();
-        for block in self.order_for_sweep(elements, sweep, share)? {
-            let mut compared = Entries::default();
-            let mut rows = Vec::new();
-            block.for_each(|values, _| {
-                compared.push(values[key]);
-                rows.extend(values[key + 2..].iter().copied().map(raw_cell));
-            });
-            self.load_weights(&rows);
-            let mut found = Vec::new();
-            for (row, value) in rows.chunks_exact(self.width).zip((0..compared.len()).map(|index| compared.get(index)))
-            {
-                if group != row[..key] {
-                    group = row[..key].to_vec();
-                    tally.clear();
-                    kinds = Kinds::default();
-                }
-                if let Some((own, limit)) = kinds.mix(self.is_limit(row), value) {
-                    self.warner.warn(Trouble::MixedOrder, || format!("{own} {} {limit}", sweep.op.symbol()));
-                }
-                if !self.is_limit(row) {
-                    self.add(&mut tally, row);
-                } else if !tally.tuple.is_empty() {
-                    found.extend(row[..key].iter().chain([&row[key + sweep.position]]));
-                    found.extend(self.finish(&mut tally.clone())?);
-                }
-            }
-            sort(&mut found, key + 3, Duplicates::Remove);
-            results.push(Run::from_cells(&found, key + 3));
-        }
-        Ok(results.take())
     }
 
     /// No group is held in memory. What other workers have a part of goes to `shared`.
@@ -272,21 +213,4 @@ struct Shared {
     tallies: Vec<Tally>,
     /// The rows that no tally may take.
     rows: RunBuilder,
-}
-
-/// A number and a text among a group's tuples, and among its limits.
-#[derive(Default)]
-struct Kinds([[Option<Datum>; 2]; 2]);
-
-impl Kinds {
-    /// Notes `value`. Gives a tuple and a limit, the first time that one is a number and the other a text.
-    fn mix(&mut self, is_limit: bool, value: ValueRef<'_>) -> Option<(Datum, Datum)> {
-        let seen = &mut self.0[usize::from(is_limit)][usize::from(value.is_text())];
-        if seen.is_some() || matches!(value, ValueRef::Compound(_)) {
-            return None;
-        }
-        *seen = Some(value.to_datum());
-        let other = self.0[usize::from(!is_limit)][usize::from(!value.is_text())].clone()?;
-        Some(if is_limit { (other, value.to_datum()) } else { (value.to_datum(), other) })
-    }
 }
