@@ -211,7 +211,7 @@ impl<'scope, T: Clock> SharedCopy<'scope, T> {
 }
 
 impl Arrangement<'_, u32> {
-    /// Gives `reduce` the sorted rows of each group that changed, and keeps the rows that it returns.
+    /// Gives `reduce` the sorted rows of the groups that changed, many at a time, and keeps the rows that it returns.
     ///
     /// A group is the rows that share their first `key` cells. `widths` are those of the rows in and out.
     pub fn reduce_groups(self, key: usize, widths: [usize; 2], reduce: impl FnMut(Run) -> Run + 'static) -> Self {

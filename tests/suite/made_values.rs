@@ -113,3 +113,28 @@ fn a_deep_recursion_that_makes_values_needs_no_round_trip_for_each_step() {
         assert!(sent < 10 * STEPS, "{sent} bytes for {rules}");
     }
 }
+
+/// With a round trip for each, a group takes over 20 bytes more.
+#[test]
+fn the_values_of_aggregates_need_no_round_trip_each() {
+    const GROUPS: u64 = 70_000;
+    let scratch = Scratch::new();
+    let rows = (1..=GROUPS).map(|group| format!("{group},{group}.25\n{group},{}.25\n", 2 * group));
+    scratch.write("v.csv", String::from_iter(rows));
+    for (body, factor, fraction, bytes_per_group) in [
+        ("v(G,_), N = #sum{ Y : v(G,Y) }", 3, 5, 33),
+        ("v(G,_), N = #max{ Y : v(G,Y) }", 2, 25, 33),
+        ("v(G,X), N = #sum{ Y : v(G,Y), Y < X }, N > 0", 1, 25, 55),
+    ] {
+        scratch.write("p.lp", format!("r(G,N) :- {body}."));
+        let model = String::from_iter((1..=GROUPS).map(|group| format!("r({group},{}.{fraction}).\n", factor * group)));
+        let inputs = "p.lp -i v=v.csv --processes 2 -j1";
+        assert!(scratch.run(&format!("tertium run {inputs}")).clean() == model, "{body}");
+        let watched = scratch.run(&format!("tertium watch {inputs}")).clean();
+        assert!(watched.replace(": false -> true", ".").starts_with(&model), "{body}");
+        scratch.run(&format!("tertium run {inputs} --count --stats stats.json")).clean();
+        let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+        let sent = stats["processes"][1]["sent_bytes"].as_u64().unwrap();
+        assert!(sent < bytes_per_group * GROUPS, "{sent} bytes for {body}");
+    }
+}

@@ -9,7 +9,10 @@ use super::shared::share;
 use super::{RowBatch, RowSpine, Traced};
 use crate::dataflow::updates::{Pile, Time, UpdateCursor, UpdatesBuilder, net_effect};
 use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Run};
+use crate::rows::{Cell, Run, RunBuilder};
+
+/// Groups are reduced together until they have so many, since a call may cost round trips to the dictionary.
+const ROWS_AT_ONCE: usize = 16 << 10;
 
 pub fn reduce_groups(
     rows: Traced<'_, u32>,
@@ -42,6 +45,15 @@ fn group_at(cursors: &mut [UpdateCursor], key: &[Cell], width: usize, time: Time
     present
 }
 
+/// Returns the rows of `run`.
+fn append(builder: &mut RunBuilder, run: Run) -> usize {
+    let rows = run.len();
+    for page in run.into_pages() {
+        builder.push_page(page);
+    }
+    rows
+}
+
 impl<F: FnMut(Run) -> Run> ReduceTactic<u32, RowBatch<u32>, RowBatch<u32>> for Grouped<F> {
     fn retire(
         &mut self,
@@ -68,11 +80,18 @@ impl<F: FnMut(Run) -> Run> ReduceTactic<u32, RowBatch<u32>, RowBatch<u32>> for G
         let mut outputs = cursors(old_outputs, &sought, self.key);
         let time = commit.unwrap_or_default();
         let mut produced = UpdatesBuilder::new(output_width, keys.len());
-        for key in keys.chunks_exact(self.key) {
-            let before = group_at(&mut outputs, key, output_width, time);
-            let after = (self.reduce)(group_at(&mut inputs, key, input_width, time));
+        let mut keys = keys.chunks_exact(self.key).peekable();
+        while keys.peek().is_some() {
+            let mut before = RunBuilder::new(output_width);
+            let mut groups = RunBuilder::new(input_width);
+            let mut rows = 0;
+            while let Some(key) = keys.next_if(|_| rows < ROWS_AT_ONCE) {
+                rows += append(&mut before, group_at(&mut outputs, key, output_width, time));
+                rows += append(&mut groups, group_at(&mut inputs, key, input_width, time));
+            }
+            let after = (self.reduce)(groups.finish());
             let mut changes = Vec::new();
-            for (run, difference) in [(before, -1), (after, 1)] {
+            for (run, difference) in [(before.finish(), -1), (after, 1)] {
                 run.for_each_row(|row| changes.push((row.to_vec(), difference)));
             }
             differential_dataflow::consolidation::consolidate(&mut changes);

@@ -1,5 +1,6 @@
 //! The value of an aggregate for each group of its elements.
 
+mod results;
 mod sweep;
 mod tally;
 
@@ -8,11 +9,12 @@ use std::sync::Arc;
 
 use crate::analysis::ir::{Aggregate, Rules};
 use crate::base::value::ValueRef;
-use crate::base::{Diagnostic, Number, Result};
+use crate::base::{Datum, Diagnostic, Error, Number, Result};
 use crate::dataflow::{Job, Partitioner, Table, Trouble, Warner, Worker, identity, whole_groups};
 use crate::rows::merge::union;
 use crate::rows::{Cell, Decoder, Run, RunBuilder, ValueCache, cell};
 use crate::syntax::ast::Function;
+use results::Results;
 use tally::{Tally, beats};
 
 pub struct Aggregator {
@@ -22,6 +24,9 @@ pub struct Aggregator {
     decoder: Decoder,
     values: ValueCache,
     warner: Warner,
+    results: Results,
+    /// Why some group has no result. The others still get theirs, so that `watch` draws no false conclusions from them.
+    problem: Option<Error>,
 }
 
 impl Aggregator {
@@ -33,43 +38,54 @@ impl Aggregator {
             decoder: Decoder { store: Arc::clone(&job.store), dictionary: Arc::clone(&job.dictionary), threads: 1 },
             values: ValueCache::default(),
             warner: Warner::new(job, Some(Arc::clone(&definition.origin))),
+            results: Results::new(&job.dictionary, definition.result_width()),
+            problem: None,
         }
     }
 
     /// The values of all groups. The `elements` must have a plain index.
     pub fn reduce_table(mut self, worker: &mut Worker, elements: &Table) -> Result<Table> {
         let width = self.definition.result_width();
+        let partitioner = Arc::clone(&worker.job.partitioner);
         if let Some(sweep) = self.definition.sweep {
             let own = whole_groups(worker, elements, self.definition.group_width);
-            let rows_of_process = worker.barrier(own.len(), |rows| rows.iter().sum::<usize>());
-            let share = own.len() as f64 / (*rows_of_process).max(1) as f64;
-            let values = self.sweep(own, sweep, share)?;
-            return Ok(Table::of_bags(worker, vec![(width, values)]).remove(0));
+            let rows_of_process = *worker.barrier(own.len(), |rows| rows.iter().sum::<usize>());
+            let share = own.len() as f64 / rows_of_process.max(1) as f64;
+            self.sweep(own, sweep, share);
+        } else if partitioner.has_heavy() {
+            let mut shared = Shared { tallies: Vec::new(), rows: RunBuilder::new(self.width) };
+            self.reduce(union(elements.plain_runs()), Some((&partitioner, &mut shared)));
+            let rows = union(worker.gather(vec![shared.rows.finish()]).into_iter().flatten());
+            let tallies = worker.all_gather(shared.tallies).into_iter().flatten();
+            if worker.index() == 0 {
+                self.combine(rows, tallies);
+            }
+        } else {
+            self.reduce(union(elements.plain_runs()), None);
         }
-        let partitioner = Arc::clone(&worker.job.partitioner);
-        let mut shared = Shared { tallies: Vec::new(), rows: RunBuilder::new(self.width) };
-        let values = self.reduce(union(elements.plain_runs()), Some((&partitioner, &mut shared)))?;
-        if !partitioner.has_heavy() {
-            return Ok(Table::of_indexes(width, worker.sum(vec![values.len()])[0], vec![(identity(width), values)]));
+        if let Some(problem) = self.problem {
+            return Err(problem);
         }
-        let rows = union(worker.gather(vec![shared.rows.finish()]).into_iter().flatten());
-        let tallies = worker.all_gather(shared.tallies).into_iter().flatten();
-        let spread = if worker.index() == 0 { self.combine(rows, tallies)? } else { Run::default() };
-        Ok(Table::of_bags(worker, vec![(width, Run::concat([values, spread]))]).remove(0))
+        let values = self.results.take();
+        Ok(if partitioner.has_heavy() {
+            Table::of_bags(worker, vec![(width, values)]).remove(0)
+        } else {
+            Table::of_indexes(width, worker.sum(vec![values.len()])[0], vec![(identity(width), values)])
+        })
     }
 
-    /// A row for each group of the sorted `elements`, which has them whole.
-    pub fn reduce_all(&mut self, elements: Run) -> Result<Run> {
+    /// The rows for the groups of the sorted `elements`, which has them whole, and why some group has none.
+    pub fn reduce_all(&mut self, elements: Run) -> (Run, Option<Error>) {
         match self.definition.sweep {
             Some(sweep) => self.sweep(elements, sweep, 1.0),
             None => self.reduce(elements, None),
         }
+        (self.results.take(), self.problem.take())
     }
 
     /// No group is held in memory. What other workers have a part of goes to `shared`.
-    fn reduce(&mut self, elements: Run, mut shared: Option<(&Partitioner, &mut Shared)>) -> Result<Run> {
+    fn reduce(&mut self, elements: Run, mut shared: Option<(&Partitioner, &mut Shared)>) {
         let key = self.definition.group_width;
-        let mut results = RunBuilder::new(key + 2);
         let mut tally = Tally::default();
         for page in elements.into_pages() {
             let cells = page.load();
@@ -82,15 +98,14 @@ impl Aggregator {
                     continue;
                 }
                 if !tally.tuple.is_empty() && !tally.tuple[..key].iter().eq(&row[..key]) {
-                    self.close(&mut tally, &mut shared, &mut results)?;
+                    self.close(&mut tally, &mut shared);
                 }
                 self.add(&mut tally, row);
             }
         }
         if !tally.tuple.is_empty() {
-            self.close(&mut tally, &mut shared, &mut results)?;
+            self.close(&mut tally, &mut shared);
         }
-        Ok(results.finish())
     }
 
     /// Whether a tuple is spread, or is a decimal of a spread sum, which must be added in one order.
@@ -101,28 +116,23 @@ impl Aggregator {
             || function == Function::Sum && partitioner.is_spread(&row[..group_width]) && is_decimal()
     }
 
-    fn close(
-        &mut self,
-        tally: &mut Tally,
-        shared: &mut Option<(&Partitioner, &mut Shared)>,
-        results: &mut RunBuilder,
-    ) -> Result<()> {
+    fn close(&mut self, tally: &mut Tally, shared: &mut Option<(&Partitioner, &mut Shared)>) {
         let key = self.definition.group_width;
         match shared {
             Some((partitioner, shared)) if partitioner.is_spread(&tally.tuple[..key]) => {
                 shared.tallies.push(std::mem::take(tally))
             }
             _ => {
-                let value = self.finish(tally)?;
-                results.push_parts(&tally.tuple[..key], &value);
+                let tuple = std::mem::take(&mut tally.tuple);
+                self.finish(&tuple[..key], tally);
+                tally.tuple = tuple;
                 tally.clear();
             }
         }
-        Ok(())
     }
 
-    /// The values of the groups that were spread.
-    fn combine(&mut self, rows: Run, tallies: impl Iterator<Item = Tally>) -> Result<Run> {
+    /// Finishes the groups that were spread.
+    fn combine(&mut self, rows: Run, tallies: impl Iterator<Item = Tally>) {
         let key = self.definition.group_width;
         let mut groups: BTreeMap<Vec<Cell>, Tally> = BTreeMap::new();
         for page in rows.into_pages() {
@@ -135,11 +145,9 @@ impl Aggregator {
         for part in tallies {
             groups.entry(part.tuple[..key].to_vec()).or_default().merge(part, self.definition.function);
         }
-        let mut results = RunBuilder::new(key + 2);
         for (group, mut tally) in groups {
-            results.push_parts(&group, &self.finish(&mut tally)?);
+            self.finish(&group, &mut tally);
         }
-        Ok(results.finish())
     }
 
     fn load_weights(&mut self, rows: &[Cell]) {
@@ -172,13 +180,14 @@ impl Aggregator {
         }
     }
 
-    /// The cells `failed, value` of a group whose rows have all been added.
-    fn finish(&mut self, tally: &mut Tally) -> Result<[Cell; 2]> {
+    /// Adds the result for `key`, whose rows are all in `tally`.
+    fn finish(&mut self, key: &[Cell], tally: &mut Tally) {
         let function = self.definition.function;
         if let Some((weight, witness)) = &tally.open
             && beats(function, weight.as_ref(), tally.best.as_ref())
         {
-            return Err(self.undefined(witness).into());
+            self.problem = self.problem.take().or_else(|| Some(self.undefined(witness).into()));
+            return;
         }
         let value = match function {
             Function::Min | Function::Max => tally.best.take(),
@@ -190,9 +199,7 @@ impl Aggregator {
                 }
             },
         };
-        Ok(value.map_or([cell::of_index(1), cell::UNIT], |value| {
-            [cell::of_index(0), self.decoder.dictionary.cell(value.as_ref())]
-        }))
+        self.results.push(key, value.as_ref().map(Datum::as_ref));
     }
 
     fn undefined(&self, witness: &[Cell]) -> Diagnostic {

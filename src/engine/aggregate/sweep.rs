@@ -9,8 +9,7 @@ use crate::base::value::ValueRef;
 use crate::base::{Datum, Result};
 use crate::dataflow::Trouble;
 use crate::rows::ordered::{Sense, raw_cell};
-use crate::rows::sort::{Duplicates, sort};
-use crate::rows::{Cell, Entries, Ordered, Run, RunBuilder, Sorter, cell};
+use crate::rows::{Cell, Entries, Ordered, Run, RunBuilder, cell};
 
 impl Aggregator {
     /// Orders each group so that a limit comes just after the tuples within it. A row comes out as its key, the
@@ -34,13 +33,17 @@ impl Aggregator {
     }
 
     /// Reads each group's tally at each of its limits. It may take this `share` of the free memory.
-    pub(super) fn sweep(&mut self, elements: Run, sweep: Sweep, share: f64) -> Result<Run> {
+    pub(super) fn sweep(&mut self, elements: Run, sweep: Sweep, share: f64) {
         let key = self.definition.group_width;
-        let mut results = Sorter::new(Duplicates::Remove);
+        let blocks = match self.order_for_sweep(elements, sweep, share) {
+            Ok(blocks) => blocks,
+            Err(problem) => return self.problem = Some(problem),
+        };
+        let mut group_and_limit = Vec::new();
         let mut tally = Tally::default();
         let mut group: Vec<Cell> = Vec::new();
         let mut kinds = Kinds::default();
-        for block in self.order_for_sweep(elements, sweep, share)? {
+        for block in blocks {
             let mut compared = Entries::default();
             let mut rows = Vec::new();
             block.for_each(|values, _| {
@@ -48,7 +51,6 @@ impl Aggregator {
                 rows.extend(values[key + 2..].iter().copied().map(raw_cell));
             });
             self.load_weights(&rows);
-            let mut found = Vec::new();
             for (row, value) in rows.chunks_exact(self.width).zip((0..compared.len()).map(|index| compared.get(index)))
             {
                 if group != row[..key] {
@@ -62,14 +64,12 @@ impl Aggregator {
                 if !self.is_limit(row) {
                     self.add(&mut tally, row);
                 } else if !tally.tuple.is_empty() {
-                    found.extend(row[..key].iter().chain([&row[key + sweep.position]]));
-                    found.extend(self.finish(&mut tally.clone())?);
+                    group_and_limit.clear();
+                    group_and_limit.extend(row[..key].iter().chain([&row[key + sweep.position]]));
+                    self.finish(&group_and_limit, &mut tally.clone());
                 }
             }
-            sort(&mut found, key + 3, Duplicates::Remove);
-            results.push(Run::from_cells(&found, key + 3));
         }
-        Ok(results.take())
     }
 }
 

@@ -235,8 +235,10 @@ fn define_aggregate(
     let problem = Rc::clone(problem);
     let elements =
         collections.arrangement((definition.elements, Visibility::True), &identity(width), Route::Grouped { key });
-    let values = elements.reduce_groups(key, [width, definition.result_width()], move |group| {
-        aggregator.reduce_all(group).map_err(|error| problem.replace(Some(error))).unwrap_or_default()
+    let values = elements.reduce_groups(key, [width, definition.result_width()], move |groups| {
+        let (values, error) = aggregator.reduce_all(groups);
+        problem.replace_with(|earlier| earlier.take().or(error));
+        values
     });
     values.traced.stream.clone().probe_with(probe);
     // A group is not always with the owner of its value's row.
