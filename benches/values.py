@@ -1,5 +1,6 @@
 """Rules that make or compare values of the dictionary, which processes have to ask each other for."""
 
+import bisect
 import math
 import random
 from collections import defaultdict
@@ -64,6 +65,25 @@ def connections(bench: Bench) -> Workload:
     return write_rows(workload, "trip", trips)
 
 
+def totals(bench: Bench) -> Workload:
+    groups = bench.scaled(200_000)
+    program = "total(G,S) :- paid(G,_), S = #sum{ P : paid(G,P) }."
+    workload = bench.workload(f"decimal sums of {size(groups)} groups", program, {"total": (groups, 0)})
+    generator = random.Random(1)
+    return write_rows(workload, "paid", ((row % groups, generator.randrange(10**6) + 0.25) for row in range(5 * groups)))
+
+
+def windows(bench: Bench) -> Workload:
+    count = bench.scaled(400_000)
+    generator = random.Random(1)
+    times = generator.sample(range(NOW, NOW + 1000 * count), count)
+    ordered = sorted(times)
+    pairs = sum(bisect.bisect_left(ordered, time + 500) - later for later, time in enumerate(ordered, start=1))
+    program = "soon(S,T) :- at(S), at(T), S < T, T < S + 500."
+    workload = bench.workload(f"windows among {size(count)} times", program, {"soon": (pairs, 0)})
+    return write_rows(workload, "at", ([time] for time in times))
+
+
 def workloads(bench: Bench) -> Iterator[Workload]:
     yield clocks(bench, 1, 200_000)
     yield one_list(bench)
@@ -72,6 +92,8 @@ def workloads(bench: Bench) -> Iterator[Workload]:
     yield all_lists(bench)
     yield products(bench)
     yield connections(bench)
+    yield windows(bench)
+    yield totals(bench)
 
 
 def row(bench: Bench, workload: Workload) -> list[str]:

@@ -34,7 +34,6 @@ impl Limits {
 
     /// Returns how many cells of `rows` were done before the kernel had parcels to send.
     pub fn join(&mut self, parts: &[Arc<Replica>], rows: &[Cell], width: usize, kernel: &mut Kernel) -> usize {
-        self.load(rows, width);
         let mut key = Vec::new();
         for (number, row) in rows.chunks_exact(width).enumerate() {
             Operand::fill(&mut key, &self.lookup.key, row);
@@ -51,7 +50,7 @@ impl Limits {
         rows.len()
     }
 
-    /// Must come before [`of`](Self::of) any of these `rows`.
+    /// Must come before any of these `rows` is joined or asked for its limits. It may cost a round trip.
     pub fn load(&mut self, rows: &[Cell], width: usize) {
         let cells = rows.chunks_exact(width).flat_map(|row| self.operands.iter().map(|operand| operand.of(row)));
         self.values.load(&self.dictionary, cells);

@@ -91,6 +91,9 @@ impl LookupJoin {
 
     /// Returns how many cells of `rows` were done, and false if the kernel has parcels to send or it `should_pause`.
     pub fn join(&mut self, rows: &[Cell], kernel: &mut Kernel, should_pause: &dyn Fn() -> bool) -> (usize, bool) {
+        if let Mode::Limited(limits) = &mut self.mode {
+            limits.load(rows, self.input_width);
+        }
         let mut done = 0;
         let mut goes_on = !kernel.has_parcels();
         while goes_on && done < rows.len() {
