@@ -79,6 +79,8 @@ struct Delta<T> {
     kernel: UpdateKernel,
     /// Of the updates, without their tails.
     width: usize,
+    /// The fewest updates of a block. They are more once a block has needed a round trip.
+    block_rows: usize,
 }
 
 struct Waiting {
@@ -106,6 +108,7 @@ impl<T: Clock> Delta<T> {
             join: DeltaJoin::new(job, steps),
             kernel: UpdateKernel::new(job, &Step::picking(results, 0..results), adjustment),
             width: steps[0].input_width,
+            block_rows: ROWS_AT_ONCE,
         }
     }
 
@@ -146,9 +149,13 @@ impl<T: Clock> Delta<T> {
         while let Some(Waiting { rows, shared }) = queue.front_mut() {
             let width = if shared.is_some() { self.width } else { self.width + TAIL };
             let is_exhausted = rows.consume(|rows| {
-                let rows = next_block(rows, width);
+                let rows = next_block(rows, width, self.block_rows);
                 let updates = with_tails(rows, width, *shared, &mut tailed);
+                let trips = self.job.dictionary.futile_trips();
                 work += self.join.join(updates, &mut |results| self.kernel.scan_tailed(results));
+                if self.job.dictionary.futile_trips() > trips {
+                    self.block_rows = MOST_ROWS_AT_ONCE;
+                }
                 (rows.len(), work < WORK_AT_ONCE && !self.kernel.has_parcels())
             });
             if !is_exhausted {
@@ -177,10 +184,10 @@ impl<T: Clock> Delta<T> {
 }
 
 /// It goes on to the end of a first value's rows, unless that is far, since their results may be counted together.
-fn next_block(rows: &[Cell], width: usize) -> &[Cell] {
-    let (block, rest) = rows.split_at(rows.len().min(ROWS_AT_ONCE * width));
+fn next_block(rows: &[Cell], width: usize, fewest: usize) -> &[Cell] {
+    let (block, rest) = rows.split_at(rows.len().min(fewest * width));
     let first = block.len().checked_sub(width).map(|last| block[last]);
-    let more = rest.chunks_exact(width).take(MOST_ROWS_AT_ONCE - ROWS_AT_ONCE).take_while(|row| Some(row[0]) == first);
+    let more = rest.chunks_exact(width).take(MOST_ROWS_AT_ONCE - fewest).take_while(|row| Some(row[0]) == first);
     &rows[..block.len() + more.count() * width]
 }
 
