@@ -35,7 +35,7 @@ pub use board::Errands;
 pub use collection::{Arrangement, Collection, Feedback, Loop, SharedCopy};
 pub use credit::Credit;
 pub use indexes::{build_copies, build_indexes, build_plain_indexes, build_replicas, gather_tables, project};
-pub use moving::{build_even_indexes, move_to_owners, split_off_spread, whole_groups};
+pub use moving::{build_even_indexes, move_to_owners, send_to_each, split_off_spread, whole_groups};
 pub use operators::{
     Actions, BatchReplicas, CountingJoin, DeltaJoin, Horizon, Matcher, Matches, Operator, SearchedBatch, Snapshot,
     Transform, Trouble, UpdateKernel, Warner,

@@ -2,9 +2,10 @@
 
 use std::rc::Rc;
 
+use super::pipeline::exchange;
 use super::redistribute::{Transfer, redistribute};
 use super::skew::heavy_keys_of_plain_index;
-use super::{Density, Partitioner, Route, Step, Table, Worker, build_plain_indexes, identity};
+use super::{Density, Parcel, Partitioner, Route, Step, Table, Worker, build_plain_indexes, identity};
 use crate::base::Set;
 use crate::rows::merge::union;
 use crate::rows::{Cell, Page, Run, RunBuilder};
@@ -45,6 +46,14 @@ pub fn whole_groups(worker: &mut Worker, table: &Table, key: usize) -> Run {
     }
     let step = Step { route: Route::Grouped { key }, ..Step::picking(table.width, identity(table.width)) };
     redistribute(worker, [Transfer { rows, total_rows: table.len(), step }]).remove(0)
+}
+
+/// Sends each worker, in order, one of the sorted `runs`. Returns the union of those for this one.
+pub fn send_to_each(worker: &mut Worker, runs: impl Iterator<Item = Run>) -> Run {
+    let parcels = runs.enumerate().flat_map(|(target, run)| {
+        run.into_pages().into_iter().map(move |page| (0, Parcel::new(target, Run::from_pages(vec![page]))))
+    });
+    exchange(worker, 1, parcels).remove(0)
 }
 
 /// The rows of `table` whose first cell tells their owner, and the others.

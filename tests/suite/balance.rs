@@ -71,6 +71,24 @@ fn the_groups_of_a_running_total_are_shared_out_and_a_heavy_one_stays_whole() {
     }
 }
 
+#[test]
+fn the_only_group_of_a_rank_is_shared_out() {
+    let scratch = Scratch::new();
+    scratch.write("facts/v.csv", String::from_iter((0..90_000).map(|number| format!("{number},t{number:05}\n"))));
+    for (aggregate, is_right, count) in [
+        ("#count{ U : v(_,U), U < T }", "N = X", 90_000),
+        ("#count{ Y : v(Y,_), Y >= X }", "N = 90000 - X", 90_000),
+        ("#min{ U : v(_,U), U > T }", "v(X+1,N)", 89_999),
+        ("#min{ Y : v(Y,_), Y <= X }", "N = 0", 90_000),
+    ] {
+        scratch.write("p.lp", format!("r(X,N) :- v(X,T), N = {aggregate}.  right(X) :- r(X,N), {is_right}."));
+        let counts = scratch.run("tertium run p.lp -F facts --processes 3 -j1 --count --stats stats.json").clean();
+        assert_eq!(counts, format!("r/2: {count} true, 0 undefined\nright/1: {count} true, 0 undefined\n"));
+        let rows = rows_of_workers(&scratch);
+        assert!(10 * rows.iter().min().unwrap() > 9 * rows.iter().max().unwrap(), "{aggregate}: {rows:?}");
+    }
+}
+
 /// 3,000 of 100,000 edges leave node 0.
 fn with_one_hub() -> Scratch {
     let scratch = Scratch::new();

@@ -6,7 +6,8 @@ use tertium::{Facts, Strategy};
 
 use crate::support::generator::{
     Generator, generate, generate_any, generate_compared, generate_cyclic, generate_filtered, generate_focused,
-    generate_labelled, generate_multiplied, generate_mutual, generate_polygonal, generate_relayed, generate_tenanted,
+    generate_labelled, generate_multiplied, generate_mutual, generate_polygonal, generate_relayed, generate_swept,
+    generate_tenanted,
 };
 use crate::support::oracle::{Bindings, unify, well_founded_model};
 use crate::support::process::Scratch;
@@ -331,11 +332,17 @@ fn share_with_other(
 fn agrees_on_processes(generate: fn(u64) -> Generator, runs: &[(usize, usize)], more: &str) {
     for (number, (tuning, processes)) in (0..).zip(runs) {
         let scratch = regression_cases(seeds(30).map(|seed| 1000 * number + seed), generate);
-        let tuning = TUNINGS[*tuning].1.replace('{', &format!("{{{more}"));
+        let tuning = TUNINGS[*tuning].1.replace('{', &format!("{{{more}")).replace(",}", "}");
         let command = format!("TERTIUM_TUNING='{tuning}' tertium test . --processes {processes} -j2");
         let report = scratch.run(&command).clean();
         assert!(report.ends_with(&format!("{} passed, 0 failed\n", seeds(30).count())), "{report}");
     }
+}
+
+#[test]
+fn a_sweep_that_is_cut_into_ranges_misses_no_tuple() {
+    let heavy = r#""heavy_rows":1,"heavy_ratio":99,"load_percent":0,"#;
+    agrees_on_processes(generate_swept, &[(0, 1), (0, 3), (1, 2), (5, 2), (10, 1)], heavy);
 }
 
 #[test]

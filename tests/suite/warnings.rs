@@ -68,6 +68,13 @@ fn a_value_that_is_only_asked_for_gives_no_warning() {
 }
 
 #[test]
+fn a_text_among_the_numbers_of_a_rank_gives_its_warning_on_many_workers() {
+    let scratch = Scratch::new();
+    scratch.write("p.lp", "m(1..9). n(1..90000). n(foo). p(X,N) :- m(X), N = #count{ Y : n(Y), Y > X }.");
+    scratch.run("tertium run p.lp --count -j3").says(0, &["this rule orders a number against a text"]);
+}
+
+#[test]
 fn a_text_among_compared_numbers_gives_its_warning_whichever_extreme_decides() {
     for test in ["X < Y", "X > Y"] {
         let text = format!("m(1..2000). n(1..2000). n(foo). p(X) :- m(X), n(Y), {test}.");

@@ -1,5 +1,6 @@
 //! The value of an aggregate for each group of its elements.
 
+mod ranges;
 mod results;
 mod sweep;
 mod tally;
@@ -10,12 +11,15 @@ use std::sync::Arc;
 use crate::analysis::ir::{Aggregate, Rules};
 use crate::base::value::ValueRef;
 use crate::base::{Datum, Diagnostic, Error, Number, Result};
-use crate::dataflow::{Job, Partitioner, Table, Trouble, Warner, Worker, identity, whole_groups};
+use crate::dataflow::{Job, Partitioner, Table, Trouble, Warner, Worker, identity};
 use crate::rows::merge::union;
 use crate::rows::{Cell, Decoder, Run, RunBuilder, ValueCache, cell};
 use crate::syntax::ast::Function;
 use results::Results;
 use tally::{Tally, beats};
+
+/// By their groups.
+type Tallies = BTreeMap<Vec<Cell>, Tally>;
 
 pub struct Aggregator {
     definition: Arc<Aggregate>,
@@ -48,10 +52,10 @@ impl Aggregator {
         let width = self.definition.result_width();
         let partitioner = Arc::clone(&worker.job.partitioner);
         if let Some(sweep) = self.definition.sweep {
-            let own = whole_groups(worker, elements, self.definition.group_width);
+            let (own, earlier) = self.divide(worker, elements, sweep);
             let rows_of_process = *worker.barrier(own.len(), |rows| rows.iter().sum::<usize>());
             let share = own.len() as f64 / rows_of_process.max(1) as f64;
-            self.sweep(own, sweep, share);
+            self.sweep(own, earlier, sweep, share);
         } else if partitioner.has_heavy() {
             let mut shared = Shared { tallies: Vec::new(), rows: RunBuilder::new(self.width) };
             self.reduce(union(elements.plain_runs()), Some((&partitioner, &mut shared)));
@@ -77,7 +81,7 @@ impl Aggregator {
     /// The rows for the groups of the sorted `elements`, which has them whole, and why some group has none.
     pub fn reduce_all(&mut self, elements: Run) -> (Run, Option<Error>) {
         match self.definition.sweep {
-            Some(sweep) => self.sweep(elements, sweep, 1.0),
+            Some(sweep) => self.sweep(elements, Tallies::new(), sweep, 1.0),
             None => self.reduce(elements, None),
         }
         (self.results.take(), self.problem.take())
@@ -132,21 +136,35 @@ impl Aggregator {
     }
 
     /// Finishes the groups that were spread.
-    fn combine(&mut self, rows: Run, tallies: impl Iterator<Item = Tally>) {
+    fn combine(&mut self, rows: Run, parts: impl Iterator<Item = Tally>) {
+        let mut tallies = self.tally_groups(rows, |_, _| true);
+        self.merge_tallies(&mut tallies, parts);
+        for (group, mut tally) in tallies {
+            self.finish(&group, &mut tally);
+        }
+    }
+
+    /// A tally for each group of the sorted `rows`, of those that it `counts`. The groups must be few.
+    fn tally_groups(&mut self, rows: Run, counts: impl Fn(&Self, &[Cell]) -> bool) -> Tallies {
         let key = self.definition.group_width;
-        let mut groups: BTreeMap<Vec<Cell>, Tally> = BTreeMap::new();
+        let mut tallies = Tallies::new();
         for page in rows.into_pages() {
             let cells = page.load();
             self.load_weights(&cells);
-            for row in cells.chunks_exact(self.width) {
-                self.add(groups.entry(row[..key].to_vec()).or_default(), row);
+            for row in cells.chunks_exact(self.width).filter(|row| counts(self, row)) {
+                match tallies.get_mut(&row[..key]) {
+                    Some(tally) => self.add(tally, row),
+                    None => self.add(tallies.entry(row[..key].to_vec()).or_default(), row),
+                }
             }
         }
-        for part in tallies {
-            groups.entry(part.tuple[..key].to_vec()).or_default().merge(part, self.definition.function);
-        }
-        for (group, mut tally) in groups {
-            self.finish(&group, &mut tally);
+        tallies
+    }
+
+    fn merge_tallies(&self, tallies: &mut Tallies, parts: impl Iterator<Item = Tally>) {
+        for part in parts {
+            let group = part.tuple[..self.definition.group_width].to_vec();
+            tallies.entry(group).or_default().merge(part, self.definition.function);
         }
     }
 

@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
-use super::Aggregator;
 use super::tally::Tally;
+use super::{Aggregator, Tallies};
 use crate::analysis::ir::Sweep;
 use crate::base::value::ValueRef;
 use crate::base::{Datum, Result};
@@ -28,12 +28,13 @@ impl Aggregator {
         Ordered::by(&[&[rows.finish()]], &senses, &self.decoder, share)
     }
 
-    fn is_limit(&self, row: &[Cell]) -> bool {
+    pub(super) fn is_limit(&self, row: &[Cell]) -> bool {
         row[self.definition.group_width + self.definition.tuple_width] == cell::of_index(0)
     }
 
-    /// Reads each group's tally at each of its limits. It may take this `share` of the free memory.
-    pub(super) fn sweep(&mut self, elements: Run, sweep: Sweep, share: f64) {
+    /// Reads each group's tally at each of its limits. Some groups start from `earlier` ones.
+    /// It may take this `share` of the free memory.
+    pub(super) fn sweep(&mut self, elements: Run, mut earlier: Tallies, sweep: Sweep, share: f64) {
         let key = self.definition.group_width;
         let blocks = match self.order_for_sweep(elements, sweep, share) {
             Ok(blocks) => blocks,
@@ -55,7 +56,7 @@ impl Aggregator {
             {
                 if group != row[..key] {
                     group = row[..key].to_vec();
-                    tally.clear();
+                    tally = earlier.remove(&group).unwrap_or_default();
                     kinds = Kinds::default();
                 }
                 if let Some((own, limit)) = kinds.mix(self.is_limit(row), value) {

@@ -47,6 +47,7 @@ impl Tally {
 
     /// Adds other tuples of the same group, among which is no decimal to sum.
     pub fn merge(&mut self, other: Self, function: Function) {
+        self.tuple = other.tuple;
         if let Some(best) = other.best {
             self.add_true(function, best.as_ref());
         }

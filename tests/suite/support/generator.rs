@@ -86,6 +86,13 @@ pub fn generate_multiplied(seed: u64) -> Generator {
     generator
 }
 
+/// A program of pairs, and aggregates over their values up to a limit.
+pub fn generate_swept(seed: u64) -> Generator {
+    let mut generator = generate(4 * seed + 3, true);
+    generator.add_sweeps();
+    generator
+}
+
 /// A program of pairs, and rules that compare their values.
 pub fn generate_compared(seed: u64) -> Generator {
     let mut generator = generate(4 * seed + 3, true);

@@ -323,6 +323,14 @@ impl Generator {
         }
     }
 
+    /// Aggregates up to a limit, with one group and with several.
+    pub(super) fn add_sweeps(&mut self) {
+        for (name, shape) in [("c", "0XN 1X_ N#2kY<X"), ("d", "0XN 1XZ N#2ZY<X"), ("g", "0XN 1_X N#2_Y<X")] {
+            self.declare(name, 2, 3);
+            self.add_shape(&shape.replace('0', name), &["a", "b", "e"], 3);
+        }
+    }
+
     /// Rules with a variable that is only compared, beside some where it only seems so.
     pub(super) fn add_comparisons(&mut self) {
         const SHAPES: &[&str] = &[
