@@ -76,6 +76,17 @@ def near_values(bench: Bench) -> Workload:
     return write_rows(workload, "v", ([value] for value in values))
 
 
+def swept(bench: Bench, aggregate: str, without_result: int) -> Workload:
+    values = scattered_values(bench)
+    name = f"`{aggregate}`, {size(len(values))} values"
+    workload = bench.workload(name, f"r(X,N) :- v(X), N = {aggregate}.", {"r": (len(values) - without_result, 0)})
+    return write_rows(workload, "v", ([value] for value in values))
+
+
+def ranks(bench: Bench) -> Workload:
+    return swept(bench, "#count{ Y : v(Y), Y < X }", without_result=0)
+
+
 def ranges(bench: Bench) -> Iterator[Case]:
     yield Case(near_values(bench))
     values = scattered_values(bench)
@@ -83,12 +94,8 @@ def ranges(bench: Bench) -> Iterator[Case]:
     program = "beaten(X) :- v(X), v(Y), X < Y."
     workload = bench.workload(f"`{program}`, {size(count)} values", program, {"beaten": (count - 1, 0)})
     yield Case(write_rows(workload, "v", ([value] for value in values)))
-    for function, test, rows in [("count", "Y < X", count), ("min", "Y > X", count - 1)]:
-        aggregate = f"#{function}{{ Y : v(Y), {test} }}"
-        workload = bench.workload(
-            f"`{aggregate}`, {size(count)} values", f"r(X,N) :- v(X), N = {aggregate}.", {"r": (rows, 0)}
-        )
-        yield Case(write_rows(workload, "v", ([value] for value in values)))
+    yield Case(ranks(bench))
+    yield Case(swept(bench, "#min{ Y : v(Y), Y > X }", without_result=1))
     program = "r(G,X,N) :- v(G,X), N = #sum{ Y : v(G,Y), Y <= X }."
     workload = bench.workload(f"running totals of {size(count)} values in 1k groups", program, {"r": (count, 0)})
     yield Case(write_rows(workload, "v", ((number % 1000, value) for number, value in enumerate(values))))

@@ -199,7 +199,8 @@ def report(bench: Bench, cases: Sequence[Path]) -> None:
     header = ["workload", "2 threads", "peak memory", "1 thread, against that", "2 processes, likewise"]
     more = ["encrypted, against plain", "2 ms of latency, against none", "processor time of 16 workers, against 1"]
     more += ["the same on one core", "1 thread beside another run, against alone"]
-    table("Threads and processes", [*header, *more], each_workload(bench, MAKERS, cases, division))
+    makers = [*MAKERS, classes.intersections, classes.ranks]
+    table("Threads and processes", [*header, *more], each_workload(bench, makers, cases, division))
     header = ["workload", "time", "against 32 threads", "bytes sent", "against 1 worker in each"]
     table("Two processes of 16 workers", header, each_workload(bench, MAKERS, cases, crowding))
     table("The largest of 8 processes, against the mean", ["workload", "memory", "rows", "busy time"], balance(bench))

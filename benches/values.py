@@ -70,7 +70,9 @@ def totals(bench: Bench) -> Workload:
     program = "total(G,S) :- paid(G,_), S = #sum{ P : paid(G,P) }."
     workload = bench.workload(f"decimal sums of {size(groups)} groups", program, {"total": (groups, 0)})
     generator = random.Random(1)
-    return write_rows(workload, "paid", ((row % groups, generator.randrange(10**6) + 0.25) for row in range(5 * groups)))
+    return write_rows(
+        workload, "paid", ((row % groups, generator.randrange(10**6) + 0.25) for row in range(5 * groups))
+    )
 
 
 def windows(bench: Bench) -> Workload:
