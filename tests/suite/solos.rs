@@ -36,9 +36,28 @@ fn much_work_on_small_inputs_is_still_divided() {
     ] {
         scratch.write("p.lp", format!("{} m(1..100). n(X) :- m(X), p100(_). {rules} #show r/3.", chain(100)));
         let stats = stats(&scratch, "-j3", &format!("r/3: {count} true, 0 undefined\n"));
-        let others = &stats["processes"][0]["workers"].as_array().unwrap()[1..];
-        assert_eq!(others.iter().any(|worker| worker["rows"] != 0), is_divided, "{rules}: {others:?}");
+        assert_eq!(have_others_worked(&stats), is_divided, "{rules}");
     }
+}
+
+/// The pairs fit the credit of so many rules, and the results are few. Only the matches are many.
+#[test]
+fn so_are_lookups_that_drop_their_matches() {
+    let scratch = Scratch::new();
+    let pairs = "m(1..300). n(X) :- m(X), p1000(_). t(X,Y) :- n(X), n(Y), X != Y.";
+    for (rule, count, is_divided) in [
+        ("r(X,X) :- t(X,1).", 299, false),
+        ("r(X,Z) :- t(X,Y), t(Y,Z).", 90_000, true),
+        ("r(X,Y) :- t(X,Y), t(Y,Z), t(Z,X).", 89_700, true),
+    ] {
+        scratch.write("p.lp", format!("{} {pairs} {rule} #show r/2.", chain(1000)));
+        let stats = stats(&scratch, "-j3", &format!("r/2: {count} true, 0 undefined\n"));
+        assert_eq!(have_others_worked(&stats), is_divided, "{rule}");
+    }
+}
+
+fn have_others_worked(stats: &serde_json::Value) -> bool {
+    stats["processes"][0]["workers"].as_array().unwrap()[1..].iter().any(|worker| worker["rows"] != 0)
 }
 
 fn few_results() -> usize {

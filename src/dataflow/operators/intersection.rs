@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Kernel;
 use super::list::List;
 use crate::base::Tuning;
-use crate::dataflow::{Lookup, Operand, Replica};
+use crate::dataflow::{Credit, Lookup, Operand, Replica};
 use crate::rows::Cell;
 
 pub struct Intersection {
@@ -41,7 +41,7 @@ impl Intersection {
 
     /// Returns how many cells of `rows` were done before the kernel had parcels to send.
     pub fn join(&mut self, replicas: &[Vec<Arc<Replica>>], rows: &[Cell], width: usize, kernel: &mut Kernel) -> usize {
-        self.report_searches(replicas);
+        Credit::count_cells(self.report_searches(replicas));
         // Not allocated for each row.
         let mut lists = Vec::with_capacity(replicas.iter().map(Vec::len).sum());
         for (number, row) in rows.chunks_exact(width).enumerate() {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::respite::Respite;
 use crate::base::Tuning;
-use crate::dataflow::{Replica, Replicas, Step};
+use crate::dataflow::{Credit, Replica, Replicas, Step};
 use crate::rows::{Cell, Stamps, Words};
 
 pub struct Repeats {
@@ -44,6 +44,7 @@ impl Trial {
         self.matches += matches;
         self.unseen += unseen;
         if self.matches >= self.length {
+            Credit::count_cells(self.matches);
             let are_rare = (self.matches - self.unseen) * Self::MATCHES_PER_REPEAT < self.matches;
             self.respite = Respite::of(if are_rare { Self::PAUSE_RATIO * self.length } else { 0 });
             self.matches = 0;

@@ -11,7 +11,7 @@ pub use snapshot::{BatchReplicas, Horizon, SearchedBatch, Snapshot};
 
 use super::projection::{Matches, Transform};
 use crate::dataflow::updates::{Change, TAIL};
-use crate::dataflow::{Job, Step};
+use crate::dataflow::{Credit, Job, Step};
 use crate::rows::{Cell, Store};
 
 /// Rows are passed on once they have so many cells.
@@ -79,7 +79,9 @@ impl DeltaJoin {
     /// Passes all results of the `updates` to `sink`. Returns how many rows and cells it has looked at.
     pub fn join(&mut self, updates: &[Cell], sink: Sink<'_>) -> usize {
         feed(&mut self.links, updates, sink);
-        self.searches().map(Search::take_work).sum()
+        let work = self.searches().map(Search::take_work).sum();
+        Credit::count_cells(work);
+        work
     }
 
     fn searches(&mut self) -> impl Iterator<Item = &mut Search> {
