@@ -22,6 +22,29 @@ fn the_greatest_of_many_values_by_negation() {
 }
 
 #[test]
+fn extremes_are_sought_only_where_a_key_of_two_columns_has_many_rows() {
+    let scratch = Scratch::new();
+    scratch.write("p.lp", "via(X,Z) :- trip(X,Y,T), trip(Y,Z,U), T < U.");
+    for (places, is_one_way, are_sought) in [(1000, false, false), (30, false, true), (100, true, true)] {
+        let mut random = fastrand::Rng::with_seed(1);
+        let trip = |time: usize| {
+            let from = random.usize(..places);
+            let to = if is_one_way { from + 1 } else { random.usize(..places) };
+            format!("{from},{to},{time}\n")
+        };
+        scratch.write("trip.csv", String::from_iter((0..20_000).map(trip)));
+        let [usual, without] = ["{}", r#"{"extreme_ratio":99999}"#].map(|tuning| {
+            let command = format!("TERTIUM_TUNING='{tuning}' tertium run p.lp -i trip=trip.csv -j1 --stats stats.json");
+            let model = scratch.run(&command).clean();
+            let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats.json")).unwrap();
+            (model, stats["processes"][0]["workers"][0]["rows"].clone())
+        });
+        assert!(usual.0 == without.0);
+        assert_eq!(usual.1 != without.1, are_sought, "{places} places");
+    }
+}
+
+#[test]
 fn a_recursion_of_more_than_seventy_thousand_steps() {
     let scratch = Scratch::new();
     scratch.write("p.lp", "n(0). n(X + 1) :- n(X), X < 70001.");

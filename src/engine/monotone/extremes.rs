@@ -58,9 +58,14 @@ fn is_decided_by_extremes(test: &Comparison, term: Term) -> bool {
 fn pays(job: &Job, clause: &Clause<'_>, goal: usize, key: &[usize]) -> bool {
     let ratio = job.tuning().extreme_ratio as f64;
     let statistics = clause.goals[goal].source.table.statistics();
-    let crowding = key.iter().map(|column| statistics.crowding[*column]).fold(statistics.rows, f64::min);
+    let shares = key.iter().map(|column| statistics.crowding[*column] / statistics.rows);
+    let most_per_key = statistics.rows * shares.clone().fold(1.0, f64::min);
+    let likely_per_key = statistics.rows * shares.product::<f64>();
+    // Columns may depend on each other. Only a far dearer clause is worth that bet.
+    let margin = if likely_per_key >= ratio { ratio } else { ratio * ratio };
+    let price = margin * price::EXCHANGE * statistics.rows;
     let mut room = job.budget.replica_cells;
-    crowding >= ratio && plan(&clause.query(), job, &mut room).running_cost >= ratio * price::EXCHANGE * statistics.rows
+    most_per_key >= ratio && plan(&clause.query(), job, &mut room).running_cost >= price
 }
 
 /// The rows have any cells in the other columns, which nothing reads.
