@@ -175,3 +175,14 @@ fn progress_can_be_logged() {
         .run("tertium run p.lp --progress --timeout 3")
         .says(3, &["progress: ", "1 facts; computing win/1"]);
 }
+
+#[test]
+fn many_workers_sweep_under_a_tight_limit() {
+    let scratch = Scratch::new();
+    let mut random = fastrand::Rng::with_seed(1);
+    let time = |number: u64| format!("{}\n", 1_700_000_000_000 + 1000 * number + random.u64(..1000));
+    scratch.write("t.csv", String::from_iter((0..400_000).map(time)));
+    scratch.write("p.lp", "next(T,N) :- t(T), N = #min{ S : t(S), S > T }.");
+    let counts = scratch.run("tertium run p.lp -i t=t.csv --count -j7 --memory-limit 64MiB").clean();
+    assert_eq!(counts, "next/2: 399999 true, 0 undefined\n");
+}

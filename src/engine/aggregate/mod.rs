@@ -42,7 +42,7 @@ impl Aggregator {
             decoder: Decoder { store: Arc::clone(&job.store), dictionary: Arc::clone(&job.dictionary), threads: 1 },
             values: ValueCache::default(),
             warner: Warner::new(job, Some(Arc::clone(&definition.origin))),
-            results: Results::new(&job.dictionary, definition.result_width()),
+            results: Results::new(job, definition.result_width()),
             problem: None,
         }
     }
@@ -71,7 +71,7 @@ impl Aggregator {
             return Err(problem);
         }
         let values = self.results.take();
-        Ok(if partitioner.has_heavy() {
+        Ok(if partitioner.has_heavy() || self.definition.sweep.is_some() {
             Table::of_bags(worker, vec![(width, values)]).remove(0)
         } else {
             Table::of_indexes(width, worker.sum(vec![values.len()])[0], vec![(identity(width), values)])

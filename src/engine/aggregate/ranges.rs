@@ -18,10 +18,16 @@ use crate::syntax::ast::Function;
 
 /// The bounds of the ranges are chosen from about so many rows.
 const SAMPLES: usize = 8192;
+/// A sweep has blocks that cannot spill. So siblings sweep at the same time only with the memory for buffers of this size.
+const ROOMY_BUFFER_CELLS: usize = 256 << 10;
 
 impl Aggregator {
     /// The `elements` that this worker sweeps, and the tallies that some of their groups start from.
     pub(super) fn divide(&mut self, worker: &mut Worker, elements: &Table, sweep: Sweep) -> (Run, Tallies) {
+        let is_tight = worker.job.workers > 1 && worker.job.budget.buffer_cells < ROOMY_BUFFER_CELLS;
+        if worker.sum(vec![is_tight.into()])[0] > 0 {
+            return (union(worker.gather(elements.plain_runs()).into_iter().flatten()), Tallies::new());
+        }
         // The decimals of a sum must be added in one order.
         let may_cut = worker.job.partitioner.has_heavy() && self.definition.function != Function::Sum;
         if may_cut && let Some(own) = self.cut(worker, elements, sweep) {

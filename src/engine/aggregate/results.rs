@@ -6,12 +6,18 @@ use std::sync::Arc;
 
 use crate::base::Number;
 use crate::base::value::ValueRef;
+use crate::dataflow::Job;
 use crate::rows::sort::{Duplicates, sort};
 use crate::rows::{Cell, Dictionary, Run, Sorter, Staged, cell};
+
+/// A value on its way to the dictionary takes as much memory as this many cells of a buffer.
+const CELLS_PER_VALUE: usize = 32;
 
 pub struct Results {
     dictionary: Arc<Dictionary>,
     width: usize,
+    /// The most values that wait for their cells.
+    block_values: usize,
     /// The last cell of each has yet to be filled in, from the `values`.
     rows: Vec<Cell>,
     values: Staged,
@@ -19,10 +25,11 @@ pub struct Results {
 }
 
 impl Results {
-    pub fn new(dictionary: &Arc<Dictionary>, width: usize) -> Self {
+    pub fn new(job: &Job, width: usize) -> Self {
         Self {
-            dictionary: Arc::clone(dictionary),
+            dictionary: Arc::clone(&job.dictionary),
             width,
+            block_values: job.budget.buffer_cells.min(job.tuning().buffer_cells) / CELLS_PER_VALUE,
             rows: Vec::new(),
             values: Staged::default(),
             done: Sorter::new(Duplicates::Remove),
@@ -34,7 +41,7 @@ impl Results {
         self.rows.extend_from_slice(key);
         self.rows.extend([cell::of_index(value.is_none().into()), cell::UNIT]);
         self.values.push(value.unwrap_or(ValueRef::Number(Number::Integer(0))));
-        if self.values.is_large() {
+        if self.values.cells.len() >= self.block_values || self.values.is_large() {
             self.seal();
         }
     }
